@@ -1,0 +1,62 @@
+"""What all pages share: the templates, the colours, and figures turned into inline images."""
+
+import base64
+import io
+import math
+from typing import Any
+
+import jinja2
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from pciml import __version__
+
+# Okabe and Ito's palette, which stays distinct under the common forms of colour blindness.
+BLUE, ORANGE, GREEN, PURPLE, SKY, VERMILION, GREY = COLOURS = (
+    "#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#666666",
+)  # fmt: skip
+
+
+def new_figure(width: float = 7.0, height: float = 3.0) -> Figure:
+    """A figure that needs no display and leaves pyplot's state alone; sizes in inches."""
+    return Figure(figsize=(width, height), layout="constrained")
+
+
+def plain(text: object) -> str:
+    """A user's text for a figure, where a pair of dollar signs would start a formula."""
+    return str(text).replace("$", r"\$")
+
+
+def tidy(axes: Axes) -> Axes:
+    axes.spines[["top", "right"]].set_visible(False)
+    return axes
+
+
+def data_uri(figure: Figure) -> str:
+    image = io.BytesIO()
+    figure.savefig(image, format="png", dpi=130, metadata={"Software": None})
+    return "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
+
+
+def number(value: Any, digits: int = 2) -> str:
+    """A fixed number of decimals, and a dash for what is missing."""
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return "\N{EN DASH}"
+    return f"{value:.{digits}f}"
+
+
+_templates = jinja2.Environment(
+    loader=jinja2.PackageLoader("pciml.reporting"),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+_templates.filters.update(data_uri=data_uri, number=number)
+
+
+def render(template: str, *, title: str, simulated: bool, **content: Any) -> str:
+    """One offline HTML page."""
+    return _templates.get_template(template).render(
+        title=title, simulated=simulated, version=__version__, **content
+    )
