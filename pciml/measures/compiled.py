@@ -1,0 +1,19 @@
+"""How kernels are compiled."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+
+
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a function at its first call, cached on disk where a folder is writable.
+
+    Kernels check nothing. Their wrappers pass writable C-ordered arrays of one type, so that each
+    is compiled once. A kernel calls only kernels of its own file, or the cache would go stale.
+    """
+    options = {"nogil": True, "error_model": "numpy"}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # no writable folder
+        return numba.njit(**options)(function)

@@ -1,0 +1,102 @@
+"""The band filter and the resampling that are part of a measure's definition."""
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import signal
+
+from pciml.errors import InputError, notify
+from pciml.measures.checks import as_floats, interval, number
+from pciml.measures.windows import check_times, tolerance_ms
+
+PADDING = 15  # what scipy.signal.sosfiltfilt adds at each end for two sections
+
+
+def band_pass(data: ArrayLike, sfreq: float, band_hz: Sequence[float]) -> np.ndarray:
+    """Filter the last axis with a zero-phase Butterworth band-pass.
+
+    The result is that of ``sosfiltfilt(butter(2, band_hz, "bandpass", ...), data)`` in SciPy.
+    Filter the whole epoch and crop afterwards: the filter rings at both ends.
+    """
+    array = np.atleast_1d(as_floats(data))
+    sfreq = number(sfreq, "sfreq", strict=True)
+    low, high = interval(band_hz, "band_hz", "bad_band")
+    band = f"{low:g}-{high:g} Hz"
+    if low <= 0:
+        raise InputError(f"The band {band} must start above 0 Hz.", "bad_band")
+    if high >= sfreq / 2 * (1 - 1e-6):  # a rate worked out from rounded times is not exact
+        raise InputError(
+            f"The band {band} reaches the Nyquist frequency, {sfreq / 2:g} Hz at a sampling rate "
+            f"of {sfreq:g} Hz. Lower the band's upper edge.",
+            "band_past_nyquist",
+        )
+    n_samples = array.shape[-1]
+    if n_samples <= PADDING:
+        raise InputError(
+            f"The data are too short to filter: they have {n_samples} samples on their last "
+            f"axis and need more than {PADDING}.",
+            "too_short",
+        )
+    sections, ringing = _design(sfreq, low, high)
+    if n_samples < ringing:
+        notify(
+            f"The {band} filter rings for {1000 * ringing / sfreq:.0f} ms, longer than the "
+            f"{1000 * n_samples / sfreq:.0f} ms of data, so values in this band depend on where "
+            "the data were cut."
+        )
+    return np.ascontiguousarray(signal.sosfiltfilt(sections, array))
+
+
+@lru_cache(maxsize=256)
+def _design(sfreq: float, low: float, high: float) -> tuple[np.ndarray, float]:
+    """Second-order sections, and the samples that the slowest pole takes to decay to 1 %."""
+    zeros, poles, gain = signal.butter(2, (low, high), "bandpass", fs=sfreq, output="zpk")
+    return signal.zpk2sos(zeros, poles, gain), math.log(0.01) / math.log(np.abs(poles).max())
+
+
+def resample(
+    data: ArrayLike, sfreq: float, new_sfreq: float, times_ms: ArrayLike | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Resample the last axis through an anti-aliasing polyphase filter.
+
+    Returns the data and their times in ms, which start at 0 if ``times_ms`` is not given. The new
+    samples lie within the old ones, and one of them is at the old sample nearest to 0 ms.
+    """
+    array = np.atleast_1d(as_floats(data))
+    sfreq = number(sfreq, "sfreq", strict=True)
+    new_sfreq = number(new_sfreq, "new_sfreq", least=sfreq / 1000, most=sfreq * 1000)
+    n_samples = array.shape[-1]
+    step = 1000 / sfreq
+    times = np.arange(n_samples) * step if times_ms is None else as_floats(times_ms, "The times")
+    implied = check_times(times, n_samples)
+    if abs(implied / sfreq - 1) * n_samples > 1:
+        raise InputError(
+            f"sfreq is {sfreq:g} Hz, but the times are spaced at {implied:g} Hz.", "bad_times"
+        )
+    up, down = Fraction(new_sfreq / sfreq).limit_denominator(10_000).as_integer_ratio()
+    if up == down:
+        return array.copy(), times.copy()
+
+    # Old and new samples coincide every `down` old ones: pad so that the anchor is one of those.
+    anchor = round(-times[0] / step)
+    anchor_ms = times[0] + anchor * step
+    if abs(anchor_ms) < tolerance_ms(times):
+        anchor_ms = 0.0
+    lead = -anchor % down
+    first, last = -(-lead * up // down), (lead + n_samples - 1) * up // down
+    if last <= first:
+        raise InputError(
+            f"The data are too short: {n_samples} samples at {sfreq:g} Hz leave fewer than two at "
+            f"{new_sfreq:g} Hz.",
+            "too_short",
+        )
+    # The filter's phases differ a little in gain, which would turn an offset into a ripple.
+    mean = array.mean(axis=-1, keepdims=True)
+    padded = np.pad(array - mean, [(0, 0)] * (array.ndim - 1) + [(lead, 0)], mode="edge")
+    result = signal.resample_poly(padded, up, down, axis=-1, padtype="edge")
+    from_anchor = np.arange(first, last + 1) - (lead + anchor) // down * up
+    return result[..., first : last + 1] + mean, anchor_ms + from_anchor * 1000 * down / up / sfreq

@@ -1,0 +1,266 @@
+"""PCI^ST, the state-transition perturbational complexity index (Comolatti et al. 2019)."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial.distance import cdist
+
+from pciml.errors import InputError
+from pciml.measures.checks import as_channels, choice, is_flat, number, whole
+from pciml.measures.recurrence import transition_curves
+from pciml.measures.windows import MIN_WINDOW_SAMPLES, check_times, window_slice
+
+
+@dataclass(frozen=True, eq=False)
+class PCIstResult:
+    """PCI^ST and its parts. The arrays have one row for each kept component, strongest first."""
+
+    value: float
+    n_components: int
+    contributions: np.ndarray
+    """What each component adds to the value."""
+    snr: np.ndarray
+    thresholds: np.ndarray
+    """The distance at which each contribution was found, in the data's unit."""
+    reason: str | None
+    """Why the value is 0, if it is."""
+    components: np.ndarray = field(repr=False)
+    """Components x times, from the baseline's start to the response's end."""
+    times_ms: np.ndarray = field(repr=False)
+    tried_thresholds: np.ndarray = field(repr=False)
+    """Components x steps, like the two curves of transitions per pair of samples below."""
+    nst_baseline: np.ndarray = field(repr=False)
+    nst_response: np.ndarray = field(repr=False)
+    _layout: "_Layout" = field(repr=False)
+
+    def window_times_ms(self, window: str = "response") -> np.ndarray:
+        """The times along both axes of the matrices of "baseline" or "response"."""
+        return self.times_ms[self._layout.window(window)]
+
+    def distance_matrix(self, component: int, window: str = "response") -> np.ndarray:
+        """Distances between one component's states in "baseline" or "response", times x times."""
+        states = self._layout.states(self.components[component], self._layout.window(window))
+        return cdist(states, states)
+
+    def transition_matrix(self, component: int, window: str = "response") -> np.ndarray:
+        """Where recurrence changes from one column to the next, times x (times - 1), boolean."""
+        return np.diff(self.distance_matrix(component, window) <= self.thresholds[component])
+
+
+def pcist(
+    data: ArrayLike,
+    times_ms: ArrayLike,
+    *,
+    baseline_ms: Sequence[float] = (-400, -50),
+    response_ms: Sequence[float] = (0, 300),
+    k: float = 1.2,
+    min_snr: float = 1.1,
+    max_var: float = 99,
+    n_steps: int = 100,
+    embed_dim: int = 1,
+    embed_delay: int = 1,
+) -> PCIstResult:
+    """PCI^ST of a trial average, channels x times. Nothing is filtered or re-referenced.
+
+    Principal components that hold ``max_var`` per cent of the response's power are kept if their
+    SNR exceeds ``min_snr``. Each adds the largest excess, over ``n_steps`` thresholds, of the
+    response's state transitions over ``k`` times the baseline's. A state is ``embed_dim`` samples,
+    ``embed_delay`` samples apart. Windows include their start and not their end.
+    """
+    k, min_snr, max_var = number(k, "k"), number(min_snr, "min_snr"), _per_cent(max_var)
+    span, times, layout = _crop(data, times_ms, baseline_ms, response_ms, embed_dim, embed_delay)
+    parts = _decompose(span, layout, max_var, min_snr, n_steps)
+    contributions, best_steps = parts.contributions(k)
+    value = math.fsum(contributions)
+    reason = None
+    if not len(contributions):
+        reason = f"No component's signal-to-noise ratio exceeds {min_snr:g}."
+    elif value == 0:
+        reason = f"No component has over {k:g} times as many state transitions as its baseline."
+    return PCIstResult(
+        value=value,
+        n_components=len(contributions),
+        contributions=contributions,
+        snr=parts.snr,
+        thresholds=parts.thresholds[np.arange(len(best_steps)), best_steps],
+        reason=reason,
+        components=parts.components,
+        times_ms=times,
+        tried_thresholds=parts.thresholds,
+        nst_baseline=parts.nst_baseline,
+        nst_response=parts.nst_response,
+        _layout=layout,
+    )
+
+
+def pcist_grid(
+    data: ArrayLike,
+    times_ms: ArrayLike,
+    *,
+    baseline_ms: Sequence[float] = (-400, -50),
+    response_ms: Sequence[float] = (0, 300),
+    k: Sequence[float] = (1.2,),
+    min_snr: Sequence[float] = (1.1,),
+    max_var: Sequence[float] = (99,),
+    n_steps: int = 100,
+    embed_dim: int = 1,
+    embed_delay: int = 1,
+) -> np.ndarray:
+    """Exactly the values of `pcist`, k x min_snr x max_var, for about the cost of one."""
+    if any(np.ndim(values) != 1 or not len(values) for values in (k, min_snr, max_var)):
+        raise InputError("k, min_snr and max_var must each list at least one value.", "bad_option")
+    k = [number(value, "k") for value in k]
+    min_snr = [number(value, "min_snr") for value in min_snr]
+    max_var = [_per_cent(value) for value in max_var]
+    span, _, layout = _crop(data, times_ms, baseline_ms, response_ms, embed_dim, embed_delay)
+    parts = _decompose(span, layout, max(max_var), min(min_snr), n_steps)
+    kept = [[(parts.snr > snr) & (parts.power_before < var) for var in max_var] for snr in min_snr]
+    by_k = [parts.contributions(value)[0] for value in k]
+    return np.array([[[math.fsum(each[mask]) for mask in row] for row in kept] for each in by_k])
+
+
+def _per_cent(max_var: float) -> float:
+    value = number(max_var, "max_var", most=100, strict=True)
+    if value <= 1:
+        raise InputError(f"max_var is in per cent: write 99, not {value:g}.", "bad_option")
+    return value
+
+
+@dataclass(frozen=True)
+class _Layout:
+    """Where the windows lie in the cropped epoch, and how samples make states."""
+
+    baseline: slice
+    response: slice
+    lags: tuple[int, ...]
+
+    def window(self, name: str) -> slice:
+        """The latest samples of a window's states. The baseline's first have too little past."""
+        if choice(name, "window", ("baseline", "response")) == "response":
+            return self.response
+        return slice(self.lags[-1], self.baseline.stop)
+
+    def states(self, component: np.ndarray, window: slice) -> np.ndarray:
+        """Samples x embedding dimensions."""
+        if len(self.lags) == 1:
+            return component[window, np.newaxis]
+        return component[np.arange(window.start, window.stop)[:, np.newaxis] - self.lags]
+
+
+@dataclass(frozen=True)
+class _Parts:
+    """All that does not depend on k, with one row for each component."""
+
+    components: np.ndarray
+    snr: np.ndarray
+    power_before: np.ndarray
+    """Per cent of the response's power that stronger components hold."""
+    thresholds: np.ndarray
+    nst_baseline: np.ndarray
+    nst_response: np.ndarray
+    n_response: int
+
+    def contributions(self, k: float) -> tuple[np.ndarray, np.ndarray]:
+        """Each component's contribution, and the step at which it is reached."""
+        excess = self.nst_response - k * self.nst_baseline
+        return np.maximum(0, self.n_response * excess.max(axis=1)), excess.argmax(axis=1)
+
+
+def _crop(
+    data: ArrayLike,
+    times_ms: ArrayLike,
+    baseline_ms: Sequence[float],
+    response_ms: Sequence[float],
+    embed_dim: int,
+    embed_delay: int,
+) -> tuple[np.ndarray, np.ndarray, _Layout]:
+    """Check the input, and cut it from the baseline's start to the response's end."""
+    array = as_channels(data)
+    if array.shape[0] == np.size(times_ms) != array.shape[1]:
+        raise InputError(
+            f"The data are times x channels, {array.shape}. Transpose them.", "bad_shape"
+        )
+    check_times(times_ms, array.shape[1])
+    baseline = window_slice(times_ms, baseline_ms, "baseline_ms")
+    response = window_slice(times_ms, response_ms, "response_ms")
+    if baseline.stop > response.start:
+        raise InputError(
+            f"The baseline must end ({baseline_ms[1]} ms) before the response starts "
+            f"({response_ms[0]} ms).",
+            "bad_window",
+        )
+    delay = whole(embed_delay, "embed_delay", least=1)
+    reach = (whole(embed_dim, "embed_dim", least=1) - 1) * delay
+    start = baseline.start
+    if baseline.stop - start - reach < MIN_WINDOW_SAMPLES:
+        raise InputError(
+            f"The baseline is too short: the embedding takes {reach} of its "
+            f"{baseline.stop - start} samples. Lower embed_dim or embed_delay.",
+            "window_too_short",
+        )
+    for name, window in (("baseline", baseline), ("response", response)):
+        if is_flat(array[:1, window]).all() and is_flat(array[:, window]).all():
+            what = "The data are" if is_flat(array).all() else f"The {name} is"
+            raise InputError(
+                f"{what} flat: no channel varies, so the response cannot be compared with the "
+                "baseline. Check the recording.",
+                "flat",
+            )
+    layout = _Layout(
+        baseline=slice(0, baseline.stop - start),
+        response=slice(response.start - start, response.stop - start),
+        lags=tuple(range(0, reach + 1, delay)),
+    )
+    times = np.array(np.asarray(times_ms)[start : response.stop], dtype=float)
+    return np.ascontiguousarray(array[:, start : response.stop]), times, layout
+
+
+def _decompose(
+    span: np.ndarray, layout: _Layout, max_var: float, min_snr: float, n_steps: int
+) -> _Parts:
+    n_steps = whole(n_steps, "n_steps", least=2)
+    weights, power_before = _principal_axes(span[:, layout.response], max_var)
+    # One product for each component: BLAS rounds a row differently as the number of rows changes,
+    # and a grid must give the very values that single calls do.
+    components = np.array([row @ span for row in weights])
+    with np.errstate(divide="ignore"):
+        snr = np.sqrt(
+            np.mean(components[:, layout.response] ** 2, axis=1)
+            / np.mean(components[:, layout.baseline] ** 2, axis=1)
+        )
+    kept = snr > min_snr
+    components = components[kept]
+    windows = layout.window("baseline"), layout.response
+    n_baseline, n_response = (window.stop - window.start for window in windows)
+    curves = np.empty((3, len(components), n_steps))
+    for row, component in enumerate(components):
+        baseline, response = (layout.states(component, window) for window in windows)
+        curves[:, row] = transition_curves(baseline, response, n_steps)
+    return _Parts(
+        components=components,
+        snr=snr[kept],
+        power_before=power_before[kept],
+        thresholds=curves[0],
+        nst_baseline=curves[1] / n_baseline**2,
+        nst_response=curves[2] / n_response**2,
+        n_response=n_response,
+    )
+
+
+def _principal_axes(response: np.ndarray, max_var: float) -> tuple[np.ndarray, np.ndarray]:
+    """Left singular vectors (components x channels), and the per cent of power before each."""
+    if len(response) <= response.shape[1]:
+        power, vectors = np.linalg.eigh(response @ response.T)  # a quarter of the SVD's time
+        power, weights = power[::-1], vectors.T[::-1]
+    else:
+        vectors, singular_values, _ = np.linalg.svd(response, full_matrices=False)
+        power, weights = singular_values**2, vectors.T
+    power_before = 100 * np.concatenate(([0], np.cumsum(power[:-1]))) / power.sum()
+    # Directions beyond the data's rank hold only rounding error, even at max_var = 100.
+    kept = (power_before < max_var) & (power > 1e-13 * power[0])
+    weights = weights[kept]
+    largest = weights[np.arange(len(weights)), np.abs(weights).argmax(axis=1)]
+    return weights * np.sign(largest)[:, np.newaxis], power_before[kept]
