@@ -82,6 +82,8 @@ def group_labels(groups: pd.Series) -> pd.Categorical:
     """The labels as text, in a categorical's own order or else sorted; missing stays missing."""
     labels = pd.Categorical(groups).remove_unused_categories()
     texts = [_text(label) for label in labels.categories]
+    if pd.api.types.is_string_dtype(groups.dtype):
+        texts.sort(key=str.casefold)
     return pd.Categorical(labels.map(_text, na_action="ignore"), list(dict.fromkeys(texts)))
 
 
@@ -164,6 +166,9 @@ def _levels(design: pd.DataFrame | None, features: list[str]) -> pd.DataFrame:
 
 def _data_notes(recordings: pd.DataFrame, means: pd.DataFrame, n_ungrouped: int) -> list[str]:
     notes = []
+    if empty := list(means.columns[means.count() == 0]):
+        notes.append(f"No recording has a value for: {', '.join(empty)}.")
+        recordings, means = recordings.drop(columns=empty), means.drop(columns=empty)
     if n_ungrouped:
         notes.append(f"Recordings left out because they have no group: {n_ungrouped}.")
     if n_incomplete := recordings.isna().any(axis=1).sum():
@@ -183,7 +188,7 @@ def _data_notes(recordings: pd.DataFrame, means: pd.DataFrame, n_ungrouped: int)
             "that pairing."
         )
     counts = means.groupby("group").count()
-    if small := list(counts.index[(counts < 2).any(axis=1) & (counts >= 2).any().any()]):
+    if small := list(counts.index[(counts < 2).any(axis=1)]):
         notes.append(
             "A group is left out of a feature's tests where fewer than two of its subjects have "
             f"a value: {', '.join(small)}."

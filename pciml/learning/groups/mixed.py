@@ -85,5 +85,7 @@ def _difference(model: CellMeans, contrast: np.ndarray) -> Row:
     return {
         "difference": contrast @ model.means,
         **{name: t[name] for name in ("low", "high", "p")},
-        **{"statistic": t["statistic"] ** 2, "df1": 1, "df2": t["df"]},
+        "statistic": t["statistic"] ** 2,
+        "df1": 1,
+        "df2": t["df"],
     }
