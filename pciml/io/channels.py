@@ -1,0 +1,178 @@
+"""Channel names, types, positions and order."""
+
+import re
+from functools import cache, lru_cache
+from typing import Any
+
+import mne
+import numpy as np
+
+from pciml.errors import notify
+from pciml.io.faults import some
+
+SETUPS: dict[str, tuple[str, ...]] = {
+    name: tuple(channels.split())
+    for name, channels in {
+        "nexstim60": "Fp1 Fpz Fp2 AF1 AFz AF2 F7 F3 F1 Fz F2 F4 F8 FT9 FT7 FC5 FC3 FC1 FCz FC2 FC4 "
+        "FC6 FT8 FT10 T7 C5 C3 C1 Cz C2 C4 C6 T8 TP9 TP7 CP5 CP3 CP1 CPz CP2 CP4 CP6 TP8 TP10 P9 "
+        "P7 P3 P1 Pz P2 P4 P8 P10 PO3 POz PO4 O1 Oz O2 Iz",
+        "10-20": "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2",
+        "comolatti8": "F1 F2 C3 Cz C4 Pz O1 O2",
+    }.items()
+}
+MEASURED_TYPES = ("eeg", "seeg", "ecog", "dbs", "csd")
+
+_OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
+_TYPE_PREFIX = re.compile(r"^(?:EEG|POL|SEEG|ECOG|DBS)[ _:-]+(?=[^\d\s])", re.IGNORECASE)
+_REFERENCE = re.compile(r"\s*[-_:]\s*(?:ref|le|ar|avg?|car)$", re.IGNORECASE)
+_SCALP_REFERENCE = re.compile(r"\s*[-:]\s*(?:[AM][12]|A1A2|M1M2)$", re.IGNORECASE)
+
+# Most formats call every channel EEG. These names say otherwise; the first match counts.
+_TYPE_BY_NAME = {
+    "seeg": r"^seeg[ _:-]",
+    "ecog": r"^ecog[ _:-]",
+    "dbs": r"^dbs[ _:-]",
+    "eog": r"eog|^eye",
+    "ecg": r"e[ck]g",
+    "emg": r"emg|^chin",
+    "stim": r"^(sti|stim|status|trig|trigger|trg|ttl|events?|markers?|mkr)[ _+-]*\d*$",
+    "misc": r"^(exg|aux|misc|bip|gsr|eda|erg|ergo|resp|plet|pleth|ppg|temp|temperature|sp?a?o2"
+    r"|pulse|photic|acc|accel|gyro|airflow|thorax|abdomen|snore|etco2)([\W\d_]|$)|^\$",
+}
+# These are electrodes in some implants, but never among 10-20 names.
+_TYPE_BY_NAME_ON_SCALP = {
+    "eog": r"^([lr]oc|[hv]eo[lru]?|[lsi]o[12]|e[12]|pg[12])$",
+    "misc": r"^(e|x\d+|dc\d+|ibi|bursts|suppr|hr|pr)$",
+}
+
+
+def canonical_name(name: str) -> str:
+    """The 10-05 spelling of a scalp electrode's name. Other names are only trimmed.
+
+    >>> [canonical_name(name) for name in ("FP1", "Fp1.", "EEG Fp1-Ref", "T3", "LH 1 ")]
+    ['Fp1', 'Fp1', 'Fp1', 'T7', 'LH 1']
+    """
+    return _scalp_name(name) or name.strip()
+
+
+def measured_channels(info: mne.Info) -> list[str]:
+    """The good EEG, sEEG, ECoG, DBS and CSD channels, sorted by name with 2 before 10."""
+    bads = set(info["bads"])
+    types = zip(info.ch_names, info.get_channel_types(), strict=True)
+    names = [name for name, kind in types if kind in MEASURED_TYPES and name not in bads]
+    return sorted(names, key=_natural_order)
+
+
+@lru_cache(maxsize=8192)
+def _natural_order(name: str) -> tuple[list[Any], str]:
+    parts = re.split(r"(\d+)", name.casefold())
+    return [int(part) if position % 2 else part for position, part in enumerate(parts)], name
+
+
+def standardize_channels(inst: Any) -> None:
+    """Correct the types and names in place, and add template positions if there are none."""
+    types = dict(zip(inst.ch_names, inst.get_channel_types(), strict=True))
+    eeg = [name for name, kind in types.items() if kind == "eeg"]
+    retyped = _types_from_names(eeg, _TYPE_BY_NAME)
+    eeg = [name for name in eeg if name not in retyped]
+    extras = _types_from_names(eeg, _TYPE_BY_NAME_ON_SCALP)
+    on_scalp = _has_scalp_names([name for name in eeg if name not in extras])
+    if on_scalp:
+        retyped |= extras
+    if retyped:
+        inst.set_channel_types(retyped, on_unit_change="ignore", verbose="error")
+        types |= retyped
+
+    renamed = {
+        name: (on_scalp and kind in ("eeg", "csd") and _scalp_name(name)) or _bare_name(name)
+        for name, kind in types.items()
+        if kind in MEASURED_TYPES
+    }
+    # Where two channels would share a name, as T3 and T7 would, both keep their own.
+    wanted = [renamed.get(name, name) for name in types]
+    renamed = {old: new for old, new in renamed.items() if old != new and wanted.count(new) == 1}
+    if renamed:
+        inst.rename_channels(renamed, verbose="error")
+    _add_positions(inst.info, [kind == "eeg" for kind in types.values()], on_scalp)
+
+
+def _types_from_names(names: list[str], patterns: dict[str, str]) -> dict[str, str]:
+    types: dict[str, str] = {}
+    for name in names:
+        if _scalp_name(name) and not name.upper().startswith(("SEEG", "ECOG", "DBS")):
+            continue
+        for kind, pattern in patterns.items():
+            if any(re.search(pattern, form, re.IGNORECASE) for form in (name, _bare_name(name))):
+                types.setdefault(name, kind)
+    return types
+
+
+def _has_scalp_names(names: list[str]) -> bool:
+    """Whether C3 means the 10-20 position, not the third contact of a bundle or a shaft C."""
+    known = [name for name in map(_scalp_name, names) if name]
+    numbered = any(
+        re.fullmatch(r"[^\W\d_]+'?\s?\d+(-[^\W\d_]*'?\d+)?", _bare_name(name))
+        for name in names
+        if not _scalp_name(name)
+    )
+    only_on_scalp = any(name.endswith("z") or name.startswith("Fp") for name in known)
+    return bool(known) and (not numbered or (only_on_scalp and 2 * len(known) >= len(names)))
+
+
+@lru_cache(maxsize=8192)
+def _bare_name(name: str) -> str:
+    """A name without padding, a type before it or a common reference after it."""
+    return _REFERENCE.sub("", _TYPE_PREFIX.sub("", name.strip())).rstrip(". ") or name
+
+
+@lru_cache(maxsize=8192)
+def _scalp_name(name: str) -> str | None:
+    key = _SCALP_REFERENCE.sub("", _bare_name(name)).casefold()
+    return _spellings().get(_OLD_NAMES.get(key, key))
+
+
+@cache
+def _spellings() -> dict[str, str]:
+    return {name.casefold(): name for name in _template()["ch_pos"]}
+
+
+@cache
+def _template() -> dict[str, Any]:
+    """The 10-05 electrodes and the landmarks, in head coordinates."""
+    montage = mne.channels.make_standard_montage("colin27_1005")
+    montage.apply_trans(mne.channels.compute_native_head_t(montage), verbose="error")
+    return montage.get_positions()
+
+
+def _is_placed(channel: dict[str, Any]) -> bool:
+    x, y, z = channel["loc"][:3].tolist()
+    return 0 < x * x + y * y + z * z < np.inf
+
+
+def _add_positions(info: mne.Info, is_eeg: list[bool], on_scalp: bool) -> None:
+    eeg = [channel for channel, chosen in zip(info["chs"], is_eeg, strict=True) if chosen]
+    # Measured and template positions are never mixed: they belong to different heads.
+    if on_scalp and not any(map(_is_placed, eeg)):
+        template = _template()
+        names = [channel["ch_name"] for channel in eeg]
+        known = {name: template["ch_pos"][name] for name in names if name in template["ch_pos"]}
+        set_positions(info, template | {"ch_pos": known})
+    unplaced = [channel["ch_name"] for channel in eeg if not _is_placed(channel)]
+    # Channels that a file does not name at all have no name to report.
+    if not all(re.fullmatch(r"EEG \d+", name) for name in unplaced):
+        notify(
+            f"No position is known for {len(unplaced)} of {len(eeg)} EEG channels "
+            f"({some(unplaced)}); they are measured, but cannot be interpolated or localised."
+        )
+
+
+def set_positions(info: mne.Info, positions: dict[str, Any]) -> None:
+    """Place the named channels, given `make_dig_montage`'s arguments, and leave the others."""
+    others = [
+        (ch, ch["loc"].copy()) for ch in info["chs"] if ch["ch_name"] not in positions["ch_pos"]
+    ]
+    info.set_montage(
+        mne.channels.make_dig_montage(**positions), on_missing="ignore", verbose="error"
+    )
+    for channel, location in others:
+        channel["loc"] = location

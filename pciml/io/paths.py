@@ -1,0 +1,43 @@
+"""Finding files whose names were written on a system that ignores letter case."""
+
+from pathlib import Path
+
+from pciml.errors import InputError, notify
+from pciml.io.text import trim
+
+
+def find_ignoring_case(path: Path) -> Path | None:
+    """The file at ``path``, or else the only one whose path differs just in case."""
+    try:
+        if path.exists():
+            return path
+        folder = find_ignoring_case(path.parent) if path.parent != path else None
+        if folder is None:
+            return None
+        name = trim(path.name).casefold()
+        alike = [entry for entry in folder.iterdir() if trim(entry.name).casefold() == name]
+    except OSError:  # not a folder, not permitted, or a name too long
+        return None
+    return alike[0] if len(alike) == 1 else None
+
+
+def find_companion(header: Path, stated: str) -> Path | None:
+    """The file that a header names, in the header's folder; or the one renamed along with it."""
+    name = Path(stated.replace("\\", "/")).name
+    return find_ignoring_case(header.with_name(name)) or find_ignoring_case(
+        header.with_suffix(Path(name).suffix)
+    )
+
+
+def require_companion(header: Path, stated: str) -> Path:
+    """Like `find_companion`, but the user hears of a file that is missing or renamed."""
+    name = Path(stated.replace("\\", "/")).name
+    found = find_companion(header, stated)
+    if found is None:
+        raise InputError(
+            f"Its companion file {name} is missing. Put it in the same folder, under that name.",
+            "missing_companion",
+        )
+    if found.name.casefold() != name.casefold():
+        notify(f"{header.name} names {name}, which is missing; {found.name} was read in its place.")
+    return found

@@ -1,0 +1,239 @@
+"""CSV, TSV and xlsx files to a header and numbered rows of text."""
+
+import codecs
+import csv
+import datetime
+import io
+import re
+import zipfile
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+from typing import Any, Literal
+
+import pydantic
+
+from pciml.errors import InputError, notify, suggest
+from pciml.io.csv_output import unguard
+from pciml.io.faults import some, without_library_warnings
+from pciml.io.limits import MAX_TABLE_BYTES, MAX_TABLE_CELLS, check_bytes
+from pciml.io.settings import Settings
+from pciml.io.text import fold, read_text, trim
+
+TEXT_ENDINGS = (".csv", ".tsv", ".tab", ".txt")
+WORKBOOK_ENDINGS = (".xlsx", ".xlsm", ".xls", ".ods")  # the last two only to be refused by name
+SEPARATORS = ",;\t|"
+TITLE_ROWS = 50  # how far down a header is looked for
+
+Row = tuple[int, list[str]]  # the number that a spreadsheet shows, and the cells
+IsKey = Callable[[str], object]  # whether a cell names the column that marks the header
+
+
+class TableOptions(Settings):
+    """How to read a cohort table. Whatever is None is detected."""
+
+    subject_column: str | None = None
+    file_column: str | None = None
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: Literal[".", ","] | None = None
+    sheet: str | None = None
+
+    @pydantic.field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, encoding: str | None) -> str | None:
+        try:
+            return encoding and codecs.lookup(encoding).name
+        except LookupError:
+            raise ValueError(f"'{encoding}' is no encoding; try utf-8, cp1252 or gbk") from None
+
+    @pydantic.field_validator("separator")
+    @classmethod
+    def _one_character(cls, separator: str | None) -> str | None:
+        separator = "\t" if separator in ("tab", "\\t") else separator
+        if separator is not None and (len(separator) != 1 or separator in '"\r\n'):
+            raise ValueError(f"a separator is one character or 'tab', not {separator!r}")
+        return separator
+
+
+@dataclass(frozen=True)
+class Table:
+    header: list[str]
+    rows: list[Row]  # none of them empty
+    separator: str | None = None  # None in a workbook
+
+
+def read_table(path: Path, options: TableOptions, is_key: IsKey) -> Table:
+    """The table below the row that holds the key column, or else below the likeliest header."""
+    check_bytes(path, MAX_TABLE_BYTES)
+    with path.open("rb") as file:
+        magic = file.read(4)
+    if magic == b"\xd0\xcf\x11\xe0" or path.suffix.lower() == ".ods":
+        raise InputError(
+            "Old Excel, password-protected and OpenDocument workbooks are not read. "
+            "Save it as plain .xlsx or as CSV.",
+            "unknown_format",
+        )
+    if magic == b"PK\x03\x04":
+        return _below_header(_workbook_rows(path, options.sheet, is_key), is_key, None)
+    text = read_text(path, options.encoding)
+    separator = options.separator or detect_separator(text, is_key)
+    return _below_header(list(split_rows(text, separator)), is_key, separator)
+
+
+def detect_separator(text: str, is_key: IsKey) -> str:
+    """The separator that Excel's first line declares, or the one that gives the best header."""
+    if declared := re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE):
+        return declared[1]
+
+    def merit(separator: str) -> tuple[int, ...]:
+        rows = list(islice(split_rows(text[:200_000], separator, strict=False), TITLE_ROWS))
+        if not rows:
+            return ()
+        header = rows[find_header(rows, is_key)][1]
+        alike = sum(len(cells) == len(header) for _, cells in rows)
+        return any(map(is_key, header)), len(header) > 1, alike, len(header)
+
+    return max(SEPARATORS, key=merit)
+
+
+def split_rows(text: str, separator: str, *, strict: bool = True) -> Iterator[Row]:
+    """The rows that hold anything, their cells trimmed."""
+    # The reader takes spaces beside a quotation mark for text, unless they follow the separator.
+    after_quote = rf'(?<=") +(?={re.escape(separator)}|$)'
+    lines = io.StringIO(re.sub(after_quote, "", text, flags=re.MULTILINE))
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
+    number = 0
+    try:
+        for number, cells in enumerate(reader, start=1):
+            trimmed = [trim(unguard(cell.strip())) for cell in cells]
+            if any(trimmed):
+                yield number, trimmed
+    except csv.Error as error:
+        if strict:
+            raise InputError(
+                f"Row {number + 1} has a quotation mark that is not closed where its cell ends "
+                f"({error}). Close or remove it.",
+                "bad_table",
+            ) from error
+
+
+def find_header(rows: list[Row], is_key: IsKey) -> int:
+    """The position of the header: a title above it has fewer cells, or lacks the key."""
+    top = [cells for _, cells in rows[:TITLE_ROWS]]
+    keyed = [position for position, cells in enumerate(top) if any(map(is_key, cells))]
+    widths = [sum(map(bool, cells)) for cells in top]
+    if keyed:
+        return max(keyed, key=widths.__getitem__)
+    return next(position for position, width in enumerate(widths) if 2 * width > max(widths))
+
+
+def _below_header(rows: list[Row], is_key: IsKey, separator: str | None) -> Table:
+    if not rows:
+        raise InputError("It holds no table. Check that it is the right file.", "bad_table")
+    position = find_header(rows, is_key)
+    header = rows[position][1]
+    # Tables pasted together repeat their header, and scripts leave comment lines.
+    body = [
+        (number, cells)
+        for number, cells in rows[position + 1 :]
+        if cells != header and not (cells[0].startswith("# ") and len(cells) < len(header))
+    ]
+    return Table(header, body, separator)
+
+
+def _workbook_rows(path: Path, sheet: str | None, is_key: IsKey) -> list[Row]:
+    import openpyxl
+
+    with zipfile.ZipFile(path) as archive:
+        unpacked = sum(member.file_size for member in archive.infolist())
+    if unpacked > MAX_TABLE_BYTES:
+        raise InputError(
+            f"It unpacks to {unpacked:,} bytes, and the limit is {MAX_TABLE_BYTES:,}. "
+            "Save the cohort's sheet on its own.",
+            "too_large",
+        )
+    with path.open("rb") as file, without_library_warnings():
+        book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+        pages = {page.title: page for page in book.worksheets}
+        for page in pages.values():
+            page.reset_dimensions()  # some programs declare a wrong size
+        title = _choose_sheet(pages, sheet, is_key)
+        formulas = openpyxl.load_workbook(file, read_only=True)[title]
+        formulas.reset_dimensions()
+        _check_formulas(pages[title], formulas, path)
+        return list(_sheet_rows(pages[title]))
+
+
+def _choose_sheet(pages: dict[str, Any], sheet: str | None, is_key: IsKey) -> str:
+    if sheet is not None:
+        for title in pages:
+            if fold(title) == fold(sheet):
+                return title
+        raise InputError(f"It has no sheet '{sheet}'. {suggest(sheet, pages)}", "bad_table")
+    tops = {
+        title: [cell for _, cells in islice(_sheet_rows(page), TITLE_ROWS) for cell in cells]
+        for title, page in pages.items()
+        if page.sheet_state == "visible"
+    }
+    keyed = [title for title, cells in tops.items() if any(map(is_key, cells))]
+    if len(keyed) > 1:
+        raise InputError(
+            f"Several sheets hold a table: {some(keyed)}. Choose one with --sheet.", "bad_table"
+        )
+    return keyed[0] if keyed else max(tops, key=lambda title: len(tops[title]))
+
+
+def _cells_by_row(page: Any) -> Iterator[tuple[Any, ...]]:
+    n_cells = 0
+    for cells in page.iter_rows():
+        n_cells += len(cells) or 1
+        if n_cells > MAX_TABLE_CELLS:
+            raise InputError(
+                f"Sheet '{page.title}' spans over {MAX_TABLE_CELLS:,} cells, which is the limit. "
+                "Copy the table to a new workbook.",
+                "too_large",
+            )
+        yield cells
+
+
+def _sheet_rows(page: Any) -> Iterator[Row]:
+    for number, cells in enumerate(_cells_by_row(page), start=1):
+        texts = [_cell_text(cell) for cell in cells]
+        if any(texts):
+            yield number, texts
+
+
+def _check_formulas(values: Any, formulas: Any, path: Path) -> None:
+    """A script saves formulas without their results, and they would pass for empty cells."""
+    blank = [
+        formula.coordinate
+        for cells in zip(_cells_by_row(values), formulas.iter_rows(), strict=True)
+        for value, formula in zip(*cells, strict=True)
+        if formula.data_type == "f" and value.value is None and value.data_type == "n"
+    ]
+    if blank:
+        notify(
+            f"{path.name}: the formulas in {some(blank)} have no saved result and count as "
+            "missing; open the workbook in a spreadsheet program and save it again."
+        )
+
+
+class Number(str):
+    """The text of a cell that a workbook holds as a number: its point is a decimal point."""
+
+
+def _cell_text(cell: Any) -> str:
+    value = cell.value
+    if value is None:
+        return ""
+    if isinstance(value, datetime.datetime):
+        return value.isoformat(sep=" ").removesuffix(" 00:00:00")
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return trim(str(value))
+    if value != int(value):
+        return Number(value)
+    # The format 000 shows the number 7 as the code 007.
+    padded = re.fullmatch("0+", cell.number_format or "")
+    return str(int(value)).zfill(len(padded[0]) if padded else 0)
