@@ -1,6 +1,39 @@
 """Measures of arrays. Data are channels x times, in any unit; times are in ms."""
 
+from pciml.measures.delay_states import correlation_dimension, pca_dimension
+from pciml.measures.diversity import ace, lzc, sce, signal_diversity
+from pciml.measures.embedding import cross_embedding
 from pciml.measures.filters import band_pass, resample
+from pciml.measures.lempel_ziv import lz76, lz76_complexity, lz_words_2d, pcilz
+from pciml.measures.ordinal import permutation_entropy
+from pciml.measures.spectral import (
+    aperiodic_fit,
+    band_power,
+    edge_frequency,
+    spectral_entropy,
+    spectrum,
+)
 from pciml.measures.state_transitions import pcist
 
-__all__ = ["band_pass", "pcist", "resample"]
+__all__ = [
+    "ace",
+    "aperiodic_fit",
+    "band_pass",
+    "band_power",
+    "correlation_dimension",
+    "cross_embedding",
+    "edge_frequency",
+    "lz76",
+    "lz76_complexity",
+    "lz_words_2d",
+    "lzc",
+    "pca_dimension",
+    "pcilz",
+    "pcist",
+    "permutation_entropy",
+    "resample",
+    "sce",
+    "signal_diversity",
+    "spectral_entropy",
+    "spectrum",
+]

@@ -147,7 +147,7 @@ class _Layout:
         """Samples x embedding dimensions."""
         if len(self.lags) == 1:
             return component[window, np.newaxis]
-        return component[np.arange(window.start, window.stop)[:, np.newaxis] - self.lags]
+        return component[np.subtract.outer(np.arange(window.start, window.stop), self.lags)]
 
 
 @dataclass(frozen=True)

@@ -36,3 +36,20 @@ def test_pcist(shared, case):
     result = measures.pcist(data[:, ::step], times[::step], **case["options"])
     assert result.value == pytest.approx(case["value"], rel=1e-6)
     assert result.n_components == case["n_components"]
+
+
+@pytest.mark.parametrize("case", cases("diversity"))
+def test_diversity(shared, case):
+    raw = mne.io.read_raw(shared / "data" / case["file"], verbose="error")
+    segment = raw.get_data()[: case["first_channels"], slice(*case["samples"])]
+    assert measures.lzc(segment).raw == case["lzc"]
+    assert measures.ace(segment).raw == pytest.approx(case["ace"], rel=1e-6)
+    assert measures.sce(segment).raw == pytest.approx(case["sce"], rel=1e-6)
+
+
+@pytest.mark.parametrize("case", cases("pcilz"))
+def test_pcilz(shared, case):
+    matrix = case.get("matrix") or np.load(shared / "data" / case["file"])["matrix"]
+    assert measures.lz_words_2d(matrix) == case["words"]
+    if "pci" in case:
+        assert measures.pcilz(matrix).value == pytest.approx(case["pci"], rel=1e-6)

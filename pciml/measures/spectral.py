@@ -1,0 +1,204 @@
+"""One power spectrum, and the markers that are read from it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
+from scipy import fft, special
+
+from pciml.errors import InputError, notify
+from pciml.measures.checks import as_segment, interval, number
+
+BANDS_HZ = ((1, 4), (4, 8), (8, 13), (13, 30), (30, 70))  # Schartner et al. 2015
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    freqs_hz: np.ndarray
+    power: np.ndarray
+    """Channels x frequencies, in the data's unit squared per Hz."""
+
+
+@dataclass(frozen=True, eq=False)
+class BandPower:
+    absolute: np.ndarray
+    """Channels x bands, in the data's unit squared."""
+    relative: np.ndarray
+    """Channels x bands, as shares of the bands' sum."""
+
+
+@dataclass(frozen=True, eq=False)
+class AperiodicFit:
+    """For each channel, log10(power) = offset - exponent * log10(frequency)."""
+
+    exponent: np.ndarray
+    offset: np.ndarray
+
+
+def spectrum(
+    segments: ArrayLike | Sequence[ArrayLike], sfreq: float, *, window_ms: float = 2000
+) -> Spectrum:
+    """Welch's spectrum of one array of channels x times, or of several, never across their joins.
+
+    It is the mean over half-overlapping Hann windows, each without its own mean.
+    """
+    sfreq = number(sfreq, "sfreq", strict=True)
+    length = round(number(window_ms, "window_ms", least=8000 / sfreq) * sfreq / 1000)
+    arrays = [as_segment(segment, min_samples=2) for segment in _listed(segments)]
+    channel_counts = sorted({len(array) for array in arrays})
+    if len(channel_counts) > 1:
+        raise InputError(
+            f"The segments must have the same channels, but their counts are {channel_counts}.",
+            "bad_shape",
+        )
+    usable = [array for array in arrays if array.shape[1] >= length]
+    if not usable:
+        longest_ms = 1000 * max(array.shape[1] for array in arrays) / sfreq
+        raise InputError(
+            f"The data are too short: the longest segment lasts {longest_ms:g} ms and a spectral "
+            f"window {window_ms:g} ms. Use longer segments or lower window_ms.",
+            "too_short",
+        )
+    if len(usable) < len(arrays):
+        notify(
+            f"{len(arrays) - len(usable)} of {len(arrays)} segments are shorter than the spectral "
+            f"window of {window_ms:g} ms and were left out."
+        )
+
+    taper = np.hanning(length + 1)[:-1]
+    power = np.zeros((channel_counts[0], length // 2 + 1))
+    n_windows = 0
+    for array in usable:
+        windows = sliding_window_view(array, length, axis=1)[:, :: length - length // 2]
+        n_windows += windows.shape[1]
+        # A few windows at a time stay in the processor's cache, and bound the memory.
+        batch = max(1, 2**16 // (len(array) * length))
+        for first in range(0, windows.shape[1], batch):
+            some = windows[:, first : first + batch]
+            spectra = fft.rfft((some - some.mean(axis=2, keepdims=True)) * taper)
+            power += (spectra.real**2 + spectra.imag**2).sum(axis=1)
+    power[:, 1 : (length + 1) // 2] *= 2  # the negative frequencies
+    return Spectrum(fft.rfftfreq(length, 1 / sfreq), power / (n_windows * sfreq * (taper @ taper)))
+
+
+def band_power(spectrum: Spectrum, bands_hz: Sequence[Sequence[float]] = BANDS_HZ) -> BandPower:
+    """The spectrum's integral over each band. Neighbouring bands share the bin on their edge."""
+    if not len(bands_hz):
+        raise InputError("bands_hz must list at least one band, such as (8, 13).", "bad_band")
+    widths = [np.diff(_bin_edges(spectrum, band, "Each of bands_hz")) for band in bands_hz]
+    absolute = spectrum.power @ np.transpose(widths)
+    return BandPower(absolute, _shares(absolute))
+
+
+def spectral_entropy(spectrum: Spectrum, range_hz: Sequence[float] = (1, 40)) -> np.ndarray:
+    """Each channel's entropy of power over frequencies: 1 if it is even, near 0 for one rhythm."""
+    shares = _shares(spectrum.power[:, _bins(spectrum, range_hz, least=2)])
+    return special.entr(shares).sum(axis=1) / np.log(shares.shape[1])
+
+
+def edge_frequency(
+    spectrum: Spectrum, range_hz: Sequence[float] = (1, 40), share: float = 0.95
+) -> np.ndarray:
+    """Each channel's frequency below which lies ``share`` of the range's power (0.5: median)."""
+    share = number(share, "share", most=1, strict=True)
+    edges = _bin_edges(spectrum, range_hz, "range_hz")
+    below = np.cumsum(_shares(spectrum.power * np.diff(edges)), axis=1)
+    return np.array([np.interp(share, np.append(0, row), edges) for row in below])
+
+
+def aperiodic_fit(spectrum: Spectrum, range_hz: Sequence[float] = (1, 40)) -> AperiodicFit:
+    """Each channel's straight line through the log-log spectrum, with rhythms' peaks left out."""
+    bins = _bins(spectrum, range_hz, least=5)
+    freqs, power = spectrum.freqs_hz[bins], spectrum.power[:, bins]
+    if freqs[0] == 0:
+        raise InputError("The range of an aperiodic fit must start above 0 Hz.", "bad_band")
+    _require_power(power.min(axis=1))
+    x, y = np.log10(freqs), np.log10(power)
+    kept = np.ones(y.shape, bool)
+    while True:
+        x_mean, y_mean = (np.average(v, 1, kept)[:, None] for v in np.broadcast_arrays(x, y))
+        spread = kept * (x - x_mean)
+        slope = (spread * (y - y_mean)).sum(axis=1) / (spread**2).sum(axis=1)
+        excess = y - y_mean - slope[:, None] * (x - x_mean)
+        # Peaks only add power, so the points under the line show the noise.
+        under = excess < 0
+        noise = np.sqrt((under * excess**2).sum(axis=1) / np.maximum(under.sum(axis=1), 1))
+        remaining = kept & (excess <= 2 * noise[:, None] + 1e-9)
+        too_few = remaining.sum(axis=1) < len(x) / 2
+        remaining[too_few] = kept[too_few]
+        if (remaining == kept).all():
+            return AperiodicFit(-slope, y_mean[:, 0] - slope * x_mean[:, 0])
+        kept = remaining
+
+
+def _listed(segments: Any) -> Sequence[ArrayLike]:
+    if isinstance(segments, np.ndarray):
+        several = segments.ndim == 3 and len(segments) > 0
+    else:
+        several = isinstance(segments, list | tuple) and any(np.ndim(s) > 1 for s in segments[:1])
+    return segments if several else [segments]
+
+
+def _checked_range(spectrum: Spectrum, band: Any, name: str) -> tuple[float, float, float]:
+    """The band's edges, and the spacing of the spectrum's bins."""
+    if not isinstance(spectrum, Spectrum):
+        raise InputError(
+            f"Pass the result of spectrum(data, sfreq), not {type(spectrum).__name__}.",
+            "not_a_spectrum",
+        )
+    low, high = interval(band, name, "bad_band")
+    freqs = spectrum.freqs_hz
+    step = float(freqs[1] - freqs[0])
+    if high > freqs[-1] + 0.501 * step:  # a window of odd length ends half a bin short of Nyquist
+        raise InputError(
+            f"The band {low:g}-{high:g} Hz passes the Nyquist frequency: the spectrum ends at "
+            f"{freqs[-1]:g} Hz. Lower the band's upper edge.",
+            "band_past_nyquist",
+        )
+    if low < 0:
+        raise InputError(f"The band {low:g}-{high:g} Hz starts below 0 Hz.", "bad_band")
+    if high - low < 0.99 * step:
+        raise InputError(
+            f"The band {low:g}-{high:g} Hz is narrower than the spectrum's resolution of "
+            f"{step:g} Hz. Widen it, or raise window_ms.",
+            "bad_band",
+        )
+    return low, high, step
+
+
+def _bin_edges(spectrum: Spectrum, band: Any, name: str) -> np.ndarray:
+    """The edges of all bins, clipped to the band: their differences weigh the bins."""
+    low, high, step = _checked_range(spectrum, band, name)
+    freqs = spectrum.freqs_hz
+    return np.clip(np.append(freqs - step / 2, freqs[-1] + step / 2), low, high)
+
+
+def _bins(spectrum: Spectrum, range_hz: Any, *, least: int) -> np.ndarray:
+    """A mask of the frequencies in a range, both ends included."""
+    low, high, step = _checked_range(spectrum, range_hz, "range_hz")
+    inside = (spectrum.freqs_hz >= low - step / 1000) & (spectrum.freqs_hz <= high + step / 1000)
+    if inside.sum() < least:
+        raise InputError(
+            f"The range {low:g}-{high:g} Hz holds {inside.sum()} of the spectrum's frequencies "
+            f"and needs {least}. Widen it, or raise window_ms.",
+            "bad_band",
+        )
+    return inside
+
+
+def _shares(power: np.ndarray) -> np.ndarray:
+    total = power.sum(axis=1)
+    _require_power(total)
+    return power / total[:, np.newaxis]
+
+
+def _require_power(by_channel: np.ndarray) -> None:
+    if not (by_channel > 0).all():
+        raise InputError(
+            f"The channels at rows {np.flatnonzero(~(by_channel > 0)).tolist()} have no power at "
+            "these frequencies. Leave them out.",
+            "flat_channel",
+        )
