@@ -1,0 +1,125 @@
+"""A simulated patient's TMS-EEG session, as MNE objects."""
+
+import mne
+import numpy as np
+
+from pciml.errors import InputError, suggest
+from pciml.io import SIMULATED
+from pciml.simulation.artefacts import add_artefacts
+from pciml.simulation.brain import LOWPASS_HZ
+from pciml.simulation.patients import Patient
+from pciml.simulation.scalp import CHANNELS, HIGHPASS_HZ, blank_info, ongoing_eeg, scalp_response
+
+# Trials and sampling rate. Raw sessions have pulses to spare, for those that cleaning drops.
+DEFAULTS = {"epochs": (80, 250.0), "average": (80, 250.0), "raw": (100, 1000.0)}
+PULSE_INTERVAL_S = (2.2, 2.5)
+LOWEST_SFREQ = 100.0
+MOST_SAMPLES = 500_000_000
+EVENT = "TMS"
+
+
+def simulate_recording(
+    patient: Patient,
+    *,
+    kind: str = "epochs",
+    n_trials: int | None = None,
+    sfreq: float | None = None,
+    stimulation_site: str = "F3",
+    intensity: float = 1.0,
+    triggers: bool = True,
+    random_state: int = 0,
+) -> mne.BaseEpochs | mne.Evoked | mne.io.BaseRaw:
+    """One session on Nexstim's 60 channels, in volts, marked as simulated.
+
+    ``kind`` is "epochs" (clean single trials, -1000..1000 ms; 80 at 250 Hz unless told), "average"
+    (their mean) or "raw" (continuous, with artefacts; 100 pulses at 1000 Hz unless told, annotated
+    "TMS" if ``triggers``). ``stimulation_site`` is the electrode under the coil, and ``intensity``
+    is relative to the usual one, 0 being a sham. Another ``random_state`` is another session of
+    the same brain.
+    """
+    if kind not in DEFAULTS:
+        raise InputError(f"Unknown kind '{kind}'. {suggest(kind, DEFAULTS)}", "bad_option")
+    n_trials = DEFAULTS[kind][0] if n_trials is None else n_trials
+    sfreq = DEFAULTS[kind][1] if sfreq is None else sfreq
+    _check_session(n_trials, sfreq, intensity)
+    if random_state < 0:
+        raise InputError(f"The seed must be 0 or more, not {random_state}.", "bad_option")
+    times_ms = _epoch_times_ms(sfreq)
+    response = scalp_response(patient.brain, times_ms, stimulation_site, intensity)
+    rng = np.random.default_rng([patient.seed, random_state])
+
+    if kind == "raw":
+        pulses = np.round(np.cumsum(rng.uniform(*PULSE_INTERVAL_S, n_trials)) * sfreq).astype(int)
+        shape = (1, pulses[-1] + round(2 * sfreq))
+        data = ongoing_eeg(patient.brain, shape, sfreq, patient.sensor_noise_uv, rng)[0]
+        for start in pulses - len(times_ms) // 2:
+            data[:, start : start + len(times_ms)] += response
+        add_artefacts(data, sfreq, pulses, stimulation_site, rng)
+        raw = mne.io.RawArray(data, _marked_info(sfreq), verbose="error")
+        if triggers:
+            raw.set_annotations(mne.Annotations(pulses / sfreq, 0, EVENT), verbose="error")
+        return raw
+
+    shape = (n_trials, len(times_ms))
+    trials = ongoing_eeg(patient.brain, shape, sfreq, patient.sensor_noise_uv, rng) + response
+    if kind == "average":
+        return _evoked(trials.mean(axis=0), sfreq, n_trials)
+    onsets = np.arange(1, n_trials + 1) * round(PULSE_INTERVAL_S[1] * sfreq)
+    events = np.column_stack([onsets, np.zeros_like(onsets), np.ones_like(onsets)])
+    return mne.EpochsArray(
+        trials, _cleaned_info(sfreq), events, times_ms[0] / 1000, {EVENT: 1}, verbose="error"
+    )
+
+
+def true_response(
+    patient: Patient, *, sfreq: float = 250.0, stimulation_site: str = "F3", intensity: float = 1.0
+) -> mne.Evoked:
+    """The response that `simulate_recording` puts in every trial, without noise."""
+    _check_session(1, sfreq, intensity)
+    response = scalp_response(patient.brain, _epoch_times_ms(sfreq), stimulation_site, intensity)
+    return _evoked(response, sfreq, 1)
+
+
+def _check_session(n_trials: int, sfreq: float, intensity: float) -> None:
+    if n_trials < 1:
+        raise InputError(f"n_trials must be at least 1, not {n_trials}.", "bad_option")
+    if not sfreq >= LOWEST_SFREQ:
+        raise InputError(
+            f"The simulated EEG reaches {LOWPASS_HZ:g} Hz, so sfreq must be at least "
+            f"{LOWEST_SFREQ:g} Hz, not {sfreq:g}.",
+            "bad_option",
+        )
+    if not 0 <= intensity < np.inf:
+        raise InputError(
+            f"intensity must be 0 (a sham) or more, with 1 the usual one, not {intensity:g}.",
+            "bad_option",
+        )
+    if len(CHANNELS) * n_trials * PULSE_INTERVAL_S[1] * sfreq > MOST_SAMPLES:
+        raise InputError(
+            f"{n_trials} trials at {sfreq:g} Hz are over the limit of {MOST_SAMPLES:,} samples. "
+            "Lower n_trials or sfreq.",
+            "too_large",
+        )
+
+
+def _epoch_times_ms(sfreq: float) -> np.ndarray:
+    return np.arange(-int(sfreq), int(sfreq) + 1) * 1000 / sfreq
+
+
+def _marked_info(sfreq: float) -> mne.Info:
+    info = blank_info(sfreq)
+    info["description"] = SIMULATED
+    return info
+
+
+def _cleaned_info(sfreq: float) -> mne.Info:
+    info = _marked_info(sfreq)
+    # MNE sets these only by filtering, and the data is made within the band to begin with.
+    with info._unlock():
+        info["highpass"], info["lowpass"] = HIGHPASS_HZ, LOWPASS_HZ
+    return info
+
+
+def _evoked(data: np.ndarray, sfreq: float, n_trials: int) -> mne.Evoked:
+    start_s = _epoch_times_ms(sfreq)[0] / 1000
+    return mne.EvokedArray(data, _cleaned_info(sfreq), start_s, EVENT, n_trials, verbose="error")

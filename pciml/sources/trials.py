@@ -1,0 +1,143 @@
+"""The baseline and response of every trial, at the rate at which they are tested."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import chain
+
+import mne
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pciml.errors import InputError
+from pciml.measures import resample
+from pciml.measures.checks import as_floats, is_flat, number
+from pciml.measures.windows import check_times, window_slice
+from pciml.sources.inverse import source_positions
+
+MIN_TRIALS = 10
+HIGHEST_SFREQ = 5000
+# Samples, at the lower of the two rates, that the resampling filter reaches on each side.
+FILTER_REACH = 12
+
+Window = tuple[float, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Trials:
+    baseline: np.ndarray
+    """Trials x times x signals, and so is the response."""
+    response: np.ndarray
+    times_ms: np.ndarray
+    """Of the response."""
+
+
+class _Cutter:
+    """Resamples and cuts, as one matrix: a product is far quicker than filtering every signal."""
+
+    def __init__(
+        self, times_ms: np.ndarray, baseline_ms: Window, response_ms: Window, sfreq: float
+    ) -> None:
+        own_sfreq = check_times(times_ms, len(times_ms))
+        sfreq = number(sfreq, "sfreq", least=50, most=HIGHEST_SFREQ)
+        baseline = window_slice(times_ms, baseline_ms, "baseline_ms")
+        response = window_slice(times_ms, response_ms, "response_ms")
+        if baseline.stop > response.start:
+            raise InputError(
+                f"baseline_ms {tuple(baseline_ms)} must end before response_ms "
+                f"{tuple(response_ms)} starts.",
+                "bad_window",
+            )
+        reach = round(FILTER_REACH * max(1, own_sfreq / sfreq))
+        self.span = slice(max(0, baseline.start - reach), response.stop + reach)
+        times_ms = times_ms[self.span]
+        matrix, times_ms = resample(np.eye(len(times_ms)), own_sfreq, sfreq, times_ms)
+        # The windows fit the epoch, but may pass the ends of the new grid by under a sample.
+        ends = times_ms[0], times_ms[-1] + 1000 / sfreq
+        baseline = window_slice(times_ms, np.clip(baseline_ms, *ends).tolist(), "baseline_ms")
+        response = window_slice(times_ms, np.clip(response_ms, *ends).tolist(), "response_ms")
+        self.baseline, self.response = matrix.T[baseline].copy(), matrix.T[response].copy()
+        self.times_ms = times_ms[response]
+
+    def cut(self, trials: Iterable[np.ndarray]) -> Trials:
+        """Each trial is signals x the times of `span`."""
+        baselines, responses = [], []
+        for index, trial in enumerate(trials):
+            trial = as_floats(trial, f"The samples of trial {index + 1}")
+            baselines.append(self.baseline @ trial.T)
+            responses.append(self.response @ trial.T)
+        _check_count(len(baselines))
+        return Trials(np.array(baselines), np.array(responses), self.times_ms)
+
+
+def trials_of_epochs(
+    epochs: mne.BaseEpochs,
+    channels: list[str],
+    baseline_ms: Window,
+    response_ms: Window,
+    sfreq: float,
+) -> Trials:
+    """The named channels, against their average."""
+    cutter = _Cutter(1000 * epochs.times, baseline_ms, response_ms, sfreq)
+    _check_count(len(epochs.events))
+    rows = [epochs.ch_names.index(name) for name in channels]
+    data = epochs.get_data(copy=False, verbose="error")[:, rows, cutter.span]
+    flat = np.array(channels)[is_flat(as_floats(data)).all(axis=0)]
+    # A single flat channel may be the reference, which is a true 0.
+    if len(flat) > 1:
+        which = "All channels" if len(flat) == len(channels) else f"The channels {', '.join(flat)}"
+        raise InputError(f"{which} are flat. Interpolate them or mark them as bad.", "flat")
+    return cutter.cut(trial - trial.mean(axis=0) for trial in data)
+
+
+def trials_of_estimates(
+    estimates: Iterable[mne.SourceEstimate | mne.VolSourceEstimate],
+    positions: mne.SourceSpaces | ArrayLike,
+    baseline_ms: Window,
+    response_ms: Window,
+    sfreq: float,
+) -> tuple[Trials, np.ndarray]:
+    """The sources' own currents, and their positions (sources x 3)."""
+    remaining = iter(estimates if isinstance(estimates, Iterable) else [estimates])
+    first = next(remaining, None)
+    if first is None:
+        raise InputError("There are no source estimates. Give one for each trial.", "needs_trials")
+
+    def checked(estimate: mne.SourceEstimate) -> np.ndarray:
+        kinds = mne.SourceEstimate | mne.VolSourceEstimate | mne.MixedSourceEstimate
+        if not isinstance(estimate, kinds):
+            raise InputError(
+                "Each trial must be an MNE source estimate with one value for each source, not a "
+                f"{type(estimate).__name__}.",
+                "bad_estimates",
+            )
+        same_sources = np.array_equal(np.hstack(estimate.vertices), np.hstack(first.vertices))
+        if not (same_sources and np.array_equal(estimate.times, first.times)):
+            raise InputError(
+                "The source estimates differ in their sources or times. Make them all from one "
+                "set of epochs with one operator.",
+                "bad_estimates",
+            )
+        return estimate.data
+
+    n_sources = len(checked(first))
+    if isinstance(positions, mne.SourceSpaces):
+        positions = source_positions(positions, first.vertices)
+    positions = as_floats(positions, "The positions").copy()
+    if positions.shape != (n_sources, 3):
+        raise InputError(
+            f"The estimates have {n_sources} sources, so positions must be {n_sources} x 3, not "
+            f"{positions.shape}.",
+            "needs_positions",
+        )
+    cutter = _Cutter(1000 * first.times, baseline_ms, response_ms, sfreq)
+    every = chain([first], remaining)
+    return cutter.cut(checked(estimate)[:, cutter.span] for estimate in every), positions
+
+
+def _check_count(n_trials: int) -> None:
+    if n_trials < MIN_TRIALS:
+        raise InputError(
+            f"PCI^LZ tests single trials and needs at least {MIN_TRIALS} of them, not {n_trials}. "
+            "Recordings usually have 80 or more.",
+            "needs_trials" if n_trials == 1 else "too_few_trials",
+        )
