@@ -1,1 +1,19 @@
-"""Part of pciml."""
+"""Raw recordings to clean epochs, with a record of what was done."""
+
+from pciml.cleaning.pipeline import clean
+from pciml.cleaning.recipe import Overrule, Recipe, load_recipe, recipe_names, recipe_text
+from pciml.cleaning.record import ALGORITHM_VERSION, Cleaned, read_record
+from pciml.cleaning.residue import check_no_pulse
+
+__all__ = [
+    "ALGORITHM_VERSION",
+    "Cleaned",
+    "Overrule",
+    "Recipe",
+    "check_no_pulse",
+    "clean",
+    "load_recipe",
+    "read_record",
+    "recipe_names",
+    "recipe_text",
+]

@@ -1,0 +1,173 @@
+"""The two rounds of ICA, and TESA's rules for which components are artefacts."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from pciml.cleaning.filters import MAINS_HZ, mean_spectrum
+from pciml.cleaning.ica import fast_ica
+from pciml.cleaning.recipe import FirstIca, Overrule, SecondIca
+from pciml.cleaning.rejection import decide, kept_mask
+from pciml.errors import notify
+
+# Enough for 64 components many times over; neighbouring samples add little but time.
+MAX_SAMPLES = 50_000
+
+
+@dataclass(frozen=True)
+class Round:
+    """One ICA. Maps are in volts per unit of activation, on ``names``."""
+
+    names: list[str]
+    maps: np.ndarray  # channels x components
+    averages: np.ndarray  # components x times, the activation averaged over trials
+    times_ms: np.ndarray
+    decisions: list[dict[str, Any]]
+
+
+@dataclass(frozen=True)
+class Scalp:
+    """The channels that maps are judged on: the good ones, and the bad ones rebuilt from them."""
+
+    names: list[str]
+    from_good: np.ndarray
+
+
+def first_round(
+    data: np.ndarray,
+    times_ms: np.ndarray,
+    cut: np.ndarray,
+    scalp: Scalp,
+    options: FirstIca,
+    overrule: Overrule,
+    rng: np.random.Generator,
+) -> Round:
+    """Remove TMS-evoked muscle and decay, in place, from baseline-corrected trials."""
+    maps, filters = fast_ica(_samples(data, ~cut), options.n_components, rng)
+    averages = filters @ data.mean(axis=0)
+    start, end = options.muscle_window_ms
+    window = (times_ms >= start) & (times_ms <= end) & ~cut
+    if not window.any():
+        notify("The cut covers first_ica.muscle_window_ms, so no evoked muscle can be recognised.")
+    ratios = np.abs(averages[:, window]).sum(axis=1) / max(1, window.sum())
+    ratios /= np.abs(averages[:, ~cut]).mean(axis=1)
+    faults = {
+        index: f"TMS-evoked muscle or decay: {ratio:.1f} times its mean size at {start:g}-{end:g} ms"
+        for index, ratio in enumerate(ratios)
+        if ratio >= options.muscle_ratio
+    }
+    decisions = _decide("A", faults, {"early_ratio": ratios}, maps.shape[1], overrule)
+    _remove(data, maps, filters, decisions)
+    return Round(scalp.names, scalp.from_good @ maps, averages, times_ms, decisions)
+
+
+def second_round(
+    data: np.ndarray,
+    unfiltered: np.ndarray | None,
+    times_ms: np.ndarray,
+    cut: np.ndarray,
+    scalp: Scalp,
+    options: SecondIca,
+    overrule: Overrule,
+    rng: np.random.Generator,
+) -> Round:
+    """Remove eyes, persistent muscle and electrode noise, in place, from filtered trials.
+
+    The filter has removed the band that tells muscle, so that rule reads ``unfiltered``.
+    """
+    maps, filters = fast_ica(_samples(data, ~cut), options.max_components, rng)
+    full_maps = scalp.from_good @ maps
+    slopes = None
+    if unfiltered is not None:
+        sfreq = 1e3 / (times_ms[1] - times_ms[0])
+        slopes = spectral_slopes(unfiltered, filters, sfreq, options.muscle_band_hz)
+    faults, scores = classify(full_maps, scalp.names, slopes, options)
+    decisions = _decide("B", faults, scores, maps.shape[1], overrule)
+    averages = filters @ data.mean(axis=0)
+    _remove(data, maps, filters, decisions)
+    return Round(scalp.names, full_maps, averages, times_ms, decisions)
+
+
+def classify(
+    maps: np.ndarray, names: Sequence[str], slopes: np.ndarray | None, options: SecondIca
+) -> tuple[dict[int, str], dict[str, np.ndarray]]:
+    """The first rule that each map (channels x components) meets, and every rule's score."""
+    z = stats.zscore(maps, axis=0, ddof=1)
+    rows = {name.casefold(): row for row, name in enumerate(names)}
+    blink = [rows[name.casefold()] for name in options.blink_channels if name.casefold() in rows]
+    sides = [rows[name.casefold()] for name in options.lateral_channels if name.casefold() in rows]
+    rules = []
+    if blink:
+        score = np.abs(z[blink].mean(axis=0))
+        rules.append(("blink_z", score, options.blink_z, "blink: z = {score:.1f} over the eyes"))
+    else:
+        notify("Blinks were not looked for: the recording lacks second_ica.blink_channels.")
+    if len(sides) == 2:
+        score = np.abs(z[sides]).min(axis=0) * (z[sides].prod(axis=0) < 0)
+        text = "lateral eye movement: z = {score:.1f}, opposite at the temples"
+        rules.append(("lateral_z", score, options.lateral_z, text))
+    else:
+        notify(
+            "Eye movements were not looked for: the recording lacks second_ica.lateral_channels."
+        )
+    if slopes is not None:
+        text = "persistent muscle: spectral slope {score:.2f}"
+        rules.append(("slope", slopes, options.muscle_slope, text))
+    text = "electrode noise: z = {score:.1f} at {peak}"
+    rules.append(("peak_z", np.abs(z).max(axis=0), options.electrode_z, text))
+    if (len(names) - 1) / np.sqrt(len(names)) < options.electrode_z:
+        notify(f"With {len(names)} channels, the rules that read a component's map find little.")
+
+    faults: dict[int, str] = {}
+    for _, scores, limit, text in rules:
+        for index in np.flatnonzero(scores >= limit).tolist():
+            peak = names[np.abs(z[:, index]).argmax()]
+            faults.setdefault(index, text.format(score=scores[index], peak=peak))
+    return faults, {key: scores for key, scores, _, _ in rules}
+
+
+def spectral_slopes(
+    trials: np.ndarray, filters: np.ndarray, sfreq: float, band_hz: tuple[float, float]
+) -> np.ndarray:
+    """Each component's slope of log power on log frequency, away from the mains."""
+    freqs_hz, power = mean_spectrum(filters.astype(trials.dtype) @ trials, sfreq)
+    used = (freqs_hz >= band_hz[0]) & (freqs_hz <= band_hz[1])
+    used &= np.abs(freqs_hz[:, None] - MAINS_HZ).min(axis=1) > 2.01
+    return np.polyfit(np.log(freqs_hz[used]), np.log(power[:, used].T), 1)[0]
+
+
+def _samples(data: np.ndarray, usable: np.ndarray) -> np.ndarray:
+    """Channels x samples to fit on, each trial without its mean and thinned at its own phase."""
+    columns = np.flatnonzero(usable)
+    step = -(-len(data) * len(columns) // MAX_SAMPLES)
+    thinned = [trial[:, columns[row % step :: step]] for row, trial in enumerate(data)]
+    return np.hstack([part - part.mean(axis=1, keepdims=True) for part in thinned])
+
+
+def _decide(
+    letter: str,
+    faults: dict[int, str],
+    scores: dict[str, np.ndarray],
+    count: int,
+    overrule: Overrule,
+) -> list[dict[str, Any]]:
+    drop, keep = (
+        [label for label in labels if label.upper().startswith(letter)]
+        for labels in (overrule.drop_components, overrule.keep_components)
+    )
+    decisions = decide("component", [f"{letter}{n + 1}" for n in range(count)], faults, drop, keep)
+    for index, decision in enumerate(decisions):
+        decision["scores"] = {key: round(float(score[index]), 3) for key, score in scores.items()}
+    return decisions
+
+
+def _remove(
+    data: np.ndarray, maps: np.ndarray, filters: np.ndarray, decisions: list[dict[str, Any]]
+) -> None:
+    """Subtract the dropped components, which leaves what lies outside the fitted ones alone."""
+    dropped = ~kept_mask(decisions)
+    for trial in data:
+        trial -= maps[:, dropped] @ (filters[dropped] @ trial)

@@ -1,0 +1,93 @@
+"""Filling a cut, and the zero-phase filters. Time is on the last axis."""
+
+import math
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft, signal
+
+from pciml.cleaning.recipe import Filter, Pulses
+
+MAINS_HZ = (50, 60)
+NOTCH_HALF_WIDTH_HZ = 2
+
+
+def cut_samples(cut_ms: tuple[float, float], sfreq: float) -> tuple[int, int]:
+    """The first and last sample, counted from the pulse, of the least span that covers a cut."""
+    return math.floor(cut_ms[0] * sfreq / 1e3 + 1e-6), math.ceil(cut_ms[1] * sfreq / 1e3 - 1e-6)
+
+
+def in_cuts(n_times: int, pulse: int, sfreq: float, options: Pulses) -> np.ndarray:
+    """Which samples of an epoch are cut."""
+    mask = np.zeros(n_times, dtype=bool)
+    for cut_ms in options.cuts_ms:
+        first, last = cut_samples(cut_ms, sfreq)
+        mask[max(0, pulse + first) : max(0, pulse + last + 1)] = True
+    return mask
+
+
+def fill_cuts(data: np.ndarray, pulse: int, sfreq: float, options: Pulses) -> None:
+    """Replace, in place, each cut around the pulse at this sample."""
+    flank = max(2, round(options.flank_ms * sfreq / 1e3))
+    fill = fill_cubic if options.fill == "cubic" else fill_median
+    for cut_ms in options.cuts_ms:
+        first, last = cut_samples(cut_ms, sfreq)
+        start, stop = pulse + first, pulse + last + 1
+        if start >= flank and stop + flank <= data.shape[-1]:
+            fill(data, start, stop, flank)
+        elif stop > 0 and start < data.shape[-1]:
+            # At the recording's very edge there is one flank only: hold its value.
+            held = stop if start < flank else start - 1
+            data[..., max(0, start) : stop] = data[..., held, None]
+
+
+def fill_cubic(data: np.ndarray, start: int, stop: int, flank: int) -> None:
+    """One least-squares cubic through ``flank`` samples on either side."""
+    known = np.r_[start - flank : start, stop : stop + flank]
+
+    def powers(samples: np.ndarray) -> np.ndarray:
+        return np.vander((samples - (start + stop) / 2) / (stop - start), 4)
+
+    weights = powers(np.arange(start, stop)) @ np.linalg.pinv(powers(known))
+    data[..., start:stop] = data[..., known] @ weights.T
+
+
+def fill_median(data: np.ndarray, start: int, stop: int, flank: int) -> None:
+    """A running median twice the cut's length, under a Tukey window that is 1 on the cut."""
+    half = stop - start
+    around = np.arange(start - flank - half, stop + flank + half)
+    windows = sliding_window_view(data.take(around, axis=-1, mode="clip"), 2 * half + 1, axis=-1)
+    taper = (1 - np.cos(np.pi * np.arange(1, flank + 1) / (flank + 1))) / 2
+    weight = np.r_[taper, np.ones(half), taper[::-1]]
+    span = data[..., start - flank : stop + flank]
+    span += weight * (np.median(windows, axis=-1) - span)
+
+
+def apply_filter(data: np.ndarray, sfreq: float, options: Filter) -> None:
+    """Butterworth band-pass and notches, forwards and backwards, in place.
+
+    Weighting the cosine transform equals filtering a signal mirrored without end. Ordinary
+    padding is far shorter than a 0.1 Hz filter's memory, and would tilt every epoch.
+    """
+    designs: list[tuple[int, object, str]] = []
+    if options.band_hz and options.band_hz[1] < sfreq / 2:
+        designs.append((options.order, options.band_hz, "bandpass"))
+    elif options.band_hz:
+        designs.append((options.order, options.band_hz[0], "highpass"))
+    for line in options.notch_hz:
+        if line + NOTCH_HALF_WIDTH_HZ < sfreq / 2:
+            designs.append((2, (line - NOTCH_HALF_WIDTH_HZ, line + NOTCH_HALF_WIDTH_HZ), "stop"))
+    if not designs:
+        return
+    sections = np.vstack([signal.butter(*design, fs=sfreq, output="sos") for design in designs])
+    freqs_hz = np.arange(data.shape[-1]) * sfreq / (2 * data.shape[-1])
+    gain = np.abs(signal.freqz_sos(sections, freqs_hz, fs=sfreq)[1]) ** 2
+    for part in data:
+        part[...] = fft.idct(fft.dct(part) * gain.astype(part.dtype))
+
+
+def mean_spectrum(trials: np.ndarray, sfreq: float) -> tuple[np.ndarray, np.ndarray]:
+    """Frequencies, and each channel's power in steps of about 1 Hz, averaged over trials."""
+    length = min(trials.shape[-1], round(sfreq))
+    power = sum(signal.welch(trial, sfreq, nperseg=length, noverlap=0)[1] for trial in trials)
+    return fft.rfftfreq(length, 1 / sfreq), np.asarray(power) / len(trials)

@@ -1,0 +1,40 @@
+"""What a cleaning gives back, and its stored record."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+
+from pciml.cleaning.components import Round
+from pciml.cleaning.recipe import refuse_newer
+from pciml.errors import InputError
+
+# Raise this with any change that can alter a cleaned sample: caches are keyed by it.
+ALGORITHM_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Cleaned:
+    """The clean ``epochs`` and the ``record`` of every decision. The rest is for the page."""
+
+    epochs: mne.BaseEpochs
+    record: dict[str, Any]
+    before: tuple[np.ndarray, np.ndarray]  # times and average; at rest, frequencies and power
+    rounds: tuple[Round, ...]
+    positions: dict[str, np.ndarray]  # of the recorded scalp electrodes
+
+
+def read_record(path: str | Path) -> dict[str, Any]:
+    """Read a ``NAME-cleaning.json``."""
+    try:
+        record = json.loads(Path(path).read_bytes())
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot read the cleaning record {path}: {error}", "bad_record") from None
+    if isinstance(record, dict):
+        refuse_newer(record, f"The cleaning record {path}")
+        if record.get("format_version") == 1 and {"recipe", "channels", "trials"} <= set(record):
+            return record
+    raise InputError(f"{path} is not a record written by `pciml clean`.", "bad_record")

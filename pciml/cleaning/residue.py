@@ -1,0 +1,102 @@
+"""Telling a response that still holds its pulse artefact from a cleaned one."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import ndimage
+
+from pciml.cleaning.filters import MAINS_HZ
+from pciml.errors import InputError, notify
+from pciml.measures.windows import check_times
+
+# No brain has responded by 3 ms, and a zero-phase filter spreads a pulse to before its time.
+PULSE_MS = (-15, 3)
+RESPONSE_START_MS = 10
+JUMP_MS = (-50, 300)
+
+
+def check_no_pulse(average_volts: ArrayLike, times_ms: ArrayLike) -> None:
+    """Raise `InputError` (``pulse_artefact``) if an average, channels x times, holds a pulse.
+
+    Size alone cannot tell: intracranial responses reach millivolts, and a clipped pulse may stay
+    under one. An artefact is large before a brain could respond, or it jumps as no brain does.
+    """
+    if finding := _finding(average_volts, times_ms):
+        raise InputError(
+            f"The response still holds a stimulation artefact: {finding}. Clean the recording "
+            "first, with `pciml clean` or --recipe.",
+            "pulse_artefact",
+        )
+
+
+def _finding(average_volts: ArrayLike, times_ms: ArrayLike) -> str | None:
+    data = np.atleast_2d(np.asarray(average_volts, dtype=float)) * 1e6
+    times = np.asarray(times_ms, dtype=float)
+    sfreq = check_times(times, data.shape[-1])
+    quiet = times < JUMP_MS[0]
+    if not quiet.any():
+        quiet = times <= max(times[0], PULSE_MS[0])
+    size = np.abs(data - np.median(data[:, quiet], axis=1, keepdims=True))
+    return _too_early(size, times, quiet) or _jump(data, size, times, sfreq)
+
+
+def _too_early(size: np.ndarray, times: np.ndarray, quiet: np.ndarray) -> str | None:
+    peaks = size.max(axis=0)
+    early = peaks[(times >= PULSE_MS[0]) & (times <= PULSE_MS[1])].max(initial=0)
+    later = peaks[times >= RESPONSE_START_MS].max(initial=0)
+    rivals_response = early > 50 and early > 0.6 * later
+    dwarfs_response = early > 10 and early > 2 * later
+    if early > 3 * peaks[quiet].max() and (rivals_response or dwarfs_response):
+        return f"it reaches {early:.0f} \N{MICRO SIGN}V at the pulse, before a brain could respond"
+    return None
+
+
+def _jump(data: np.ndarray, size: np.ndarray, times: np.ndarray, sfreq: float) -> str | None:
+    steps = np.abs(np.diff(data))
+    # Half of a channel's whole height within a millisecond, far above its noise, and not trifling.
+    limits = np.maximum(size.max(axis=1) * 500 / sfreq, 20 * np.median(steps, axis=1))
+    limits = np.maximum(limits, max(20, 0.1 * size.max()))
+    jumps = steps * (
+        (steps > limits[:, None]) & (times[1:] >= JUMP_MS[0]) & (times[1:] < JUMP_MS[1])
+    )
+    if not np.any(jumps > 0):
+        return None
+    largest = jumps.max(axis=0)
+    return (
+        f"it jumps by {largest.max():.0f} \N{MICRO SIGN}V between two samples at "
+        f"{times[1 + largest.argmax()]:.0f} ms"
+    )
+
+
+def check_cleaned(average_volts: np.ndarray, times_ms: np.ndarray) -> None:
+    """As `check_no_pulse`, with the remedies for an artefact that a recipe has left."""
+    if finding := _finding(average_volts, times_ms):
+        raise InputError(
+            f"The recipe left a stimulation artefact in the response: {finding}. Widen "
+            "pulses.cut_ms, add to pulses.extra_cuts_ms, or drop the channels that hold it.",
+            "pulse_artefact",
+        )
+
+
+def notice_spikes(average_volts: np.ndarray, times_ms: np.ndarray, cut: np.ndarray) -> None:
+    """A recharge spike shows only before the low-pass, which makes it look like a response."""
+    smooth = ndimage.median_filter(average_volts, size=(1, 7), mode="nearest")
+    spikes = np.abs(average_volts - smooth) * ~ndimage.binary_dilation(cut, iterations=3)
+    limits = np.maximum(np.abs(smooth).max(axis=1) / 2, 20 * np.median(spikes, axis=1))
+    spikes *= spikes > np.maximum(limits, 5e-6)[:, None]
+    if spikes.any():
+        at_ms = times_ms[spikes.max(axis=0).argmax()]
+        notify(
+            f"The average has a spike of {spikes.max() * 1e6:.0f} \N{MICRO SIGN}V at {at_ms:.0f} "
+            f"ms, perhaps the stimulator's recharge: add [{at_ms - 4:.0f}, {at_ms + 4:.0f}] to "
+            "pulses.extra_cuts_ms."
+        )
+
+
+def notice_mains(freqs_hz: np.ndarray, power: np.ndarray) -> None:
+    """Mains at a frequency that the recipe does not notch would pass for synchrony."""
+    for line in MAINS_HZ:
+        distance = np.abs(freqs_hz - line)
+        if freqs_hz[-1] > line + 5:
+            beside = power[:, (distance > 3) & (distance < 7)].mean(axis=1)
+            if np.mean(power[:, distance.argmin()] > 5 * beside) > 0.25:
+                notify(f"Mains at {line} Hz remain: set filter.notch_hz to [{line}, {2 * line}].")
