@@ -1,96 +1,31 @@
-"""BIDS folders as cohorts, and the sidecar files that describe a recording in one."""
+"""The sidecar files that describe a recording in a BIDS folder."""
 
 import json
 import re
 from pathlib import Path
 from typing import Any
 
+import mne
+
 from pciml.errors import InputError, notify
+from pciml.io import events
 from pciml.io.cells import is_missing, readings
+from pciml.io.channels import set_positions
 from pciml.io.faults import reading, some, truncated
-from pciml.io.tables import Row, Table, TableOptions, read_table
+from pciml.io.tables import TableOptions, read_table
 from pciml.io.text import fold, read_text
 
-PARTICIPANTS = "participants.tsv"
-
-_RECORDING = re.compile(r"sub-[^_]+(_[^_-]+-[^_]+)*_(?P<kind>i?eeg)\.[\w.]+")
+RECORDING = re.compile(r"sub-[^_]+(_[^_-]+-[^_]+)*_(?P<kind>i?eeg)\.[\w.]+")
 _TYPES = {
     **{name: name for name in ("eeg", "seeg", "ecog", "dbs", "eog", "ecg", "emg")},
-    "heog": "eog", "veog": "eog", "trig": "stim",
+    "heog": "eog",
+    "veog": "eog",
+    "trig": "stim",
 }
 _METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3}
 
 
-def is_root(folder: Path) -> bool:
-    described = any(
-        (folder / name).is_file() for name in ("dataset_description.json", PARTICIPANTS)
-    )
-    return described and bool(_data_folders(folder))
-
-
-def _data_folders(root: Path) -> list[Path]:
-    patterns = ("sub-*/eeg", "sub-*/ieeg", "sub-*/ses-*/eeg", "sub-*/ses-*/ieeg")
-    return sorted(folder for pattern in patterns for folder in root.glob(pattern))
-
-
-def cohort_table(root: Path, options: TableOptions) -> Table:
-    """One row for each EEG or iEEG recording, with what the participants and sessions files say."""
-    from pciml.io.locate import find_recordings  # which needs this module for the sidecars
-
-    if not is_root(root):
-        raise InputError(
-            "It is a folder, but not a BIDS folder with EEG or iEEG. Give a cohort table with "
-            "a subject and a file column.",
-            "bad_table",
-        )
-    participants = _rows_by_key(root / PARTICIPANTS, "participant_id", "sub-", options)
-    records, unlisted = [], []
-    for path in [path for folder in _data_folders(root) for path in find_recordings(folder)]:
-        if not _RECORDING.fullmatch(path.name):
-            continue
-        entities = _entities(path)
-        subject = f"sub-{entities['sub']}"
-        if participants and fold(subject) not in participants and subject not in unlisted:
-            unlisted.append(subject)
-        sessions = _rows_by_key(
-            root / subject / f"{subject}_sessions.tsv", "session_id", "ses-", options
-        )
-        own = {"subject": subject, "file": path.relative_to(root).as_posix()}
-        named = {"session": "ses", "task": "task", "acquisition": "acq", "run": "run"}
-        records.append(
-            own
-            | {column: entities[key] for column, key in named.items() if key in entities}
-            | participants.get(fold(subject), {})
-            | sessions.get(fold(f"ses-{entities.get('ses')}"), {})
-            | own
-        )
-    if not records:
-        raise InputError("It holds no file named sub-*_eeg.* or sub-*_ieeg.*.", "bad_table")
-    if unlisted:
-        notify(f"{PARTICIPANTS} does not list {some(unlisted)}, whose recordings have no labels.")
-    recorded = {fold(record["subject"]) for record in records}
-    if without := [subject for subject in participants if subject not in recorded]:
-        notify(f"{PARTICIPANTS} lists subjects without an EEG recording: {some(without)}.")
-    header = list(dict.fromkeys(column for record in records for column in record))
-    rows: list[Row] = [
-        (number, [record.get(column, "") for column in header])
-        for number, record in enumerate(records, start=1)
-    ]
-    return Table(header, rows, "\t")
-
-
-def _rows_by_key(
-    path: Path, key: str, prefix: str, options: TableOptions
-) -> dict[str, dict[str, str]]:
-    rows: dict[str, dict[str, str]] = {}
-    for record in _records(path, key, options) if path.is_file() else []:
-        label = prefix + fold(record.pop(key)).removeprefix(prefix)
-        if rows.setdefault(label, record) != record:
-            raise InputError(f"{path.name} has differing rows for {label}. Keep one.", "bad_table")
-    return rows
-
-
-def _records(path: Path, key: str, options: TableOptions | None = None) -> list[dict[str, str]]:
+def read_records(path: Path, key: str, options: TableOptions | None = None) -> list[dict[str, str]]:
     with reading(path):
         table = read_table(path, options or TableOptions(), lambda cell: fold(cell) == key)
         header = list(map(fold, table.header))
@@ -103,7 +38,7 @@ def _records(path: Path, key: str, options: TableOptions | None = None) -> list[
     return [dict(zip(header, row + [""] * len(header), strict=False)) for _, row in table.rows]
 
 
-def _entities(path: Path) -> dict[str, str]:
+def entities_of(path: Path) -> dict[str, str]:
     return dict(part.split("-", 1) for part in path.name.split("_")[:-1] if "-" in part)
 
 
@@ -114,10 +49,10 @@ def sidecars(path: Path) -> list[Path]:
 
 def _sidecars(path: Path) -> dict[str, list[Path]]:
     """The files that apply under the inheritance principle, by role; the nearest comes last."""
-    match = _RECORDING.fullmatch(path.name)
+    match = RECORDING.fullmatch(path.name)
     if not match:
         return {}
-    entities, folders = _entities(path), path.absolute().parents
+    entities, folders = entities_of(path), path.absolute().parents
     in_tree = folders[0].name == match["kind"] and folders[1].name.startswith(("sub-", "ses-"))
     depth = (4 if folders[1].name.startswith("ses-") else 3) if in_tree else 1
     endings = {
@@ -134,7 +69,7 @@ def _sidecars(path: Path) -> dict[str, list[Path]]:
             for folder in reversed(folders[:depth])
             for file in sorted(folder.glob(f"*{ending}"), key=lambda f: (len(f.name), f.name))
             if file.name.rpartition("_")[2] == ending
-            and _entities(file).items() <= entities.items()
+            and entities_of(file).items() <= entities.items()
         ]
         for role, ending in endings.items()
     }
@@ -142,8 +77,6 @@ def _sidecars(path: Path) -> dict[str, list[Path]]:
 
 def apply_sidecars(inst: Any, path: Path) -> None:
     """Take channel types, bad channels, events, positions and the mains frequency, in place."""
-    import mne
-
     found = _sidecars(path)
     if not found:
         return
@@ -175,7 +108,7 @@ def _merged_json(paths: list[Path]) -> dict[str, Any]:
 
 
 def _apply_channels(inst: Any, path: Path) -> None:
-    listed = {fold(record["name"]): record for record in _records(path, "name")}
+    listed = {fold(record["name"]): record for record in read_records(path, "name")}
     records = {name: listed.pop(fold(name)) for name in inst.ch_names if fold(name) in listed}
     if listed and len(records) < len(inst.ch_names):
         raise InputError(
@@ -196,10 +129,8 @@ def _apply_channels(inst: Any, path: Path) -> None:
 
 def _apply_events(raw: Any, path: Path) -> None:
     """The sidecar's events replace the file's own, whose joins and bad spans stay."""
-    from pciml.io import events
-
     onsets, durations, names = [], [], []
-    for record in _records(path, "onset"):
+    for record in read_records(path, "onset"):
         if is_missing(record["onset"]):
             continue
         labels = [record.get(column, "") for column in ("trial_type", "value")]
@@ -226,15 +157,13 @@ def _number(text: str, path: Path) -> float:
 
 
 def _apply_electrodes(inst: Any, path: Path, system: dict[str, Any]) -> None:
-    from pciml.io.channels import set_positions
-
     scale = _METRES.get(system.get("EEGCoordinateUnits", ""))
     if system.get("EEGCoordinateSystem") != "CapTrak" or scale is None:
         return
     types = dict(zip(inst.ch_names, inst.get_channel_types(), strict=True))
     positions = {
         record["name"]: [scale * _number(record[axis], path) for axis in "xyz"]
-        for record in _records(path, "name")
+        for record in read_records(path, "name")
         if types.get(record["name"]) == "eeg"
         and not any(is_missing(record.get(axis, "")) for axis in "xyz")
     }

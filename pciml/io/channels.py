@@ -79,6 +79,9 @@ def standardize_channels(inst: Any) -> None:
     on_scalp = _has_scalp_names([name for name in eeg if name not in extras])
     if on_scalp:
         retyped |= extras
+    # A trigger line has no unit of voltage, which makes it "misc" to some readers.
+    unitless = [name for name, kind in types.items() if kind == "misc"]
+    retyped |= _types_from_names(unitless, {"stim": _TYPE_BY_NAME["stim"]})
     if retyped:
         inst.set_channel_types(retyped, on_unit_change="ignore", verbose="error")
         types |= retyped

@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from pciml.errors import InputError, notify, suggest
-from pciml.io import bids, cells
+from pciml.io import bids_cohort, cells
 from pciml.io.faults import all_problems, reading, some
 from pciml.io.listed_files import locate_listed
 from pciml.io.tables import TEXT_ENDINGS, WORKBOOK_ENDINGS, Table, TableOptions, read_table
@@ -46,7 +46,7 @@ def is_cohort(path: str | Path, *, options: TableOptions = _DETECT) -> bool:
     """Whether an input is a cohort table or a BIDS folder, not a recording or a plain folder."""
     path = Path(path)
     if path.is_dir():
-        return bids.is_root(path)
+        return bids_cohort.is_root(path)
     if path.suffix.lower() in TEXT_ENDINGS:
         return not is_time_table(path, options.subject_column)
     return path.suffix.lower() in WORKBOOK_ENDINGS
@@ -67,10 +67,14 @@ def read_cohort(
     """
     path = Path(path).absolute()
     with reading(path):
-        if need_files and path.name == bids.PARTICIPANTS and bids.is_root(path.parent):
+        if (
+            need_files
+            and path.name == bids_cohort.PARTICIPANTS
+            and bids_cohort.is_root(path.parent)
+        ):
             path = path.parent
         if path.is_dir():
-            folder, table = path, bids.cohort_table(path, options)
+            folder, table = path, bids_cohort.cohort_table(path, options)
         else:
             subject = options.subject_column
             keys = {fold_header(subject)} if subject else {"subject", "participant_id"}

@@ -13,6 +13,7 @@ from pciml.io.text import fold
 from pciml.io.units import samples_of
 
 JOIN = "EDGE boundary"  # MNE's own name, which its filters do not cross
+ALL = "all"  # the condition that pools the trials of every kind
 
 
 def choose(names: Sequence[str], condition: str | None) -> int:
@@ -39,12 +40,20 @@ def numbered_if_repeated(names: Sequence[str]) -> list[str]:
     return [name if counts[name] == 1 else f"{name} #{n}" for n, name in enumerate(names, start=1)]
 
 
+def from_labels(labels: Sequence[str]) -> tuple[np.ndarray, dict[str, int]]:
+    """MNE's events and event_id for trials with these labels."""
+    codes = {label: code for code, label in enumerate(dict.fromkeys(labels), start=1)}
+    return np.array([[n, 0, codes[label]] for n, label in enumerate(labels)]), codes
+
+
 def keep_trials(epochs: Any, condition: str | None) -> Any:
     """The trials of one event type."""
     codes = epochs.events[:, 2]
     present = {name: code for name, code in epochs.event_id.items() if code in codes}
     if not present:
         raise InputError("It holds no trials. Export it again with its trials.", "no_trials")
+    if condition == ALL and ALL not in present:
+        return epochs
     chosen = codes == list(present.values())[choose(list(present), condition)]
     return epochs if chosen.all() else epochs[chosen]
 
@@ -61,6 +70,8 @@ def keep_events(raw: Any, condition: str) -> None:
         for code in found[found > 0]
     ]
     names = list(dict.fromkeys([name for name in descriptions if not is_gap(name)] + codes))
+    if condition == ALL and ALL not in names:
+        return
     chosen = names[choose(names, condition)]
     raw.annotations.delete(
         [n for n, name in enumerate(descriptions) if name != chosen and not is_gap(name)]

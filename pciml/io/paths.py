@@ -1,5 +1,6 @@
 """Finding files whose names were written on a system that ignores letter case."""
 
+import filecmp
 from pathlib import Path
 
 from pciml.errors import InputError, notify
@@ -37,6 +38,18 @@ def require_companion(header: Path, stated: str) -> Path:
         raise InputError(
             f"Its companion file {name} is missing. Put it in the same folder, under that name.",
             "missing_companion",
+        )
+    # Files that were renamed in a folder of several can point at another patient's samples.
+    namesake = header.with_suffix(found.suffix)
+    if (
+        namesake.is_file()
+        and not namesake.samefile(found)
+        and not filecmp.cmp(namesake, found, shallow=False)
+    ):
+        raise InputError(
+            f"It names {name} as its companion, but a different {namesake.name} lies beside it. "
+            "Move the wrong one away, or correct the name in the header.",
+            "wrong_companion",
         )
     if found.name.casefold() != name.casefold():
         notify(f"{header.name} names {name}, which is missing; {found.name} was read in its place.")

@@ -36,6 +36,14 @@ def samples_of(inst: Any) -> np.ndarray:
     return inst.data if isinstance(inst, mne.Evoked) else inst._data
 
 
+def apply_units(inst: Any, units: list[float]) -> float | None:
+    """Scale by the one unit of all channels, or by one for each; give the commonest."""
+    if not units:
+        return None
+    samples_of(inst)[...] *= np.array(units)[:, np.newaxis]
+    return max(units, key=units.count)
+
+
 def to_volts(inst: Any, *, stated: float | None, given: float | None, name: str) -> None:
     """Scale a recording in place, and flag an implausible result.
 

@@ -9,7 +9,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from pciml.io.formats import arrays, fif, vendors
+from pciml.errors import InputError
+from pciml.io.formats import arrays, brainvision, delimited, edf, eeglab, fif, neuroscan, vendors
 from pciml.io.tables import TEXT_ENDINGS
 from pciml.io.time_table import is_time_table
 
@@ -18,14 +19,27 @@ Reader = Callable[[Path, str | None], tuple[Any, float | None]]
 _READERS: dict[str, Reader] = {
     ".fif": fif.read,
     ".fif.gz": fif.read,
+    ".edf": edf.read,
+    ".bdf": edf.read,
+    ".vhdr": brainvision.read,
+    ".set": eeglab.read,
+    ".cnt": neuroscan.read,
+    ".nxe": vendors.read_nexstim,
+    ".eeg": vendors.read_nihon_kohden,
+    ".raw": vendors.read_egi,
     ".mat": arrays.read_mat,
     ".npz": arrays.read_npz,
-    ".edf": vendors.read_other,
+    **dict.fromkeys(TEXT_ENDINGS, delimited.read),
+    **dict.fromkeys(vendors.OTHER_ENDINGS, vendors.read_other),
 }
 _COMPANIONS: dict[str, Callable[[Path], list[Path]]] = {
     ".fif": fif.later_parts,
     ".fif.gz": fif.later_parts,
+    ".vhdr": brainvision.companions,
+    ".set": eeglab.companions,
+    ".eeg": vendors.nihon_kohden_companions,
 }
+_HEADER_OF = {".vmrk": ".vhdr", ".fdt": ".set", ".21e": ".EEG", ".pnt": ".EEG", ".log": ".EEG"}
 _OTHER_FIF = re.compile(
     r"(^|[-_])(ica|cov|fwd|inv|trans|eve|proj|src|bem|sol|tfr|annot|fiducials|head|info)\.fif"
 )
@@ -36,16 +50,37 @@ def ending(path: Path) -> str:
 
 
 def read_file(path: Path, condition: str | None) -> tuple[Any, float | None]:
-    return _READERS.get(ending(path), vendors.read_other)(path, condition)
+    kind = ending(path)
+    if kind in _HEADER_OF:
+        raise InputError(
+            f"It is only a part of a recording. Give the {_HEADER_OF[kind]} file that belongs "
+            "with it.",
+            "companion_file",
+        )
+    if kind in _READERS:
+        return _READERS[kind](path, condition)
+    if kind in vendors.RARE_ENDINGS:
+        return vendors.read_other(path, condition)
+    raise InputError(
+        f"It is {'a folder' if path.is_dir() else 'of no known format'}, not a recording. "
+        f"The endings that are read: {', '.join(_READERS)}.",
+        "unknown_format",
+    )
 
 
 def companions(path: Path) -> list[Path]:
+    if ending(path) in vendors.OTHER_ENDINGS + vendors.RARE_ENDINGS:
+        return vendors.namesakes(path)
     find = _COMPANIONS.get(ending(path))
     return find(path) if find else []
 
 
 def is_recording(path: Path) -> bool:
-    """Whether a file in a folder is to be taken for a recording."""
-    if ending(path) in TEXT_ENDINGS:
+    """Whether an entry of a folder can be a recording, unless another claims it as a companion."""
+    kind = ending(path)
+    if path.is_dir():
+        return kind in vendors.FOLDER_ENDINGS
+    if kind in TEXT_ENDINGS:
         return is_time_table(path)
-    return ending(path) in _READERS and not _OTHER_FIF.search(path.name)
+    # Samples whose header is gone are listed, so that the recording is not lost in silence.
+    return (kind in _READERS or kind == ".fdt") and not _OTHER_FIF.search(path.name)

@@ -11,11 +11,11 @@ import numpy as np
 from pciml.errors import InputError, notify
 from pciml.io import events
 from pciml.io.faults import some
-from pciml.io.formats import matlab
+from pciml.io.formats import fieldtrip, matlab
 from pciml.io.formats.timing import Timing, build, common_timing
 from pciml.io.limits import check_values
 from pciml.io.time_table import is_time_name, seconds_per_unit
-from pciml.io.units import parse_unit, samples_of
+from pciml.io.units import apply_units, parse_unit
 
 _AVERAGES = ("evoked", "average", "avg", "tep", "erp")
 _SAMPLES = (*_AVERAGES, "data", "eeg", "epochs", "trials", "signal")
@@ -24,7 +24,28 @@ _RATES = ("sfreq", "fs", "srate", "fsample", "sampling_rate")
 
 
 def read_mat(path: Path, condition: str | None) -> tuple[Any, float | None]:
-    return from_variables(matlab.load(path), condition, path)
+    variables = matlab.load(path)
+    if fieldtrip.is_structure(variables):
+        return fieldtrip.from_structure(variables, condition), None
+    structures = [name for name, value in variables.items() if fieldtrip.is_structure(value)]
+    if len(structures) == 1:
+        return fieldtrip.from_structure(variables[structures[0]], condition), None
+    if structures:
+        chosen = variables[structures[events.choose(structures, condition)]]
+        return fieldtrip.from_structure(chosen, events.ALL), None
+    # The variables may be the fields of one struct, such as EEGLAB's.
+    holders = [value for value in variables.values() if _has_samples(value)]
+    if len(holders) == 1 and not _has_samples(variables):
+        variables = holders[0]
+    if isinstance(locations := variables.get("chanlocs"), dict):
+        variables.setdefault("labels", locations.get("labels"))
+    return from_variables(variables, condition, path)
+
+
+def _has_samples(fields: Any) -> bool:
+    return isinstance(fields, dict) and any(
+        name.lower() in _SAMPLES and isinstance(value, np.ndarray) for name, value in fields.items()
+    )
 
 
 def read_npz(path: Path, condition: str | None) -> tuple[Any, float | None]:
@@ -61,8 +82,8 @@ def from_variables(
     variables: dict[str, Any], condition: str | None, path: Path
 ) -> tuple[Any, float | None]:
     """Find the samples, their times, names and unit among a file's variables."""
-    key = _choose_samples(variables, condition, path)
-    samples = np.asarray(variables[key])
+    key = _choose_samples(variables, condition)
+    samples = np.atleast_2d(variables[key])
     lower = {name.lower(): value for name, value in variables.items() if name != key}
     names = next((texts for name in _NAMES if (texts := matlab.texts(lower.get(name)))), None)
     sfreq = next((_scalar(name, lower[name]) for name in _RATES if name in lower), None)
@@ -76,7 +97,7 @@ def from_variables(
         samples,
         timing,
         names,
-        average=True if key.lower() in _AVERAGES else None,
+        average=key.lower() in _AVERAGES,
         types=[kind.lower() for kind in types] if len(types) > 1 else types[0].lower(),
     )
     inst.info["bads"] = matlab.texts(lower.get("bads"))
@@ -84,21 +105,13 @@ def from_variables(
     return inst, apply_units(inst, [parse_unit(unit) for unit in units])
 
 
-def apply_units(inst: Any, units: list[float]) -> float | None:
-    """Scale by the one unit of all channels, or by one for each; give the commonest."""
-    if not units:
-        return None
-    samples_of(inst)[...] *= np.array(units)[:, np.newaxis]
-    return max(units, key=units.count)
-
-
-def _choose_samples(variables: dict[str, Any], condition: str | None, path: Path) -> str:
+def _choose_samples(variables: dict[str, Any], condition: str | None) -> str:
     arrays = [
         name
         for name, value in variables.items()
         if isinstance(value, np.ndarray)
         and value.dtype.kind in "iuf"
-        and value.ndim in (2, 3)
+        and value.ndim <= 3
         and np.count_nonzero(np.array(value.shape) > 1) >= (1 if name.lower() in _SAMPLES else 2)
         and not is_time_name(name)
     ]
@@ -111,7 +124,6 @@ def _choose_samples(variables: dict[str, Any], condition: str | None, path: Path
     if condition is None:
         arrays = [name for name in arrays if name.lower() in _SAMPLES] or arrays
     elif len(arrays) == 1 and arrays[0].lower() in _SAMPLES:
-        notify(f"{path.name} names no conditions, so all of it was taken for '{condition}'.")
         return arrays[0]
     return arrays[events.choose(arrays, condition)]
 

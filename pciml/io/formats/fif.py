@@ -12,7 +12,8 @@ from mne.io.constants import FIFF
 from pciml.errors import InputError
 from pciml.io import events
 from pciml.io.faults import truncated
-from pciml.io.limits import check_shape, check_values
+from pciml.io.formats.vendors import load
+from pciml.io.limits import check_values
 
 _TAG = struct.Struct(">iIii")  # kind, type, size, position of the next tag
 _SAMPLE_TAGS = (FIFF.FIFF_DATA_BUFFER, FIFF.FIFF_EPOCH)
@@ -57,8 +58,7 @@ def read(path: Path, condition: str | None) -> tuple[Any, float]:
             return averages[events.choose(names, condition)], 1.0
     if outline.blocks & _RAW_BLOCKS:
         raw = mne.io.read_raw_fif(path, allow_maxshield="yes", verbose="error")
-        check_shape(len(raw.ch_names), raw.n_times)
-        return raw.load_data(verbose="error"), 1.0
+        return load(raw), 1.0
     raise InputError(
         "It holds no continuous data, trials or average. Give the recording's own file.",
         "not_a_recording",

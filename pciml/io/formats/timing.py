@@ -8,6 +8,7 @@ import mne
 import numpy as np
 
 from pciml.errors import InputError
+from pciml.io import events
 from pciml.io.faults import some
 from pciml.io.limits import check_shape
 
@@ -78,12 +79,14 @@ def build(
     timing: Timing,
     names: Sequence[str] | None,
     *,
-    average: bool | None = None,
+    average: bool = False,
     types: Sequence[str] | str = "eeg",
+    labels: Sequence[str] | None = None,
+    condition: str | None = None,
 ) -> Any:
     """Epochs from trials x channels x times; Raw or Evoked from channels x times.
 
-    Unless ``average`` says, channels x times is an average if it has a baseline before time 0.
+    Channels x times is an average if ``average`` says so, or if it has a baseline before time 0.
     """
     n_channels = samples.shape[-2]
     check_shape(n_channels, samples.size // n_channels)
@@ -93,13 +96,29 @@ def build(
     info = mne.create_info(list(names), timing.sfreq, types, verbose="error")
     samples = np.array(samples, dtype=float, order="C")
     if samples.ndim == 3:
-        inst = mne.EpochsArray(samples, info, tmin=timing.start_s, verbose="error")
-    elif timing.start_s < 0 if average is None else average:
-        inst = mne.EvokedArray(samples, info, tmin=timing.start_s, verbose="error")
-    else:
-        first_sample = max(0, round(timing.start_s * timing.sfreq))
-        return mne.io.RawArray(samples, info, first_samp=first_sample, verbose="error")
-    return keep_start(inst, timing.start_s)
+        return make_epochs(samples, info, timing.start_s, labels, condition)
+    if average or timing.start_s < 0:
+        evoked = mne.EvokedArray(samples, info, tmin=timing.start_s, verbose="error")
+        return keep_start(evoked, timing.start_s)
+    first_sample = round(timing.start_s * timing.sfreq)
+    # A clock time, such as seconds since 1970, is no offset that FIF could store.
+    offset = first_sample if first_sample < 2**30 else 0
+    return mne.io.RawArray(samples, info, first_samp=offset, verbose="error")
+
+
+def make_epochs(
+    trials: np.ndarray,
+    info: mne.Info,
+    start_s: float,
+    labels: Sequence[str] | None,
+    condition: str | None,
+) -> Any:
+    """The trials whose label is the chosen condition; all of them if they have no labels."""
+    trial_events, codes = events.from_labels(labels or ["1"] * len(trials))
+    # MNE rounds the first and last time apart, and half a sample can round both ways.
+    on_grid_s = round(start_s * info["sfreq"]) / info["sfreq"]
+    epochs = mne.EpochsArray(trials, info, trial_events, on_grid_s, codes, verbose="error")
+    return events.keep_trials(keep_start(epochs, start_s), condition if labels else None)
 
 
 def keep_start(inst: Any, start_s: float) -> Any:
