@@ -22,6 +22,8 @@ Measure = Callable[[np.ndarray], ArrayLike]
 MIN_TRIALS = 8
 # Across both windows a cubic follows drift up to about 0.5 Hz, and leaves most of a slow wave.
 _DRIFT_DEGREE = 3
+# Scalp patterns with less than this share of the mean power are not raised any further.
+_WHITENING_LIMIT = 0.1
 _BATCH_BYTES = 2**25
 
 
@@ -62,20 +64,15 @@ def response_p(
 ) -> float:
     """How often an average of trials with random signs has as much power in the response window.
 
-    Offsets and slow drift, which may be the same in every trial, are removed first, and every
-    channel gets the same weight. The smallest possible result is 1 / (n_flips + 1).
+    Offsets and slow drift, which may be the same in every trial, are removed first, and noisy
+    channels, scalp patterns and trials are weighted down. The smallest possible result is
+    1 / (n_flips + 1).
     """
     data = _as_trials(trials)
     baseline, response = _windows(times_ms, data.shape[2], baseline_ms, response_ms)
     signs = _signs(whole(n_flips, "n_flips", least=19), len(data), random_state)
     responses = _without_drift(data, baseline, response)
-    # Nothing here depends on the trials' signs, so the test stays exact.
-    rms = np.sqrt(np.einsum("nct,nct->c", responses, responses) / responses[:, 0].size)
-    varies = rms > FLAT * np.abs(data[:, :, response.start]).max(axis=0)
-    if not varies.any():
-        raise InputError("The trials are flat: no channel varies. Check the recording.", "flat")
-    responses /= np.where(varies, rms, np.inf)[:, None]
-    rows = responses.reshape(len(data), -1)
+    rows = _evened(responses, size=np.abs(data[:, :, response.start]).max(axis=0))
     products = rows @ rows.T
     powers = np.sum((signs @ products) * signs, axis=1)
     # Signs that are all alike give the observed power again, but for rounding.
@@ -174,6 +171,27 @@ def _without_drift(data: np.ndarray, baseline: slice, response: slice) -> np.nda
     before, after = np.split(shapes, [baseline.stop - baseline.start])
     drift = (data[:, :, baseline] @ before + data[:, :, response] @ after) @ after.T
     return np.subtract(data[:, :, response], drift, out=drift)
+
+
+def _evened(responses: np.ndarray, size: np.ndarray) -> np.ndarray:
+    """One row per trial, with about equal power in every channel, scalp pattern and trial.
+
+    Otherwise blinks and alpha waves hide a response. No weight depends on the trials' signs, so
+    the test stays exact. ``size`` is each channel's magnitude before its offset was removed.
+    """
+    covariance = (responses @ responses.transpose(0, 2, 1)).mean(axis=0) / responses.shape[2]
+    rms = np.sqrt(np.diag(covariance))
+    varies = rms > FLAT * size
+    if not varies.any():
+        raise InputError("The trials are flat: no channel varies. Check the recording.", "flat")
+    scale = np.where(varies, rms, np.inf)
+    power, patterns = np.linalg.eigh(covariance / np.outer(scale, scale))
+    whitener = (patterns / np.sqrt(power + _WHITENING_LIMIT * power.mean())).T / scale
+    rows = (whitener @ responses).reshape(len(responses), -1)
+    norms = np.sqrt(np.einsum("ij,ij->i", rows, rows))
+    # What is left of a flat trial is rounding error, and must stay small.
+    rows /= np.maximum(norms, 0.01 * norms.mean())[:, None]
+    return rows
 
 
 def _generator(random_state: int) -> np.random.Generator:

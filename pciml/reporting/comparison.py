@@ -132,7 +132,8 @@ def _plot_profiles(means: pd.DataFrame, crossing: Crossing) -> Figure:
         _title(axes, title, 32)
     names = [_short(group) for group in centres.index]
     options: dict[str, Any] = {"ncols": min(len(names), 4), "frameon": False, "fontsize": 8}
-    figure.legend(panels[0].containers, names, loc="outside upper center", **options)
+    handles = [bars[0] for bars in panels[0].containers]
+    figure.legend(handles, names, loc="outside upper center", **options)
     return figure
 
 
