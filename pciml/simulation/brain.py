@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.signal import butter, sosfilt
 
+from pciml.measures.checks import number, whole
 from pciml.sources.head import spread_over_cortex
 
 N_REGIONS = 64
@@ -19,7 +20,7 @@ N_INPUTS = 5
 STEP_MS = 2.0
 RESPONSE_TIMES_MS = np.arange(0, 1000 + STEP_MS, STEP_MS)
 LOWPASS_HZ = 45.0
-# Ampere-metres for a potential of 1, which makes an awake response peak at about 10 uV.
+# Ampere-metres for a potential of 1, which makes a response peak at 10 to 20 uV.
 DIPOLE_MOMENT = 5e-8
 
 
@@ -41,6 +42,13 @@ class Brain:
     """Root mean square of the ongoing EEG."""
     seed: int = 0
     """Decides the anatomy: connections, lesions and the folding of the cortex."""
+
+    def __post_init__(self) -> None:
+        for name in ("adaptation", "lesion_share", "slowing"):
+            number(getattr(self, name), name, most=1)
+        for name in ("coupling", "excitability", "background_uv"):
+            number(getattr(self, name), name)
+        whole(self.seed, "seed", least=0)
 
 
 def regional_currents(brain: Brain, target: np.ndarray, intensity: float) -> np.ndarray:

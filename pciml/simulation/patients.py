@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from pciml.errors import InputError
+from pciml.measures.checks import whole
 from pciml.simulation.brain import Brain
 
 # Group sizes and causes of injury are those of Wang et al. 2022, Table I.
@@ -47,10 +47,8 @@ def plan_cohort(n_patients: int, *, random_state: int = 0) -> list[Patient]:
     A person depends only on ``random_state`` and their place in the list, so a larger cohort
     starts with the smaller one. The first three are one of each group.
     """
-    if n_patients < 1:
-        raise InputError(f"A cohort needs at least 1 patient, not {n_patients}.", "bad_option")
-    if random_state < 0:
-        raise InputError(f"The seed must be 0 or more, not {random_state}.", "bad_option")
+    whole(n_patients, "The number of patients", least=1)
+    whole(random_state, "random_state", least=0)
     counts = dict.fromkeys(GROUP_SIZES, 0)
     patients = []
     for index in range(n_patients):

@@ -3,8 +3,9 @@
 import mne
 import numpy as np
 
-from pciml.errors import InputError, suggest
+from pciml.errors import InputError
 from pciml.io import SIMULATED
+from pciml.measures.checks import choice, number, whole
 from pciml.simulation.artefacts import add_artefacts
 from pciml.simulation.brain import LOWPASS_HZ
 from pciml.simulation.patients import Patient
@@ -37,13 +38,11 @@ def simulate_recording(
     is relative to the usual one, 0 being a sham. Another ``random_state`` is another session of
     the same brain.
     """
-    if kind not in DEFAULTS:
-        raise InputError(f"Unknown kind '{kind}'. {suggest(kind, DEFAULTS)}", "bad_option")
+    choice(kind, "kind", list(DEFAULTS))
     n_trials = DEFAULTS[kind][0] if n_trials is None else n_trials
     sfreq = DEFAULTS[kind][1] if sfreq is None else sfreq
     _check_session(n_trials, sfreq, intensity)
-    if random_state < 0:
-        raise InputError(f"The seed must be 0 or more, not {random_state}.", "bad_option")
+    whole(random_state, "random_state", least=0)
     times_ms = _epoch_times_ms(sfreq)
     response = scalp_response(patient.brain, times_ms, stimulation_site, intensity)
     rng = np.random.default_rng([patient.seed, random_state])
@@ -81,19 +80,9 @@ def true_response(
 
 
 def _check_session(n_trials: int, sfreq: float, intensity: float) -> None:
-    if n_trials < 1:
-        raise InputError(f"n_trials must be at least 1, not {n_trials}.", "bad_option")
-    if not sfreq >= LOWEST_SFREQ:
-        raise InputError(
-            f"The simulated EEG reaches {LOWPASS_HZ:g} Hz, so sfreq must be at least "
-            f"{LOWEST_SFREQ:g} Hz, not {sfreq:g}.",
-            "bad_option",
-        )
-    if not 0 <= intensity < np.inf:
-        raise InputError(
-            f"intensity must be 0 (a sham) or more, with 1 the usual one, not {intensity:g}.",
-            "bad_option",
-        )
+    whole(n_trials, "n_trials", least=1)
+    number(sfreq, "sfreq", least=LOWEST_SFREQ)
+    number(intensity, "intensity")
     if len(CHANNELS) * n_trials * PULSE_INTERVAL_S[1] * sfreq > MOST_SAMPLES:
         raise InputError(
             f"{n_trials} trials at {sfreq:g} Hz are over the limit of {MOST_SAMPLES:,} samples. "

@@ -8,6 +8,7 @@ import numpy as np
 
 from pciml.errors import InputError
 from pciml.io import canonical_name
+from pciml.io.faults import some
 from pciml.sources.head import CORTEX_RADIUS, fit_head, lead_field, spread_over_cortex
 
 # MNE's usual values: an amplitude SNR of 3, and its exponent of depth weighting.
@@ -34,7 +35,7 @@ def template_inverse(info: mne.Info, channels: list[str], n_sources: int) -> Inv
     if not placed.all():
         raise InputError(
             f"Source modelling needs every channel's position, and {np.sum(~placed)} have none: "
-            f"{_some(np.array(channels)[~placed].tolist())}. Give them 10-05 names, set a montage, "
+            f"{some(np.array(channels)[~placed].tolist())}. Give them 10-05 names, set a montage, "
             "or mark them as bad.",
             "needs_positions",
         )
@@ -73,7 +74,7 @@ def forward_inverse(forward: mne.Forward, channels: list[str]) -> Inverse:
     rows = {canonical_name(name): row for row, name in enumerate(forward["sol"]["row_names"])}
     if missing := [name for name in channels if name not in rows]:
         raise InputError(
-            f"The forward operator lacks the channels {_some(missing)}. Compute it for this "
+            f"The forward operator lacks the channels {some(missing)}. Compute it for this "
             "recording, or mark them as bad.",
             "bad_head_model",
         )
@@ -96,7 +97,7 @@ def operator_inverse(operator: mne.minimum_norm.InverseOperator, channels: list[
     names = [canonical_name(name) for name in own_names]
     if missing := [name for name in names if name not in channels]:
         raise InputError(
-            f"The inverse operator needs {_some(missing)}, which are not among the recording's "
+            f"The inverse operator needs {some(missing)}, which are not among the recording's "
             "good EEG channels. Make it for this recording.",
             "bad_head_model",
         )
@@ -126,7 +127,3 @@ def _require_normals(spaces: mne.SourceSpaces, name: str) -> None:
             "Use a cortical surface, or a discrete space with normals.",
             "bad_head_model",
         )
-
-
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")

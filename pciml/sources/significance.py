@@ -41,7 +41,7 @@ class SignificantSources:
 
     @property
     def scattering(self) -> float:
-        """SCS from the strongest source at the first significant time, which stands for the coil."""
+        """SCS, with the strongest source at the first significant time standing for the coil."""
         if not self.matrix.any():
             return 0.0
         first = self.matrix.any(axis=0).argmax()

@@ -16,6 +16,7 @@ from pciml.sources.inverse import source_positions
 
 MIN_TRIALS = 10
 HIGHEST_SFREQ = 5000
+MOST_WEIGHTS = 50_000_000
 # Samples, at the lower of the two rates, that the resampling filter reaches on each side.
 FILTER_REACH = 12
 
@@ -49,13 +50,13 @@ class _Cutter:
             )
         reach = round(FILTER_REACH * max(1, own_sfreq / sfreq))
         self.span = slice(max(0, baseline.start - reach), response.stop + reach)
-        times_ms = times_ms[self.span]
-        matrix, times_ms = resample(np.eye(len(times_ms)), own_sfreq, sfreq, times_ms)
+        self.own_baseline = slice(baseline.start - self.span.start, baseline.stop - self.span.start)
+        matrix, times_ms = _resampling_matrix(times_ms[self.span], own_sfreq, sfreq)
         # The windows fit the epoch, but may pass the ends of the new grid by under a sample.
         ends = times_ms[0], times_ms[-1] + 1000 / sfreq
         baseline = window_slice(times_ms, np.clip(baseline_ms, *ends).tolist(), "baseline_ms")
         response = window_slice(times_ms, np.clip(response_ms, *ends).tolist(), "response_ms")
-        self.baseline, self.response = matrix.T[baseline].copy(), matrix.T[response].copy()
+        self.baseline, self.response = matrix[baseline], matrix[response]
         self.times_ms = times_ms[response]
 
     def cut(self, trials: Iterable[np.ndarray]) -> Trials:
@@ -63,10 +64,34 @@ class _Cutter:
         baselines, responses = [], []
         for index, trial in enumerate(trials):
             trial = as_floats(trial, f"The samples of trial {index + 1}")
-            baselines.append(self.baseline @ trial.T)
+            baseline = self.baseline @ trial.T
+            # The filter's ripple must not pass for noise where there was none.
+            own = trial[:, self.own_baseline]
+            flat = (own == own[:, :1]).all(axis=1)
+            baseline[:, flat] = own[flat, 0]
+            baselines.append(baseline)
             responses.append(self.response @ trial.T)
         _check_count(len(baselines))
         return Trials(np.array(baselines), np.array(responses), self.times_ms)
+
+
+def _resampling_matrix(
+    times_ms: np.ndarray, own_sfreq: float, sfreq: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """New times x old times, and the new times."""
+    n_times = len(times_ms)
+    if n_times**2 * sfreq / own_sfreq > MOST_WEIGHTS:
+        raise InputError(
+            f"The windows span {times_ms[-1] - times_ms[0]:.0f} ms at {own_sfreq:g} Hz, which is "
+            "too long to test. Shorten them, or resample the epochs first.",
+            "too_large",
+        )
+    parts = []
+    for first in range(0, n_times, 256):
+        impulses = np.eye(min(256, n_times - first), n_times, first)
+        part, new_times_ms = resample(impulses, own_sfreq, sfreq, times_ms)
+        parts.append(part)
+    return np.concatenate(parts).T.copy(), new_times_ms
 
 
 def trials_of_epochs(
