@@ -9,14 +9,14 @@ from pciml.io.tables import Number
 from pciml.io.text import fold
 
 MISSING = {
-    *("", "-", "--", "---", "\u2013", "\u2014", ".", "?", "na", "n/a", "n.a.", "n.a", "n/d"),
+    *("", "-", "--", "---", ".", "?", "na", "n/a", "n.a.", "n.a", "n/d"),
     *("n.d.", "nan", "-nan", "nat", "null", "(null)", "<na>", "#na", "\\n", "missing"),
     *("not available", "#n/a", "#nv", "#n/d", "#null!", "#div/0!", "#value!", "#ref!", "#num!"),
 }
 # Among labels these can be meant: no sedation, an unknown aetiology.
 MISSING_AMONG_NUMBERS = {"none", "nil", "unknown", "nd"}
 
-_GROUP_SPACES = " \u00a0\u202f\u2009'\u2019"
+_GROUP_SPACES = " '"
 _NUMBER = {
     mark: re.compile(
         rf"[-+]?(?:(?:[1-9]\d{{0,2}}(?:[{other}{_GROUP_SPACES}]\d{{3}})+|\d+)(?:[{mark}]\d*)?"
@@ -40,7 +40,9 @@ def readings(text: str) -> dict[str, float]:
     """The number that a text is under each decimal mark: '1,234' has two readings, 'x' none."""
     if isinstance(text, Number):
         return dict.fromkeys(_NUMBER, float(text))
-    text = text.replace("\u2212", "-").replace("\u2013", "-")
+    if re.search("[\u00b2\u00b3\u00b9\u2070-\u2089]", text):  # folding would read 10 squared as 102
+        return {}
+    text = fold(text)
     found = {}
     for mark, pattern in _NUMBER.items():
         if pattern.fullmatch(text):
@@ -55,10 +57,15 @@ def decimal_marks(cells: Iterable[dict[str, float]]) -> set[str]:
     return {mark for cell in cells if len(cell) == 1 for mark in cell}
 
 
+def label_key(label: str) -> str:
+    """What the spellings of a label share. Signs count: MCS+ is not MCS-."""
+    return fold(label).removesuffix(".")
+
+
 def unify_spellings(labels: list[str | None]) -> list[str | None]:
     """Give labels that differ only in case and spacing their commonest spelling."""
     counts = Counter(label for label in labels if label is not None)
     chosen: dict[str, str] = {}
     for label in sorted(counts, key=lambda label: (-counts[label], len(label), label)):
-        chosen.setdefault(fold(label), str(label))
-    return [label and chosen[fold(label)] for label in labels]
+        chosen.setdefault(label_key(label), str(label))
+    return [label and chosen[label_key(label)] for label in labels]

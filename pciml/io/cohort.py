@@ -1,6 +1,5 @@
 """Cohort tables as people save them, to a data frame and the paths of its recordings."""
 
-import math
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,14 +8,14 @@ import pandas as pd
 
 from pciml.errors import InputError, notify, suggest
 from pciml.io import bids_cohort, cells
+from pciml.io.columns import Column, Problems, doubt_labels, typed_frame
 from pciml.io.faults import all_problems, reading, some
 from pciml.io.listed_files import locate_listed
 from pciml.io.tables import TEXT_ENDINGS, WORKBOOK_ENDINGS, Table, TableOptions, read_table
 from pciml.io.text import fold, fold_header
 from pciml.io.time_table import is_time_table
 
-Columns = dict[str, dict[int, str]]  # header -> row number -> text
-Problems = list[tuple[int, str]]  # each with the row that it sorts by; 0 for the header
+Columns = dict[str, Column]
 
 _DETECT = TableOptions()
 
@@ -88,7 +87,12 @@ def read_cohort(
         absent = [name for name in names if not _find_column(name, columns)]
         problems += [(0, _no_column(name, columns)) for name in absent]
         numbers = {_find_column(name, columns) for name in numeric}
-        frame = _typed_frame(columns, numbers, options.decimal, table.separator, problems)
+        frame = typed_frame(
+            columns, problems, numeric=numbers, decimal=options.decimal, separator=table.separator
+        )
+        for header in [_find_column(name, columns) for name in required]:
+            if header not in (None, "subject", "file") and frame[header].dtype == "str":
+                doubt_labels(frame[header], path.name)
         _check_keys(frame, columns, need_files, problems, path)
 
         paths = None
@@ -108,7 +112,7 @@ def match_label(values: pd.Series, label: str) -> pd.Series:
         labels = [f"{value:.15g}" for value in sorted(values.dropna().unique())]
     else:
         labels = sorted(map(str, values.dropna().unique()))
-        same = [one for one in labels if fold(one) == fold(str(label))]
+        same = [one for one in labels if cells.label_key(one) == cells.label_key(str(label))]
         matches = values.notna() & values.astype(str).isin(same)
     if not matches.any():
         choices = suggest(str(label), labels[:30]) if labels else "The column is empty."
@@ -171,74 +175,6 @@ def _name_key_columns(
     return columns
 
 
-def _typed_frame(
-    columns: Columns,
-    numeric: Collection[str | None],
-    decimal: str | None,
-    separator: str | None,
-    problems: Problems,
-) -> pd.DataFrame:
-    """Columns of numbers as float64, and the rest as text."""
-    numbers = {}
-    for header, column in columns.items():
-        present = {row: text for row, text in column.items() if not cells.is_missing(text)}
-        read = {
-            row: cells.readings(text)
-            for row, text in present.items()
-            if fold(text) not in cells.MISSING_AMONG_NUMBERS
-        }
-        only_numbers = all(read.values()) and bool(read or not present)
-        if header not in ("subject", "file") and (
-            header in numeric or (only_numbers and not any(map(cells.is_code, present.values())))
-        ):
-            numbers[header] = read
-
-    table_marks = cells.decimal_marks(cell for read in numbers.values() for cell in read.values())
-    typed = {}
-    for header, column in columns.items():
-        if header in numbers:
-            marks = cells.decimal_marks(numbers[header].values()) or table_marks
-            values = {
-                row: _number(column[row], found, decimal, marks, separator)
-                for row, found in numbers[header].items()
-            }
-            problems += [
-                (row, f"Row {row}, column '{header}': '{column[row]}' {value}")
-                for row, value in values.items()
-                if isinstance(value, str)
-            ]
-            found = [values.get(row) for row in column]
-            typed[header] = pd.array(
-                [v if isinstance(v, float) else math.nan for v in found], dtype="float64"
-            )
-        else:
-            texts = [None if cells.is_missing(text) else text for text in column.values()]
-            if header == "file":
-                texts = [text and text.strip('"').replace("\\", "/") for text in texts]
-            typed[header] = pd.array(
-                texts if header == "file" else cells.unify_spellings(texts), dtype="str"
-            )
-    return pd.DataFrame(typed, index=pd.Index(next(iter(columns.values())), name="row"))
-
-
-def _number(
-    text: str, found: dict[str, float], decimal: str | None, marks: set[str], separator: str | None
-) -> float | str:
-    """A cell's number, or else what is wrong with it."""
-    if not found:
-        return "is not a number. Correct it, or leave the cell empty."
-    if decimal:
-        return found.get(decimal, f"is not a number with the decimal mark '{decimal}'.")
-    if len(set(found.values())) == 1:
-        return found.popitem()[1]
-    if len(marks) == 1:
-        return found[next(iter(marks))]
-    usual = "," if separator == ";" else "."
-    if not marks and usual in text:
-        return found[usual]
-    return f"can be {found['.']:g} or {found[',']:g}. Give the decimal mark with --decimal."
-
-
 def _check_keys(
     frame: pd.DataFrame, columns: Columns, need_files: bool, problems: Problems, path: Path
 ) -> None:
@@ -249,6 +185,11 @@ def _check_keys(
                 for row in frame.index[frame[key].isna()]
             ]
     if "subject" in frame:
+        problems += [
+            (row, f"Row {row} ('{text}') looks like a summary, not a subject. Delete it.")
+            for row, text in columns["subject"].items()
+            if fold(text).rstrip(":") in ("total", "sum", "mean", "average", "median")
+        ]
         merged = {
             f"'{columns['subject'][row]}' as '{subject}'": None
             for row, subject in frame["subject"].dropna().items()

@@ -3,12 +3,14 @@
 import os
 import re
 from collections import defaultdict
+from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
 
-from pciml.errors import notify
+from pciml.errors import InputError, notify
 from pciml.io.faults import some
+from pciml.io.locate import content_hash
 from pciml.io.paths import find_ignoring_case
 
 
@@ -39,6 +41,7 @@ def locate_listed(
         elif missing:
             notify(f"{source.name} lists files that do not exist: {some(missing, 100)}.")
         problems += _repeats(frame, paths, source)
+        _report_copies(paths, source)
     return list(paths.values()) if len(paths) == len(frame) else None
 
 
@@ -78,3 +81,23 @@ def _repeats(frame: pd.DataFrame, paths: dict[int, Path], source: Path) -> list[
         else:
             notify(f"{source.name}: {listed}, which therefore counts more than once.")
     return problems
+
+
+def _report_copies(paths: dict[int, Path], source: Path) -> None:
+    """Only files that agree in length and in a few bytes are read in full."""
+    alike = defaultdict(list)
+    for row, path in {os.path.realpath(path): (row, path) for row, path in paths.items()}.values():
+        with suppress(OSError), path.open("rb") as file:
+            size = file.seek(0, os.SEEK_END)
+            file.seek(size // 2)
+            alike[size, file.read(4096)].append(row)
+    copies = defaultdict(list)
+    for row in [row for rows in alike.values() if len(rows) > 1 for row in rows]:
+        with suppress(InputError):
+            copies[content_hash(paths[row])].append(row)
+    for rows in copies.values():
+        if len(rows) > 1:
+            notify(
+                f"{source.name}: the files in rows {some(rows)} are copies of one recording; "
+                "under several subjects, that flatters every estimate."
+            )

@@ -40,13 +40,18 @@ def read_toml(path: str | Path) -> dict[str, Any]:
         return {}
     with reading(path):
         check_bytes(path, MAX_SETTINGS_BYTES)
-        text = read_text(path)
+        text = _plain_spaces(read_text(path))
         try:
             content = tomllib.loads(text)
         except tomllib.TOMLDecodeError as error:
             raise InputError(_explain_syntax(error, text), "bad_settings") from error
         _check_escapes(content)
         return content
+
+
+def _plain_spaces(text: str) -> str:
+    """Text pasted from a page has no-break spaces in its indents and around its equals signs."""
+    return re.sub(r"(?m)^[^\n\"'=]*=?[ \u00a0]*", lambda m: m[0].replace("\u00a0", " "), text)
 
 
 def _explain_syntax(error: tomllib.TOMLDecodeError, text: str) -> str:

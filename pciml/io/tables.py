@@ -15,11 +15,10 @@ from typing import Any, Literal
 import pydantic
 
 from pciml.errors import InputError, notify, suggest
-from pciml.io.csv_output import unguard
 from pciml.io.faults import some, without_library_warnings
 from pciml.io.limits import MAX_TABLE_BYTES, MAX_TABLE_CELLS, check_bytes
 from pciml.io.settings import Settings
-from pciml.io.text import fold, read_text, trim
+from pciml.io.text import fold, read_text, trim, unguard
 
 TEXT_ENDINGS = (".csv", ".tsv", ".tab", ".txt")
 WORKBOOK_ENDINGS = (".xlsx", ".xlsm", ".xls", ".ods")  # the last two only to be refused by name

@@ -16,6 +16,9 @@ _MARKS = [
     (codecs.BOM_UTF8, "utf-8"),
 ]
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad"))
+_TYPOGRAPHIC = str.maketrans("\u2010\u2013\u2014\u2212\u2018\u2019\u201c\u201d", "----''\"\"")
+# Text that already has guarding apostrophes gets one more, so that reading can always drop one.
+_FORMULA = re.compile(r"'*(\s*[=+\-@]|\t)")
 
 
 def read_text(path: Path, encoding: str | None = None) -> str:
@@ -57,7 +60,8 @@ def detect_encoding(content: bytes) -> str:
     try:
         content.decode("utf-8")
     except UnicodeDecodeError:
-        return "cp1252"
+        # UTF-8 with a damaged byte stays UTF-8, and is refused with the line at fault.
+        return "cp1252" if content.decode("utf-8", errors="ignore").isascii() else "utf-8"
     return "utf-8"
 
 
@@ -69,10 +73,26 @@ def trim(text: str) -> str:
 
 
 def fold(text: str) -> str:
-    """What all spellings of a label or header share, whatever their case and spacing."""
-    return " ".join(trim(text).casefold().split())
+    """What the spellings of a label share, whatever their case, spacing and typography."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", trim(text)).translate(_TYPOGRAPHIC)
+    return " ".join(text.casefold().split())
 
 
 def fold_header(text: str) -> str:
     """Like `fold`, and 'CRS-R', 'crs r' and 'crs_r' are the same too."""
     return re.sub(r"[\s_-]+", "_", fold(text))
+
+
+def guard(text: str) -> str:
+    """Text for a CSV cell, with an apostrophe before it if a spreadsheet would run it."""
+    # A bare carriage return is written unquoted, and would start a new row.
+    text = re.sub(r"\r\n?", "\n", text)
+    return f"'{text}" if _FORMULA.match(text) else text
+
+
+def unguard(text: str) -> str:
+    """The text that was meant by a cell from `guard`, or by a spreadsheet's ="007"."""
+    if text.startswith("'") and _FORMULA.match(text):
+        return text[1:]
+    return text[2:-1] if re.fullmatch(r'="[^"]*"', text) else text

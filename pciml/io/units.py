@@ -79,13 +79,15 @@ def _amplitude(samples: np.ndarray, rows: list[int]) -> float:
     It is 0 if no channel varies: there is then no scale to judge.
     """
     trials = samples if samples.ndim == 3 else samples[np.newaxis]
-    trials = trials[:: max(1, len(trials) // 4), :, :: max(1, trials.shape[-1] // 256)]
-    ordered = np.sort(trials[:, rows].real, axis=-1)
+    few = trials[:: max(1, len(trials) // 4), :, :: max(1, trials.shape[-1] // 256)]
+    ordered = np.sort(few[:, rows].real, axis=-1)
     margin = ordered.shape[-1] // 40
     with np.errstate(invalid="ignore"):
-        spreads = (ordered[..., -1 - margin] - ordered[..., margin]) / 2
+        spreads = ordered[..., -1 - margin] - ordered[..., margin]
+        if not (spreads > 0).any():  # silence, but for a few samples
+            spreads = np.ptp(trials.real, axis=-1)[:, rows]
     spreads = spreads[np.isfinite(spreads) & (spreads > 0)]
-    return float(np.median(spreads)) if spreads.size else 0.0
+    return float(np.median(spreads)) / 2 if spreads.size else 0.0
 
 
 def _plausible(amplitude: float) -> bool:

@@ -57,6 +57,8 @@ def read_file(path: Path, condition: str | None) -> tuple[Any, float | None]:
             "with it.",
             "companion_file",
         )
+    if kind in (".vhdr", ".set") and path.suffix != kind:  # MNE insists
+        raise InputError(f"Rename it so that it ends in {kind}, in lower case.", "unknown_format")
     if kind in _READERS:
         return _READERS[kind](path, condition)
     if kind in vendors.RARE_ENDINGS:

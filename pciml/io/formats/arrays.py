@@ -39,7 +39,21 @@ def read_mat(path: Path, condition: str | None) -> tuple[Any, float | None]:
         variables = holders[0]
     if isinstance(locations := variables.get("chanlocs"), dict):
         variables.setdefault("labels", locations.get("labels"))
+    for name, value in variables.items():
+        if name.lower() in _SAMPLES and isinstance(value, list):
+            variables[name] = _stack_cells(name, value)
     return from_variables(variables, condition, path)
+
+
+def _stack_cells(name: str, trials: list[Any]) -> np.ndarray:
+    shapes = list(dict.fromkeys(" x ".join(map(str, np.shape(trial))) for trial in trials))
+    if len(shapes) > 1:
+        raise InputError(
+            f"The trials in '{name}' have different sizes: {some(shapes)}. Cut all trials to one "
+            "window around the stimulus.",
+            "uneven_trials",
+        )
+    return np.array(trials)
 
 
 def _has_samples(fields: Any) -> bool:
@@ -121,6 +135,9 @@ def _choose_samples(variables: dict[str, Any], condition: str | None) -> str:
             "Save real numbers as 'data', with 'times_ms'.",
             "not_a_recording",
         )
+    # A matrix without a time axis, such as the electrodes' positions, is no candidate.
+    lengths = {n for name in filter(is_time_name, variables) for n in np.shape(variables[name])}
+    arrays = [name for name in arrays if lengths & set(variables[name].shape)] or arrays
     if condition is None:
         arrays = [name for name in arrays if name.lower() in _SAMPLES] or arrays
     elif len(arrays) == 1 and arrays[0].lower() in _SAMPLES:

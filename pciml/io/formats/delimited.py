@@ -73,20 +73,19 @@ def _read_frame(path: Path) -> tuple[list[str], pd.DataFrame]:
     top = list(islice(split_rows(text[:200_000], separator, strict=False), TITLE_ROWS))
     line, header = top[find_header(top, is_time_name)]
     body = text.split("\n", line)[line]
+    # pandas would take the surplus cells of the first row for an index, and shift the columns.
+    first_row = next(cells for number, cells in top if number > line)
+    if any(first_row[len(header) :]):
+        raise InputError("Its rows have more cells than its header. Name them all.", "bad_array")
     frame = pd.read_csv(
         io.StringIO(body),
         sep=separator,
         decimal="," if separator != "," and re.search(r"\d,\d", body[:200_000]) else ".",
-        names=range(len(header)),
+        names=range(max(len(header), len(first_row))),
         skipinitialspace=True,
         skip_blank_lines=False,
         low_memory=False,
-        float_precision="round_trip",
     )
-    if not isinstance(frame.index, pd.RangeIndex) or frame.index[0] != 0:
-        raise InputError(
-            "Its rows have more cells than its header. Name every column.", "bad_array"
-        )
     frame.index += line + 1
     return header, frame.dropna(how="all")
 

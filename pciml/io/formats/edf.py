@@ -42,7 +42,10 @@ def read(path: Path, condition: str | None) -> tuple[Any, float | None]:
         raise InputError("It holds only annotations. Give the recording.", "not_a_recording")
     counts = [header.record_samples[number] for number in signals]
     check_shape(len(signals), max(counts) * header.n_records)
-    reader = mne.io.read_raw_bdf if header.sample_bytes == 3 else mne.io.read_raw_edf
+    ending = ".bdf" if header.sample_bytes == 3 else ".edf"
+    if path.suffix.lower() != ending:
+        raise InputError(f"Its header is that of a {ending} file. Rename it so.", "unknown_format")
+    reader = mne.io.read_raw_bdf if ending == ".bdf" else mne.io.read_raw_edf
     # Latin-1 never fails; what was UTF-8, as the standard asks, is restored below.
     raw = load(reader(path, encoding="latin1", verbose="error"))
     if header.discontinuous:

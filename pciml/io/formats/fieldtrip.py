@@ -83,7 +83,7 @@ def _trial_labels(trialinfo: Any, n_trials: int) -> list[str] | None:
     if (
         codes.dtype.kind not in "iuf"
         or (codes != codes.round()).any()
-        or len(set(codes)) == n_trials
+        or len(set(codes)) == n_trials > 2
     ):
         return None
     return [f"{code:.0f}" for code in codes]

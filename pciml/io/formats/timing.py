@@ -15,6 +15,7 @@ from pciml.io.limits import check_shape
 # Without a unit, times are seconds or ms, whichever gives a rate in this range. It spans less
 # than a factor of 1000, so only one can.
 USUAL_RATES_HZ = (60, 40_000)
+POSSIBLE_RATES_HZ = (10, 60_000)
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,12 @@ def timing_of(
         )
     unit = seconds_per_unit or _guess_time_unit(start, step, sfreq)
     rate = 1 / (step * unit)
+    if not POSSIBLE_RATES_HZ[0] <= rate <= POSSIBLE_RATES_HZ[1]:
+        raise InputError(
+            f"Its times give {rate:.6g} Hz, which is no EEG rate. Check whether they are in ms "
+            "or in seconds, and that their name says so.",
+            "bad_times",
+        )
     slack = 2 * scatter / step + 1e-6  # in samples
 
     def fits(candidate: float, drift: float) -> bool:
