@@ -122,7 +122,7 @@ def find_header(rows: list[Row], is_key: IsKey) -> int:
     """The position of the header: a title above it has fewer cells, or lacks the key."""
     top = [cells for _, cells in rows[:TITLE_ROWS]]
     keyed = [position for position, cells in enumerate(top) if any(map(is_key, cells))]
-    widths = [sum(map(bool, cells)) for cells in top]
+    widths = [max(n for n, cell in enumerate(cells, start=1) if cell) for cells in top]
     if keyed:
         return max(keyed, key=widths.__getitem__)
     return next(position for position, width in enumerate(widths) if 2 * width > max(widths))

@@ -8,8 +8,9 @@ from pciml.io.cells import readings
 from pciml.io.tables import TITLE_ROWS, detect_separator, find_header, split_rows
 from pciml.io.text import detect_encoding, fold_header
 
+# A bare t needs a break before its unit, or TMS would be a time in ms.
 _TIME = re.compile(
-    r"(?:times?|t|timevec|latency)[\s_(\[/]*(?:in_)?"
+    r"(?:times?|t(?![a-z])|timevec|latency)[\s_(\[/]*(?:in_)?"
     r"(?:(?P<ms>ms|msec|milliseconds)|(?P<s>s|sec|secs|seconds))?[)\]]?"
 )
 
