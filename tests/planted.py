@@ -208,8 +208,8 @@ def _spoil(data, info, pulses, recharge_ms, rng):
             data[:, start : start + len(ms)] += 150e-6 * sway * np.hanning(len(ms))
     data[flat] = 0
     crackle = signal.lfilter([1], [1, -np.exp(-100 / sfreq)], rng.normal(size=n_times))
-    data[noisy] += 10 * data[noisy, : pulses[0]].std() * crackle / crackle.std()
-    return {"flat": names[flat], "noisy": names[noisy], "ruined": tuple(ruined + 1)}
+    data[noisy] += 4 * data[noisy, : pulses[0]].std() * crackle / crackle.std()
+    return {"flat": names[flat], "noisy": names[noisy], "ruined": tuple((ruined + 1).tolist())}
 
 
 def agreement(shared, epochs, *, response_uv=8.0):

@@ -7,14 +7,17 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from pciml.cleaning.filters import MAINS_HZ, mean_spectrum
+from pciml.cleaning.filters import MAINS_HZ, apply_filter, mean_spectrum
 from pciml.cleaning.ica import fast_ica
-from pciml.cleaning.recipe import FirstIca, Overrule, SecondIca
+from pciml.cleaning.recipe import Filter, FirstIca, Overrule, SecondIca
 from pciml.cleaning.rejection import decide, kept_mask
 from pciml.errors import notify
 
 # Enough for 64 components many times over; neighbouring samples add little but time.
 MAX_SAMPLES = 50_000
+# After the evoked muscle, and as long as a response lasts.
+EVOKED_MS = (50, 300)
+_NO_DRIFT = Filter(band_hz=(1, 1e6))
 
 
 @dataclass(frozen=True)
@@ -46,19 +49,24 @@ def first_round(
     rng: np.random.Generator,
 ) -> Round:
     """Remove TMS-evoked muscle and decay, in place, from baseline-corrected trials."""
-    maps, filters = fast_ica(_samples(data, ~cut), options.n_components, rng)
+    # Drift would use up the components, so they are fitted on a copy without it.
+    steady = data.astype(np.float32)
+    apply_filter(steady, _sfreq(times_ms), _NO_DRIFT)
+    maps, filters = fast_ica(_samples(steady, ~cut), options.max_components, rng)
     averages = filters @ data.mean(axis=0)
+    evoked = np.sum(maps**2, axis=0) * np.sum(averages[:, ~cut] ** 2, axis=1)
+    top = np.argsort(-evoked, kind="stable")[: options.n_judged]
+    maps, filters, averages = maps[:, top], filters[top], averages[top]
+
     start, end = options.muscle_window_ms
     window = (times_ms >= start) & (times_ms <= end) & ~cut
     if not window.any():
         notify("The cut covers first_ica.muscle_window_ms, so no evoked muscle can be recognised.")
     ratios = np.abs(averages[:, window]).sum(axis=1) / max(1, window.sum())
     ratios /= np.abs(averages[:, ~cut]).mean(axis=1)
-    faults = {
-        index: f"TMS-evoked muscle or decay: {ratio:.1f} times its mean size at {start:g}-{end:g} ms"
-        for index, ratio in enumerate(ratios)
-        if ratio >= options.muscle_ratio
-    }
+    text = "TMS-evoked muscle or decay: {:.1f} times its mean size at {:g}-{:g} ms"
+    found = np.flatnonzero(ratios >= options.muscle_ratio).tolist()
+    faults = {index: text.format(ratios[index], start, end) for index in found}
     decisions = _decide("A", faults, {"early_ratio": ratios}, maps.shape[1], overrule)
     _remove(data, maps, filters, decisions)
     return Round(scalp.names, scalp.from_good @ maps, averages, times_ms, decisions)
@@ -82,9 +90,9 @@ def second_round(
     full_maps = scalp.from_good @ maps
     slopes = None
     if unfiltered is not None:
-        sfreq = 1e3 / (times_ms[1] - times_ms[0])
-        slopes = spectral_slopes(unfiltered, filters, sfreq, options.muscle_band_hz)
-    faults, scores = classify(full_maps, scalp.names, slopes, options)
+        slopes = spectral_slopes(unfiltered, filters, _sfreq(times_ms), options.muscle_band_hz)
+    evoked = evoked_ratios(data, filters, times_ms) if cut.any() else None
+    faults, scores = classify(full_maps, scalp.names, slopes, evoked, options)
     decisions = _decide("B", faults, scores, maps.shape[1], overrule)
     averages = filters @ data.mean(axis=0)
     _remove(data, maps, filters, decisions)
@@ -92,7 +100,11 @@ def second_round(
 
 
 def classify(
-    maps: np.ndarray, names: Sequence[str], slopes: np.ndarray | None, options: SecondIca
+    maps: np.ndarray,
+    names: Sequence[str],
+    slopes: np.ndarray | None,
+    evoked: np.ndarray | None,
+    options: SecondIca,
 ) -> tuple[dict[int, str], dict[str, np.ndarray]]:
     """The first rule that each map (channels x components) meets, and every rule's score."""
     z = stats.zscore(maps, axis=0, ddof=1)
@@ -121,12 +133,28 @@ def classify(
     if (len(names) - 1) / np.sqrt(len(names)) < options.electrode_z:
         notify(f"With {len(names)} channels, the rules that read a component's map find little.")
 
+    # Muscle tone and a bad contact average out. What does not is a response, which both rules
+    # would take: a small or focal one looks like noise in single trials.
+    spared = np.zeros(maps.shape[1], dtype=bool)
+    if evoked is not None and options.spare_evoked:
+        spared = evoked >= options.evoked_ratio
     faults: dict[int, str] = {}
-    for _, scores, limit, text in rules:
-        for index in np.flatnonzero(scores >= limit).tolist():
+    for key, scores, limit, text in rules:
+        meets = (scores >= limit) & ~(spared & (key in ("slope", "peak_z")))
+        for index in np.flatnonzero(meets).tolist():
             peak = names[np.abs(z[:, index]).argmax()]
             faults.setdefault(index, text.format(score=scores[index], peak=peak))
-    return faults, {key: scores for key, scores, _, _ in rules}
+    every_score = {key: scores for key, scores, _, _ in rules}
+    return faults, every_score | ({} if evoked is None else {"evoked_ratio": evoked})
+
+
+def evoked_ratios(trials: np.ndarray, filters: np.ndarray, times_ms: np.ndarray) -> np.ndarray:
+    """The power of each component's average, over what its trials would leave by chance."""
+    start, stop = np.searchsorted(times_ms, EVOKED_MS)
+    before = trials[..., times_ms < 0].mean(axis=-1, keepdims=True)
+    activations = filters @ (trials[..., start:stop] - before)
+    chance = activations.var(axis=0).mean(axis=1) / len(trials)
+    return np.mean(activations.mean(axis=0) ** 2, axis=1) / (chance + 1e-12)
 
 
 def spectral_slopes(
@@ -139,12 +167,16 @@ def spectral_slopes(
     return np.polyfit(np.log(freqs_hz[used]), np.log(power[:, used].T), 1)[0]
 
 
+def _sfreq(times_ms: np.ndarray) -> float:
+    return float(1e3 * (len(times_ms) - 1) / (times_ms[-1] - times_ms[0]))
+
+
 def _samples(data: np.ndarray, usable: np.ndarray) -> np.ndarray:
     """Channels x samples to fit on, each trial without its mean and thinned at its own phase."""
     columns = np.flatnonzero(usable)
     step = -(-len(data) * len(columns) // MAX_SAMPLES)
     thinned = [trial[:, columns[row % step :: step]] for row, trial in enumerate(data)]
-    return np.hstack([part - part.mean(axis=1, keepdims=True) for part in thinned])
+    return np.hstack([part - part.mean(axis=1, keepdims=True) for part in thinned], dtype=float)
 
 
 def _decide(

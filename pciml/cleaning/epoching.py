@@ -7,7 +7,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from pciml.cleaning.filters import apply_filter, cut_samples, fill_cuts, in_cuts
+from pciml.cleaning.filters import apply_filter, cut_samples, fill_cuts, in_cuts, mean_spectrum
 from pciml.cleaning.pulses import choose_event, event_types, find_pulses, steepness
 from pciml.cleaning.recipe import Pulses, Recipe
 from pciml.errors import InputError, notify
@@ -34,7 +34,7 @@ class Batch:
     rows: list[int]  # which trial each row is, from 0
     trial_faults: dict[int, str]
     channel_faults: dict[int, str] = field(default_factory=dict)
-    before: tuple[np.ndarray, np.ndarray] | None = None  # times and average, as recorded
+    before: tuple[np.ndarray, np.ndarray] | None = None  # as in `Cleaned`
     pulses: dict[str, Any] | None = None
 
 
@@ -76,6 +76,8 @@ def cut_trials(inst: Any, names: list[str], recipe: Recipe, *, filter_now: bool)
         for pulse in anchors if continuous else [-first]:
             fill_cuts(data, pulse, sfreq, options)
         _note_stray_pulses(batch, views, options)
+    else:
+        batch.before = mean_spectrum(views, sfreq)
     if filter_now:
         for stretch in stretches:
             apply_filter(stretch, sfreq, recipe.filter)

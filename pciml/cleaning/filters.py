@@ -28,10 +28,12 @@ def in_cuts(n_times: int, pulse: int, sfreq: float, options: Pulses) -> np.ndarr
 
 def fill_cuts(data: np.ndarray, pulse: int, sfreq: float, options: Pulses) -> None:
     """Replace, in place, each cut around the pulse at this sample."""
-    flank = max(2, round(options.flank_ms * sfreq / 1e3))
     fill = fill_cubic if options.fill == "cubic" else fill_median
-    for cut_ms in options.cuts_ms:
-        first, last = cut_samples(cut_ms, sfreq)
+    cuts = np.array([cut_samples(cut_ms, sfreq) for cut_ms in options.cuts_ms])
+    gaps = np.r_[np.inf, cuts[1:, 0] - cuts[:-1, 1] - 1, np.inf]
+    for index, (first, last) in enumerate(cuts.tolist()):
+        # A flank stops short of the next cut.
+        flank = max(2, round(min(options.flank_ms * sfreq / 1e3, *gaps[index : index + 2])))
         start, stop = pulse + first, pulse + last + 1
         if start >= flank and stop + flank <= data.shape[-1]:
             fill(data, start, stop, flank)
@@ -86,8 +88,10 @@ def apply_filter(data: np.ndarray, sfreq: float, options: Filter) -> None:
         part[...] = fft.idct(fft.dct(part) * gain.astype(part.dtype))
 
 
-def mean_spectrum(trials: np.ndarray, sfreq: float) -> tuple[np.ndarray, np.ndarray]:
+def mean_spectrum(
+    trials: np.ndarray | list[np.ndarray], sfreq: float
+) -> tuple[np.ndarray, np.ndarray]:
     """Frequencies, and each channel's power in steps of about 1 Hz, averaged over trials."""
-    length = min(trials.shape[-1], round(sfreq))
+    length = min(trials[0].shape[-1], round(sfreq))
     power = sum(signal.welch(trial, sfreq, nperseg=length, noverlap=0)[1] for trial in trials)
     return fft.rfftfreq(length, 1 / sfreq), np.asarray(power) / len(trials)

@@ -56,7 +56,6 @@ def _clean(recording: Any, recipe: Recipe, overrule: Overrule, random_state: int
     places = dict(zip(recorded, montage.positions(info), strict=True))
     channels = rejection.judge_channels(batch, info, recipe, overrule)
     good = kept_mask(channels)
-    before = batch.before or mean_spectrum(batch.data, recipe.sfreq)
     batch.data = batch.data[:, good]
 
     present, from_good = montage.interpolation(info, good)
@@ -115,7 +114,8 @@ def _clean(recording: Any, recipe: Recipe, overrule: Overrule, random_state: int
     }
     epochs = _as_epochs(from_good @ data, times_ms, info, recipe, trials)
     known = {name: place for name, place in places.items() if np.isfinite(place[0])}
-    return Cleaned(epochs, record, before, tuple(rounds), known)
+    assert batch.before
+    return Cleaned(epochs, record, batch.before, tuple(rounds), known)
 
 
 def _load(recording: Any, recipe: Recipe) -> tuple[Batch, mne.Info, bool]:

@@ -12,6 +12,7 @@ from pciml.errors import InputError, suggest
 from pciml.io import Settings, parse_override, read_toml, validate_settings
 
 FORMAT_VERSION = 1
+MIN_GAP_MS = 8
 _SHIPPED = resources.files(__package__) / "recipes"
 
 
@@ -41,17 +42,17 @@ class Pulses(Settings):
     cut_ms: Window = (-10, 10)
     extra_cuts_ms: tuple[Window, ...] = ()
     fill: Literal["cubic", "median"] = "cubic"
-    flank_ms: Annotated[float, Field(gt=0, le=100)] = 5
+    flank_ms: Annotated[float, Field(gt=0, le=50)] = 20
     epoch_ms: Window = (-1000, 1000)
     baseline_ms: Window = (-500, 0)
     crop_ms: Window | None = None
 
     @property
     def cuts_ms(self) -> list[tuple[float, float]]:
-        """All cuts in order, joined where one would lie in another's flank."""
+        """All cuts in order, joined where too little lies between them for a flank."""
         cuts: list[tuple[float, float]] = []
         for start, end in sorted([self.cut_ms, *self.extra_cuts_ms]):
-            if cuts and start <= cuts[-1][1] + self.flank_ms:
+            if cuts and start <= cuts[-1][1] + MIN_GAP_MS:
                 cuts[-1] = (cuts[-1][0], max(end, cuts[-1][1]))
             else:
                 cuts.append((start, end))
@@ -105,7 +106,8 @@ class Filter(Settings):
 
 class FirstIca(Settings):
     enabled: bool = True
-    n_components: Annotated[int, Field(ge=2)] = 15
+    max_components: Annotated[int, Field(ge=2)] = 32
+    n_judged: Annotated[int, Field(ge=1)] = 15
     muscle_window_ms: Window = (11, 30)
     muscle_ratio: Ratio = 8
 
@@ -120,6 +122,8 @@ class SecondIca(Settings):
     muscle_band_hz: Band = (7, 70)
     muscle_slope: Annotated[float, Field(allow_inf_nan=False)] = -0.31
     electrode_z: Positive = 4
+    spare_evoked: bool = True
+    evoked_ratio: Ratio = 4
 
 
 class Recipe(Settings):

@@ -69,7 +69,9 @@ def trial_faults(
     peaks = np.maximum(trials_uv.max(axis=-1), -trials_uv.min(axis=-1))
     ratios = peaks / np.maximum(np.median(peaks, axis=0), np.median(peaks) / 10 + 1e-9)
     near_eyes = [name.startswith(("Fp", "AF")) or name in ("F7", "F8") for name in names]
-    single = np.where(near_eyes, 0, ratios) if spare_eyes else ratios
+    # The eyes never show on one electrode alone.
+    second_highest = np.sort(peaks, axis=1)[:, -min(2, len(names)), None]
+    single = np.where(spare_eyes & np.array(near_eyes) & (peaks < 3 * second_highest), 0, ratios)
     faults = {}
     for row in range(len(peaks)):
         if peaks[row].max() > options.max_uv:
@@ -197,6 +199,6 @@ def _refuse_kept_gaps(
     for index, fault in faults.items():
         if decisions[index]["kept"] and fault in INCOMPLETE:
             raise InputError(
-                f"The overrule keeps {what} {decisions[index][what]}, which is incomplete: {fault}.",
+                f"The overrule cannot keep {what} {decisions[index][what]}: {fault}.",
                 "bad_overrule",
             )
