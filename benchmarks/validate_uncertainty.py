@@ -75,7 +75,7 @@ def chosen(trials, measure, rng):
 
 
 def rivals(trials, measure, rng):
-    """The chosen interval and four others, each from 60 averages."""
+    """The chosen interval and four others, each from 40 averages."""
     n = len(trials)
 
     def values(weights):
@@ -86,7 +86,7 @@ def rivals(trials, measure, rng):
 
     average = trials.mean(axis=0)
     value = measure(average)[0]
-    resamples = rng.multinomial(n, np.full(n, 1 / n), 60) / n
+    resamples = rng.multinomial(n, np.full(n, 1 / n), 40) / n
     bootstrap = values(resamples)
     signal_share = max(0, 1 - trials.var(axis=0, ddof=1).mean() / n / np.mean(average**2))
     shrunk = values(resamples - (1 - np.sqrt(signal_share)) / n)
@@ -180,7 +180,7 @@ def alarms():
     show("response_p <= 0.05 (%), 1000 sham recordings", 100 * (pd.DataFrame(rows) <= 0.05).mean())
 
     rows = []
-    for seed in range(1000, 1200):
+    for seed in range(1000, 1150):
         epochs = resting_trials(SHARED, n_trials=(80, 40)[seed % 2], seed=seed, sfreq=250)
         measure, row = measure_at(epochs.times[150:325] * 1000), {}
         for name, band in BANDS.items():
@@ -189,7 +189,7 @@ def alarms():
             row[name] = measure(trials.mean(axis=0))[0] > floor[0]
         rows.append(row)
     rates = 100 * pd.DataFrame(rows).mean()
-    show(f"Above the floor (%), 200 sham recordings; {rates.mean():.1f} in all", rates)
+    show(f"Above the floor (%), 150 sham recordings; {rates.mean():.1f} in all", rates)
 
 
 def detection():

@@ -80,7 +80,7 @@ def response_p(
 
 
 def noise_floor(
-    trials: ArrayLike, measure: Measure, *, n_flips: int = 99, random_state: int = 0
+    trials: ArrayLike, measure: Measure, *, n_flips: int = 59, random_state: int = 0
 ) -> np.ndarray:
     """The 95th percentile of each value over averages of the trials with random signs."""
     data = _as_trials(trials)
@@ -94,7 +94,7 @@ def noise_floor(
 
 
 def repeat_interval(
-    trials: ArrayLike, measure: Measure, *, n_draws: int = 30, random_state: int = 0
+    trials: ArrayLike, measure: Measure, *, n_draws: int = 20, random_state: int = 0
 ) -> tuple[np.ndarray, np.ndarray]:
     """Where 95 % of repeat recordings with as many trials would fall: low and high vectors.
 
@@ -179,19 +179,26 @@ def _evened(responses: np.ndarray, size: np.ndarray) -> np.ndarray:
     Otherwise blinks and alpha waves hide a response. No weight depends on the trials' signs, so
     the test stays exact. ``size`` is each channel's magnitude before its offset was removed.
     """
-    covariance = (responses @ responses.transpose(0, 2, 1)).mean(axis=0) / responses.shape[2]
-    rms = np.sqrt(np.diag(covariance))
+    covariances = responses @ responses.transpose(0, 2, 1) / responses.shape[2]
+    rms = np.sqrt(np.median(covariances.diagonal(axis1=1, axis2=2), axis=0))
     varies = rms > FLAT * size
     if not varies.any():
-        raise InputError("The trials are flat: no channel varies. Check the recording.", "flat")
+        raise InputError(
+            "The trials are flat: in most of them no channel varies. Check the recording.", "flat"
+        )
     scale = np.where(varies, rms, np.inf)
-    power, patterns = np.linalg.eigh(covariance / np.outer(scale, scale))
+    covariances /= np.outer(scale, scale)
+    shares = _equalizers(covariances.trace(axis1=1, axis2=2))
+    power, patterns = np.linalg.eigh(np.tensordot(shares, covariances, 1))
     whitener = (patterns / np.sqrt(power + _WHITENING_LIMIT * power.mean())).T / scale
     rows = (whitener @ responses).reshape(len(responses), -1)
-    norms = np.sqrt(np.einsum("ij,ij->i", rows, rows))
-    # What is left of a flat trial is rounding error, and must stay small.
-    rows /= np.maximum(norms, 0.01 * norms.mean())[:, None]
+    rows *= np.sqrt(_equalizers(np.einsum("ij,ij->i", rows, rows)))[:, None]
     return rows
+
+
+def _equalizers(powers: np.ndarray) -> np.ndarray:
+    # What is left of a flat trial is rounding error, and must stay small.
+    return 1 / np.maximum(powers, 0.01 * np.median(powers))
 
 
 def _generator(random_state: int) -> np.random.Generator:
@@ -211,7 +218,7 @@ def _measured(data: np.ndarray, weights: np.ndarray, measure: Measure) -> np.nda
     rows = data.reshape(len(data), -1)
     batch = max(1, _BATCH_BYTES // rows[0].nbytes)
     values = [
-        np.atleast_1d(measure(average.reshape(data.shape[1:])))
+        np.array(measure(average.reshape(data.shape[1:])), ndmin=1)  # a view would hold the batch
         for start in range(0, len(weights), batch)
         for average in weights[start : start + batch] @ rows
     ]
