@@ -17,3 +17,8 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no writable folder
         return numba.njit(**options)(function)
+
+
+def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Make a function part of the kernels that call it, with no compilation of its own."""
+    return numba.njit(inline="always")(function)

@@ -4,7 +4,7 @@ import numpy as np
 
 from pciml.measures.compiled import kernel
 
-BLOCK = 64  # library states whose flags are tested together, as eight words
+LANES = 128  # the library is dealt into this many piles, which the processor works on together
 
 
 def nearest_neighbors(
@@ -17,17 +17,16 @@ def nearest_neighbors(
     speed, and can only swap neighbours whose distances agree to six digits.
     """
     n_dims, n_states = library.shape
-    padded = np.full((n_dims, -(-n_states // BLOCK) * BLOCK), np.inf, np.float32)
+    padded = np.full((n_dims, -(-n_states // LANES) * LANES), np.inf, np.float32)
     padded[:, :n_states] = library
     shape = (queries.shape[1], n_dims, k)
     indices, squares = np.zeros(shape, np.uint32), np.full(shape, np.inf, np.float32)
-    flags = np.empty(padded.shape[1], np.uint8)
     _search(
-        padded,
+        padded.reshape(n_dims, -1, LANES),
         np.array(queries.T, np.float32, order="C"),
-        np.empty(padded.shape[1], np.float32),
-        flags,
-        flags.view(np.uint64),
+        np.empty_like(padded[0]).reshape(-1, LANES),
+        np.empty(LANES, np.float32),
+        np.empty(LANES, np.uint32),
         indices,
         squares,
     )
@@ -60,43 +59,54 @@ def _search(
     library: np.ndarray,
     queries: np.ndarray,
     running: np.ndarray,
-    flags: np.ndarray,
-    flag_words: np.ndarray,
+    lane_minima: np.ndarray,
+    near_lanes: np.ndarray,
     indices: np.ndarray,
     squares: np.ndarray,
 ) -> None:
-    n_dims, n_states = library.shape
+    n_dims, n_rows, _ = library.shape
     k = indices.shape[2]
+    infinity = np.float32(np.inf)
     for query in range(len(queries)):
-        for state in range(n_states):
-            running[state] = 0
+        for row in range(n_rows):
+            for lane in range(LANES):
+                running[row, lane] = 0
         for dim in range(n_dims):
-            coordinates, own = library[dim], queries[query, dim]
-            # The k nearest are no farther than the k of one dimension less have now become.
-            bound = np.float32(0 if dim else np.inf)
-            for rank in range(k if dim else 0):
-                near = indices[query, dim - 1, rank]
-                gap = coordinates[near] - own
-                bound = max(bound, running[near] + gap * gap)
-            for state in range(n_states):
-                gap = coordinates[state] - own
-                running[state] += gap * gap
-                flags[state] = running[state] <= bound
+            # Squared distances are those of one dimension less, plus one term.
+            own = queries[query, dim]
+            for lane in range(LANES):
+                lane_minima[lane] = infinity
+            for row in range(n_rows):
+                for lane in range(LANES):
+                    gap = library[dim, row, lane] - own
+                    square = running[row, lane] + gap * gap
+                    running[row, lane] = square
+                    lane_minima[lane] = square if square < lane_minima[lane] else lane_minima[lane]
 
-            nearest, distances = indices[query, dim], squares[query, dim]
-            for block in range(n_states // BLOCK):
-                flagged = np.uint64(0)
-                for word in range(8):
-                    flagged |= flag_words[8 * block + word]
-                if not flagged:
-                    continue
-                for state in range(BLOCK * block, BLOCK * (block + 1)):
-                    if flags[state] and running[state] < distances[k - 1]:
-                        rank = k - 1
-                        while rank and running[state] < distances[rank - 1]:
-                            nearest[rank], distances[rank] = nearest[rank - 1], distances[rank - 1]
-                            rank -= 1
-                        nearest[rank], distances[rank] = state, running[state]
+            # Any k states bound the distance of the k nearest: take the best of k sets of lanes.
+            bound = np.float32(0)
+            for first in range(k):
+                least = infinity
+                for lane in range(first, LANES, k):
+                    least = lane_minima[lane] if lane_minima[lane] < least else least
+                bound = least if least > bound else bound
+            n_near = 0
+            for lane in range(LANES):
+                near_lanes[np.uint32(n_near)] = lane
+                n_near += lane_minima[lane] <= bound
+
+            for row in range(n_rows):
+                for near in range(n_near):
+                    square = running[row, near_lanes[near]]
+                    if square > bound or square >= squares[query, dim, k - 1]:
+                        continue
+                    rank = k - 1
+                    while rank and square < squares[query, dim, rank - 1]:
+                        indices[query, dim, rank] = indices[query, dim, rank - 1]
+                        squares[query, dim, rank] = squares[query, dim, rank - 1]
+                        rank -= 1
+                    indices[query, dim, rank] = row * LANES + near_lanes[near]
+                    squares[query, dim, rank] = square
 
 
 @kernel

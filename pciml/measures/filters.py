@@ -11,9 +11,11 @@ from scipy import signal
 
 from pciml.errors import InputError, notify
 from pciml.measures.checks import as_floats, interval, number
+from pciml.measures.compiled import kernel
 from pciml.measures.windows import check_times, tolerance_ms
 
 PADDING = 15  # what scipy.signal.sosfiltfilt adds at each end for two sections
+BATCH = 32  # rows that are filtered together
 
 
 def band_pass(data: ArrayLike, sfreq: float, band_hz: Sequence[float]) -> np.ndarray:
@@ -41,21 +43,51 @@ def band_pass(data: ArrayLike, sfreq: float, band_hz: Sequence[float]) -> np.nda
             f"axis and need more than {PADDING}.",
             "too_short",
         )
-    sections, ringing = _design(sfreq, low, high)
+    sections, at_rest, ringing = _design(sfreq, low, high)
     if n_samples < ringing:
         notify(
             f"The {band} filter rings for {1000 * ringing / sfreq:.0f} ms, longer than the "
             f"{1000 * n_samples / sfreq:.0f} ms of data, so values in this band depend on where "
             "the data were cut."
         )
-    return np.ascontiguousarray(signal.sosfiltfilt(sections, array))
+    rows = array.reshape(-1, n_samples)
+    result = np.empty(rows.shape)
+    for first in range(0, len(rows), BATCH):
+        # Times x rows: the filter is serial in time, so the processor takes several rows at once.
+        batch = rows[first : first + BATCH].T
+        padded = np.empty((n_samples + 2 * PADDING, batch.shape[1]))
+        padded[PADDING:-PADDING] = batch
+        padded[:PADDING] = 2 * batch[0] - batch[PADDING:0:-1]
+        padded[-PADDING:] = 2 * batch[-1] - batch[-2 : -PADDING - 2 : -1]
+        _filter(padded, sections, at_rest * padded[0], False)
+        _filter(padded, sections, at_rest * padded[-1], True)
+        result[first : first + BATCH] = padded[PADDING:-PADDING].T
+    return result.reshape(array.shape)
 
 
 @lru_cache(maxsize=256)
-def _design(sfreq: float, low: float, high: float) -> tuple[np.ndarray, float]:
-    """Second-order sections, and the samples that the slowest pole takes to decay to 1 %."""
+def _design(sfreq: float, low: float, high: float) -> tuple[np.ndarray, np.ndarray, float]:
+    """The two sections, their state under a constant 1, and the samples to decay to 1 %."""
     zeros, poles, gain = signal.butter(2, (low, high), "bandpass", fs=sfreq, output="zpk")
-    return signal.zpk2sos(zeros, poles, gain), math.log(0.01) / math.log(np.abs(poles).max())
+    sections = signal.zpk2sos(zeros, poles, gain)
+    ringing = math.log(0.01) / math.log(np.abs(poles).max())
+    return sections, signal.sosfilt_zi(sections)[..., np.newaxis], ringing
+
+
+@kernel
+def _filter(data: np.ndarray, sections: np.ndarray, state: np.ndarray, backwards: bool) -> None:
+    """Filter times x rows in place. The state is sections x 2 x rows."""
+    for step in range(len(data)):
+        time = np.uint64(len(data) - 1 - step if backwards else step)
+        for section in range(len(sections)):
+            b0, b1, b2 = sections[section, 0], sections[section, 1], sections[section, 2]
+            a1, a2 = sections[section, 4], sections[section, 5]
+            for row in range(data.shape[1]):
+                x = data[time, row]
+                y = b0 * x + state[section, 0, row]
+                state[section, 0, row] = b1 * x - a1 * y + state[section, 1, row]
+                state[section, 1, row] = b2 * x - a2 * y
+                data[time, row] = y
 
 
 def resample(

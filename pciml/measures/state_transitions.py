@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist
 from pciml.errors import InputError
 from pciml.measures.checks import as_channels, choice, is_flat, number, whole
 from pciml.measures.recurrence import transition_curves
-from pciml.measures.windows import MIN_WINDOW_SAMPLES, check_times, window_slice
+from pciml.measures.windows import MIN_WINDOW_SAMPLES, check_times, slice_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,11 +143,10 @@ class _Layout:
             return self.response
         return slice(self.lags[-1], self.baseline.stop)
 
-    def states(self, component: np.ndarray, window: slice) -> np.ndarray:
-        """Samples x embedding dimensions."""
-        if len(self.lags) == 1:
-            return component[window, np.newaxis]
-        return component[np.subtract.outer(np.arange(window.start, window.stop), self.lags)]
+    def states(self, components: np.ndarray, window: slice) -> np.ndarray:
+        """From ... x times to ... x samples x embedding dimensions."""
+        lagged = [components[..., window.start - lag : window.stop - lag] for lag in self.lags]
+        return np.stack(lagged, axis=-1)
 
 
 @dataclass(frozen=True)
@@ -184,8 +183,9 @@ def _crop(
             f"The data are times x channels, {array.shape}. Transpose them.", "bad_shape"
         )
     check_times(times_ms, array.shape[1])
-    baseline = window_slice(times_ms, baseline_ms, "baseline_ms")
-    response = window_slice(times_ms, response_ms, "response_ms")
+    times = np.array(times_ms, dtype=float)
+    baseline = slice_of(times, baseline_ms, "baseline_ms")
+    response = slice_of(times, response_ms, "response_ms")
     if baseline.stop > response.start:
         raise InputError(
             f"The baseline must end ({baseline_ms[1]} ms) before the response starts "
@@ -202,7 +202,8 @@ def _crop(
             "window_too_short",
         )
     for name, window in (("baseline", baseline), ("response", response)):
-        if is_flat(array[:1, window]).all() and is_flat(array[:, window]).all():
+        # The first channel nearly always settles it.
+        if is_flat(array[0, window]) and is_flat(array[:, window]).all():
             what = "The data are" if is_flat(array).all() else f"The {name} is"
             raise InputError(
                 f"{what} flat: no channel varies, so the response cannot be compared with the "
@@ -214,8 +215,8 @@ def _crop(
         response=slice(response.start - start, response.stop - start),
         lags=tuple(range(0, reach + 1, delay)),
     )
-    times = np.array(np.asarray(times_ms)[start : response.stop], dtype=float)
-    return np.ascontiguousarray(array[:, start : response.stop]), times, layout
+    span = slice(start, response.stop)
+    return array[:, span], times[span], layout
 
 
 def _decompose(
@@ -233,20 +234,17 @@ def _decompose(
         )
     kept = snr > min_snr
     components = components[kept]
-    windows = layout.window("baseline"), layout.response
-    n_baseline, n_response = (window.stop - window.start for window in windows)
-    curves = np.empty((3, len(components), n_steps))
-    for row, component in enumerate(components):
-        baseline, response = (layout.states(component, window) for window in windows)
-        curves[:, row] = transition_curves(baseline, response, n_steps)
+    baseline = layout.states(components, layout.window("baseline"))
+    response = layout.states(components, layout.response)
+    thresholds, in_baseline, in_response = transition_curves(baseline, response, n_steps)
     return _Parts(
         components=components,
         snr=snr[kept],
         power_before=power_before[kept],
-        thresholds=curves[0],
-        nst_baseline=curves[1] / n_baseline**2,
-        nst_response=curves[2] / n_response**2,
-        n_response=n_response,
+        thresholds=thresholds,
+        nst_baseline=in_baseline / baseline.shape[1] ** 2,
+        nst_response=in_response / response.shape[1] ** 2,
+        n_response=response.shape[1],
     )
 
 

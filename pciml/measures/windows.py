@@ -44,13 +44,19 @@ def tolerance_ms(times: np.ndarray) -> float:
     """How far a time may be from where it was meant to be, after a trip through float32."""
     step = (times[-1] - times[0]) / (len(times) - 1)
     rounding = 2.4e-7 * max(abs(times[0]), abs(times[-1]))
-    return float(np.clip(rounding, step / 1000, step / 10))
+    return float(min(max(rounding, step / 1000), step / 10))
 
 
 def window_slice(times_ms: ArrayLike, window_ms: Sequence[float], name: str) -> slice:
     """The samples with start <= time < end. Errors call the window by ``name``."""
     times = as_floats(times_ms, "The times")
-    step = 1000 / check_times(times, times.size)
+    check_times(times, times.size)
+    return slice_of(times, window_ms, name)
+
+
+def slice_of(times: np.ndarray, window_ms: Sequence[float], name: str) -> slice:
+    """`window_slice` for float64 times that have passed `check_times`."""
+    step = (times[-1] - times[0]) / (len(times) - 1)
     start, end = interval(window_ms, name, "bad_window")
     tolerance = tolerance_ms(times)
     described = f"The window {name} ({start:g} to {end:g} ms)"
