@@ -2,7 +2,7 @@
 
 import difflib
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
@@ -24,27 +24,45 @@ class InputWarning(UserWarning):
 
 
 # Not `warnings.catch_warnings`: that is process-wide, and Dask measures recordings in threads.
-_notices: ContextVar[list[str] | None] = ContextVar("notices", default=None)
+_listener: ContextVar[Callable[[str], None] | None] = ContextVar("listener", default=None)
 
 
 def notify(message: str) -> None:
-    """Add a message to the notices being collected, or else issue an `InputWarning`."""
-    notices = _notices.get()
-    if notices is None:
-        warnings.warn(message, InputWarning, stacklevel=3)
-    elif message not in notices:
-        notices.append(message)
+    """Tell whoever is listening, or else issue an `InputWarning`."""
+    _tell(_listener.get(), message)
+
+
+def _tell(listener: Callable[[str], None] | None, message: str) -> None:
+    if listener is None:
+        warnings.warn(message, InputWarning, stacklevel=4)
+    else:
+        listener(message)
 
 
 @contextmanager
-def collect_notices() -> Iterator[list[str]]:
-    """Gather what `notify` is told inside the block, each message once."""
-    notices: list[str] = []
-    token = _notices.set(notices)
+def listening(listener: Callable[[str], None]) -> Iterator[None]:
+    """Hand what `notify` is told inside the block to ``listener``."""
+    token = _listener.set(listener)
     try:
-        yield notices
+        yield
     finally:
-        _notices.reset(token)
+        _listener.reset(token)
+
+
+@contextmanager
+def collect_notices(*, pass_on: bool = False) -> Iterator[list[str]]:
+    """Gather the notices of the block, each once. With ``pass_on``, they are still told."""
+    notices: list[str] = []
+    outer = _listener.get()
+
+    def keep(message: str) -> None:
+        if message not in notices:
+            notices.append(message)
+            if pass_on:
+                _tell(outer, message)
+
+    with listening(keep):
+        yield notices
 
 
 def suggest(name: str, choices: Iterable[str]) -> str:
@@ -53,3 +71,17 @@ def suggest(name: str, choices: Iterable[str]) -> str:
     nearest = difflib.get_close_matches(name.casefold(), by_folded, n=1)
     hint = f"Did you mean '{by_folded[nearest[0]]}'? " if nearest else ""
     return f"{hint}The choices are: {', '.join(by_folded.values())}."
+
+
+def check_format_version(version: object, newest: int, what: str) -> None:
+    """Refuse a stored file that a later pciml wrote, or whose version is no version."""
+    if type(version) is not int or version < 1:
+        raise InputError(
+            f"{what}: format_version must be {newest}, not {version!r}.", "bad_settings"
+        )
+    if version > newest:
+        raise InputError(
+            f"{what} has format version {version}, and this pciml reads up to {newest}. "
+            "Upgrade pciml.",
+            "newer_format",
+        )

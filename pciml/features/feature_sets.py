@@ -1,0 +1,200 @@
+"""Named feature sets: TOML files with one table for each measure."""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import pandas as pd
+from sklearn.pipeline import FeatureUnion
+
+from pciml import io
+from pciml.errors import InputError, check_format_version, suggest
+from pciml.features.base import Measure, parameter_model
+from pciml.features.embedding import CrossEmbedding
+from pciml.features.perturbation import PCIlz, PCIst
+from pciml.features.quality import QualityLimits
+from pciml.features.spontaneous import SignalDiversity, SpectralMarkers
+
+FORMAT_VERSION = 1
+MEASURES: dict[str, type[Measure]] = {
+    "pcist": PCIst,
+    "pcilz": PCIlz,
+    "diversity": SignalDiversity,
+    "spectral": SpectralMarkers,
+    "cross_embedding": CrossEmbedding,
+}
+_HERE = Path(__file__).parent
+# A wheel carries the repository's features/ folder inside the package.
+SHIPPED = _HERE / "sets" if (_HERE / "sets").is_dir() else _HERE.parents[1] / "features"
+
+
+def set_names() -> list[str]:
+    return sorted(path.stem for path in SHIPPED.glob("*.toml"))
+
+
+def definition(measure: Measure) -> dict[str, Any]:
+    """A measure's table with every parameter spelt out, so that no later default changes it."""
+    model = parameter_model(type(measure))
+    given = {name: getattr(measure, name) for name in model.model_fields}
+    parameters = io.validate_settings(model, given, source=type(measure).__name__)
+    kind = next(kind for kind, known in MEASURES.items() if type(measure) is known)
+    return {"measure": kind, **parameters.model_dump(mode="json")}
+
+
+@dataclass(frozen=True)
+class FeatureSet:
+    """Transformers by their table's name, and the quality limits that go with them."""
+
+    measures: dict[str, Measure]
+    quality: QualityLimits
+
+    @classmethod
+    def of(cls, measure: Measure) -> Self:
+        return cls({definition(measure)["measure"]: measure._checked()}, QualityLimits())
+
+    @property
+    def evoked(self) -> bool:
+        return any(measure.evoked for measure in self.measures.values())
+
+    def columns(self, name: str) -> list[str]:
+        """One table's columns. A table that is not named after its measure prefixes them."""
+        measure = self.measures[name]
+        prefix = "" if MEASURES.get(name) is type(measure) else f"{name}_"
+        return [prefix + column for column in measure._columns()]
+
+    def content(self) -> dict[str, Any]:
+        """What `load_feature_set` turns back into this set."""
+        tables = {name: definition(measure) for name, measure in self.measures.items()}
+        quality = self.quality.model_dump(mode="json")
+        return {"format_version": FORMAT_VERSION, **tables, "quality": quality}
+
+    def transformer(self) -> FeatureUnion:
+        """All the measures as one scikit-learn transformer."""
+        prefixed = any(self.columns(name) != m._columns() for name, m in self.measures.items())
+        return FeatureUnion(list(self.measures.items()), verbose_feature_names_out=prefixed)
+
+    def only(self, columns: Sequence[str]) -> Self:
+        """Without the tables, and the bands of PCI^ST, that give none of these columns."""
+        measures = {}
+        for name, measure in self.measures.items():
+            used = [column in columns for column in self.columns(name)]
+            if isinstance(measure, PCIst) and measure.bands and any(used):
+                bands = [band for band, use in zip(measure.bands, used, strict=True) if use]
+                measure = measure._with({"bands": bands})
+            if any(used):
+                measures[name] = measure
+        return type(self)(measures, self.quality)
+
+    def design(self) -> pd.DataFrame:
+        """For each PCI^ST column, those of band, window and rate that differ between them."""
+        rows = {
+            column: {
+                "band": "{:g}-{:g} Hz".format(*band) if band else "unfiltered",
+                "window": "{:g}-{:g} ms".format(*measure.response_ms),
+                "rate": f"{measure.resample_hz:g} Hz" if measure.resample_hz else "as recorded",
+            }
+            for name, measure in self.measures.items()
+            if isinstance(measure, PCIst)
+            for column, band in zip(self.columns(name), measure.bands or [()], strict=True)
+        }
+        design = pd.DataFrame.from_dict(rows, orient="index")
+        return design.loc[:, design.nunique() > 1]
+
+
+def find_set(name: str | os.PathLike) -> Path:
+    if str(name).casefold() in set_names():
+        return SHIPPED / f"{str(name).casefold()}.toml"
+    if not Path(name).is_file():
+        raise InputError(
+            f"There is no feature set or file '{name}'. {suggest(str(name), set_names())}",
+            "unknown_feature_set",
+        )
+    return Path(name)
+
+
+def load_feature_set(
+    features: str | os.PathLike | Mapping[str, Any], *, overrides: Iterable[str] = ()
+) -> FeatureSet:
+    """A set by its name, from a TOML file or from its content.
+
+    An override is ``TABLE.KEY=VALUE``, or ``KEY=VALUE`` for every measure that has that key.
+    """
+    inline = isinstance(features, Mapping)
+    source = "The feature set" if inline else f"Feature set {features}"
+    content = dict(features) if isinstance(features, Mapping) else io.read_toml(find_set(features))
+    check_format_version(content.pop("format_version", 1), FORMAT_VERSION, source)
+    tables, kinds = {}, {}
+    for name, table in {"quality": {}, **content}.items():
+        if not isinstance(table, Mapping):
+            raise InputError(
+                f"{source}: '{name}' must stand under a measure's heading, such as [pcist].",
+                "bad_settings",
+            )
+        tables[name] = dict(table)
+        if name != "quality":
+            kinds[name] = _kind(str(tables[name].pop("measure", name)), source)
+    if not kinds:
+        raise InputError(f"{source} has no measure. Add a table, such as [pcist].", "bad_settings")
+    for override in overrides:
+        _apply(override, tables, kinds)
+
+    tables = {name: {key: or_none(each) for key, each in t.items()} for name, t in tables.items()}
+
+    measures = {}
+    for name, kind in kinds.items():
+        model = parameter_model(kind)
+        measures[name] = kind(
+            **dict(io.validate_settings(model, tables[name], source=f"{source} [{name}]"))
+        )
+    evoked = [measure.get_params() for measure in measures.values() if measure.evoked]
+    windows = {key: each[key] for each in evoked[:1] for key in ("baseline_ms", "response_ms")}
+    quality = io.validate_settings(
+        QualityLimits, windows | tables["quality"], source=f"{source} [quality]"
+    )
+    feature_set = FeatureSet(measures, quality)
+    columns = pd.Index([column for name in measures for column in feature_set.columns(name)])
+    if columns.has_duplicates:
+        raise InputError(
+            f"{source} gives the column {columns[columns.duplicated()][0]} twice. Remove one.",
+            "bad_settings",
+        )
+    return feature_set
+
+
+def or_none(value: Any) -> Any:
+    """TOML has no null, so settings spell it "none"."""
+    return None if isinstance(value, str) and value.casefold() == "none" else value
+
+
+def _kind(name: str, source: str) -> type[Measure]:
+    if name not in MEASURES:
+        raise InputError(
+            f"{source}: '{name}' is no measure. {suggest(name, MEASURES)} A table of another "
+            'name needs a line such as measure = "pcist".',
+            "bad_settings",
+        )
+    return MEASURES[name]
+
+
+def _apply(override: str, tables: dict[str, dict], kinds: dict[str, type[Measure]]) -> None:
+    (*path, key), value = io.parse_override(override)
+    keys = {name: list(parameter_model(kind).model_fields) for name, kind in kinds.items()}
+    if path:
+        targets = [".".join(path)]
+        if targets[0] not in tables:
+            raise InputError(
+                f"Cannot set {override}: there is no table '{targets[0]}'. "
+                f"{suggest(targets[0], tables)}",
+                "bad_settings",
+            )
+    elif key in QualityLimits.model_fields and not any(key in each for each in keys.values()):
+        targets = ["quality"]
+    elif not (targets := [name for name in kinds if key in keys[name]]):
+        known = [*(key for each in keys.values() for key in each), *QualityLimits.model_fields]
+        raise InputError(
+            f"Cannot set {override}: no measure has '{key}'. {suggest(key, known)}", "bad_settings"
+        )
+    for name in targets:
+        tables[name][key] = value

@@ -1,0 +1,105 @@
+"""From a file to the recording that gets measured: read, clean if asked, match a model's set-up."""
+
+import re
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import mne
+
+from pciml import cleaning, io
+from pciml.cleaning.recipe import Overrule, Recipe
+from pciml.errors import collect_notices, notify
+from pciml.features.cache import Cache, Entry, digest
+from pciml.features.recording import Recording, from_mne
+from pciml.features.setup import Setup
+from pciml.io.files import whole_file
+
+_CLEANED = re.compile(r"cleaned by pciml with (.*); (\d+) bad channels")
+
+
+def mark_cleaned(cleaned: Any, recipe: Recipe) -> Any:
+    """The epochs, saying how they were cleaned: interpolation leaves no trace of bad channels."""
+    epochs = cleaned.epochs
+    n_bad = sum(not decision["kept"] for decision in cleaned.record["channels"])
+    mark = f"cleaned by pciml with {recipe.name}; {n_bad} bad channels"
+    epochs.info["description"] = "\n".join(filter(None, [epochs.info["description"], mark]))
+    return epochs
+
+
+@dataclass(frozen=True)
+class Loader:
+    """Everything between a file and its measures."""
+
+    condition: str | None = None
+    unit: str | None = None
+    recipe: Recipe | None = None
+    overrules: dict[Path, Overrule] = field(default_factory=dict)
+    setup: Setup | None = None
+    cache: Cache | None = None
+
+    def key(self, path: Path, content: str) -> str:
+        """Differs whenever `load` could give other data; ``content`` is the file's hash."""
+        return digest(self._cleaned_key(path, content), self.setup and self.setup.model_dump())
+
+    def _cleaned_key(self, path: Path, content: str) -> str:
+        key: list[Any] = [content, self.condition, self.unit]
+        if self.recipe:
+            overrule = self.overrules.get(path, Overrule())
+            key += [self.recipe.model_dump(), overrule.model_dump(), cleaning.ALGORITHM_VERSION]
+        return digest(key)
+
+    def read(self, source: Any) -> Any:
+        if isinstance(source, Path):
+            return io.read_recording(source, condition=self.condition, unit=self.unit)
+        return io.standardize(source)
+
+    def load(self, source: Any) -> Recording:
+        """``source`` is a path or an MNE object."""
+        inst = self._cleaned(source, self.recipe) if self.recipe else self.read(source)
+        recording = from_mne(inst)
+        if mark := _CLEANED.search(inst.info["description"] or ""):
+            recording = replace(recording, n_bad_channels=recording.n_bad_channels + int(mark[2]))
+        return self.setup.conform(recording) if self.setup else recording
+
+    def _cleaned(self, source: Any, recipe: Recipe) -> Any:
+        if self.cache is None or not isinstance(source, Path):
+            return self._clean(source, recipe)[0]
+        content = io.content_hash(source)
+        key = self._cleaned_key(source, content)
+        path = self.cache.path(key, "-epo.fif")
+        # The entry is written last and holds the epochs' hash, so it vouches for them.
+        entry = self.cache.get(key)
+        if entry and path.exists() and entry.facts == {"hash": io.content_hash(path)}:
+            inst, notices = mne.read_epochs(path, verbose="error"), entry.notices
+        else:
+            with collect_notices() as notices:
+                inst, was_cleaned = self._clean(source, recipe)
+            if was_cleaned and io.content_hash(source) == content:
+                try:
+                    with whole_file(path) as scratch:
+                        inst.save(scratch, verbose="error")
+                    facts = {"hash": io.content_hash(path)}
+                    self.cache.put(key, Entry(facts=facts, notices=notices))
+                except OSError as error:
+                    self.cache.complain(error)
+        for notice in notices:
+            notify(notice)
+        return inst
+
+    def _clean(self, source: Any, recipe: Recipe) -> tuple[Any, bool]:
+        inst = self.read(source)
+        if mark := _CLEANED.search(inst.info["description"] or ""):
+            if mark[1] != recipe.name:
+                notify(f"Already cleaned with {mark[1]}, so {recipe.name} was not applied.")
+            return inst, False
+        if io.recording_kind(inst) == "average":
+            notify(f"An average cannot be cleaned, so {recipe.name} was not applied.")
+            return inst, False
+        overrule = self.overrules.get(source) if isinstance(source, Path) else None
+        cleaned = cleaning.clean(inst, recipe=recipe, overrule=overrule)
+        # As FIF stores them, so that fresh, cached and `pciml clean` epochs give the same values.
+        epochs = mark_cleaned(cleaned, recipe).apply_function(
+            lambda data: data.astype("float32").astype(float), picks="all", channel_wise=False
+        )
+        return epochs, True

@@ -1,0 +1,269 @@
+"""Transformers for the response to a stimulus: PCI^ST and PCI^LZ."""
+
+import itertools
+from collections.abc import Callable, Mapping, Sequence
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, FiniteFloat
+
+from pciml import measures, sources
+from pciml.cleaning import check_no_pulse
+from pciml.errors import InputError, notify
+from pciml.features.base import (
+    Bands,
+    Channels,
+    Count,
+    Measure,
+    NotNegative,
+    Positive,
+    Seed,
+    Window,
+    band_name,
+    check_passband,
+)
+from pciml.features.recording import Recording
+from pciml.features.uncertainty import noise_floor, repeat_interval, trial_curve
+from pciml.measures.state_transitions import PCIstResult, pcist_grid
+
+UNCERTAINTY_ENDINGS = ("floor", "low", "high")
+# One set of components and transition curves serves every value of these.
+_CHEAP = ("k", "min_snr", "max_var")
+_COSTLY = ("baseline_ms", "response_ms", "n_steps", "embed_dim", "embed_delay")
+
+
+def _refuse_pulse(recording: Recording) -> None:
+    average = recording.average
+    if recording.kind != "array" and np.isfinite(average).all():  # an array's unit is unknown
+        check_no_pulse(average, recording.times_ms)
+
+
+class PCIst(Measure):
+    """PCI^ST of the trial average, as it is or in each of several bands.
+
+    ``channels`` (names, or "nexstim60", "10-20", "comolatti8") are picked and re-referenced to
+    their own average; then the whole epoch is resampled to ``resample_hz`` and filtered to each
+    of ``bands``. Left as None, each step is skipped. The other parameters are those of
+    `pciml.measures.pcist`. An array of recordings x channels x times needs ``sfreq`` and
+    ``tmin_ms``.
+    """
+
+    evoked = True
+
+    def __init__(
+        self,
+        *,
+        bands: Bands | None = None,
+        baseline_ms: Window = (-400, -50),
+        response_ms: Window = (0, 300),
+        k: NotNegative = 1.2,
+        min_snr: NotNegative = 1.1,
+        max_var: Annotated[float, Field(gt=1, le=100)] = 99,
+        n_steps: Annotated[int, Field(ge=2)] = 100,
+        embed_dim: Count = 1,
+        embed_delay: Count = 1,
+        resample_hz: Positive | None = None,
+        channels: Channels | None = None,
+        sfreq: Positive | None = None,
+        tmin_ms: FiniteFloat | None = None,
+    ) -> None:
+        self.bands = bands
+        self.baseline_ms = baseline_ms
+        self.response_ms = response_ms
+        self.k = k
+        self.min_snr = min_snr
+        self.max_var = max_var
+        self.n_steps = n_steps
+        self.embed_dim = embed_dim
+        self.embed_delay = embed_delay
+        self.resample_hz = resample_hz
+        self.channels = channels
+        self.sfreq = sfreq
+        self.tmin_ms = tmin_ms
+
+    def details(self, recording: Any) -> dict[str, PCIstResult]:
+        """Each column's full result for one recording: components, SNR and contributions."""
+        checked, recording = self._open(recording)
+        return dict(zip(checked._columns(), checked._results(recording), strict=True))
+
+    def uncertainty(self, recording: Any, *, random_state: int = 0) -> pd.DataFrame:
+        """For single trials: each column's value, noise floor and 95 % interval for a repeat."""
+        checked, recording = self._open(recording)
+        figures = checked._uncertainty(recording, random_state).reshape(
+            -1, len(UNCERTAINTY_ENDINGS)
+        )
+        table = pd.DataFrame(figures, checked._columns(), list(UNCERTAINTY_ENDINGS))
+        table.insert(0, "value", checked._values(recording))
+        return table
+
+    def trial_curve(self, recording: Any, *, random_state: int = 0) -> pd.DataFrame:
+        """For single trials: the mean and SD of each column over subsets of growing size."""
+        checked, recording = self._open(recording)
+        trials, measure = checked._on_trials(recording)
+        curve = trial_curve(trials, measure, random_state=random_state)
+        index = pd.Index(curve.counts, name="n_trials")
+        spread = pd.DataFrame(curve.spread, index, checked._columns()).add_suffix("_sd")
+        return pd.DataFrame(curve.mean, index, checked._columns()).join(spread)
+
+    def _uncertainty(self, recording: Recording, random_state: int) -> np.ndarray:
+        trials, measure = self._on_trials(recording)
+        floor = noise_floor(trials, measure, random_state=random_state)
+        low, high = repeat_interval(trials, measure, random_state=random_state)
+        return np.column_stack([floor, low, high]).ravel()
+
+    def _on_trials(self, recording: Recording) -> tuple[np.ndarray, Callable]:
+        _refuse_pulse(recording)
+        if recording.kind != "epochs":
+            raise InputError(
+                "A noise floor, an interval and a trial curve need single trials, and this "
+                "recording has none.",
+                "needs_trials",
+            )
+        return recording.data, lambda mean: [r.value for r in self._of_average(recording, mean)]
+
+    def _columns(self) -> list[str]:
+        return [f"pcist_{band_name(band)}" for band in self.bands or ()] or ["pcist"]
+
+    def _values(self, recording: Recording) -> list[float]:
+        results = self._results(recording)
+        for column, result in zip(self._columns(), results, strict=True):
+            if result.reason:
+                notify(f"{column} is 0. {result.reason}")
+        return [result.value for result in results]
+
+    def _results(self, recording: Recording) -> list[PCIstResult]:
+        _refuse_pulse(recording)
+        results = self._of_average(recording, recording.average)
+        check_passband(recording, self.bands or ())
+        return results
+
+    def _of_average(self, recording: Recording, average: np.ndarray) -> list[PCIstResult]:
+        """For any average of the recording's trials, such as one with random signs."""
+        options = {name: getattr(self, name) for name in _CHEAP + _COSTLY}
+        filtered, times_ms = self._filter(recording, average)
+        return [measures.pcist(data, times_ms, **options) for data in filtered]
+
+    def _filter(
+        self, recording: Recording, data: np.ndarray
+    ) -> tuple[list[np.ndarray], np.ndarray]:
+        sfreq, times_ms = recording.sfreq, recording.times_ms
+        if self.resample_hz is not None:
+            data, times_ms = measures.resample(data, sfreq, self.resample_hz, times_ms)
+            sfreq = self.resample_hz
+        return [measures.band_pass(data, sfreq, b) for b in self.bands or ()] or [data], times_ms
+
+    def _measure_grid(self, recording: Recording, grid: Mapping[str, Sequence]) -> np.ndarray:
+        def choices(names: Sequence[str]) -> dict[str, Sequence]:
+            return {name: grid.get(name, [getattr(self, name)]) for name in names}
+
+        filters = choices(("channels", "resample_hz", "bands"))
+        costly, cheap = choices(_COSTLY), choices(_CHEAP)
+        axes = {**filters, **costly, **cheap}
+        width = len(filters["bands"][0] or [None])
+        values = np.full((*map(len, axes.values()), width), np.nan)
+        for outer, variant in _combinations(filters):
+            try:
+                measure = self._with(variant)
+                prepared = measure._prepare(recording)
+                filtered, times_ms = measure._filter(prepared, prepared.average)
+            except InputError:
+                continue
+            for inner, options in _combinations(costly):
+                try:
+                    grids = [pcist_grid(data, times_ms, **options, **cheap) for data in filtered]
+                except InputError:
+                    continue
+                values[outer + inner] = np.stack(grids, axis=-1)
+        searched = [list(axes).index(name) for name in grid]
+        values = np.moveaxis(values, searched, list(range(len(searched))))
+        return values.reshape(*map(len, grid.values()), width)
+
+
+def _combinations(grid: Mapping[str, Sequence]) -> list[tuple[tuple[int, ...], dict[str, Any]]]:
+    """Each combination's position in the grid, and its parameters."""
+    return [
+        (index, {name: grid[name][at] for name, at in zip(grid, index, strict=True)})
+        for index in itertools.product(*(range(len(choices)) for choices in grid.values()))
+    ]
+
+
+class PCIlz(Measure):
+    """The original PCI, from single trials with channel positions.
+
+    Sources come from a template head unless ``forward`` or ``inverse`` gives an MNE operator.
+    ``outputs`` may add "pcilz_transposed", "scd" (significant current density) and "scs"
+    (scattering). The rest is as in `pciml.sources.significant_sources` and
+    `pciml.measures.pcilz`.
+    """
+
+    evoked = True
+    algorithm_version = sources.ALGORITHM_VERSION
+
+    def __init__(
+        self,
+        *,
+        outputs: Annotated[
+            Sequence[Literal["pcilz", "pcilz_transposed", "scd", "scs"]], Field(min_length=1)
+        ] = ("pcilz",),
+        test: Literal["bootstrap", "permutation"] = "bootstrap",
+        baseline_ms: Window = (-400, -5),
+        response_ms: Window = (8, 300),
+        resample_hz: Positive = 362.5,
+        alpha: Annotated[float, Field(gt=0, lt=1)] = 0.01,
+        n_resamples: Count = 500,
+        n_sources: Count = 3000,
+        min_entropy: Annotated[float, Field(ge=0, le=1)] = 0.08,
+        channels: Channels | None = None,
+        forward: Any = None,
+        inverse: Any = None,
+        random_state: Seed = 0,
+    ) -> None:
+        self.outputs = outputs
+        self.test = test
+        self.baseline_ms = baseline_ms
+        self.response_ms = response_ms
+        self.resample_hz = resample_hz
+        self.alpha = alpha
+        self.n_resamples = n_resamples
+        self.n_sources = n_sources
+        self.min_entropy = min_entropy
+        self.channels = channels
+        self.forward = forward
+        self.inverse = inverse
+        self.random_state = random_state
+
+    def details(self, recording: Any) -> tuple[Any, Any]:
+        """One recording's significant sources, and the result of `measures.pcilz` on them."""
+        checked, recording = self._open(recording)
+        return checked._results(recording)
+
+    def _columns(self) -> list[str]:
+        return list(self.outputs)
+
+    def _results(self, recording: Recording) -> tuple[Any, Any]:
+        _refuse_pulse(recording)
+        found = sources.significant_sources(
+            recording.to_epochs(),
+            test=self.test,
+            baseline_ms=self.baseline_ms,
+            response_ms=self.response_ms,
+            sfreq=self.resample_hz,
+            alpha=self.alpha,
+            n_resamples=self.n_resamples,
+            n_sources=self.n_sources,
+            forward=self.forward,
+            inverse=self.inverse,
+            random_state=self.random_state,
+        )
+        return found, measures.pcilz(found.matrix, min_entropy=self.min_entropy)
+
+    def _values(self, recording: Recording) -> list[float]:
+        found, result = self._results(recording)
+        if result.reason:
+            notify(f"pcilz is 0. {result.reason}")
+        values = {"pcilz": result.value, "scd": found.current_density, "scs": found.scattering}
+        if "pcilz_transposed" in self.outputs:
+            transposed = measures.pcilz(found.matrix, min_entropy=self.min_entropy, transpose=True)
+            values["pcilz_transposed"] = transposed.value
+        return [values[name] for name in self.outputs]

@@ -1,0 +1,224 @@
+"""Transformers for resting EEG: signal diversity and spectral markers."""
+
+from collections.abc import Sequence
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from pciml import measures
+from pciml.errors import InputError
+from pciml.features.base import (
+    Band,
+    Bands,
+    Channels,
+    Count,
+    Measure,
+    Positive,
+    Seed,
+    band_name,
+    check_passband,
+)
+from pciml.features.recording import Recording
+from pciml.features.segments import (
+    Lobe,
+    cut_segments,
+    long_stretches,
+    spread_channels,
+    without_flat_channels,
+)
+from pciml.measures.spectral import BANDS_HZ, Spectrum
+
+Marker = Literal[
+    "log_power",
+    "relative_power",
+    "spectral_entropy",
+    "median_frequency",
+    "edge_frequency",
+    "exponent",
+    "permutation_entropy",
+]
+MARKERS: tuple[Marker, ...] = Marker.__args__  # type: ignore[attr-defined]
+
+
+class SignalDiversity(Measure):
+    """LZc, ACE and SCE (and "sumcov", "phasesync"), averaged over segments.
+
+    Segments of ``segment_ms`` avoid annotated joins and bad spans. At most ``n_channels`` are
+    used, spread over the head or one ``lobe``, since ACE and SCE saturate with many. Each of
+    ``bands`` gives its own columns. ``normalize`` and ``threshold_rad`` are as in
+    `pciml.measures.signal_diversity`. An array of recordings x channels x times needs ``sfreq``.
+    """
+
+    def __init__(
+        self,
+        *,
+        outputs: Annotated[
+            Sequence[Literal["lzc", "ace", "sce", "sumcov", "phasesync"]], Field(min_length=1)
+        ] = ("lzc", "ace", "sce"),
+        segment_ms: Positive = 10_000,
+        resample_hz: Positive | None = None,
+        bands: Bands | None = None,
+        n_channels: Count | None = 25,
+        lobe: Lobe | None = None,
+        normalize: Literal["shuffle", "phase"] = "shuffle",
+        threshold_rad: Annotated[float, Field(gt=0, le=np.pi)] = 0.8,
+        channels: Channels | None = None,
+        random_state: Seed = 0,
+        sfreq: Positive | None = None,
+    ) -> None:
+        self.outputs = outputs
+        self.segment_ms = segment_ms
+        self.resample_hz = resample_hz
+        self.bands = bands
+        self.n_channels = n_channels
+        self.lobe = lobe
+        self.normalize = normalize
+        self.threshold_rad = threshold_rad
+        self.channels = channels
+        self.random_state = random_state
+        self.sfreq = sfreq
+
+    def details(self, recording: Any) -> pd.DataFrame:
+        """One recording's values for each segment, by ``start_ms``.
+
+        The columns of the mean come first, then each channel's SCE, as in ``sce[Cz]``.
+        """
+        checked, recording = self._open(recording)
+        return checked._by_segment(recording)
+
+    def _columns(self) -> list[str]:
+        return [name + ending for ending, _ in self._variants() for name in self.outputs]
+
+    def _variants(self) -> list[tuple[str, Any]]:
+        return [(f"_{band_name(band)}", band) for band in self.bands or ()] or [("", None)]
+
+    def _by_segment(self, recording: Recording) -> pd.DataFrame:
+        recording = spread_channels(recording, self.n_channels, self.lobe)
+        rows: dict[float, dict[str, float]] = {}
+        for ending, band in self._variants():
+            if band and band[1] >= recording.sfreq / 2:  # resampling upwards would hide this
+                raise InputError(
+                    f"The band {band[0]:g}-{band[1]:g} Hz reaches the recording's Nyquist "
+                    f"frequency, {recording.sfreq / 2:g} Hz. Lower the band's upper edge.",
+                    "band_past_nyquist",
+                )
+            for start_ms, segment in cut_segments(
+                recording, self.segment_ms, self.resample_hz, band
+            ):
+                results = measures.signal_diversity(
+                    segment,
+                    measures=self.outputs,
+                    normalize=self.normalize,
+                    threshold_rad=self.threshold_rad,
+                    random_state=self.random_state,
+                )
+                row = rows.setdefault(start_ms, {})
+                for name, result in results.items():
+                    row[name + ending] = result.value
+                    if result.per_channel is not None:
+                        names = (f"{name}{ending}[{channel}]" for channel in recording.channels)
+                        row |= zip(names, result.per_channel, strict=True)
+        check_passband(recording, self.bands or ())
+        table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("start_ms")
+        return table[list(dict.fromkeys([*self._columns(), *table]))]
+
+    def _values(self, recording: Recording) -> Sequence[float]:
+        return self._by_segment(recording)[self._columns()].mean(skipna=False).tolist()
+
+
+class SpectralMarkers(Measure):
+    """Markers of one Welch spectrum, and permutation entropy, averaged over channels.
+
+    "log_power" (absolute, log10 of uV^2) and "relative_power" give a column for each of ``bands``,
+    and "exponent" one for each of ``exponent_ranges_hz``. Spectral entropy and the median and edge
+    frequency are taken over ``range_hz``. Permutation entropy orders ``pattern_length`` samples,
+    ``pattern_delay_ms`` apart. An array of recordings x channels x times needs ``sfreq``.
+    """
+
+    def __init__(
+        self,
+        *,
+        outputs: Annotated[Sequence[Marker], Field(min_length=1)] = MARKERS,
+        bands: Annotated[Sequence[Band], Field(min_length=1)] = BANDS_HZ,
+        range_hz: Band = (1, 40),
+        edge_share: Annotated[float, Field(gt=0, le=1)] = 0.95,
+        exponent_ranges_hz: Annotated[Sequence[Band], Field(min_length=1)] = (
+            (1, 20),
+            (20, 40),
+            (1, 40),
+        ),
+        window_ms: Positive = 2000,
+        pattern_length: Annotated[int, Field(ge=2, le=8)] = 3,
+        pattern_delay_ms: Positive = 32,
+        channels: Channels | None = None,
+        sfreq: Positive | None = None,
+    ) -> None:
+        self.outputs = outputs
+        self.bands = bands
+        self.range_hz = range_hz
+        self.edge_share = edge_share
+        self.exponent_ranges_hz = exponent_ranges_hz
+        self.window_ms = window_ms
+        self.pattern_length = pattern_length
+        self.pattern_delay_ms = pattern_delay_ms
+        self.channels = channels
+        self.sfreq = sfreq
+
+    def details(self, recording: Any) -> Spectrum:
+        """The spectrum that one recording's markers are read from."""
+        checked, recording = self._open(recording)
+        return measures.spectrum(
+            checked._stretches(recording), recording.sfreq, window_ms=checked.window_ms
+        )
+
+    def _columns(self) -> list[str]:
+        ranges = {
+            "log_power": self.bands,
+            "relative_power": self.bands,
+            "exponent": self.exponent_ranges_hz,
+        }
+        return [
+            column
+            for name in self.outputs
+            for column in [f"{name}_{band_name(band)}" for band in ranges.get(name, ())] or [name]
+        ]
+
+    def _stretches(self, recording: Recording) -> list[np.ndarray]:
+        recording = without_flat_channels(recording)
+        return [data for _, data in long_stretches(recording, self.window_ms, "window_ms")]
+
+    def _values(self, recording: Recording) -> list[float]:
+        stretches = self._stretches(recording)
+        spectrum = measures.spectrum(stretches, recording.sfreq, window_ms=self.window_ms)
+        values: list[float] = []
+        for name in self.outputs:
+            if name == "permutation_entropy":
+                values.append(self._permutation_entropy(stretches, recording.sfreq))
+            else:
+                values.extend(np.atleast_1d(self._by_channel(name, spectrum).mean(axis=0)))
+        if {"log_power", "relative_power"} & set(self.outputs):
+            check_passband(recording, self.bands)
+        return values
+
+    def _by_channel(self, name: str, spectrum: Spectrum) -> np.ndarray:
+        if name == "log_power":
+            return np.log10(measures.band_power(spectrum, self.bands).absolute * 1e12)
+        if name == "relative_power":
+            return measures.band_power(spectrum, self.bands).relative
+        if name == "spectral_entropy":
+            return measures.spectral_entropy(spectrum, self.range_hz)
+        if name == "exponent":
+            fits = [measures.aperiodic_fit(spectrum, each) for each in self.exponent_ranges_hz]
+            return np.column_stack([fit.exponent for fit in fits])
+        share = 0.5 if name == "median_frequency" else self.edge_share
+        return measures.edge_frequency(spectrum, self.range_hz, share)
+
+    def _permutation_entropy(self, stretches: list[np.ndarray], sfreq: float) -> float:
+        delay = max(1, round(self.pattern_delay_ms * sfreq / 1000))
+        entropies = [
+            measures.permutation_entropy(data, order=self.pattern_length, delay=delay).mean()
+            for data in stretches
+        ]
+        return float(np.average(entropies, weights=[data.shape[1] for data in stretches]))

@@ -1,0 +1,135 @@
+"""What a command's INPUT stands for: recordings, folders of them, or cohort tables."""
+
+import os
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from pciml.errors import InputError
+from pciml.io.cohort import is_cohort, read_cohort
+from pciml.io.locate import find_recordings, recording_files, recording_name
+from pciml.io.tables import TableOptions
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """``table`` has one row for each of ``sources`` (paths or MNE objects), with its `file`.
+
+    Rows from a cohort table have its other columns too. Without `file`, there are no sources.
+    """
+
+    table: pd.DataFrame
+    sources: list[Any]
+    cohort_files: list[Path]
+
+    @property
+    def paths(self) -> list[Path]:
+        return [source for source in self.sources if isinstance(source, Path)]
+
+    def names(self) -> list[str]:
+        """A name for each recording's outputs, with its folders' names where they must differ."""
+        parts = [
+            [*source.absolute().parts[1:-1], recording_name(source)]
+            if isinstance(source, Path)
+            else [f"recording-{number}"]
+            for number, source in enumerate(self.sources, start=1)
+        ]
+        counts = Counter(each[-1].casefold() for each in parts)
+        names = []
+        for each in parts:
+            if counts[each[-1].casefold()] == 1:
+                names.append(each[-1])
+                continue
+            twins = [other for other in parts if other[-1].casefold() == each[-1].casefold()]
+            shared = len(Path(os.path.commonpath([Path(*twin[:-1]) for twin in twins])).parts)
+            names.append("_".join(each[shared:]))
+        return distinct_names(names)
+
+
+def distinct_names(names: Sequence[str]) -> list[str]:
+    """With a number added to each repeat, whatever its case, as some file systems ignore that."""
+    taken, found = set(), []
+    for name in names:
+        candidate, number = name, 1
+        while candidate.casefold() in taken:
+            number += 1
+            candidate = f"{name}-{number}"
+        taken.add(candidate.casefold())
+        found.append(candidate)
+    return found
+
+
+def find_inputs(
+    inputs: Any,
+    *,
+    options: TableOptions | None = None,
+    need_files: bool = True,
+    required: Sequence[str] = (),
+    numeric: Sequence[str] = (),
+) -> Inputs:
+    """Resolve one input or a list. The column options are those of `read_cohort`."""
+    options = options or TableOptions()
+    tables, sources, cohort_files = [], [], []
+    several = (
+        isinstance(inputs, Iterable) and not isinstance(inputs, str) and not hasattr(inputs, "info")
+    )
+    for item in inputs if several else [inputs]:
+        if not isinstance(item, str | os.PathLike):
+            tables.append(pd.DataFrame({"file": [f"recording {len(sources) + 1}"]}))
+            sources.append(item)
+        elif Path(item).exists() and is_cohort(item, options=options):
+            cohort = read_cohort(
+                item, options=options, need_files=need_files, required=required, numeric=numeric
+            )
+            spelling = {cohort.column(name): name for name in (*required, *numeric)}
+            tables.append(cohort.table.rename(columns=spelling))
+            sources += cohort.paths or []
+            cohort_files.append(cohort.source)
+        else:
+            paths = _recordings_at(Path(item))
+            tables.append(pd.DataFrame({"file": [path.as_posix() for path in paths]}))
+            sources += [path.absolute() for path in paths]
+    if not tables:
+        raise InputError("Give at least one recording, folder or cohort table.", "no_input")
+    return Inputs(pd.concat(tables, ignore_index=True), sources, cohort_files)
+
+
+def _recordings_at(path: Path) -> list[Path]:
+    if not path.is_dir() or path.suffix.lower() in (".mff", ".ds", ".mefd"):
+        return [path]
+    if not (found := find_recordings(path)):
+        raise InputError(
+            f"{path}: There is no recording in this folder or below it. Check the folder's name.",
+            "no_input",
+        )
+    return found
+
+
+def protect_inputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
+    """Refuse, before any work, to write over something that is being read."""
+    existing = [path for path in outputs if path.is_file()]
+    if not existing:
+        return
+    read = {_identity(file) for path in inputs if path.exists() for file in _own_files(path)}
+    for path in existing:
+        if _identity(path) in read:
+            raise InputError(
+                f"{path} is an input of this run, and would be overwritten. Choose another --out.",
+                "would_overwrite",
+            )
+
+
+def _own_files(path: Path) -> list[Path]:
+    try:
+        return [path] if path.is_dir() else recording_files(path)
+    except InputError:
+        return [path]
+
+
+def _identity(path: Path) -> tuple[int, int]:
+    stat = path.stat()
+    return stat.st_dev, stat.st_ino

@@ -1,0 +1,131 @@
+"""Runs independent tasks here, in joblib's processes or on a Dask cluster, with one result."""
+
+import functools
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from pciml.errors import InputError
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+Progress = Callable[[str, int, int], None]
+
+# Left to ourselves we start few processes: each takes seconds to start, and one that cleans a
+# recording takes gigabytes.
+MOST_DEFAULT_JOBS = 4
+TASKS_PER_DEFAULT_JOB = 3
+CONNECT_SECONDS = 10
+WORKER_WAIT_SECONDS = 60
+
+_progress: ContextVar[Progress | None] = ContextVar("progress", default=None)
+
+
+@contextmanager
+def reporting_progress(progress: Progress) -> Iterator[None]:
+    """Call ``progress(label, done, total)`` as the tasks inside the block finish."""
+    token = _progress.set(progress)
+    try:
+        yield
+    finally:
+        _progress.reset(token)
+
+
+@dataclass(frozen=True)
+class Workers:
+    """Where tasks run: ``jobs`` processes (None: a few; -1: one a core), or a Dask scheduler."""
+
+    jobs: int | None = 1
+    scheduler: str | None = None
+
+    def map(
+        self, task: Callable[[Item], Result], items: Sequence[Item], label: str
+    ) -> Iterator[Result]:
+        """The results in the order of the items, each as soon as it is ready."""
+        if not items:
+            return
+        report = _progress.get() or (lambda *_: None)
+        report(label, 0, len(items))
+        run = self._on_cluster if self.scheduler else self._on_this_machine
+        for done, result in enumerate(run(task, items), start=1):
+            report(label, done, len(items))
+            yield result
+
+    def _on_this_machine(self, task: Callable, items: Sequence) -> Iterator:
+        import joblib
+
+        jobs = self.jobs or min(
+            joblib.cpu_count(), MOST_DEFAULT_JOBS, max(1, len(items) // TASKS_PER_DEFAULT_JOB)
+        )
+        parallel = joblib.Parallel(n_jobs=jobs if len(items) > 1 else 1, return_as="generator")
+        return parallel(joblib.delayed(_run_task)(task, item) for item in items)
+
+    def _on_cluster(self, task: Callable, items: Sequence) -> Iterator:
+        with self._connect() as client:
+            # A task of its own, not `scatter`: Dask can rebuild it when a worker dies.
+            shared = client.submit(_unwrap, _Opaque(task), pure=False)
+            futures = [
+                client.submit(_run_on_worker, shared, _Opaque(item), pure=False, priority=-index)
+                for index, item in enumerate(items)
+            ]
+            futures.reverse()
+            while futures:
+                yield futures.pop().result()
+
+    def _connect(self) -> Any:
+        try:
+            from distributed import Client
+        except ImportError:
+            raise InputError(
+                "--scheduler needs Dask. Install pciml with its extra: pip install '.[dask]'.",
+                "no_cluster",
+            ) from None
+        client = None
+        try:
+            client = Client(self.scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
+            client.wait_for_workers(1, timeout=WORKER_WAIT_SECONDS)
+        except (OSError, ValueError) as error:
+            if client is not None:
+                client.close()
+            raise InputError(
+                f"No working Dask cluster at {self.scheduler} ({error}). Start `dask scheduler` "
+                "and at least one `dask worker`, or leave out --scheduler.",
+                "no_cluster",
+            ) from None
+        return client
+
+
+SERIAL = Workers()
+
+
+class _Opaque:
+    """Keeps Dask from looking for task graphs inside an argument."""
+
+    def __init__(self, content: Any) -> None:
+        self.content = content
+
+
+def _unwrap(opaque: _Opaque) -> Any:
+    return opaque.content
+
+
+@functools.cache
+def _thread_pools() -> Any:
+    import scipy.linalg  # noqa: F401  (the controller knows only the libraries loaded before it)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+def _run_task(task: Callable, item: Any) -> Any:
+    # BLAS rounds differently with each number of threads, and one is fastest for our sizes.
+    with _thread_pools().limit(limits=1, user_api="blas"):
+        return task(item)
+
+
+def _run_on_worker(task: Callable, item: _Opaque) -> Any:
+    # Never restored: a worker's other threads are in the middle of their own tasks.
+    _thread_pools().limit(limits=1, user_api="blas")
+    return task(item.content)
