@@ -1,1 +1,5 @@
-"""Part of pciml."""
+"""Estimators that learn from features, and statistics on patients."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,66 @@
+"""Rules for where the line between the classes goes."""
+
+import math
+import re
+
+import numpy as np
+
+from pciml.errors import InputError
+
+_REQUIRED = re.compile(r"(sensitivity|specificity)\s*(?:>=|[=:])\s*(\d*\.?\d+)\s*(%?)")
+
+
+def parse_rule(rule: str) -> tuple[str, float]:
+    """The rule's name, and the share that it requires (NaN where it requires none)."""
+    text = rule.strip().casefold()
+    if text in ("svm", "youden"):
+        return text, math.nan
+    if found := _REQUIRED.fullmatch(text):
+        share = float(found[2]) / (100 if found[3] else 1)
+        if 0 < share <= 1:
+            return found[1], share
+    raise InputError(
+        f"'{rule}' is no cut-off rule. Give svm, youden, or a required share between 0 and 1, "
+        "such as sensitivity=0.95 or specificity=0.9.",
+        "bad_settings",
+    )
+
+
+def find_threshold(scores: np.ndarray, positive: np.ndarray, rule: str) -> float:
+    """The SVM score above which a case counts as positive, midway between two observed scores."""
+    name, required = parse_rule(rule)
+    levels = np.unique(scores)
+    if name == "svm" or len(levels) == 1:
+        return 0.0
+    middles = (levels[:-1] + levels[1:]) / 2
+    candidates = np.r_[2 * levels[0] - middles[0], middles, 2 * levels[-1] - middles[-1]]
+    missed = np.searchsorted(np.sort(scores[positive]), candidates, "right")
+    sensitivity = 1 - missed / positive.sum()
+    specificity = (
+        np.searchsorted(np.sort(scores[~positive]), candidates, "right") / (~positive).sum()
+    )
+    rounding = 1e-12
+    allowed = {
+        "youden": np.ones(len(candidates), bool),
+        "sensitivity": sensitivity >= required - rounding,
+        "specificity": specificity >= required - rounding,
+    }[name]
+    # The other rate as high as the requirement allows, and nothing given away for free.
+    first = {"youden": sensitivity + specificity, "sensitivity": specificity}.get(name, sensitivity)
+    for merit in (first, sensitivity + specificity):
+        allowed &= merit >= merit[allowed].max() - rounding
+    # Of equally good lines the lowest, which calls the fewest patients negative.
+    return float(candidates[allowed][0])
+
+
+def predictive_values(
+    sensitivity: float, specificity: float, prevalence: float
+) -> tuple[float, float]:
+    """Positive and negative predictive value, by Bayes' rule; NaN for a call never made."""
+    true_positive, false_positive = sensitivity * prevalence, (1 - specificity) * (1 - prevalence)
+    true_negative, false_negative = specificity * (1 - prevalence), (1 - sensitivity) * prevalence
+
+    def share(right: float, wrong: float) -> float:
+        return right / (right + wrong) if right + wrong else math.nan
+
+    return share(true_positive, false_positive), share(true_negative, false_negative)

@@ -1,0 +1,257 @@
+"""Optuna studies over features and C, one inside each outer training fold."""
+
+import hashlib
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import optuna
+from optuna.distributions import (
+    BaseDistribution,
+    CategoricalDistribution,
+    FloatDistribution,
+    IntDistribution,
+)
+from optuna.storages import JournalStorage
+from optuna.storages.journal import JournalFileBackend, JournalFileOpenLock
+from optuna.trial import FrozenTrial, TrialState
+
+from pciml.errors import InputError
+from pciml.features.cache import digest
+from pciml.features.feature_sets import FeatureSet
+from pciml.io.files import whole_file
+from pciml.learning.cases import Cases, each_split
+from pciml.learning.space import Space
+from pciml.learning.svm import Learner
+from pciml.learning.validation import HeldOut, Splitter, merit, predict_folds, untuned_merit
+from pciml.workers import SERIAL, Workers
+
+# Part of the stored studies' key: raise it when a seed starts to give other trials.
+STUDY_VERSION = 1
+SPREAD_SHARE = 0.36  # of the trials, which cover the space evenly before TPE takes over
+
+
+@dataclass(frozen=True)
+class Search:
+    """A search of ``space``, scored by cross-validation within whatever cases it is given.
+
+    ``candidates`` has, for each searched table, cases x one axis a parameter x columns. They come
+    before the fixed columns of ``Cases.X``.
+    """
+
+    space: Space
+    candidates: Mapping[str, np.ndarray]
+    learner: Learner
+    n_trials: int = 50
+    inner_folds: int = 5
+
+    def apply(self, cases: Cases, trial: FrozenTrial) -> tuple[Cases, Learner]:
+        """The cases with a trial's features, and the learner with its C."""
+        chosen = [
+            self.candidates[table][(slice(None), *(trial.params[f"{table}.{key}"] for key in grid))]
+            for table, grid in self.space.grids.items()
+        ]
+        learner = replace(self.learner, C=trial.params.get("svm.C", self.learner.C))
+        return replace(cases, X=np.hstack([*chosen, cases.X])), learner
+
+    def tuned_features(self, feature_set: FeatureSet, trial: FrozenTrial) -> FeatureSet:
+        """With a trial's parameters, and its tables in the order of the columns from `apply`."""
+        parameters = self.space.parameters(trial.params)
+        tuned = {name: feature_set.measures[name]._with(each) for name, each in parameters.items()}
+        fixed = {name: each for name, each in feature_set.measures.items() if name not in tuned}
+        return replace(feature_set, measures=tuned | fixed)
+
+    def distributions(self) -> dict[str, BaseDistribution]:
+        """Numbers are indexed in their order, so that TPE can use it; the rest are categories."""
+        found: dict[str, BaseDistribution] = {}
+        for name, choices in self.space.dimensions.items():
+            ordered = all(type(choice) in (int, float) for choice in choices)
+            last = len(choices) - 1
+            found[name] = (
+                IntDistribution(0, last) if ordered else CategoricalDistribution(range(last + 1))
+            )
+        if self.space.C:
+            found["svm.C"] = FloatDistribution(*self.space.C, log=True)
+        return found
+
+    def run(self, cases: Cases, task: tuple[int, np.ndarray]) -> list[FrozenTrial]:
+        """One fresh study, which sees only the cases in the mask. ``task`` is (number, mask)."""
+        number, train = task
+        seed = int(np.random.SeedSequence([self.learner.random_state, number]).generate_state(1)[0])
+        splitter = Splitter(self.inner_folds, 1, seed)
+        n_spread = max(1, round(self.n_trials * SPREAD_SHARE))
+        sampler = optuna.samplers.TPESampler(seed=seed, n_startup_trials=n_spread)
+        distributions = self.distributions()
+        with _quiet():
+            study = optuna.create_study(direction="maximize", sampler=sampler)
+            for params in _spread(distributions, n_spread, np.random.default_rng(seed)):
+                study.enqueue_trial(params)
+            for _ in range(self.n_trials):
+                trial = study.ask(distributions)
+                # A study's parameters are positions in lists; this is what they stand for.
+                choices = {n: each[trial.params[n]] for n, each in self.space.dimensions.items()}
+                trial.set_user_attr("choices", trial.params | choices)
+                candidate, learner = self.apply(cases, trial)  # type: ignore[arg-type]
+                # Judged on all cases, which uses no label: the test fold must be scorable too.
+                if np.isfinite(candidate.X).all():
+                    study.tell(trial, untuned_merit(learner, splitter, candidate.rows(train)))
+                else:
+                    # Pruned rather than failed, so that TPE learns to keep away.
+                    study.tell(trial, state=TrialState.PRUNED)
+        return study.trials
+
+    def key(self, cases: Cases, folds: np.ndarray) -> str:
+        """Differs whenever the studies could."""
+        hashed = hashlib.sha256()
+        for array in (
+            *self.candidates.values(),
+            cases.X,
+            cases.y,
+            cases.subjects,
+            cases.guide,
+            folds,
+        ):
+            if array is not None:
+                hashed.update(np.ascontiguousarray(array).data)
+        settings = [self.space.content(), vars(self.learner), self.n_trials, self.inner_folds]
+        return digest(STUDY_VERSION, hashed.hexdigest(), cases.n_clinical, settings)[:16]
+
+    def check_size(self, cases: Cases, folds: np.ndarray) -> None:
+        fewest = min(cases.rows(~test).smallest_class() for _, test in each_split(folds))
+        if fewest < self.inner_folds:
+            raise InputError(
+                f"An outer training fold has only {fewest} patients in its smaller class, too few "
+                f"for {self.inner_folds} inner folds. Lower --inner-folds, or add patients.",
+                "too_few_patients",
+            )
+
+
+def _spread(
+    distributions: Mapping[str, BaseDistribution], count: int, rng: np.random.Generator
+) -> list[dict[str, Any]]:
+    """A Latin hypercube: unlike random draws, it cannot miss the one band that matters."""
+    columns: dict[str, Any] = {}
+    for name, distribution in distributions.items():
+        shares = (rng.permutation(count) + rng.random()) / count
+        if isinstance(distribution, FloatDistribution):
+            columns[name] = distribution.low * (distribution.high / distribution.low) ** shares
+        elif isinstance(distribution, IntDistribution):
+            columns[name] = (shares * (distribution.high + 1)).astype(int)
+        elif isinstance(distribution, CategoricalDistribution):
+            columns[name] = (shares * len(distribution.choices)).astype(int)
+    return [{name: column[row].item() for name, column in columns.items()} for row in range(count)]
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    before = optuna.logging.get_verbosity()
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    try:
+        yield
+    finally:
+        optuna.logging.set_verbosity(before)
+
+
+def best_trial(trials: Sequence[FrozenTrial]) -> FrozenTrial:
+    """The first of the best."""
+    complete = [trial for trial in trials if trial.state == TrialState.COMPLETE]
+    if not complete:
+        raise InputError(
+            f"None of a study's {len(trials)} trials had parameters that every recording supports. "
+            "Take windows outside the epoch and bands past Nyquist out of the search space.",
+            "bad_search_space",
+        )
+    return max(complete, key=lambda trial: trial.value or 0.0)
+
+
+@dataclass(frozen=True)
+class Nested:
+    """A nested search's result. ``studies`` has one for each outer split, then one on everyone."""
+
+    held_out: HeldOut
+    kept: list[np.ndarray]
+    studies: list[list[FrozenTrial]]
+
+    @classmethod
+    def run(
+        cls,
+        search: Search,
+        cases: Cases,
+        folds: np.ndarray,
+        *,
+        store: Path | None = None,
+        workers: Workers = SERIAL,
+    ) -> Self:
+        """Each finished study goes to ``store``, and those found there are not run again."""
+        masks = [*(~test for _, test in each_split(folds)), np.ones(len(cases.y), bool)]
+        names = study_names(len(masks))
+        folder = store and store / search.key(cases, folds)
+        studies = [read_study(folder / f"{name}.log") if folder else [] for name in names]
+        tasks = [task for task in enumerate(masks) if len(studies[task[0]]) != search.n_trials]
+        results = workers.map(partial(search.run, cases), tasks, "Searching")
+        for trials, (number, _) in zip(results, tasks, strict=True):
+            best_trial(trials)
+            studies[number] = trials
+            if folder:
+                _write_study(folder / f"{names[number]}.log", trials)
+        held_out, kept = predict_folds(folds, lambda n: search.apply(cases, best_trial(studies[n])))
+        return cls(held_out, kept, studies)
+
+
+def study_names(count: int) -> list[str]:
+    return [*(f"fold-{number:03}" for number in range(1, count)), "final"]
+
+
+def nested_merit(search: Search, splitter: Splitter, cases: Cases) -> float:
+    search = replace(search, learner=replace(search.learner, calibrate=False))
+    folds = splitter.folds(cases)
+    winners = [
+        best_trial(search.run(cases, (n, ~test))) for n, (_, test) in enumerate(each_split(folds))
+    ]
+    return merit(cases.y, predict_folds(folds, lambda n: search.apply(cases, winners[n]))[0])
+
+
+def _journal(path: Path) -> JournalStorage:
+    # The default lock is a symbolic link, which Windows lets few users make.
+    return JournalStorage(JournalFileBackend(str(path), JournalFileOpenLock(str(path))))
+
+
+def _write_study(path: Path, trials: Sequence[FrozenTrial]) -> None:
+    with _quiet(), whole_file(path) as scratch:
+        study = optuna.create_study(
+            storage=_journal(scratch), study_name=path.stem, direction="maximize"
+        )
+        study.set_user_attr("format_version", STUDY_VERSION)
+        study.add_trials(trials)
+
+
+def read_study(path: Path) -> list[FrozenTrial]:
+    """No trials where the file is absent or damaged: the study is then run again."""
+    if not path.is_file():
+        return []
+    try:
+        return optuna.load_study(study_name=path.stem, storage=_journal(path)).trials
+    except (KeyError, ValueError, OSError):
+        return []
+
+
+def importances(studies: Sequence[Sequence[FrozenTrial]]) -> dict[str, float]:
+    """Each parameter's share in the inner score's variation (PED-ANOVA), averaged over studies."""
+    totals: dict[str, float] = {}
+    for trials in studies:
+        complete = [trial for trial in trials if trial.state == TrialState.COMPLETE]
+        if len({trial.value for trial in complete}) < 3:
+            continue
+        with _quiet():
+            study = optuna.create_study(direction="maximize")
+            study.add_trials(complete)
+            for name, share in optuna.importance.get_param_importances(study).items():
+                totals[name] = totals.get(name, 0.0) + share
+    whole = sum(totals.values()) or 1.0
+    return {
+        name: totals[name] / whole for name in sorted(totals, key=totals.__getitem__, reverse=True)
+    }

@@ -1,0 +1,181 @@
+"""What a search may vary, and the features of every candidate, computed once."""
+
+import math
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from pciml import io
+from pciml.errors import InputError, check_format_version, collect_notices, suggest
+from pciml.features.base import Measure, parameter_model
+from pciml.features.cache import Entry
+from pciml.features.feature_sets import FeatureSet, definition, or_none
+from pciml.features.jobs import attempt
+from pciml.features.perturbation import PCIst
+from pciml.features.recording import Recording
+
+FORMAT_VERSION = 1
+MOST_CANDIDATES = 200_000
+DEFAULT_C = {"low": 0.01, "high": 100.0}
+DEFAULT_PCIST = {
+    "band": [[1, 4], [5, 8], [9, 12], [13, 20], [21, 45], [1, 45]],
+    "response_ms": {"start": [0, 21, 101, 201], "end": [100, 200, 300]},
+    "baseline_ms": [[-400, -50], [-250, -50]],
+    "k": {"low": 1.0, "high": 2.0, "step": 0.2},
+    "min_snr": [1.0, 1.1, 1.2, 1.4, 1.7, 2.0],
+    "max_var": [90, 95, 99],
+}
+
+Grids = dict[str, dict[str, list[Any]]]  # table -> parameter -> its choices
+
+
+@dataclass(frozen=True)
+class Space:
+    """Each feature parameter's choices, and the range of the SVM's C (on a log scale)."""
+
+    grids: Grids
+    C: tuple[float, float] | None
+
+    @classmethod
+    def load(
+        cls, space: str | os.PathLike | Mapping[str, Any] | None, feature_set: FeatureSet | None
+    ) -> Self:
+        """From a TOML file or its content. None gives the default space for these features."""
+        measures = feature_set.measures if feature_set else {}
+        source = (
+            f"Search space {space}" if isinstance(space, str | os.PathLike) else "The search space"
+        )
+        if space is None:
+            first = [name for name, each in measures.items() if isinstance(each, PCIst)][:1]
+            space = {**dict.fromkeys(first, DEFAULT_PCIST), "svm": {"C": DEFAULT_C}}
+        content = dict(space) if isinstance(space, Mapping) else io.read_toml(os.fspath(space))
+        check_format_version(content.pop("format_version", 1), FORMAT_VERSION, source)
+        grids, C = {}, None
+        for name, table in content.items():
+            place = f"{source} [{name}]"
+            if name not in ("svm", *measures) or not isinstance(table, Mapping):
+                raise _error(
+                    place, f"This is no table of the features. {suggest(name, [*measures, 'svm'])}"
+                )
+            if name == "svm":
+                C = io.validate_settings(_Svm, table, source=place).range(place)
+            elif table:
+                grids[name] = _grid(table, measures[name], place)
+        searched = cls(grids, C)
+        if all(len(choices) == 1 for choices in searched.dimensions.values()) and not C:
+            raise _error(source, "It leaves nothing to choose. List two values for a parameter.")
+        return searched
+
+    @property
+    def dimensions(self) -> dict[str, list[Any]]:
+        """The choices by the names that a study uses, such as "pcist.k"."""
+        return {f"{t}.{key}": each for t, grid in self.grids.items() for key, each in grid.items()}
+
+    def parameters(self, picks: Mapping[str, int]) -> dict[str, dict[str, Any]]:
+        """The transformers' parameters for one index on each dimension."""
+        return {
+            table: {key: choices[picks[f"{table}.{key}"]] for key, choices in grid.items()}
+            for table, grid in self.grids.items()
+        }
+
+    def content(self) -> dict[str, Any]:
+        svm = {"svm": {"C": dict(zip(("low", "high"), self.C, strict=True))}} if self.C else {}
+        return {"format_version": FORMAT_VERSION, **self.grids, **svm}
+
+
+class _Range(io.Settings):
+    low: float
+    high: float
+
+
+class _Steps(_Range):
+    step: float
+
+
+class _Windows(io.Settings):
+    start: list[float]
+    end: list[float]
+
+
+class _Svm(io.Settings):
+    C: _Range | None = None
+
+    def range(self, place: str) -> tuple[float, float] | None:
+        if self.C and not 0 < self.C.low < self.C.high:
+            raise _error(place, "C needs 0 < low < high.")
+        return (self.C.low, self.C.high) if self.C else None
+
+
+def _error(place: str, message: str) -> InputError:
+    return InputError(f"{place}: {message}", "bad_search_space")
+
+
+def _grid(table: Mapping[str, Any], measure: Measure, place: str) -> dict[str, list[Any]]:
+    model, grid = parameter_model(type(measure)), {}
+    for key, spec in table.items():
+        choices = _choices(spec, f"{place} {key}")
+        if key == "band":  # one at a time, which is what a search usually wants
+            key, choices = "bands", [band and [band] for band in choices]
+        checked = [io.validate_settings(model, {key: each}, source=place) for each in choices]
+        values = [each.model_dump(mode="json")[key] for each in checked]
+        grid[key] = [value for at, value in enumerate(values) if value not in values[:at]]
+        if len({len(measure._with({key: value})._columns()) for value in values}) > 1:
+            raise _error(place, f"Every choice of {key} must give as many columns as the others.")
+    if (size := math.prod(map(len, grid.values()))) > MOST_CANDIDATES:
+        raise _error(
+            place, f"It has {size:,} combinations, and the limit is {MOST_CANDIDATES:,}. Thin it."
+        )
+    return grid
+
+
+def _choices(spec: Any, place: str) -> list[Any]:
+    choices: list[Any]
+    if isinstance(spec, Mapping) and {"start", "end"} & set(spec):
+        edges = io.validate_settings(_Windows, spec, source=place)
+        choices = [[start, end] for start in edges.start for end in edges.end if start < end]
+    elif isinstance(spec, Mapping):
+        steps = io.validate_settings(_Steps, spec, source=place)
+        count = (steps.high - steps.low) / steps.step if steps.step > 0 else -1
+        if not 0 <= count < MOST_CANDIDATES:
+            raise _error(place, "A range needs low <= high, and a step above 0 that is not tiny.")
+        choices = [round(steps.low + n * steps.step, 10) for n in range(int(count + 1e-9) + 1)]
+    elif isinstance(spec, list | tuple):
+        choices = [or_none(choice) for choice in spec]
+    else:
+        raise _error(place, "Give a list of choices, {low, high, step}, or {start, end} lists.")
+    if not choices:
+        raise _error(
+            place, "There is no possible choice. List some; a window starts before it ends."
+        )
+    return choices
+
+
+@dataclass(frozen=True)
+class GridPart:
+    """The values of one measure for every combination in its grid. They see no label."""
+
+    measure: Measure
+    grid: Mapping[str, Sequence[Any]]
+
+    def key(self) -> Any:
+        version = self.measure.algorithm_version
+        return ["grid", definition(self.measure), version, list(self.grid.items())]
+
+    def __call__(self, recording: Recording) -> Entry:
+        with collect_notices():  # most concern candidates that nobody will use
+            values = np.ascontiguousarray(self.measure._measure_grid(recording, self.grid))
+        if not np.isnan(values).all():
+            return Entry(values)
+        first = self.measure._with({key: choices[0] for key, choices in self.grid.items()})
+        return Entry(values, {"reason": attempt(lambda: Entry(first._measure(recording))).message})
+
+
+def choice_text(choice: Any) -> str:
+    """A choice as people write it: [[9, 12]] is "9 to 12"."""
+    if not isinstance(choice, list):
+        return f"{choice:g}" if isinstance(choice, float) else str(choice)
+    is_range = len(choice) == 2 and all(isinstance(each, float) for each in choice)
+    return (" to " if is_range else ", ").join(map(choice_text, choice))

@@ -1,0 +1,157 @@
+"""A trained model: loading, saving, and predictions with the guards on its use."""
+
+import json
+import os
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from pciml import cleaning, io
+from pciml.errors import InputError, check_format_version, notify
+from pciml.features.cache import digest
+from pciml.features.feature_sets import FeatureSet, load_feature_set
+from pciml.features.loading import Loader
+from pciml.features.table import FeatureTable, feature_table
+from pciml.io.files import write_json
+from pciml.io.inputs import Inputs, find_inputs
+from pciml.models.schema import FORMAT_VERSION, ModelFile
+from pciml.models.verdicts import verdicts
+from pciml.workers import SERIAL, Workers
+
+MOST_BYTES = 20_000_000
+
+
+@dataclass(frozen=True)
+class Model:
+    """What `load_model` gives. ``content`` holds the file's fields."""
+
+    content: ModelFile
+
+    def predict(self, recordings: Any, *, uncertainty: bool = False) -> pd.DataFrame:
+        """One row a recording: `prediction`, `probability`, the features, `status` and `message`.
+
+        ``recordings`` are paths or MNE objects, a folder, or a cohort table. A data frame has a
+        `file` column, or else the features themselves, which then pass no check of their set-up.
+        The prediction is empty where the model cannot tell, and `status` says why.
+        """
+        return self._assess(self._inputs(recordings), Loader(), uncertainty=uncertainty)[0]
+
+    def save(self, path: str | os.PathLike) -> None:
+        content = self.content.model_dump(mode="json")
+        write_json(Path(path), content | {"checksum": digest(_canonical(content))})
+
+    @cached_property
+    def _features(self) -> FeatureSet | None:
+        return load_feature_set(self.content.features) if self.content.features else None
+
+    def _inputs(
+        self, recordings: Any, options: io.TableOptions | None = None, also: tuple[str, ...] = ()
+    ) -> Inputs:
+        if isinstance(recordings, pd.DataFrame):
+            table = recordings.reset_index(drop=True)
+            measure = self._features and "file" in table
+            return Inputs(
+                table, [Path(file).absolute() for file in table["file"]] if measure else [], []
+            )
+        given = [term for term in self.content.terms if not term.measured]
+        return find_inputs(
+            recordings,
+            options=options,
+            need_files=bool(self._features),
+            required=[*(term.column for term in given), *also],
+            numeric=[term.column for term in given if term.level is None],
+        )
+
+    def _loader(self, loader: Loader) -> Loader:
+        """With the model's own recipe and set-up."""
+        recipe = self.content.recipe and io.validate_settings(
+            cleaning.Recipe, self.content.recipe, source="The model's recipe"
+        )
+        if recipe and loader.recipe and loader.recipe != recipe:
+            raise InputError(
+                f"The model was trained on recordings cleaned with its own recipe, {recipe.name}, "
+                "and this one differs. Leave out --recipe.",
+                "setup_mismatch",
+            )
+        if loader.recipe and not recipe:
+            notify(
+                "The model does not know how its training recordings were cleaned. Make sure that "
+                f"it was as {loader.recipe.name} does it."
+            )
+        return replace(loader, recipe=recipe or loader.recipe, setup=self.content.setup)
+
+    def _assess(
+        self,
+        inputs: Inputs,
+        loader: Loader,
+        *,
+        workers: Workers = SERIAL,
+        uncertainty: bool = False,
+    ) -> tuple[pd.DataFrame, FeatureTable | None]:
+        measuring = self._features if inputs.sources else None
+        needed = {term.column for term in self.content.terms if not (term.measured and measuring)}
+        if missing := sorted(needed - set(inputs.table)):
+            raise InputError(
+                f"This model needs {', '.join(missing)} from a table. Give a cohort table with "
+                "a subject column and those.",
+                "unknown_column",
+            )
+        table = measuring and feature_table(
+            inputs.sources,
+            measuring,
+            self._loader(loader),
+            workers=workers,
+            uncertainty=uncertainty,
+            drop_unsupported=False,
+        )
+        return verdicts(self.content, inputs.table, table), table
+
+
+def _canonical(content: Any) -> Any:
+    """JSON tools write 1.0 as 1, which changes no model."""
+    return json.loads(json.dumps(content), parse_int=float)
+
+
+def load_model(path: str | os.PathLike) -> Model:
+    """Read a model.json, or the one in a result folder. Loading runs no code from the file."""
+    path = Path(path) / "model.json" if Path(path).is_dir() else Path(path)
+    remedy = "Use the model.json that `pciml train` wrote, or train again."
+    try:
+        if path.stat().st_size > MOST_BYTES:
+            raise ValueError("it is far too large")
+        content = json.loads(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. {remedy}", "missing_file") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{path} is damaged or is no JSON ({error}). {remedy}", "bad_model"
+        ) from None
+    if not isinstance(content, dict) or content.get("format") != "pciml-model":
+        raise InputError(f"{path} is not a pciml model. {remedy}", "bad_model")
+    check_format_version(content.get("format_version"), FORMAT_VERSION, str(path))
+    checksum = content.pop("checksum", None)
+    try:
+        model = Model(io.validate_settings(ModelFile, content, source="its content"))
+        features = model._features
+    except InputError as error:
+        raise InputError(f"{path} is damaged; {error} {remedy}", "bad_model") from None
+    if checksum != digest(_canonical(content)):
+        raise InputError(
+            f"{path} is damaged or was edited: its checksum does not match. {remedy}", "bad_model"
+        )
+    trained = model.content.provenance.algorithm_versions
+    for name, measure in features.measures.items() if features else ():
+        if trained.get(name) != measure.algorithm_version:
+            notify(f"{name} has been corrected since {path.name} was trained. Train it again.")
+    return model
+
+
+def json_schema() -> dict[str, Any]:
+    """The JSON Schema of model.json, as docs/model.schema.json publishes it."""
+    schema = ModelFile.model_json_schema()
+    schema["properties"]["checksum"] = {"type": "string", "description": "Detects damage."}
+    schema["required"] += ["format", "format_version", "checksum"]
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}

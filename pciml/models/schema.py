@@ -1,0 +1,97 @@
+"""The format of model.json: plain data that names no patient and no path."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from pciml.features.setup import Setup
+from pciml.io import Settings
+from pciml.learning.targets import Target
+
+FORMAT_VERSION = 1
+QUANTILES = (0, 0.05, 0.25, 0.5, 0.75, 0.95, 1)
+
+
+class Interval(Settings):
+    """An estimate and its 95 % interval over patients."""
+
+    value: float
+    low: float
+    high: float
+
+
+class Cutoff(Interval):
+    """The threshold of a model of one feature, in that feature's unit."""
+
+    feature: str
+    positive_above: bool
+    grey_low: float
+    grey_high: float
+
+
+class Term(Settings):
+    """One input. It adds coefficient x (value - mean) / scale to the score."""
+
+    column: str
+    measured: bool = Field(description="Computed from the recording, not read from the table.")
+    level: str | None = Field(None, description="For a category: the value is 1 at this level.")
+    mean: float
+    scale: Annotated[float, Field(gt=0)]
+    coefficient: float
+    quantiles: dict[str, Annotated[list[float], Field(min_length=7, max_length=7)]] = Field(
+        description="For each training group: its 0, 5, 25, 50, 75, 95 and 100th percentile.",
+        min_length=1,
+    )
+
+    @property
+    def name(self) -> str:
+        return self.column if self.level is None else f"{self.column}={self.level}"
+
+
+class Calibration(Settings):
+    """probability = 1 / (1 + exp(-slope x score)), where ``prevalence`` of patients are positive."""
+
+    slope: Annotated[float, Field(gt=0)]
+    prevalence: Annotated[float, Field(ge=0, le=1)]
+
+
+class Validation(Settings):
+    method: str
+    n_patients: int
+    patients_by_class: dict[str, int]
+    metrics: dict[str, Interval]
+
+
+class Provenance(Settings):
+    date: str
+    versions: dict[str, str]
+    algorithm_versions: dict[str, int]
+    training_data_sha256: str
+    simulated: bool
+
+
+class ModelFile(Settings):
+    """A pciml model. The score is the intercept plus the terms; above 0 is the positive class."""
+
+    format: Literal["pciml-model"] = "pciml-model"
+    format_version: Literal[1] = 1
+    target: Target
+    aggregate: Literal["max", "mean"] | None
+    recipe: dict[str, Any] | None = Field(description="The cleaning recipe, written out.")
+    features: dict[str, Any] | None = Field(description="The feature set, written out.")
+    setup: Setup | None
+    terms: Annotated[list[Term], Field(min_length=1)]
+    intercept: float
+    cutoff_rule: str
+    cutoff: Cutoff | None
+    calibration: Calibration | None
+    validation: Validation
+    provenance: Provenance
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.target.numeric != (self.calibration is None):
+            raise ValueError("classes need a calibration, and a numeric target has none")
+        if any(term.measured for term in self.terms) and not (self.features and self.setup):
+            raise ValueError("measured terms need features and a set-up")
+        return self
