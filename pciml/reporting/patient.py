@@ -1,0 +1,200 @@
+"""One patient's page."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from pciml.features.quality import Quality
+from pciml.models.schema import ModelFile, Term
+from pciml.models.verdicts import FLAG_SENTENCES
+from pciml.reporting import words
+from pciml.reporting.page import BLUE, COLOURS, GREY, ORANGE, new_figure, plain, render, tidy
+
+SHOWN_MS = (-200, 400)
+MOST_PANELS = 6
+
+
+def patient_page(
+    model: ModelFile,
+    code: str,
+    rows: pd.DataFrame,
+    qualities: Sequence[Quality | None],
+    pictured: Sequence[Mapping[str, Any]],
+    predictive: Mapping[str, Any] | None,
+) -> str:
+    """``rows`` are the patient's predictions; those with one `verdict` were scored together.
+
+    ``pictured`` has each row's `times_ms`, `average` and trial `curves`, as far as there are any.
+    """
+    rows = rows.reset_index(drop=True)
+    verdicts = []
+    for _, together in rows.groupby("verdict", sort=False):
+        recordings = [
+            _recording(model, rows.loc[at], qualities[at], pictured[at]) for at in together.index
+        ]
+        verdicts.append(_verdict(model, together) | {"recordings": recordings})
+    return render(
+        "patient.html",
+        title=f"Patient {code}",
+        simulated="simulated" in rows,
+        model=model,
+        words=words,
+        verdicts=verdicts,
+        predictive=predictive,
+    )
+
+
+def _verdict(model: ModelFile, rows: pd.DataFrame) -> dict[str, Any]:
+    used = rows[rows["status"] == "ok"]
+    if used.empty:
+        silent = rows["status"].eq("no_response").all()
+        return {
+            "finding": "No verdict: no response above the noise." if silent else "No verdict.",
+            "explanation": " ".join(dict.fromkeys(rows["message"]))
+            + (" Check the coil's position and intensity, and record again." if silent else ""),
+            "doubts": [],
+            "figure": None,
+        }
+    first = used.iloc[0]
+    flags = {flag for each in used["flags"] for flag in each.split()}
+    if model.calibration is None:
+        finding = f"Predicted {model.target.column}: {words.amount(first['prediction'])}."
+        explanation = ""
+    else:
+        unsure = flags & {
+            "grey_zone",
+            "interval_spans_cutoff",
+            "below_noise_floor",
+            "outside_training_range",
+        }
+        finding = f"This resembles the model's {first['prediction']} group{', but not clearly' if unsure else ''}."
+        percent = 100 * first["probability"]
+        share = "over 99" if percent > 99 else "under 1" if percent < 1 else f"{percent:.0f}"
+        explanation = f"The probability of {model.target.names[1]} is {share} %. "
+    if cutoff := model.cutoff:
+        value = _value(model, first, model.terms[0])
+        side = "above" if value > cutoff.value else "below"
+        explanation += f"{cutoff.feature} is {words.amount(value)}, {side} the cut-off of {words.amount(cutoff.value)}. "
+    if len(used) > 1:
+        explanation += f"It is based on the {model.aggregate} of {len(used)} recordings."
+    terms = [term for term in model.terms if term.level is None][:MOST_PANELS]
+    return {
+        "finding": finding,
+        "explanation": explanation,
+        "doubts": [sentence for flag, sentence in FLAG_SENTENCES.items() if flag in flags],
+        "figure": _plot_values(model, terms, used),
+        "has_intervals": any(
+            used.get(f"{term.name}_low", pd.Series()).notna().any() for term in terms
+        ),
+    }
+
+
+def _value(model: ModelFile, row: pd.Series, term: Term) -> float:
+    return float(row[f"{term.name}_{model.aggregate}" if model.aggregate else term.name])
+
+
+def _plot_values(model: ModelFile, terms: Sequence[Term], rows: pd.DataFrame) -> Figure:
+    per_row = min(3, len(terms))
+    n_rows = -(-len(terms) // per_row)
+    figure = new_figure(8.4, 1.7 * n_rows)
+    for number, term in enumerate(terms):
+        axes = tidy(figure.add_subplot(n_rows, per_row, number + 1))
+        for height, (group, colour) in enumerate(
+            zip(term.quantiles.values(), (BLUE, ORANGE), strict=False)
+        ):
+            _, lowest, lower, median, upper, highest, _ = group
+            axes.plot([lowest, highest], [height] * 2, color=colour, linewidth=1.5)
+            axes.plot(
+                [lower, upper], [height] * 2, color=colour, linewidth=9, solid_capstyle="butt"
+            )
+            axes.plot(median, height, "|", color="white", markersize=9, markeredgewidth=2)
+        top = len(term.quantiles)
+        offsets = np.linspace(-0.25, 0.25, len(rows) + 2)[1:-1]
+        for offset, (_, row) in zip(offsets, rows.iterrows(), strict=True):
+            axes.plot(row[term.name], top + offset, "o", color="black", markersize=3)
+            if pd.notna(row.get(f"{term.name}_low")):
+                axes.plot(
+                    row[[f"{term.name}_low", f"{term.name}_high"]],
+                    [top + offset] * 2,
+                    color="black",
+                    linewidth=1.2,
+                )
+                axes.plot(
+                    row[f"{term.name}_floor"], top + offset - 0.3, "^", color=GREY, markersize=5
+                )
+        axes.plot(_value(model, rows.iloc[0], term), top, "D", color="black", markersize=7)
+        if cutoff := model.cutoff:
+            axes.axvspan(cutoff.grey_low, cutoff.grey_high, color="#e4e4e4", zorder=0)
+            axes.axvline(cutoff.value, color="black", linestyle="--", linewidth=1)
+        labels = [*(plain(name[:20]) for name in term.quantiles), "patient"]
+        axes.set_yticks(range(top + 1), labels if number % per_row == 0 else [""] * len(labels))
+        axes.set(ylim=(-0.6, top + 0.6), xlabel=plain(term.name))
+    return figure
+
+
+def _recording(
+    model: ModelFile, row: pd.Series, quality: Quality | None, pictured: Mapping[str, Any]
+) -> dict[str, Any]:
+    figures = []
+    for name in dict.fromkeys(term.column for term in model.terms):
+        value = row.get(name)
+        if pd.notna(row.get(f"{name}_low")):
+            interval = {"value": value, "low": row[f"{name}_low"], "high": row[f"{name}_high"]}
+            figures.append(
+                f"{name} {words.with_interval(interval, words.amount)}, noise floor {words.amount(row[f'{name}_floor'])}."
+            )
+        elif pd.notna(value):
+            figures.append(f"{name} {words.amount(value) if isinstance(value, float) else value}.")
+    message = row["message"]
+    for sentence in FLAG_SENTENCES.values():  # they stand beside the verdict
+        message = message.replace(sentence, "")
+    caption = "The response on every channel."
+    if "curves" in pictured:
+        caption += " Beside it, PCI-ST in subsets of the trials: a curve that still rises means that more pulses would help."
+    return {
+        "name": PurePath(row["file"]).name
+        if pd.notna(row.get("file"))
+        else "Values from the table",
+        "checks": quality.checks if quality else [],
+        "figure": _plot_response(pictured) if "average" in pictured else None,
+        "caption": caption,
+        "figures": " ".join(figures),
+        "message": message,
+    }
+
+
+def _plot_response(pictured: Mapping[str, Any]) -> Figure:
+    figure = new_figure(8.4, 2.1)
+    panels: Any = (
+        figure.subplots(1, 2, width_ratios=[3, 2]) if "curves" in pictured else [figure.subplots()]
+    )
+    times = pictured["times_ms"]
+    shown = (times >= SHOWN_MS[0]) & (times <= SHOWN_MS[1])
+    axes: Axes = tidy(panels[0])
+    axes.plot(
+        times[shown], 1e6 * pictured["average"][:, shown].T, color=BLUE, linewidth=0.5, alpha=0.6
+    )
+    axes.axvline(0, color=GREY, linewidth=0.8)
+    axes.set(xlabel="Time (ms)", ylabel="\N{MICRO SIGN}V")
+    if "curves" in pictured:
+        curves, axes = pictured["curves"], tidy(panels[1])
+        for number, name in enumerate(name for name in curves if f"{name}_sd" in curves):
+            style = "os^Dv"[number % 5] + "-"
+            axes.errorbar(
+                curves.index,
+                curves[name],
+                curves[f"{name}_sd"],
+                fmt=style,
+                markersize=3,
+                linewidth=1,
+                color=COLOURS[number % len(COLOURS)],
+                label=plain(name),
+            )
+        axes.set(xlabel="Trials", ylabel="PCI-ST", ylim=(0, None))
+        axes.legend(fontsize=7, frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+    return figure

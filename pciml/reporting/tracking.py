@@ -1,0 +1,217 @@
+"""The record of a run in MLflow. The results are on disk first, so a failure here loses nothing."""
+
+import logging
+import os
+import re
+import sqlite3
+import tempfile
+import time
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager, nullcontext
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from filelock import FileLock
+
+from pciml import __version__
+from pciml.errors import notify
+from pciml.io.files import whole_file
+
+EXPERIMENT = "pciml"
+DEFAULT_STORE = Path("mlruns", "mlflow.db")
+LOCK_SECONDS = 300
+LONGEST_PARAMETER = 6000
+# This software runs beside patient data, and a server that is down must not hold a result up.
+MLFLOW_ENVIRONMENT = {
+    "MLFLOW_DISABLE_TELEMETRY": "true",
+    "MLFLOW_UV_AUTO_DETECT": "false",
+    "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "1",
+    "MLFLOW_HTTP_REQUEST_TIMEOUT": "30",
+    "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
+    "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
+}
+
+
+def track(
+    uri: str | None,
+    *,
+    name: str,
+    parameters: Mapping[str, Any],
+    metrics: Mapping[str, Any],
+    files: Sequence[Path],
+    model_file: Path,
+    trials: pd.DataFrame | None = None,
+) -> list[str]:
+    """Log one run, with a child for each study of a search. Gives sentences on where it is."""
+    uri = (
+        uri
+        or os.environ.get("MLFLOW_TRACKING_URI")
+        or f"sqlite:///{DEFAULT_STORE.absolute().as_posix()}"
+    )
+    if uri.casefold() == "none":
+        return []
+    shown = re.sub(r"//[^/@]*@", "//", uri)  # without a password
+    try:
+        with _quiet_mlflow(), _open_store(uri) as (client, experiment):
+            tags = {"pciml_version": __version__, "simulated": str(metrics["simulated"]).lower()}
+            with _run(client, experiment, name, tags) as run:
+                _log(client, run, parameters, [(key, value, 0) for key, value in _flat(metrics)])
+                for file in files:
+                    client.log_artifact(run, str(file))
+                _log_model(client, run, model_file)
+                if trials is not None:
+                    _log_studies(client, experiment, run, trials)
+    except Exception as error:  # MLflow raises whatever its drivers do
+        cause = str(error).replace(uri, shown).partition("\n")[0][:200]
+        notify(
+            f"MLflow at {shown} could not record this run ({cause}). The results are safe in "
+            f"{model_file.parent}; run the command again to record them."
+        )
+        return []
+    view = shown if shown.startswith("http") else f'mlflow ui --backend-store-uri "{shown}"'
+    return [f"MLflow run {run}. To see it: {view}"]
+
+
+@contextmanager
+def _quiet_mlflow() -> Iterator[None]:
+    for key, value in MLFLOW_ENVIRONMENT.items():
+        os.environ.setdefault(key, value)
+    with warnings.catch_warnings(action="ignore"):
+        import mlflow  # noqa: F401  (it sets its loggers' levels on import)
+
+        before = logging.root.manager.disable
+        logging.disable(logging.WARNING)
+        try:
+            yield
+        finally:
+            logging.disable(before)
+
+
+@contextmanager
+def _open_store(uri: str) -> Iterator[tuple[Any, str]]:
+    """A client and the experiment's id. An SQLite store is ours alone for the block."""
+    from mlflow import MlflowClient
+
+    database = (
+        Path(uri.removeprefix("sqlite:///")).absolute() if uri.startswith("sqlite:///") else None
+    )
+    if database:
+        database.parent.mkdir(parents=True, exist_ok=True)
+    with FileLock(f"{database}.lock", timeout=LOCK_SECONDS) if database else nullcontext():
+        if database and not database.exists():
+            _create_database(database)
+        client = MlflowClient(uri)
+        name = os.environ.get("MLFLOW_EXPERIMENT_NAME", EXPERIMENT)
+        if experiment := client.get_experiment_by_name(name):
+            yield client, experiment.experiment_id
+        else:
+            artefacts = database and (database.parent / "artifacts").as_uri()
+            yield client, client.create_experiment(name, artifact_location=artefacts)
+
+
+def _create_database(database: Path) -> None:
+    """Elsewhere first: a store whose creation was cut off cannot be opened again."""
+    from mlflow import MlflowClient
+
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        fresh = Path(folder, database.name)
+        MlflowClient(f"sqlite:///{fresh.as_posix()}").search_experiments()
+        with (
+            whole_file(database) as scratch,
+            closing(sqlite3.connect(fresh)) as source,
+            closing(sqlite3.connect(scratch)) as copy,
+        ):
+            source.backup(copy)
+
+
+@contextmanager
+def _run(client: Any, experiment: str, name: str, tags: dict[str, str]) -> Iterator[str]:
+    """Through the client, which leaves a caller's active run alone."""
+    run, status = client.create_run(experiment, run_name=name, tags=tags).info.run_id, "FAILED"
+    try:
+        yield run
+        status = "FINISHED"
+    finally:
+        client.set_terminated(run, status)
+
+
+def _log(
+    client: Any, run: str, parameters: Mapping[str, Any], metrics: Sequence[tuple[str, float, int]]
+) -> None:
+    from mlflow.entities import Metric, Param
+
+    now = int(time.time() * 1000)
+    client.log_batch(
+        run,
+        metrics=[Metric(_key(key), float(value), now, step) for key, value, step in metrics],
+        params=[
+            Param(_key(key), str(value)[:LONGEST_PARAMETER]) for key, value in parameters.items()
+        ],
+    )
+
+
+def _key(name: str) -> str:
+    return re.sub(r"[^\w. -]", "_", name)[:250]
+
+
+def _flat(content: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, float]]:
+    """auc, auc.low, features.lzc.auc and so on."""
+    for key, value in content.items():
+        if isinstance(value, Mapping) and key not in ("wins", "target"):
+            yield from _flat(value, f"{prefix}{key}.")
+        elif (
+            isinstance(value, int | float)
+            and not isinstance(value, bool)
+            and key != "format_version"
+        ):
+            yield (prefix + key).removesuffix(".value"), value
+
+
+def _log_model(client: Any, run: str, model_file: Path) -> None:
+    import mlflow.pyfunc
+
+    with tempfile.TemporaryDirectory() as folder:
+        mlflow.pyfunc.save_model(
+            f"{folder}/model",
+            loader_module=__name__,
+            data_path=str(model_file),
+            pip_requirements=[f"pciml>={__version__}"],
+        )
+        client.log_artifacts(run, f"{folder}/model", "model")
+
+
+def _load_pyfunc(path: str) -> Any:
+    """MLflow calls this by its module and name, which stored runs therefore fix for good."""
+    from pciml.models import load_model
+
+    return load_model(path)
+
+
+def _log_studies(client: Any, experiment: str, parent: str, trials: pd.DataFrame) -> None:
+    """A child for each study, with its trials as steps. The final one's trials are runs too."""
+    choices = list(trials.columns.drop(["study", "trial", "inner_score"]))
+    for name, study in trials.dropna(subset="inner_score").groupby("study", sort=False):
+        best = study.loc[study["inner_score"].idxmax()]
+        steps = [
+            ("inner_score", score, int(n))
+            for n, score in zip(study["trial"], study["inner_score"], strict=True)
+        ]
+        with _run(client, experiment, str(name), {"mlflow.parentRunId": parent}) as child:
+            _log(
+                client,
+                child,
+                best[choices].to_dict(),
+                [*steps, ("best_inner_score", best["inner_score"], 0)],
+            )
+            for row in study.to_dict("records") if name == "final" else ():
+                with _run(
+                    client, experiment, f"trial-{row['trial']}", {"mlflow.parentRunId": child}
+                ) as run:
+                    _log(
+                        client,
+                        run,
+                        {key: row[key] for key in choices},
+                        [("inner_score", row["inner_score"], 0)],
+                    )

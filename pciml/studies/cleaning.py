@@ -1,0 +1,127 @@
+"""`pciml clean`."""
+
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from pciml import cleaning, io
+from pciml.errors import InputError, collect_notices, notify
+from pciml.features.cache import Entry, digest
+from pciml.features.jobs import attempt
+from pciml.features.loading import Loader, mark_cleaned
+from pciml.io.files import whole_file, write_json, write_text
+from pciml.io.inputs import find_inputs, protect_inputs
+from pciml.reporting.cleaning import cleaning_page
+from pciml.studies import common
+from pciml.studies.common import Result
+from pciml.studies.experiments import FILE_NAME, experiment_text, store_experiment
+from pciml.studies.options import CleanOptions
+
+COUNTS = {
+    "n_trials": ("trials", True),
+    "dropped_trials": ("trials", False),
+    "bad_channels": ("channels", False),
+    "removed_components": ("components", False),
+}
+
+
+def clean(inputs: Any, **options: Any) -> Result:
+    """Write NAME-epo.fif, a record and a page for each recording. Finished ones are not redone."""
+    given = io.validate_settings(CleanOptions, {"inputs": inputs, **options}, source="clean")
+    found = find_inputs(given.inputs, options=common.table_options(given))
+    loader = common.loader_for(given, found, default_recipe="wang2022")
+    names, out = found.names(), given.out.absolute()
+    epochs_files = [f"{name}-epo.fif" for name in names]
+    cohort_file = ["cohort.csv"] if found.cohort_files else []
+    protect_inputs(
+        (out / file for file in epochs_files + cohort_file), found.cohort_files + found.paths
+    )
+    common.make_folder(out)
+
+    task = partial(_clean_one, loader, out, given.seed)
+    entries = list(
+        common.workers_for(given).map(task, list(zip(found.paths, names, strict=True)), "Cleaning")
+    )
+    rows = []
+    for entry, file in zip(entries, epochs_files, strict=True):
+        done = entry.code == "ok"
+        if not done and (out / file).exists():
+            notify(f"{given.out / file} is left from an earlier run, and is no result of this one.")
+        message = " ".join(entry.notices) if done else entry.message
+        counts = {count: entry.facts.get(count) for count in COUNTS}
+        rows.append(
+            {"epochs": file if done else None, **counts, "status": entry.code, "message": message}
+        )
+    results = pd.DataFrame(rows).astype(dict.fromkeys(COUNTS, "Int64"))
+    done = results["status"] == "ok"
+
+    summary = [f"Epochs, records and pages: {given.out}"] if done.any() else []
+    if cohort_file and done.any():
+        io.write_csv(out / "cohort.csv", found.table.assign(file=results["epochs"])[done])
+        summary.append(f"The cohort table of the cleaned recordings: {given.out / 'cohort.csv'}")
+    text = experiment_text(
+        "clean",
+        given,
+        out,
+        tables=found.cohort_files,
+        recordings={
+            path: e.facts.get("input_sha256") for path, e in zip(found.paths, entries, strict=True)
+        },
+        recipe=loader.recipe and loader.recipe.model_dump(mode="json", exclude_none=True),
+    )
+    store_experiment(out / FILE_NAME, text)
+    table = found.table.filter(["subject", "file"]).join(results)
+    table = common.mark_simulated(table, [entry.facts or None for entry in entries])
+    return Result(table, int((~done).sum()), summary, nothing_done=not done.any())
+
+
+def _clean_one(loader: Loader, out: Path, seed: int, task: tuple[Path, str]) -> Entry:
+    path, name = task
+
+    def work() -> Entry:
+        content = io.content_hash(path)
+        key = digest(loader.key(path, content), seed)
+        record = _finished_record(out, name, key) or _write(loader, path, out, name, seed, key)
+        for notice in record["notices"]:
+            notify(notice)
+        counts = {
+            name: sum(decision["kept"] == kept for decision in record[key])
+            for name, (key, kept) in COUNTS.items()
+        }
+        return Entry(facts={**counts, "input_sha256": content, "simulated": record["simulated"]})
+
+    return attempt(work)
+
+
+def _finished_record(out: Path, name: str, key: str) -> dict[str, Any] | None:
+    with suppress(InputError):
+        record = cleaning.read_record(out / f"{name}-cleaning.json")
+        files = {"key": key, "epochs_sha256": io.content_hash(out / f"{name}-epo.fif")}
+        if record.get("files") == files and (out / f"{name}-cleaning.html").exists():
+            return record
+    return None
+
+
+def _write(loader: Loader, path: Path, out: Path, name: str, seed: int, key: str) -> dict[str, Any]:
+    assert loader.recipe is not None
+    with collect_notices() as notices:
+        cleaned = cleaning.clean(
+            loader.read(path),
+            recipe=loader.recipe,
+            overrule=loader.overrules.get(path),
+            random_state=seed,
+        )
+    cleaned.record["notices"] = list(dict.fromkeys(notices + cleaned.record["notices"]))
+    # The record moves into place last, and holds the hash of the epochs that it describes.
+    with whole_file(out / f"{name}-cleaning.json") as scratch:
+        epochs_file = scratch.with_name(f"{name}-epo.fif")
+        mark_cleaned(cleaned, loader.recipe).save(epochs_file, verbose="error")
+        write_text(scratch.with_suffix(".html"), cleaning_page(cleaned, name=name))
+        record = cleaned.record | {
+            "files": {"key": key, "epochs_sha256": io.content_hash(epochs_file)}
+        }
+        write_json(scratch, record)
+    return record

@@ -1,0 +1,66 @@
+"""`pciml compare`."""
+
+import os
+from typing import Any
+
+from pciml import io
+from pciml.errors import InputError, collect_notices, notify
+from pciml.io.files import whole_file, write_text
+from pciml.learning.groups import compare_groups
+from pciml.reporting.comparison import comparison_page
+from pciml.studies.cohorts import Plan
+from pciml.studies.common import Result
+from pciml.studies.experiments import FILE_NAME, store_experiment
+from pciml.studies.options import CompareOptions
+
+TABLES = (
+    "features",
+    "descriptives",
+    "anova",
+    "pairwise",
+    "correlations",
+    "repeated_anova",
+    "mixed_model",
+)
+
+
+def compare(cohort: str | os.PathLike, **options: Any) -> Result:
+    """Group statistics of each feature, as CSV tables and report.html. Gives the pairwise tests."""
+    given = io.validate_settings(CompareOptions, {"cohort": cohort, **options}, source="compare")
+    with collect_notices(pass_on=True) as notices:
+        outputs = [f"{name}.csv" for name in TABLES]
+        plan = Plan.of(given, required=[given.by], numeric=given.correlate, outputs=outputs)
+        table, by = plan.cohort.table, plan.cohort.column(given.by)
+        if table[by].nunique() < 2:
+            raise InputError(
+                f"The column '{by}' has fewer than two groups to compare.", "one_class"
+            )
+        if n_ungrouped := int(table[by].isna().sum()):
+            notify(f"{n_ungrouped} rows have no {by}, and are left out.")
+        table = table[table[by].notna()]
+        measured = plan.measure(table.index)
+
+    covariates = [plan.cohort.column(name) for name in given.correlate]
+    if (
+        not covariates
+        and "crs_r" in table.select_dtypes("number")
+        and "crs_r" not in measured.values
+    ):
+        covariates = ["crs_r"]
+    design = plan.feature_set.design() if plan.feature_set else None
+    comparison = compare_groups(
+        measured.values,
+        table[by],
+        table["subject"],
+        covariates=table[covariates],
+        design=None if design is None or design.empty else design,
+    )
+    page = comparison_page(comparison, by=by, simulated=measured.simulated, notices=notices)
+    marked = {"simulated": "yes"} if measured.simulated else {}
+    tables = {name: each.assign(**marked) for name, each in comparison.tables.items()}
+    with whole_file(given.out / "report.html") as scratch:
+        for name, each in {"features": measured.table, **tables}.items():
+            io.write_csv(scratch.with_name(f"{name}.csv"), each)
+        write_text(scratch, page)
+    store_experiment(given.out / FILE_NAME, measured.experiment("compare"))
+    return Result(tables["pairwise"], measured.n_failed, [f"Report: {given.out / 'report.html'}"])

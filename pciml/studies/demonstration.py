@@ -1,0 +1,55 @@
+"""`pciml demo`."""
+
+from typing import Any
+
+from pciml import io
+from pciml.simulation import plan_cohort
+from pciml.studies.common import Result
+from pciml.studies.options import DemoOptions
+from pciml.studies.predicting import predict
+from pciml.studies.simulating import simulate, write_recording
+from pciml.studies.training import train
+
+N_PATIENTS = 70
+
+
+def demo(**options: Any) -> Result:
+    """Simulate a cohort, train diagnosis and prognosis, and predict a new patient."""
+    given = io.validate_settings(DemoOptions, options, source="demo")
+    out, shared = given.out, {"jobs": given.jobs, "cache": given.out / "cache"}
+    simulate(out=out / "cohort", patients=N_PATIENTS, seed=given.seed, jobs=given.jobs)
+    cohort, learning = out / "cohort" / "cohort.csv", shared | {"seed": given.seed}
+    diagnosis = train(
+        cohort,
+        target="diagnosis",
+        positive="MCS",
+        negative="UWS",
+        out=out / "diagnosis",
+        **learning,
+    )
+    # The baseline diagnosis predicts outcome by itself, so a prognosis is shown beside it.
+    prognosis = train(
+        cohort,
+        target="outcome",
+        positive="good",
+        clinical="diagnosis",
+        out=out / "prognosis",
+        **learning,
+    )
+
+    later = plan_cohort(N_PATIENTS + 10, random_state=given.seed)[N_PATIENTS:]
+    newcomer = next(patient for patient in later if patient.diagnosis == "MCS")
+    recording = write_recording(out / "new-patient", "epochs", None, None, newcomer)
+    verdict = predict(out / "diagnosis", recording, out=out / "new-patient", **shared)
+    summary = [
+        "All of this is simulated: it shows the software at work and is no clinical evidence.",
+        *diagnosis.summary[:2],
+        *prognosis.summary[:2],
+        f"The new patient, {newcomer.subject}, was simulated as MCS.",
+        *verdict.summary,
+        *prognosis.summary[3:],
+    ]
+    shown = verdict.table.filter(
+        ["file", "prediction", "probability", "status", "flags", "simulated"]
+    )
+    return Result(shown, diagnosis.n_failed + prognosis.n_failed, summary)

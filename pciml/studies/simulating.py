@@ -1,0 +1,47 @@
+"""`pciml simulate`."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from pciml import io
+from pciml.errors import InputError
+from pciml.io.files import whole_file
+from pciml.simulation import Patient, cohort_table, plan_cohort, simulate_recording
+from pciml.studies import common
+from pciml.studies.common import Result
+from pciml.studies.experiments import FILE_NAME, experiment_text, store_experiment
+from pciml.studies.options import SimulateOptions
+
+ENDINGS = {"epochs": "-epo.fif", "average": "-ave.fif", "raw": "_raw.fif"}
+
+
+def simulate(**options: Any) -> Result:
+    """Write simulated TMS-EEG recordings of healthy, MCS and UWS people, and their cohort.csv."""
+    given = io.validate_settings(SimulateOptions, options, source="simulate")
+    cohort_file = given.out / "cohort.csv"
+    if cohort_file.is_file() and b",simulated" not in cohort_file.read_bytes().partition(b"\n")[0]:
+        raise InputError(
+            f"{cohort_file} is not a simulated cohort, and would be overwritten. Choose another "
+            "--out.",
+            "would_overwrite",
+        )
+    common.make_folder(given.out)
+    patients = plan_cohort(given.patients, random_state=given.seed)
+    task = partial(write_recording, given.out.absolute(), given.kind, given.pulses, given.sfreq)
+    files = list(common.workers_for(given).map(task, patients, "Simulating"))
+    table = cohort_table(patients)
+    table.insert(1, "file", [file.name for file in files])
+    io.write_csv(cohort_file, table)
+    store_experiment(given.out / FILE_NAME, experiment_text("simulate", given, given.out))
+    return Result(table, summary=[f"A simulated cohort of {len(table)}: {cohort_file}"])
+
+
+def write_recording(
+    folder: Path, kind: str, n_trials: int | None, sfreq: float | None, patient: Patient
+) -> Path:
+    path = folder / f"{patient.subject}{ENDINGS[kind]}"
+    recording = simulate_recording(patient, kind=kind, n_trials=n_trials, sfreq=sfreq)
+    with whole_file(path) as scratch:
+        recording.save(scratch, verbose="error")
+    return path
