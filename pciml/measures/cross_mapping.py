@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from pciml.measures.compiled import kernel
+from pciml.measures.compiled import inlined, kernel
 
-LANES = 128  # the library is dealt into this many piles, which the processor works on together
+BLOCK = 256  # library states that share a running minimum
+INFINITY = 0x7F800000  # the bits of a float32
 
 
 def nearest_neighbors(
@@ -17,20 +18,26 @@ def nearest_neighbors(
     speed, and can only swap neighbours whose distances agree to six digits.
     """
     n_dims, n_states = library.shape
-    padded = np.full((n_dims, -(-n_states // LANES) * LANES), np.inf, np.float32)
-    padded[:, :n_states] = library
+    n_blocks = -(-n_states // BLOCK)
+    padded = _aligned(n_dims * n_blocks * BLOCK).reshape(n_dims, -1)
+    padded[:, :n_states], padded[:, n_states:] = library, np.inf
     shape = (queries.shape[1], n_dims, k)
-    indices, squares = np.zeros(shape, np.uint32), np.full(shape, np.inf, np.float32)
+    indices, squares = np.empty(shape, np.uint32), np.empty(shape, np.float32)
     _search(
-        padded.reshape(n_dims, -1, LANES),
+        padded.reshape(n_dims, n_blocks, BLOCK),
         np.array(queries.T, np.float32, order="C"),
-        np.empty_like(padded[0]).reshape(-1, LANES),
-        np.empty(LANES, np.float32),
-        np.empty(LANES, np.uint32),
+        _aligned(n_blocks * BLOCK).reshape(n_blocks, BLOCK),
+        np.empty(n_blocks, np.int32),
         indices,
         squares,
     )
     return indices.transpose(1, 0, 2), squares.transpose(1, 0, 2)
+
+
+def _aligned(size: int) -> np.ndarray:
+    """Empty float32 values that start on a cache line, so that no vector straddles two."""
+    spare = np.empty(size + 16, np.float32)
+    return spare[-spare.ctypes.data % 64 // 4 :][:size]
 
 
 def forecast_skill(
@@ -59,54 +66,52 @@ def _search(
     library: np.ndarray,
     queries: np.ndarray,
     running: np.ndarray,
-    lane_minima: np.ndarray,
-    near_lanes: np.ndarray,
+    minima: np.ndarray,
     indices: np.ndarray,
     squares: np.ndarray,
 ) -> None:
-    n_dims, n_rows, _ = library.shape
+    n_dims, n_blocks, _ = library.shape
     k = indices.shape[2]
-    infinity = np.float32(np.inf)
     for query in range(len(queries)):
-        for row in range(n_rows):
-            for lane in range(LANES):
-                running[row, lane] = 0
+        running.fill(0)
         for dim in range(n_dims):
             # Squared distances are those of one dimension less, plus one term.
             own = queries[query, dim]
-            for lane in range(LANES):
-                lane_minima[lane] = infinity
-            for row in range(n_rows):
-                for lane in range(LANES):
-                    gap = library[dim, row, lane] - own
-                    square = running[row, lane] + gap * gap
-                    running[row, lane] = square
-                    lane_minima[lane] = square if square < lane_minima[lane] else lane_minima[lane]
+            for block in range(n_blocks):
+                least = np.int32(INFINITY)
+                for place in range(BLOCK):
+                    gap = library[dim, block, place] - own
+                    square = running[block, place] + gap * gap
+                    running[block, place] = square
+                    least = min(least, _bits(square))
+                minima[block] = least
 
-            # Any k states bound the distance of the k nearest: take the best of k sets of lanes.
-            bound = np.float32(0)
-            for first in range(k):
-                least = infinity
-                for lane in range(first, LANES, k):
-                    least = lane_minima[lane] if lane_minima[lane] < least else least
-                bound = least if least > bound else bound
-            n_near = 0
-            for lane in range(LANES):
-                near_lanes[np.uint32(n_near)] = lane
-                n_near += lane_minima[lane] <= bound
+            # Take out the nearest k times. With its index in the low half, the earliest wins a tie.
+            for rank in range(k):
+                key = INFINITY << 32
+                for block in range(n_blocks):
+                    key = min(key, minima[block] << 32 | block)
+                best = np.uint32(key)
+                key = INFINITY << 32
+                for place in range(BLOCK):
+                    key = min(key, _bits(running[best, place]) << 32 | place)
+                nearest = np.uint32(key)
+                indices[query, dim, rank] = best * BLOCK + nearest
+                squares[query, dim, rank] = running[best, nearest]
+                running[best, nearest] = np.inf
+                least = np.int32(INFINITY)
+                for place in range(BLOCK):
+                    least = min(least, _bits(running[best, place]))
+                minima[best] = least
+            for rank in range(k):
+                state = indices[query, dim, rank]
+                running[state // BLOCK, state % BLOCK] = squares[query, dim, rank]
 
-            for row in range(n_rows):
-                for near in range(n_near):
-                    square = running[row, near_lanes[near]]
-                    if square > bound or square >= squares[query, dim, k - 1]:
-                        continue
-                    rank = k - 1
-                    while rank and square < squares[query, dim, rank - 1]:
-                        indices[query, dim, rank] = indices[query, dim, rank - 1]
-                        squares[query, dim, rank] = squares[query, dim, rank - 1]
-                        rank -= 1
-                    indices[query, dim, rank] = row * LANES + near_lanes[near]
-                    squares[query, dim, rank] = square
+
+@inlined
+def _bits(square: float) -> np.int32:
+    """An integer that sorts like the square. Only integers' minima are found many at a time."""
+    return np.float32(square).view(np.int32)
 
 
 @kernel

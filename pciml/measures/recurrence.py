@@ -104,7 +104,7 @@ def _count_on_line(
     extent = sides[0, n - 1] - sides[0, 0]
     if extent <= thresholds[0]:
         return
-    scale = CELLS_PER_SAMPLE * n / extent
+    scale = CELLS_PER_SAMPLE * n / (extent + 1e-300)  # finite even for a noise-free baseline
     for side in range(2):  # a table holds the number of samples in lower cells
         for i in range(n):
             tables[side, int((sides[side, i] - sides[side, 0]) * scale) + 1] += 1

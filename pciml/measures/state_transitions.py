@@ -227,7 +227,7 @@ def _decompose(
     # One product for each component: BLAS rounds a row differently as the number of rows changes,
     # and a grid must give the very values that single calls do.
     components = np.array([row @ span for row in weights])
-    with np.errstate(divide="ignore"):
+    with np.errstate(divide="ignore", over="ignore"):
         snr = np.sqrt(
             np.mean(components[:, layout.response] ** 2, axis=1)
             / np.mean(components[:, layout.baseline] ** 2, axis=1)

@@ -100,6 +100,12 @@ def test_channel_order_and_flat_channels_change_nothing():
     assert pcist(other, TIMES_MS).value == pytest.approx(pcist(data, TIMES_MS).value)
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_baseline_of_vanishing_size_counts_like_a_small_one():
+    small, vanishing = (evoked(1) * np.where(TIMES_MS < 0, size, 1) for size in (1e-9, 1e-310))
+    assert pcist(vanishing, TIMES_MS).value == pytest.approx(pcist(small, TIMES_MS).value)
+
+
 def test_no_component_is_made_of_rounding_error():
     data = evoked(6)
     result = pcist(data - data.mean(axis=0), TIMES_MS, max_var=100, min_snr=0)
