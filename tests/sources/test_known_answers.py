@@ -31,7 +31,8 @@ def test_sham_triggers_score_zero_nine_times_in_ten(shared, options):
 
 @pytest.mark.parametrize("options", TESTS)
 def test_the_motor_cortex_response_scores_well_above_zero(shared, options):
-    # This EEG has its blinks and is 28 uV strong; the scalp SNR passes the usual 1.4 at 16 uV.
+    # This uncleaned EEG is 28 uV strong. A 16 uV peak gives a scalp SNR of 2; the response's own
+    # 8 uV gives 1.2, under the usual limit of 1.4, and there the bootstrap mostly scores 0.
     sources = significant_sources(trials(shared, 0, response_uv=16), **options)
     assert pcilz(sources.matrix).value > 0.15
 

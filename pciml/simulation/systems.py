@@ -1,0 +1,134 @@
+"""The dynamical systems on which Schartner et al. 2015 and Tajima et al. 2015 try their measures.
+
+Each gives channels x times, and time has no unit.
+"""
+
+import numpy as np
+
+from pciml.measures.checks import choice, number, whole
+from pciml.measures.compiled import kernel
+
+ROSSLER_STEP = 0.01
+ROSSLER_STEPS_PER_SAMPLE = 10
+# In units of the timescale: long enough to reach the attractor.
+ROSSLER_SETTLING = 200
+
+CLUSTER_SIZE = 5
+VISUAL, FRONTOPARIETAL, SUBCORTICAL = (slice(at, at + CLUSTER_SIZE) for at in (0, 5, 10))
+NETWORK_SETTLING = 100
+
+N_COMMUNITIES, COMMUNITY_SIZE = 8, 32
+KURAMOTO_STEP = 0.05
+KURAMOTO_SETTLING = 500
+
+
+def rossler_pair(
+    *, timescale: float = 1.0, noise: float = 0.0, n_samples: int = 10_000, random_state: int = 0
+) -> np.ndarray:
+    """Two Rössler systems, 2 x ``n_samples``: row 0 drives row 1 (Tajima et al. 2015, Fig 1).
+
+    A sample is taken every 0.1 time units, and a larger ``timescale`` slows both systems. Each row
+    has unit variance before white observation noise of standard deviation ``noise`` is added.
+    """
+    # Any faster, and the paper's step is too coarse for the driven system's spikes.
+    timescale = number(timescale, "timescale", least=0.5, most=100)
+    noise = number(noise, "noise")
+    n_samples = whole(n_samples, "n_samples", least=2)
+    rng = np.random.default_rng(whole(random_state, "random_state", least=0))
+    n_settling = round(ROSSLER_SETTLING * timescale / (ROSSLER_STEP * ROSSLER_STEPS_PER_SAMPLE))
+    states = _integrate_rossler(rng.random(6), ROSSLER_STEP / timescale, n_settling + n_samples)
+    observed = states[n_settling:, [0, 3]].T
+    observed = (observed - observed.mean(axis=1, keepdims=True)) / observed.std(axis=1)[:, None]
+    return observed + noise * rng.standard_normal(observed.shape)
+
+
+@kernel
+def _rossler_slope(state: np.ndarray) -> np.ndarray:
+    x, y, z, driven_x, driven_y, driven_z = state
+    return np.array(
+        [
+            -(y + z),
+            x + 0.22 * y,
+            # The paper prints the driven system's x here, which would make the coupling mutual.
+            z * (x - 5.6) + 0.2,
+            -(driven_y + driven_z) * (x + 11) / 2,
+            driven_x + 0.2 * driven_y,
+            driven_z * (driven_x - 5.7) + 0.2,
+        ]
+    )
+
+
+@kernel
+def _integrate_rossler(state: np.ndarray, step: float, n_samples: int) -> np.ndarray:
+    """Samples x 6, by the fourth-order Runge-Kutta method."""
+    states = np.empty((n_samples, 6))
+    for sample in range(n_samples):
+        for _ in range(ROSSLER_STEPS_PER_SAMPLE):
+            first = _rossler_slope(state)
+            second = _rossler_slope(state + step / 2 * first)
+            third = _rossler_slope(state + step / 2 * second)
+            fourth = _rossler_slope(state + step * third)
+            state = state + step / 6 * (first + 2 * second + 2 * third + fourth)
+        states[sample] = state
+    return states
+
+
+def clustered_network(
+    *, mechanism: str = "none", n_samples: int = 1000, random_state: int = 0
+) -> np.ndarray:
+    """Three clusters of five chaotic nodes, 15 x ``n_samples`` (Tajima et al. 2015, Fig 8).
+
+    Rows 0-4 are the visual cluster, 5-9 the frontoparietal and 10-14 the subcortical. With the
+    ``mechanism`` "none" they are unconnected. "bottom_up" and "subcortical" connect the visual or
+    the subcortical cluster to the frontoparietal, and "intrinsic" doubles the latter's inner
+    connections. One ``random_state`` gives the same weights and start under every mechanism.
+    """
+    choice(mechanism, "mechanism", ("none", "bottom_up", "subcortical", "intrinsic"))
+    n_samples = whole(n_samples, "n_samples", least=1)
+    rng = np.random.default_rng(whole(random_state, "random_state", least=0))
+    n_nodes = 3 * CLUSTER_SIZE
+    spread = np.kron(np.eye(3), np.full((CLUSTER_SIZE, CLUSTER_SIZE), 0.1))
+    if mechanism == "intrinsic":
+        spread[FRONTOPARIETAL, FRONTOPARIETAL] *= 2
+    elif mechanism != "none":
+        spread[FRONTOPARIETAL, VISUAL if mechanism == "bottom_up" else SUBCORTICAL] = 0.5
+    weights = rng.normal(0, spread / n_nodes)
+    np.fill_diagonal(weights, 1)
+
+    activity = np.empty((NETWORK_SETTLING + n_samples, n_nodes))
+    activity[0] = rng.uniform(0.1, 2, n_nodes)
+    for step in range(1, len(activity)):
+        # The paper has no absolute value, but one negative input sends its map to minus infinity.
+        drive = np.abs(weights @ activity[step - 1])
+        activity[step] = drive * np.exp(3 * (1 - drive))
+    return activity[NETWORK_SETTLING:].T
+
+
+def modular_kuramoto(
+    *, beta_ext: float = 0.15, n_samples: int = 1000, random_state: int = 0
+) -> np.ndarray:
+    """The activity of 8 communities of 32 oscillators, 8 x ``n_samples`` (Schartner et al. 2015).
+
+    The phase lag between communities is pi/2 less ``beta_ext``, so a larger value synchronises
+    them. Within a community, beta is 0.15. A sample is taken every 0.05 time units.
+    """
+    beta_ext = number(beta_ext, "beta_ext", most=np.pi / 2)
+    n_samples = whole(n_samples, "n_samples", least=1)
+    rng = np.random.default_rng(whole(random_state, "random_state", least=0))
+    community = np.repeat(np.arange(N_COMMUNITIES), COMMUNITY_SIZE)
+    together = community[:, None] == community
+    # Each oscillator hears its own community, and as many strangers as a community has members.
+    strangers = np.argsort(rng.random(together.shape) + together, axis=1)[:, :COMMUNITY_SIZE]
+    # A weight's angle is its lag, so that the sum of sines is one complex product.
+    weights = together * 0.6 * np.exp(1j * (0.15 - np.pi / 2))
+    np.put_along_axis(weights, strangers, 0.4 * np.exp(1j * (beta_ext - np.pi / 2)), axis=1)
+    np.fill_diagonal(weights, 0)
+    weights /= np.count_nonzero(weights[0]) + 1
+
+    phases = rng.uniform(0, 2 * np.pi, len(community))
+    activity = np.empty((KURAMOTO_SETTLING + n_samples, N_COMMUNITIES))
+    for sample in activity:
+        oscillators = np.exp(1j * phases)
+        sample[:] = oscillators.real.reshape(N_COMMUNITIES, -1).mean(axis=1)
+        phases += KURAMOTO_STEP * (1 + (weights @ oscillators * oscillators.conj()).imag)
+    return activity[KURAMOTO_SETTLING:].T
