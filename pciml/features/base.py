@@ -5,7 +5,8 @@ import inspect
 import itertools
 import os
 from collections.abc import Mapping, Sequence
-from typing import Annotated, Any, ClassVar, Self, get_type_hints
+from numbers import Real
+from typing import Annotated, Any, ClassVar, Self, TypeVar, get_type_hints
 
 import numpy as np
 import pydantic
@@ -15,12 +16,26 @@ from sklearn.utils import Tags
 from pciml import io
 from pciml.errors import InputError, notify
 from pciml.features.recording import Recording, as_recording, as_sources, channel_names
+from pciml.measures.checks import FLAT
 
 
 def _rising(pair: tuple[float, float]) -> tuple[float, float]:
     if not pair[0] < pair[1]:
         raise ValueError(f"the start, {pair[0]:g}, must be below the end, {pair[1]:g}")
     return pair
+
+
+def _listed(items: Any) -> Any:
+    """One name, or one band, stands for a list of it."""
+    items = items.tolist() if isinstance(items, np.ndarray) else items
+    one_band = isinstance(items, list | tuple) and items and isinstance(items[0], Real)
+    return [items] if one_band or isinstance(items, str) else items
+
+
+def _distinct(items: Sequence[Any]) -> Sequence[Any]:
+    if twice := [item for at, item in enumerate(items) if item in items[:at]]:
+        raise ValueError(f"{twice[0]!r} is listed twice")
+    return items
 
 
 def _known_setup(channels: str | list[str]) -> str | list[str]:
@@ -36,7 +51,14 @@ Window = Annotated[
     tuple[pydantic.FiniteFloat, pydantic.FiniteFloat], pydantic.AfterValidator(_rising)
 ]
 Band = Annotated[tuple[Positive, Positive], pydantic.AfterValidator(_rising)]
-Bands = Annotated[list[Band], pydantic.Field(min_length=1)]
+Item = TypeVar("Item")
+Several = Annotated[
+    Sequence[Item],
+    pydantic.Field(min_length=1),
+    pydantic.BeforeValidator(_listed),
+    pydantic.AfterValidator(_distinct),
+]
+Bands = Several[Band]
 Channels = Annotated[
     str | Annotated[list[str], pydantic.Field(min_length=1)], pydantic.AfterValidator(_known_setup)
 ]
@@ -110,10 +132,18 @@ class Measure(TransformerMixin, BaseEstimator):
 
     def _prepare(self, recording: Recording) -> Recording:
         if self.channels is None:
-            return recording
-        recording = recording.pick(self.channels)
-        reduced_scalp_setup = self.evoked and recording.channel_type == "eeg"
-        return recording.average_referenced() if reduced_scalp_setup else recording
+            return recording.finite()
+        picked = recording.pick(self.channels).finite()
+        if not self.evoked or picked.channel_type not in ("eeg", "unknown"):
+            return picked
+        referenced = picked.average_referenced()
+        if np.abs(referenced.data).max() <= FLAT * np.abs(picked.data).max():
+            raise InputError(
+                "The chosen channels are flat against their own average. Choose at least two "
+                "that differ.",
+                "flat",
+            )
+        return referenced
 
     def _measure(self, recording: Recording) -> np.ndarray:
         values = np.asarray(self._values(self._prepare(recording)), dtype=float)
@@ -161,6 +191,17 @@ def band_name(band: Sequence[float]) -> str:
     return f"{band[0]:g}_{band[1]:g}hz".replace(".", "p")
 
 
+def check_nyquist(recording: Recording, bands: Sequence[Sequence[float]]) -> None:
+    """Refuse a band that was never recorded, which resampling upwards would hide."""
+    for low, high in bands:
+        if high >= recording.sfreq / 2:
+            raise InputError(
+                f"The band {low:g}-{high:g} Hz reaches the recording's Nyquist frequency, "
+                f"{recording.sfreq / 2:g} Hz. Lower the band's upper edge.",
+                "band_past_nyquist",
+            )
+
+
 def check_passband(recording: Recording, bands: Sequence[Sequence[float]]) -> None:
     """Say so if a band reaches into what the recording's own filter has removed."""
     low, high = recording.passband_hz
@@ -169,6 +210,6 @@ def check_passband(recording: Recording, bands: Sequence[Sequence[float]]) -> No
     ]
     if past:
         notify(
-            f"The recording was filtered to {low:g}-{high:g} Hz, so part of {' and '.join(past)} "
-            "Hz is missing from it."
+            f"The recording was filtered to {low:g}-{high:g} Hz, so part of "
+            f"{' and '.join(dict.fromkeys(past))} Hz is missing from it."
         )

@@ -1,6 +1,6 @@
 """The transformer for cross-embedding, and for the measures that its paper sets beside it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Annotated, Any, Literal
 
@@ -9,7 +9,7 @@ from pydantic import Field
 
 from pciml import measures
 from pciml.errors import InputError
-from pciml.features.base import Channels, Count, Measure, Positive, Seed
+from pciml.features.base import Channels, Count, Measure, Positive, Seed, Several
 from pciml.features.recording import Recording
 from pciml.features.segments import cut_segments, spread_channels
 from pciml.measures.embedding import QUANTITIES, CrossEmbeddingResult
@@ -39,7 +39,7 @@ class CrossEmbedding(Measure):
     def __init__(
         self,
         *,
-        outputs: Annotated[Sequence[Output], Field(min_length=1)] = QUANTITIES,  # type: ignore[assignment]
+        outputs: Several[Output] = QUANTITIES,  # type: ignore[assignment]
         regions: Mapping[str, Annotated[list[str], Field(min_length=1)]] | None = None,
         segment_ms: Positive = 10_000,
         resample_hz: Positive | None = None,
@@ -101,6 +101,9 @@ class CrossEmbedding(Measure):
         return replace(result, **{name: total / len(segments) for name, total in sums.items()})
 
     def _values(self, recording: Recording) -> list[float]:
+        regions = {
+            name: recording.pick(each).channels for name, each in (self.regions or {}).items()
+        }
         recording, segments, sfreq = self._segments(recording)
         of_one_channel = {
             "correlation_dimension": lambda x: measures.correlation_dimension(
@@ -120,8 +123,14 @@ class CrossEmbedding(Measure):
             values |= {name: getattr(summary, name).mean() for name in QUANTITIES}
             pairs = np.triu_indices(len(recording.channels), 1)
             values["directionality"] = np.abs(result.directionality[pairs]).mean()
-            for region, names in (self.regions or {}).items():
-                rows = np.isin(recording.channels, recording.pick(names).channels)
+            for region, names in regions.items():
+                rows = np.isin(recording.channels, names)
+                if not rows.any():
+                    raise InputError(
+                        f"No channel of the region '{region}' is among those measured. Raise "
+                        "n_channels, or check whether they are flat.",
+                        "missing_channels",
+                    )
                 values[f"complexity_{region}"] = summary.complexity[rows].mean()
                 values[f"directionality_{region}"] = summary.directionality[rows].mean()
         return [values[column] for column in self._columns()]

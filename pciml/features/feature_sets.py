@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
+from sklearn.base import clone
 from sklearn.pipeline import FeatureUnion
 
 from pciml import io
@@ -43,6 +45,19 @@ def definition(measure: Measure) -> dict[str, Any]:
     return {"measure": kind, **parameters.model_dump(mode="json")}
 
 
+def _table_columns(name: str, measure: Measure) -> list[str]:
+    prefix = "" if MEASURES.get(name) is type(measure) else f"{name}_"
+    return [prefix + column for column in measure._checked()._columns()]
+
+
+class SetUnion(FeatureUnion):
+    """A `FeatureUnion` whose outputs have the names that `pciml measure` prints."""
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        tables = [(name, each) for name, each in self.transformer_list if each != "drop"]
+        return np.array([c for table in tables for c in _table_columns(*table)], dtype=object)
+
+
 @dataclass(frozen=True)
 class FeatureSet:
     """Transformers by their table's name, and the quality limits that go with them."""
@@ -60,9 +75,7 @@ class FeatureSet:
 
     def columns(self, name: str) -> list[str]:
         """One table's columns. A table that is not named after its measure prefixes them."""
-        measure = self.measures[name]
-        prefix = "" if MEASURES.get(name) is type(measure) else f"{name}_"
-        return [prefix + column for column in measure._columns()]
+        return _table_columns(name, self.measures[name])
 
     def content(self) -> dict[str, Any]:
         """What `load_feature_set` turns back into this set."""
@@ -72,8 +85,7 @@ class FeatureSet:
 
     def transformer(self) -> FeatureUnion:
         """All the measures as one scikit-learn transformer."""
-        prefixed = any(self.columns(name) != m._columns() for name, m in self.measures.items())
-        return FeatureUnion(list(self.measures.items()), verbose_feature_names_out=prefixed)
+        return SetUnion([(name, clone(measure)) for name, measure in self.measures.items()])
 
     def only(self, columns: Sequence[str]) -> Self:
         """Without the tables, and the bands of PCI^ST, that give none of these columns."""
@@ -137,7 +149,7 @@ def load_feature_set(
             kinds[name] = _kind(str(tables[name].pop("measure", name)), source)
     if not kinds:
         raise InputError(f"{source} has no measure. Add a table, such as [pcist].", "bad_settings")
-    for override in overrides:
+    for override in [overrides] if isinstance(overrides, str) else overrides:
         _apply(override, tables, kinds)
 
     tables = {name: {key: or_none(each) for key, each in t.items()} for name, t in tables.items()}
@@ -171,30 +183,36 @@ def or_none(value: Any) -> Any:
 def _kind(name: str, source: str) -> type[Measure]:
     if name not in MEASURES:
         raise InputError(
-            f"{source}: '{name}' is no measure. {suggest(name, MEASURES)} A table of another "
-            'name needs a line such as measure = "pcist".',
+            f"{source}: '{name}' is no measure. {suggest(name, [*MEASURES, 'quality'])} A table "
+            'of another name needs a line such as measure = "pcist".',
             "bad_settings",
         )
     return MEASURES[name]
 
 
 def _apply(override: str, tables: dict[str, dict], kinds: dict[str, type[Measure]]) -> None:
-    (*path, key), value = io.parse_override(override)
+    path, value = io.parse_override(override)
     keys = {name: list(parameter_model(kind).model_fields) for name, kind in kinds.items()}
-    if path:
-        targets = [".".join(path)]
-        if targets[0] not in tables:
-            raise InputError(
-                f"Cannot set {override}: there is no table '{targets[0]}'. "
-                f"{suggest(targets[0], tables)}",
-                "bad_settings",
-            )
-    elif key in QualityLimits.model_fields and not any(key in each for each in keys.values()):
+    if len(path) > 1 and path[0] in tables:
+        targets, path = path[:1], path[1:]
+    else:
+        targets = [name for name in kinds if path[0] in keys[name]]
+    if not targets and path[0] in QualityLimits.model_fields:
         targets = ["quality"]
-    elif not (targets := [name for name in kinds if key in keys[name]]):
+    if not targets:
         known = [*(key for each in keys.values() for key in each), *QualityLimits.model_fields]
+        fault, choices = ("there is no table", tables) if path[1:] else ("no measure has", known)
         raise InputError(
-            f"Cannot set {override}: no measure has '{key}'. {suggest(key, known)}", "bad_settings"
+            f"Cannot set {override}: {fault} '{path[0]}'. {suggest(path[0], choices)}",
+            "bad_settings",
         )
     for name in targets:
-        tables[name][key] = value
+        tables[name] = _with_value(tables[name], path, value)
+
+
+def _with_value(table: Any, path: Sequence[str], value: Any) -> Any:
+    """A copy with one value replaced. Keys may lead into an inner table, as regions.front does."""
+    if not path:
+        return value
+    table = dict(table) if isinstance(table, Mapping) else {}
+    return table | {path[0]: _with_value(table.get(path[0]), path[1:], value)}

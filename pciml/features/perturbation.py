@@ -19,13 +19,18 @@ from pciml.features.base import (
     NotNegative,
     Positive,
     Seed,
+    Several,
     Window,
     band_name,
+    check_nyquist,
     check_passband,
 )
 from pciml.features.recording import Recording
 from pciml.features.uncertainty import noise_floor, repeat_interval, trial_curve
+from pciml.measures.checks import is_flat
+from pciml.measures.lempel_ziv import PCIlzResult
 from pciml.measures.state_transitions import PCIstResult, pcist_grid
+from pciml.sources.trials import HIGHEST_SFREQ
 
 UNCERTAINTY_ENDINGS = ("floor", "low", "high")
 # One set of components and transition curves serves every value of these.
@@ -34,9 +39,8 @@ _COSTLY = ("baseline_ms", "response_ms", "n_steps", "embed_dim", "embed_delay")
 
 
 def _refuse_pulse(recording: Recording) -> None:
-    average = recording.average
-    if recording.kind != "array" and np.isfinite(average).all():  # an array's unit is unknown
-        check_no_pulse(average, recording.times_ms)
+    if recording.kind != "array":  # an array's unit is unknown
+        check_no_pulse(recording.average, recording.times_ms)
 
 
 class PCIst(Measure):
@@ -148,6 +152,9 @@ class PCIst(Measure):
         self, recording: Recording, data: np.ndarray
     ) -> tuple[list[np.ndarray], np.ndarray]:
         sfreq, times_ms = recording.sfreq, recording.times_ms
+        check_nyquist(recording, self.bands or ())
+        if is_flat(data).all():  # a filter would leave rounding errors, which have a complexity
+            raise InputError("The data are flat: no channel varies. Check the recording.", "flat")
         if self.resample_hz is not None:
             data, times_ms = measures.resample(data, sfreq, self.resample_hz, times_ms)
             sfreq = self.resample_hz
@@ -166,6 +173,7 @@ class PCIst(Measure):
             try:
                 measure = self._with(variant)
                 prepared = measure._prepare(recording)
+                _refuse_pulse(prepared)
                 filtered, times_ms = measure._filter(prepared, prepared.average)
             except InputError:
                 continue
@@ -203,14 +211,12 @@ class PCIlz(Measure):
     def __init__(
         self,
         *,
-        outputs: Annotated[
-            Sequence[Literal["pcilz", "pcilz_transposed", "scd", "scs"]], Field(min_length=1)
-        ] = ("pcilz",),
+        outputs: Several[Literal["pcilz", "pcilz_transposed", "scd", "scs"]] = ("pcilz",),
         test: Literal["bootstrap", "permutation"] = "bootstrap",
         baseline_ms: Window = (-400, -5),
         response_ms: Window = (8, 300),
-        resample_hz: Positive = 362.5,
-        alpha: Annotated[float, Field(gt=0, lt=1)] = 0.01,
+        resample_hz: Annotated[float, Field(ge=50, le=HIGHEST_SFREQ)] = 362.5,
+        alpha: Annotated[float, Field(gt=0, le=0.5)] = 0.01,
         n_resamples: Count = 500,
         n_sources: Count = 3000,
         min_entropy: Annotated[float, Field(ge=0, le=1)] = 0.08,
@@ -233,7 +239,7 @@ class PCIlz(Measure):
         self.inverse = inverse
         self.random_state = random_state
 
-    def details(self, recording: Any) -> tuple[Any, Any]:
+    def details(self, recording: Any) -> tuple[sources.SignificantSources, PCIlzResult]:
         """One recording's significant sources, and the result of `measures.pcilz` on them."""
         checked, recording = self._open(recording)
         return checked._results(recording)
@@ -241,7 +247,16 @@ class PCIlz(Measure):
     def _columns(self) -> list[str]:
         return list(self.outputs)
 
-    def _results(self, recording: Recording) -> tuple[Any, Any]:
+    def _recording(self, source: Any) -> Recording:
+        if isinstance(source, list | tuple | np.ndarray):
+            raise InputError(
+                "PCI^LZ needs single trials with channel positions, which an array lacks. Give "
+                "MNE Epochs or a file of them, or use PCI^ST.",
+                "needs_trials",
+            )
+        return super()._recording(source)
+
+    def _results(self, recording: Recording) -> tuple[sources.SignificantSources, PCIlzResult]:
         _refuse_pulse(recording)
         found = sources.significant_sources(
             recording.to_epochs(),

@@ -1,7 +1,7 @@
 """The one place where files, MNE objects and arrays become what the measures take."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal, Self
@@ -13,6 +13,7 @@ from pciml import io, measures
 from pciml.errors import InputError, suggest
 from pciml.io.channels import SETUPS
 from pciml.io.events import is_gap
+from pciml.measures.checks import as_floats
 from pciml.measures.windows import tolerance_ms
 
 
@@ -50,12 +51,13 @@ class Recording:
         return self.data.mean(axis=0) if self.kind == "epochs" else self.data
 
     @property
-    def positions(self) -> np.ndarray | None:
-        """Channels x 3 in metres, if every channel has a position."""
+    def positions(self) -> np.ndarray:
+        """Channels x 3 in metres, NaN for a channel without a position."""
         if self.info is None:
-            return None
+            return np.full((len(self.channels), 3), np.nan)
         positions = np.array([channel["loc"][:3] for channel in self._channel_records()])
-        return positions if np.isfinite(positions).all() and positions.any(axis=1).all() else None
+        known = np.isfinite(positions).all(axis=1) & positions.any(axis=1)
+        return np.where(known[:, np.newaxis], positions, np.nan)
 
     def _channel_records(self) -> list[dict]:
         by_name = {channel["ch_name"]: channel for channel in self.info["chs"]}
@@ -64,11 +66,14 @@ class Recording:
     def pick(self, channels: str | Sequence[str]) -> Self:
         """Only the named channels, or those of a named set-up, in this recording's order."""
         by_name = {name.casefold(): name for name in self.channels}
-        found = {
-            name: by_name.get(name.casefold()) or by_name.get(io.canonical_name(name).casefold())
-            for name in channel_names(channels)
-        }
-        if missing := [name for name, match in found.items() if match is None]:
+
+        def match(name: str) -> str | None:
+            if name in self.channels:  # an implant may have both a1 and A1
+                return name
+            return by_name.get(name.casefold()) or by_name.get(io.canonical_name(name).casefold())
+
+        found = {name: match(name) for name in channel_names(channels)}
+        if missing := [name for name, own in found.items() if own is None]:
             raise InputError(
                 f"{len(missing)} of the {len(found)} channels needed are missing or marked bad "
                 f"({listing(missing)}); the recording has {len(self.channels)} "
@@ -78,6 +83,22 @@ class Recording:
         rows = [row for row, name in enumerate(self.channels) if name in found.values()]
         names = tuple(self.channels[row] for row in rows)
         return replace(self, data=self.data[..., rows, :], channels=names)
+
+    def finite(self) -> Self:
+        """Itself, or an error if a sample outside the bad spans is NaN or infinite."""
+        continuous = self.kind == "continuous"
+        for start_ms, data in self.stretches() if continuous else [(self.times_ms[0], self.data)]:
+            if not np.isfinite(data).all():
+                *trial, row, sample = np.unravel_index(np.isfinite(data).argmin(), data.shape)
+                place = f"{start_ms + sample * 1000 / self.sfreq:.0f} ms"
+                place += f" of trial {trial[0] + 1}" if trial else ""
+                remedy = "annotate the span as bad" if continuous else "interpolate the samples"
+                raise InputError(
+                    f"Channel {self.channels[row]} has a NaN or infinite sample at {place}. Mark "
+                    f"the channel as bad, or {'drop the trial' if trial else remedy}.",
+                    "not_finite",
+                )
+        return self
 
     def average_referenced(self) -> Self:
         return replace(self, data=self.data - self.data.mean(axis=-2, keepdims=True))
@@ -194,11 +215,12 @@ def as_recording(
         return from_mne(io.read_recording(source))
     if isinstance(source, mne.io.BaseRaw | mne.BaseEpochs | mne.Evoked):
         return from_mne(io.standardize(source))
-    data = np.asarray(source)
-    if data.ndim != 2 or data.dtype.kind not in "fiu":
+    data = as_floats(source) if isinstance(source, list | tuple | np.ndarray) else np.empty(())
+    if data.ndim != 2:
+        shape = f" of shape {data.shape}" if data.ndim else ""
         raise InputError(
             "A recording is a path, an MNE Raw, Epochs or Evoked, or an array of channels x "
-            f"times; this is a {type(source).__name__} of shape {data.shape}.",
+            f"times; got {type(source).__name__}{shape}.",
             "bad_shape",
         )
     if sfreq is None or tmin_ms is None:
@@ -215,13 +237,15 @@ def as_recording(
 def as_sources(X: Any) -> list[Any]:
     """The items of a list of recordings, or of an array of recordings x channels x times."""
     single = isinstance(X, str | os.PathLike | mne.io.BaseRaw | mne.BaseEpochs | mne.Evoked)
-    if single or not hasattr(X, "__iter__"):
+    if single or isinstance(X, Mapping) or not hasattr(X, "__iter__"):
         raise InputError("Give a list of recordings; put a single one in a list.", "bad_shape")
-    if getattr(X, "ndim", None) == 2 and X.shape[1] == 1:  # one column of paths
-        X = np.asarray(X)[:, 0]
-    if isinstance(X, np.ndarray) and X.dtype.kind in "fiu" and X.ndim != 3:
+    if getattr(X, "ndim", None) == 2:  # a table, which may only be one column of paths
+        X = np.asarray(X)[:, 0] if X.shape[1] == 1 else np.asarray(X)
+    if isinstance(X, np.ndarray) and X.ndim != (3 if X.dtype.kind in "fiubc" else 1):
         raise InputError(
-            f"An array must be recordings x channels x times, not of shape {X.shape}.", "bad_shape"
+            "Give one column of recordings, or an array of recordings x channels x times, not "
+            f"one of shape {X.shape}.",
+            "bad_shape",
         )
     if not (sources := list(X)):
         raise InputError("The list of recordings is empty.", "bad_shape")

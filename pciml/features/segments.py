@@ -1,5 +1,7 @@
 """Which channels and which stretches of spontaneous activity get measured."""
 
+from collections.abc import Sequence
+from itertools import compress
 from typing import Literal
 
 import numpy as np
@@ -11,27 +13,23 @@ from pciml.measures.checks import is_flat
 from pciml.measures.medoids import k_medoids
 
 Lobe = Literal["frontal", "parietal", "temporal", "occipital"]
-HEAD_CENTRE_M = (0.0, 0.015, 0.045)  # of a sphere through the template's electrodes
+HEAD_CENTRE_M = (0.0, 0.015, 0.037)  # of a sphere through the template's electrodes
+FEWEST_SAMPLES = 16
 
 
 def lobes(recording: Recording) -> np.ndarray:
-    """The lobe under each scalp channel, by its direction from the head's centre."""
-    positions = recording.positions
-    if positions is None or recording.channel_type not in ("eeg", "csd"):
+    """The lobe under each scalp channel, by its direction from the head's centre; else ""."""
+    offsets = recording.positions - HEAD_CENTRE_M
+    if np.isnan(offsets).all() or recording.channel_type not in ("eeg", "csd"):
         raise InputError(
-            "Lobes need scalp channels that all have positions. Use standard names, or list the "
-            "channels.",
+            "Lobes need scalp channels with positions. Use standard names, or list the channels.",
             "needs_positions",
         )
-    offsets = positions - HEAD_CENTRE_M
-    right, front, _ = (offsets / np.linalg.norm(offsets, axis=1, keepdims=True)).T
+    _, front, up = (offsets / np.linalg.norm(offsets, axis=1, keepdims=True)).T
+    # Each border runs halfway between two rows of the 10-10 system. The C row counts as frontal.
     return np.select(
-        [
-            front < -0.87,
-            (np.abs(right) > 0.8) & (front < 0.35) | (np.abs(right) > 0.7) & (front < -0.6),
-            front > -0.15,
-        ],
-        ["occipital", "temporal", "frontal"],
+        [np.isnan(front), front < -0.71, (up < 0.21) & (front < 0.45), front > -0.09],
+        ["", "occipital", "temporal", "frontal"],
         "parietal",
     )
 
@@ -44,24 +42,29 @@ def spread_channels(recording: Recording, n_channels: int | None, lobe: Lobe | N
         names = names[lobes(recording) == lobe]
         if len(names) < 2:
             raise InputError(
-                f"Only {len(names)} channels lie over the {lobe} lobe; at least 2 must.",
+                f"The {lobe} lobe lies under {len(names)} of the channels, and needs at least 2.",
                 "too_few_channels",
             )
         recording = recording.pick(names.tolist())
     if n_channels is None or len(names) <= n_channels:
         return recording
-    positions = recording.positions
-    if positions is None:
-        rows = np.linspace(0, len(names) - 1, n_channels).round().astype(int)
+    placed = ~np.isnan(recording.positions[:, 0])
+    positions = recording.positions[placed]
+    if len(np.unique(positions, axis=0)) >= n_channels:
+        picked = names[placed][k_medoids(positions, n_channels)]
     else:
-        rows = k_medoids(positions, n_channels)
-    return recording.pick(names[rows].tolist())
+        picked = names[np.linspace(0, len(names) - 1, n_channels).round().astype(int)]
+    return recording.pick(picked.tolist())
 
 
 def without_flat_channels(recording: Recording) -> Recording:
     """A dead electrode, or the reference, must neither be measured nor fail the recording."""
-    flat = is_flat(recording.data)
-    flat = flat.all(axis=0) if flat.ndim == 2 else flat
+    stretches = recording.stretches()
+    if not stretches:
+        raise InputError(
+            "The whole recording is marked as bad. Check its annotations.", "too_short"
+        )
+    flat = np.all([is_flat(data) for _, data in stretches], axis=0)
     if flat.all():
         raise InputError("The data are flat: no channel varies. Check the recording.", "flat")
     if not flat.any():
@@ -71,12 +74,33 @@ def without_flat_channels(recording: Recording) -> Recording:
     return recording.pick(names[~flat].tolist())
 
 
+def all_channels_vary(recording: Recording, pieces: Sequence[np.ndarray], what: str) -> np.ndarray:
+    """Which pieces, each channels x times, to keep. A drop-out must not pass for low complexity."""
+    flat = np.array([is_flat(piece) for piece in pieces])
+    kept = ~flat.any(axis=1)
+    names = listing(list(compress(recording.channels, flat.any(axis=0))))
+    if not kept.any():
+        raise InputError(
+            f"In each of the {what}, a channel is flat ({names}). Mark these channels as bad.",
+            "flat_channel",
+        )
+    if not kept.all():
+        notify(f"{np.sum(~kept)} of {len(kept)} {what} were left out for a flat channel: {names}.")
+    return kept
+
+
 def long_stretches(
     recording: Recording, least_ms: float, option: str
 ) -> list[tuple[float, np.ndarray]]:
     """The unbroken stretches that last at least so long, or an error that names the option."""
     stretches = recording.stretches()
     least = round(least_ms * recording.sfreq / 1000)
+    if least < FEWEST_SAMPLES:
+        raise InputError(
+            f"{option} is too short: {least_ms:g} ms are {least} samples, and at least "
+            f"{FEWEST_SAMPLES} are needed. If it is in seconds, multiply it by 1000.",
+            "too_short",
+        )
     if long := [(start, data) for start, data in stretches if data.shape[1] >= least]:
         return long
     longest = max((data.shape[1] for _, data in stretches), default=0) * 1000 / recording.sfreq
@@ -94,10 +118,11 @@ def cut_segments(
     band_hz: tuple[float, float] | None = None,
 ) -> list[tuple[float, np.ndarray]]:
     """Each segment's start in ms and its data. Stretches are resampled and filtered whole."""
-    segments = []
+    segments, as_recorded = [], []
     rate = sfreq or recording.sfreq
     length = max(1, round(segment_ms * rate / 1000))
-    for start_ms, data in long_stretches(recording, segment_ms, "segment_ms"):
+    for start_ms, recorded in long_stretches(recording, segment_ms, "segment_ms"):
+        data = recorded
         if sfreq:
             # Repeating the last sample lets the new ones cover the stretch's whole duration.
             n_samples = int(np.ceil(data.shape[1] * sfreq / recording.sfreq))
@@ -107,6 +132,9 @@ def cut_segments(
             data = measures.band_pass(data, rate, band_hz)
         for first in range(0, data.shape[1] - length + 1, length):
             segments.append((start_ms + first * 1000 / rate, data[:, first : first + length]))
+            # A filter's ripple would hide that a channel is flat.
+            begin, end = (round(at * recording.sfreq / rate) for at in (first, first + length))
+            as_recorded.append(recorded[:, begin:end])
     if not segments:
         raise InputError(f"No whole segment of {segment_ms:g} ms fits. Lower it.", "too_short")
-    return segments
+    return list(compress(segments, all_channels_vary(recording, as_recorded, "segments")))

@@ -1,14 +1,14 @@
 """Transformers for resting EEG: signal diversity and spectral markers."""
 
 from collections.abc import Sequence
-from typing import Annotated, Any, Literal
+from itertools import compress
+from typing import Annotated, Any, Literal, get_args
 
 import numpy as np
 import pandas as pd
 from pydantic import Field
 
 from pciml import measures
-from pciml.errors import InputError
 from pciml.features.base import (
     Band,
     Bands,
@@ -17,12 +17,15 @@ from pciml.features.base import (
     Measure,
     Positive,
     Seed,
+    Several,
     band_name,
+    check_nyquist,
     check_passband,
 )
 from pciml.features.recording import Recording
 from pciml.features.segments import (
     Lobe,
+    all_channels_vary,
     cut_segments,
     long_stretches,
     spread_channels,
@@ -30,6 +33,7 @@ from pciml.features.segments import (
 )
 from pciml.measures.spectral import BANDS_HZ, Spectrum
 
+Diversity = Literal["lzc", "ace", "sce", "sumcov", "phasesync"]
 Marker = Literal[
     "log_power",
     "relative_power",
@@ -39,7 +43,7 @@ Marker = Literal[
     "exponent",
     "permutation_entropy",
 ]
-MARKERS: tuple[Marker, ...] = Marker.__args__  # type: ignore[attr-defined]
+MARKERS: tuple[Marker, ...] = get_args(Marker)
 
 
 class SignalDiversity(Measure):
@@ -54,9 +58,7 @@ class SignalDiversity(Measure):
     def __init__(
         self,
         *,
-        outputs: Annotated[
-            Sequence[Literal["lzc", "ace", "sce", "sumcov", "phasesync"]], Field(min_length=1)
-        ] = ("lzc", "ace", "sce"),
+        outputs: Several[Diversity] = ("lzc", "ace", "sce"),
         segment_ms: Positive = 10_000,
         resample_hz: Positive | None = None,
         bands: Bands | None = None,
@@ -96,14 +98,9 @@ class SignalDiversity(Measure):
 
     def _by_segment(self, recording: Recording) -> pd.DataFrame:
         recording = spread_channels(recording, self.n_channels, self.lobe)
+        check_nyquist(recording, self.bands or ())
         rows: dict[float, dict[str, float]] = {}
         for ending, band in self._variants():
-            if band and band[1] >= recording.sfreq / 2:  # resampling upwards would hide this
-                raise InputError(
-                    f"The band {band[0]:g}-{band[1]:g} Hz reaches the recording's Nyquist "
-                    f"frequency, {recording.sfreq / 2:g} Hz. Lower the band's upper edge.",
-                    "band_past_nyquist",
-                )
             for start_ms, segment in cut_segments(
                 recording, self.segment_ms, self.resample_hz, band
             ):
@@ -140,15 +137,11 @@ class SpectralMarkers(Measure):
     def __init__(
         self,
         *,
-        outputs: Annotated[Sequence[Marker], Field(min_length=1)] = MARKERS,
-        bands: Annotated[Sequence[Band], Field(min_length=1)] = BANDS_HZ,
+        outputs: Several[Marker] = MARKERS,
+        bands: Bands = BANDS_HZ,
         range_hz: Band = (1, 40),
         edge_share: Annotated[float, Field(gt=0, le=1)] = 0.95,
-        exponent_ranges_hz: Annotated[Sequence[Band], Field(min_length=1)] = (
-            (1, 20),
-            (20, 40),
-            (1, 40),
-        ),
+        exponent_ranges_hz: Bands = ((1, 20), (20, 40), (1, 40)),
         window_ms: Positive = 2000,
         pattern_length: Annotated[int, Field(ge=2, le=8)] = 3,
         pattern_delay_ms: Positive = 32,
@@ -174,20 +167,25 @@ class SpectralMarkers(Measure):
         )
 
     def _columns(self) -> list[str]:
-        ranges = {
-            "log_power": self.bands,
-            "relative_power": self.bands,
-            "exponent": self.exponent_ranges_hz,
-        }
+        ranges = self._ranges_by_column()
         return [
             column
             for name in self.outputs
             for column in [f"{name}_{band_name(band)}" for band in ranges.get(name, ())] or [name]
         ]
 
+    def _ranges_by_column(self) -> dict[str, Sequence[tuple[float, float]]]:
+        """The markers that give a column for each of several ranges."""
+        return {
+            "log_power": self.bands,
+            "relative_power": self.bands,
+            "exponent": self.exponent_ranges_hz,
+        }
+
     def _stretches(self, recording: Recording) -> list[np.ndarray]:
         recording = without_flat_channels(recording)
-        return [data for _, data in long_stretches(recording, self.window_ms, "window_ms")]
+        stretches = [data for _, data in long_stretches(recording, self.window_ms, "window_ms")]
+        return list(compress(stretches, all_channels_vary(recording, stretches, "stretches")))
 
     def _values(self, recording: Recording) -> list[float]:
         stretches = self._stretches(recording)
@@ -198,8 +196,9 @@ class SpectralMarkers(Measure):
                 values.append(self._permutation_entropy(stretches, recording.sfreq))
             else:
                 values.extend(np.atleast_1d(self._by_channel(name, spectrum).mean(axis=0)))
-        if {"log_power", "relative_power"} & set(self.outputs):
-            check_passband(recording, self.bands)
+        ranges = self._ranges_by_column() | {"permutation_entropy": ()}
+        used = [band for name in self.outputs for band in ranges.get(name, [self.range_hz])]
+        check_passband(recording, used)
         return values
 
     def _by_channel(self, name: str, spectrum: Spectrum) -> np.ndarray:

@@ -1,1 +1,5 @@
-"""Part of pciml."""
+"""Pictures of the measures, as matplotlib figures."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

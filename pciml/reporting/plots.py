@@ -1,0 +1,268 @@
+"""Pictures of one recording's measures. Each function returns a figure, and shows nothing."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+from pciml.errors import InputError
+from pciml.features.recording import as_recording
+from pciml.measures import aperiodic_fit
+from pciml.measures.checks import as_channels, whole
+from pciml.measures.embedding import CrossEmbeddingResult
+from pciml.measures.lempel_ziv import PCIlzResult
+from pciml.measures.spectral import Spectrum
+from pciml.measures.state_transitions import PCIstResult
+from pciml.measures.windows import check_times
+from pciml.reporting.page import BLUE, COLOURS, GREY, ORANGE, new_figure, plain, tidy
+
+WIDTH = 8.4
+MOST_LABELS = 32
+MICROVOLT = "\N{MICRO SIGN}V"
+
+
+def plot_response(
+    response: Any,
+    times_ms: ArrayLike | None = None,
+    *,
+    baseline_ms: Sequence[float] = (-400, -50),
+    response_ms: Sequence[float] = (0, 300),
+) -> Figure:
+    """Every channel of a trial average, around its two windows.
+
+    ``response`` is a path, MNE Epochs or Evoked, or an array of channels x times with ``times_ms``.
+    """
+    if times_ms is not None:
+        data, times, unit = as_channels(response), np.asarray(times_ms), "Amplitude"
+        check_times(times, data.shape[1])
+    elif isinstance(response, list | np.ndarray):
+        raise InputError("An array does not know its timing. Give times_ms too.", "no_timing")
+    else:
+        recording = as_recording(response)
+        data, times, unit = 1e6 * recording.average, recording.times_ms, MICROVOLT
+    shown = (times >= baseline_ms[0] - 50) & (times <= response_ms[1] + 100)
+    if not shown.any():
+        raise InputError(
+            f"The windows lie outside the epoch ({times[0]:g} to {times[-1]:g} ms). Move them.",
+            "window_outside_epoch",
+        )
+    figure = new_figure(WIDTH, 2.6)
+    axes = tidy(figure.subplots())
+    axes.plot(times[shown], data[:, shown].T, color=BLUE, linewidth=0.5, alpha=0.6)
+    _shade(axes, baseline_ms, response_ms)
+    for name, window in (("baseline", baseline_ms), ("response", response_ms)):
+        axes.text(np.mean(window), 1.02, name, ha="center", transform=axes.get_xaxis_transform())
+    axes.set(xlabel="Time (ms)", ylabel=unit)
+    return figure
+
+
+def plot_pcist(result: PCIstResult, *, n_components: int = 3) -> Figure:
+    """All contributions, and a row for each of the ``n_components`` that add most.
+
+    A row has the component, and its distance and transition matrices in baseline and response.
+    ``result`` is from `pciml.measures.pcist`, or one item of `PCIst.details`.
+    """
+    _require(result, PCIstResult, "measures.pcist, or one item of PCIst.details")
+    most = whole(n_components, "n_components", least=1)
+    if not result.n_components:
+        figure = new_figure(WIDTH, 0.5)
+        figure.suptitle(f"PCI-ST is 0. {result.reason}", fontsize=10)
+        return figure
+    shown = np.sort(np.argsort(-result.contributions, kind="stable")[:most])
+    figure = new_figure(WIDTH, 1.6 + 1.2 * len(shown))
+    top, bottom = figure.subfigures(2, height_ratios=[1.05, 0.55 + 1.2 * len(shown)])
+    axes = tidy(top.subplots())
+    numbers = np.arange(1, result.n_components + 1)
+    axes.bar_label(axes.bar(numbers, result.contributions, color=BLUE), fmt="%.1f", fontsize=8)
+    axes.set(xticks=numbers, xlim=(0.4, max(8, result.n_components) + 0.6), yticks=[])
+    axes.set_ylim(0, 1.3 * result.contributions.max() or 1)
+    axes.set_title(f"PCI-ST is {result.value:.2f}: what each component adds", fontsize=10)
+
+    panels = bottom.subplots(len(shown), 5, width_ratios=[2, 1, 1, 1, 1], squeeze=False)
+    for row, component in zip(panels, shown, strict=True):
+        _draw_component(row, result, component)
+    titles = [f"{w}\n{kind}" for kind in ("distances", "transitions") for w in _WINDOWS]
+    for axes, title in zip(panels[0], ["component", *titles], strict=True):
+        axes.set_title(title, fontsize=9)
+    for axes in panels[-1]:
+        axes.set_xlabel("Time (ms)", fontsize=8)
+    return figure
+
+
+_WINDOWS = ("baseline", "response")
+
+
+def _draw_component(panels: Sequence[Axes], result: PCIstResult, component: int) -> None:
+    spans = [result.window_times_ms(window)[[0, -1]] for window in _WINDOWS]
+    axes = tidy(panels[0])
+    axes.plot(result.times_ms, result.components[component], color=BLUE, linewidth=1)
+    _shade(axes, *spans)
+    axes.set_yticks([])
+    axes.set_ylabel(f"No. {component + 1}\nSNR {result.snr[component]:.1f}", fontsize=9)
+    distances = [result.distance_matrix(component, window) for window in _WINDOWS]
+    transitions = [result.transition_matrix(component, window) for window in _WINDOWS]
+    styles = [("viridis", max(map(np.max, distances)))] * 2 + [("binary", 1)] * 2
+    for axes, matrix, span, (colours, top) in zip(
+        panels[1:], distances + transitions, spans * 2, styles, strict=True
+    ):
+        axes.imshow(matrix, colours, vmin=0, vmax=top, origin="lower", extent=(*span, *span))
+        axes.set_yticks([])
+    for axes in panels:
+        axes.tick_params(labelsize=8)
+
+
+def plot_pcilz(result: PCIlzResult, times_ms: ArrayLike | None = None) -> Figure:
+    """The sorted matrix of significant sources, and PCI(t) under it.
+
+    ``result`` is from `pciml.measures.pcilz`, or the second item of `PCIlz.details`.
+    """
+    _require(result, PCIlzResult, "measures.pcilz, or the second item of PCIlz.details")
+    n_sources, n_times = result.matrix.shape
+    times = np.arange(n_times) if times_ms is None else np.asarray(times_ms)
+    half_step = 0.5 if times_ms is None else 500 / check_times(times, n_times)
+    figure = new_figure(WIDTH, 3.8)
+    top, bottom = figure.subplots(2, sharex=True, height_ratios=[2, 1])
+    extent = (times[0] - half_step, times[-1] + half_step, 0, n_sources)
+    top.imshow(
+        result.matrix, "binary", vmin=0, vmax=1, origin="lower", aspect="auto", extent=extent
+    )
+    top.set_title(f"PCI-LZ is {result.value:.3f}. {result.reason or ''}".strip(), fontsize=10)
+    top.set_ylabel("Sources, by activity")
+    tidy(bottom).plot(times, result.over_time, color=BLUE)
+    bottom.set(xlabel="Sample" if times_ms is None else "Time (ms)", ylabel="PCI(t)")
+    bottom.set_ylim(0, 1.1 * result.value or 1)
+    return figure
+
+
+def plot_diversity(segments: pd.DataFrame) -> Figure:
+    """Each measure's value in each segment, from `SignalDiversity.details`."""
+    _require(segments, pd.DataFrame, "SignalDiversity.details")
+    figure = new_figure(WIDTH, 2.6)
+    axes = tidy(figure.subplots())
+    seconds = segments.index.to_numpy(float) / 1000
+    steps = np.diff(seconds)
+    gaps = np.flatnonzero(steps > 1.01 * steps.min(initial=np.inf)) + 1  # no line crosses one
+    for number, name in enumerate(name for name in segments if "[" not in name):
+        values = np.insert(segments[name].to_numpy(float), gaps, np.nan)
+        axes.plot(np.insert(seconds, gaps, np.nan), values, label=plain(name), **_style(number))
+    axes.set(xlabel="Start of the segment (s)", ylabel="Value")
+    axes.set_ylim(0, 1.08 * axes.dataLim.ymax)
+    _legend(axes)
+    return figure
+
+
+def plot_spectrum(
+    spectrum: Spectrum,
+    *,
+    fit_ranges_hz: Sequence[Sequence[float]] = ((1, 40),),
+    unit: str = "V",
+) -> Figure:
+    """Each channel's spectrum, their geometric mean, and the mean aperiodic fit in each range.
+
+    ``spectrum`` is from `pciml.measures.spectrum` or `SpectralMarkers.details`. ``unit`` is the
+    data's; volts are shown as microvolts.
+    """
+    _require(spectrum, Spectrum, "measures.spectrum or SpectralMarkers.details")
+    scale, unit = (1e12, MICROVOLT) if unit == "V" else (1, plain(unit))
+    # The first and last bins hold half the power, and beyond 100 Hz lies little but filters.
+    highest = max([100, *(high for _, high in fit_ranges_hz)])
+    shown = np.flatnonzero(spectrum.freqs_hz <= highest)[1:-1]
+    freqs, power = spectrum.freqs_hz[shown], scale * spectrum.power[:, shown]
+    power = np.where(power > 0, power, np.nan)
+    figure = new_figure(WIDTH, 3.2)
+    axes = tidy(figure.subplots())
+    axes.loglog(freqs, power.T, color="#cccccc", linewidth=0.5)
+    axes.plot(freqs, np.exp(np.log(power).mean(axis=0)), color="black", label="mean of channels")
+    for number, (low, high) in enumerate(fit_ranges_hz):
+        fit = aperiodic_fit(spectrum, (low, high))
+        exponent, ends = fit.exponent.mean(), np.array([low, high], float)
+        line = scale * 10 ** fit.offset.mean() * ends**-exponent
+        label = f"{low:g}-{high:g} Hz: exponent {exponent:.2f}"
+        axes.plot(ends, line, label=label, **_style(number) | {"linestyle": "--", "linewidth": 1.6})
+    axes.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.xaxis.set_minor_formatter(ticker.NullFormatter())
+    axes.set(xlabel="Frequency (Hz)", ylabel=f"Power ({unit}\N{SUPERSCRIPT TWO}/Hz)")
+    _legend(axes)
+    return figure
+
+
+def plot_cross_embedding(
+    result: CrossEmbeddingResult, channels: Sequence[str] | None = None
+) -> Figure:
+    """The complexity and directionality matrices: the influence of each row on each column.
+
+    ``result`` is from `pciml.measures.cross_embedding`, or the second item of
+    `CrossEmbedding.details`, whose first is ``channels``.
+    """
+    _require(
+        result,
+        CrossEmbeddingResult,
+        "measures.cross_embedding, or the second item of CrossEmbedding.details",
+    )
+    n_channels = len(result.complexity)
+    names = [plain(name) for name in (range(n_channels) if channels is None else channels)]
+    if len(names) != n_channels:
+        raise InputError(f"There are {n_channels} channels, but {len(names)} names.", "bad_shape")
+    itself = np.eye(n_channels, dtype=bool)
+    limit = np.abs(result.directionality).max() or 1
+    labelled = range(0, n_channels, -(-n_channels // MOST_LABELS))
+    labels = [names[at] for at in labelled]
+    figure = new_figure(WIDTH, 4)
+    panels = [
+        ("Complexity (dimensions)", result.complexity, {"cmap": "viridis"}),
+        ("Directionality", result.directionality, {"cmap": "PuOr_r", "clim": (-limit, limit)}),
+    ]
+    for axes, (title, matrix, colours) in zip(figure.subplots(1, 2), panels, strict=True):
+        image = axes.imshow(np.ma.masked_array(matrix, itself), **colours)
+        figure.colorbar(image, shrink=0.7)
+        axes.set_xticks(labelled, labels, rotation=90)
+        axes.set_yticks(labelled, labels)
+        axes.tick_params(labelsize=6 if len(labels) > 16 else 8)
+        axes.set(xlabel="Effect", ylabel="Cause")
+        axes.set_title(title, fontsize=10)
+    return figure
+
+
+def plot_trial_curve(curve: pd.DataFrame) -> Figure:
+    """PCI^ST against the number of trials, with its SD over subsets, from `PCIst.trial_curve`."""
+    _require(curve, pd.DataFrame, "PCIst.trial_curve")
+    figure = new_figure(WIDTH, 2.6)
+    draw_trial_curve(tidy(figure.subplots()), curve)
+    return figure
+
+
+def draw_trial_curve(axes: Axes, curve: pd.DataFrame) -> None:
+    for number, name in enumerate(name for name in curve if f"{name}_sd" in curve):
+        spread = curve[f"{name}_sd"]
+        axes.errorbar(curve.index, curve[name], spread, label=plain(name), **_style(number))
+    axes.set(xlabel="Trials", ylabel="PCI-ST", ylim=(0, None))
+    _legend(axes)
+
+
+def _require(result: Any, kind: type, source: str) -> None:
+    if not isinstance(result, kind):
+        raise InputError(
+            f"This picture takes the result of {source}; got {type(result).__name__}.", "bad_option"
+        )
+
+
+def _shade(axes: Axes, baseline_ms: Any, response_ms: Any) -> None:
+    for window, colour in ((baseline_ms, GREY), (response_ms, ORANGE)):
+        axes.axvspan(*window, color=colour, alpha=0.13, linewidth=0, zorder=0)
+
+
+def _style(number: int) -> dict[str, Any]:
+    """Markers differ too, so that lines can be told apart without colour."""
+    colour, marker = COLOURS[number % len(COLOURS)], "os^DvP"[number % 6]
+    return {"color": colour, "marker": marker, "markersize": 4, "linewidth": 1}
+
+
+def _legend(axes: Axes) -> None:
+    columns = -(-len(axes.get_legend_handles_labels()[1]) // 10)
+    axes.legend(fontsize=8, frameon=False, loc="upper left", bbox_to_anchor=(1, 1), ncols=columns)

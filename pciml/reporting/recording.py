@@ -1,0 +1,156 @@
+"""One recording's page: its values, its quality and the pictures of its measures."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from pciml.errors import InputError, collect_notices
+from pciml.features import CrossEmbedding, PCIlz, PCIst, SignalDiversity, SpectralMarkers
+from pciml.features.base import Measure
+from pciml.features.feature_sets import FeatureSet
+from pciml.features.quality import Quality
+from pciml.features.recording import Recording
+from pciml.reporting import plots, words
+from pciml.reporting.page import render
+
+Pictures = Iterator[tuple[Figure, str]]
+
+KINDS = {"continuous": "Continuous", "epochs": "Single trials", "average": "A trial average"}
+HEADINGS = {
+    PCIst: "PCI-ST",
+    PCIlz: "PCI-LZ",
+    SignalDiversity: "Signal diversity",
+    SpectralMarkers: "Spectrum",
+    CrossEmbedding: "Cross-embedding",
+}
+
+
+def recording_page(
+    recording: Recording, feature_set: FeatureSet, *, name: str, row: Mapping[str, Any]
+) -> str:
+    """``row`` is the recording's row of the feature table."""
+    known = {key: value for key, value in row.items() if pd.notna(value)}
+    evoked = [measure for measure in feature_set.measures.values() if measure.evoked]
+    sections = [_section("Response", _response(recording, measure)) for measure in evoked[:1]]
+    for table, measure in feature_set.measures.items():
+        columns = feature_set.columns(table)
+        heading = HEADINGS[type(measure)] + ("" if columns == measure._columns() else f": {table}")
+        sections.append(_section(heading, _pictures(recording, measure, columns)))
+    columns = [column for table in feature_set.measures for column in feature_set.columns(table)]
+    values = [_value(column, known) for column in columns if column in row]
+    return render(
+        "recording.html",
+        title=name,
+        simulated=recording.simulated or known.get("simulated") == "yes",
+        description=_description(recording),
+        status=known.get("status", "ok"),
+        flags=known.get("flags", "").split(),
+        message=known.get("message", ""),
+        values=values,
+        uncertain=any(value["floor"] for value in values),
+        checks=_quality(recording, feature_set, known).checks,
+        sections=[section for section in sections if section["pictures"] or section["reason"]],
+    )
+
+
+def _description(recording: Recording) -> str:
+    first, last = recording.times_ms[[0, -1]]
+    continuous = recording.kind == "continuous"
+    span = f"{(last - first) / 1000:.0f} s" if continuous else f"{first:.0f} to {last:.0f} ms"
+    return (
+        f"{KINDS.get(recording.kind, 'An array')}: {len(recording.channels)} channels "
+        f"({recording.channel_type}) at {recording.sfreq:g} Hz, {span}."
+    )
+
+
+def _value(column: str, known: Mapping[str, Any]) -> dict[str, str]:
+    value, floor, low, high = (
+        words.amount(known[key]) if key in known else ""
+        for key in (column, f"{column}_floor", f"{column}_low", f"{column}_high")
+    )
+    interval = f"{low} to {high}" if low else ""
+    return {"name": column, "value": value or "failed", "floor": floor, "interval": interval}
+
+
+def _quality(recording: Recording, feature_set: FeatureSet, known: Mapping[str, Any]) -> Quality:
+    return Quality(
+        n_channels=len(recording.channels),
+        n_bad_channels=recording.n_bad_channels,
+        n_trials=recording.n_trials,
+        snr=known.get("snr"),
+        response_p=known.get("response_p"),
+        limits=feature_set.quality,
+    )
+
+
+def _section(heading: str, pictures: Pictures) -> dict[str, Any]:
+    """The pictures up to the first that fails, and why that one did."""
+    drawn, reason = [], None
+    with collect_notices():  # the row's message has them already
+        try:
+            for picture in pictures:
+                drawn.append(picture)
+        except InputError as error:
+            reason = str(error)
+    return {"heading": heading, "pictures": drawn, "reason": reason}
+
+
+def _response(recording: Recording, measure: Any) -> Pictures:
+    windows = {"baseline_ms": measure.baseline_ms, "response_ms": measure.response_ms}
+    figure = plots.plot_response(measure._prepare(recording), **windows)
+    yield figure, "The average on every measured channel, before any band filter."
+
+
+def _pictures(recording: Recording, measure: Measure, columns: list[str]) -> Pictures:
+    if isinstance(measure, PCIst):
+        yield from _pcist_pictures(recording, measure, columns)
+    elif isinstance(measure, PCIlz):
+        sources, result = measure.details(recording)
+        yield (
+            plots.plot_pcilz(result, sources.times_ms),
+            "Black marks where a source differs significantly from its baseline. PCI(t) is the "
+            "complexity gathered up to each time.",
+        )
+    elif isinstance(measure, SignalDiversity):
+        segments = measure.details(recording)[measure._columns()].set_axis(columns, axis=1)
+        yield (
+            plots.plot_diversity(segments),
+            f"Points are segments of {measure.segment_ms / 1000:g} s; the value is their mean.",
+        )
+    elif isinstance(measure, SpectralMarkers) and set(measure.outputs) != {"permutation_entropy"}:
+        ranges = measure.exponent_ranges_hz if "exponent" in measure.outputs else ()
+        yield (
+            plots.plot_spectrum(measure.details(recording), fit_ranges_hz=ranges),
+            "Each channel is grey."
+            + (" Dashed lines are the aperiodic fits, which pass under peaks." if ranges else ""),
+        )
+    elif isinstance(measure, CrossEmbedding):
+        channels, matrices = measure.details(recording)
+        yield (
+            plots.plot_cross_embedding(matrices, channels),
+            "Means over segments. Complexity is how many dimensions of the effect's history are "
+            "needed to forecast the cause. Directionality is positive (orange) where the row "
+            "drives the column.",
+        )
+
+
+def _pcist_pictures(recording: Recording, measure: PCIst, columns: list[str]) -> Pictures:
+    results = measure.details(recording).values()
+    for column, result in zip(columns, results, strict=True):
+        caption = f"{column}."
+        if result.n_components:
+            caption += (
+                " The components that add most. Distances run from dark (near) to bright (far);"
+                " a transition (black) is where they cross the component's threshold."
+            )
+        yield plots.plot_pcist(result, n_components=3 if len(columns) == 1 else 2), caption
+    if recording.kind == "epochs":
+        curve = measure.trial_curve(recording)
+        curve.columns = [*columns, *(f"{column}_sd" for column in columns)]
+        yield (
+            plots.plot_trial_curve(curve),
+            "Mean and SD in random subsets of the trials. A curve that still rises means that "
+            "more pulses would raise the value.",
+        )
