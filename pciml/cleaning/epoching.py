@@ -72,10 +72,11 @@ def cut_trials(inst: Any, names: list[str], recipe: Recipe, *, filter_now: bool)
     if options:
         batch.before = times_ms, sum(views, np.zeros(views[0].shape)) / len(views)
         _note_overloads(batch, views, sfreq, options, recipe.channels.max_after_cut_uv)
-        _note_artefact(batch, views, cut, options)
+        steep = np.array([steepness(view) for view in views])
+        _note_artefact(batch, steep, cut, options)
         for pulse in anchors if continuous else [-first]:
             fill_cuts(data, pulse, sfreq, options)
-        _note_stray_pulses(batch, views, options)
+        _note_stray_pulses(batch, views, steep, options)
     else:
         batch.before = mean_spectrum(views, sfreq)
     if filter_now:
@@ -230,16 +231,15 @@ def _note_overloads(
         batch.channel_faults.setdefault(channel, reason)
 
 
-def _note_artefact(batch: Batch, views: list[np.ndarray], cut: np.ndarray, options: Pulses) -> None:
+def _note_artefact(batch: Batch, steep: np.ndarray, cut: np.ndarray, options: Pulses) -> None:
     """Refuse when the pulse is not where the recipe cuts, as with late or unrelated triggers."""
-    steep = np.array([steepness(view) for view in views])
     strong = steep.max(axis=1) > options.min_slope_ratio
     missed = strong & (steep[:, ~cut].max(axis=1) > 2 * steep[:, cut].max(axis=1))
     if missed.mean() > 0.3:
         early, late = np.quantile(batch.times_ms[steep[missed].argmax(axis=1)], (0.25, 0.75))
         place = f"at {early:.0f} ms" if late - early < 2 else f"from {early:.0f} to {late:.0f} ms"
         raise InputError(
-            f"In {missed.sum()} of {len(views)} trials the steepest artefact lies outside the "
+            f"In {missed.sum()} of {len(steep)} trials the steepest artefact lies outside the "
             f"cut, {place}. If the triggers are wrong, choose another pulses.event or set "
             "pulses.source to 'artefact'; otherwise cover it with pulses.cut_ms or "
             "pulses.extra_cuts_ms.",
@@ -251,14 +251,16 @@ def _note_artefact(batch: Batch, views: list[np.ndarray], cut: np.ndarray, optio
         notify("No pulse artefact shows at 0 ms: check that the triggers mark real pulses.")
 
 
-def _note_stray_pulses(batch: Batch, views: list[np.ndarray], options: Pulses) -> None:
+def _note_stray_pulses(
+    batch: Batch, views: list[np.ndarray], unfilled: np.ndarray, options: Pulses
+) -> None:
     """Pulses that are left once all known ones are filled, such as those that lost a trigger."""
     assert batch.pulses is not None
     limit = max(options.min_slope_ratio, batch.pulses["steepness"] / 2)
     # The evoked muscle is steep too, and is for the first ICA.
     far = (batch.times_ms < options.cut_ms[0]) | (batch.times_ms > 50)
-    for row, view in zip(batch.rows, views, strict=True):
-        steep = steepness(view) * far
+    for row in np.flatnonzero(unfilled[:, far].max(axis=1) > limit):
+        steep = steepness(views[row]) * far
         if steep.max() > limit:
             reason = f"a pulse-like jump at {batch.times_ms[steep.argmax()]:.0f} ms"
-            batch.trial_faults.setdefault(row, reason)
+            batch.trial_faults.setdefault(batch.rows[row], reason)

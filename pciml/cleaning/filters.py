@@ -93,5 +93,10 @@ def mean_spectrum(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Frequencies, and each channel's power in steps of about 1 Hz, averaged over trials."""
     length = min(trials[0].shape[-1], round(sfreq))
-    power = sum(signal.welch(trial, sfreq, nperseg=length, noverlap=0)[1] for trial in trials)
-    return fft.rfftfreq(length, 1 / sfreq), np.asarray(power) / len(trials)
+    window = signal.get_window("hann", length)
+    power = np.zeros((len(trials[0]), length // 2 + 1))
+    for trial in trials:
+        pieces = sliding_window_view(trial, length, axis=-1)[:, ::length]
+        pieces = (pieces - pieces.mean(axis=-1, keepdims=True)) * window
+        power += np.mean(np.abs(fft.rfft(pieces)) ** 2, axis=1)
+    return fft.rfftfreq(length, 1 / sfreq), 2 * power / (len(trials) * sfreq * window @ window)

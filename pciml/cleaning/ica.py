@@ -9,7 +9,9 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from pciml.errors import notify
 
 MAX_ITERATIONS = 200
 TOLERANCE = 1e-5
@@ -33,6 +35,12 @@ def one_blas_thread() -> Iterator[None]:
             _limit.enter_context(threadpool_limits(1, user_api="blas"))
         _users += 1
     try:
+        # threadpoolctl heeds only the first thread that ever set a limit, while that one lives.
+        if any(p["num_threads"] > 1 for p in threadpool_info() if p["user_api"] == "blas"):
+            notify(
+                "BLAS could not be held to one thread from this thread, so the result may not "
+                "repeat exactly: start the threads inside threadpoolctl.threadpool_limits(1)."
+            )
         yield
     finally:
         with _lock:

@@ -59,7 +59,7 @@ def _clean(recording: Any, recipe: Recipe, overrule: Overrule, random_state: int
     batch.data = batch.data[:, good]
 
     present, from_good = montage.interpolation(info, good)
-    scalp = Scalp(np.array(recorded)[present].tolist(), from_good)
+    scalp = Scalp(np.array(recorded)[present].tolist(), from_good, montage.positions(info)[present])
     if not recipe.interpolate:
         present, from_good = good, np.eye(good.sum())
     elif not present.all():
@@ -72,7 +72,7 @@ def _clean(recording: Any, recipe: Recipe, overrule: Overrule, random_state: int
         info, pairs = montage.bipolar(info)
         batch.data, good_names = pairs @ batch.data, info.ch_names
         from_good = np.eye(len(pairs))
-        scalp = Scalp(good_names, from_good)
+        scalp = Scalp(good_names, from_good, montage.positions(info))
 
     trials = rejection.judge_trials(batch, good_names, recipe, overrule)
     data = batch.data = batch.data[kept_mask(trials)[batch.rows]]
@@ -80,7 +80,16 @@ def _clean(recording: Any, recipe: Recipe, overrule: Overrule, random_state: int
     if recipe.reference == "average":
         data -= data.mean(axis=1, keepdims=True)
     _subtract_baseline(data, times_ms, recipe)
-    rounds = _remove_components(data, times_ms, info, scalp, recipe, overrule, random_state)
+    assert batch.before
+    rounds = []
+    if recipe.ica_rounds:
+        rounds = _remove_components(data, times_ms, info, scalp, recipe, overrule, random_state)
+    elif recipe.pulses:
+        raw_ms, average = batch.before
+        cut = in_cuts(len(raw_ms), _zero(raw_ms), batch.recorded_sfreq, recipe.pulses)
+        residue.notice_spikes(average[good], raw_ms, cut)
+    if recipe.segments:
+        residue.notice_mains(*mean_spectrum(data, recipe.sfreq))
 
     if recipe.reference == "average":
         from_good = from_good - from_good.mean(axis=0)
@@ -114,7 +123,6 @@ def _clean(recording: Any, recipe: Recipe, overrule: Overrule, random_state: int
     }
     epochs = _as_epochs(from_good @ data, times_ms, info, recipe, trials)
     known = {name: place for name, place in places.items() if np.isfinite(place[0])}
-    assert batch.before
     return Cleaned(epochs, record, batch.before, tuple(rounds), known)
 
 
@@ -193,8 +201,6 @@ def _remove_components(
         fill_cuts(data, _zero(times_ms), recipe.sfreq, recipe.pulses)
     if recipe.pulses:
         residue.notice_spikes(data.mean(axis=0), times_ms, cut)
-    elif not recipe.ica_rounds:
-        residue.notice_mains(*mean_spectrum(data, recipe.sfreq))
 
     unfiltered = None
     if "B" in recipe.ica_rounds:
@@ -204,8 +210,7 @@ def _remove_components(
             unfiltered = data.astype(np.float32)
         else:
             notify(f"Persistent muscle was not looked for: the recording ends at {top_hz:g} Hz.")
-    if recipe.ica_rounds:
-        apply_filter(data, recipe.sfreq, recipe.filter)
+    apply_filter(data, recipe.sfreq, recipe.filter)
     if "B" in recipe.ica_rounds:
         assert recipe.second_ica
         rng = np.random.default_rng([random_state, 2])

@@ -90,16 +90,18 @@ def steepness(data: np.ndarray) -> np.ndarray:
     It is the value that a tenth of the channels reach, so that no single electrode counts.
     """
     n_channels, n_times = data.shape
-    sampled = np.arange(0, n_times - 1, max(1, n_times // 20_000))
+    sampled = np.arange(0, n_times - 1, max(1, n_times // 600) | 1)
     steps = np.nan_to_num(np.abs(data[:, sampled + 1] - data[:, sampled]), posinf=0)
     usual = np.maximum(np.quantile(steps, 0.75, axis=1), steps.mean(axis=1) / 10)
     scale = np.divide(1, usual, out=np.zeros(n_channels), where=usual > 0)[:, None]
     rank = min(n_channels, max(2, n_channels // 10))
     result = np.zeros(n_times)
-    for start in range(0, n_times - 1, 20_000):
-        ratios = np.abs(np.diff(data[:, start : start + 20_001])) * scale
-        ratios = np.nan_to_num(ratios.T.astype(np.float32, order="C"), copy=False, posinf=0)
-        result[start + 1 : start + 20_001] = np.sort(ratios, axis=1)[:, -rank]
+    for start in range(0, n_times - 1, 2000):
+        ratios = np.diff(data[:, start : start + 2001]) * scale
+        ratios = np.abs(ratios.T, dtype=np.float32, order="C")
+        ratios[~np.isfinite(ratios)] = 0
+        ratios.sort(axis=1)
+        result[start + 1 : start + 2001] = ratios[:, -rank]
     return result
 
 

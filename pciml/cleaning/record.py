@@ -26,6 +26,11 @@ class Cleaned:
     rounds: tuple[Round, ...]
     positions: dict[str, np.ndarray]  # of the recorded scalp electrodes
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Pickling unlocks the times, and MNE then refuses to save the epochs.
+        state["epochs"].times.flags.writeable = False
+        self.__dict__.update(state)
+
 
 def read_record(path: str | Path) -> dict[str, Any]:
     """Read a ``NAME-cleaning.json``."""

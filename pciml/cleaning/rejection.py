@@ -16,6 +16,7 @@ from pciml.io import canonical_name
 MICROVOLTS = "\N{MICRO SIGN}V"
 # Evoked artefacts vary from pulse to pulse, and are no reason to drop a channel or trial.
 EVOKED_ARTEFACT_END_MS = 50
+UNSTEADY_SHARE = 0.15
 _JUDGED = Filter(band_hz=(1, 100), notch_hz=MAINS_HZ)
 
 
@@ -62,16 +63,37 @@ def channel_faults(trials_uv: np.ndarray, options: Channels) -> dict[int, str]:
     return faults
 
 
+def _peaks(
+    trials_uv: np.ndarray, names: Sequence[str], *, spare_eyes: bool
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Trials x channels: peaks, their ratio to the channel's usual one, and that without blinks."""
+    peaks = np.maximum(trials_uv.max(axis=-1), -trials_uv.min(axis=-1))
+    ratios = peaks / np.maximum(np.median(peaks, axis=0), np.median(peaks) / 10 + 1e-9)
+    near_eyes = np.array([name.startswith(("Fp", "AF")) or name in ("F7", "F8") for name in names])
+    # The eyes never show on one electrode alone.
+    second_highest = np.sort(peaks, axis=1)[:, -min(2, len(names)), None]
+    return peaks, ratios, np.where(spare_eyes & near_eyes & (peaks < 3 * second_highest), 0, ratios)
+
+
+def unsteady_channels(
+    trials_uv: np.ndarray, names: Sequence[str], options: Trials
+) -> dict[int, str]:
+    """Channels that would cost many trials which are otherwise good."""
+    peaks, ratios, single = _peaks(trials_uv, names, spare_eyes=True)
+    outsize = (single > options.one_channel_ratio) | (peaks > options.max_uv)
+    otherwise_good = np.median(ratios, axis=1, keepdims=True) <= options.most_channels_ratio
+    counts = np.sum(outsize & otherwise_good, axis=0)
+    return {
+        channel: f"unsteady: outsize peaks in {counts[channel]} of {len(peaks)} trials"
+        for channel in np.flatnonzero(counts > max(2, UNSTEADY_SHARE * len(peaks))).tolist()
+    }
+
+
 def trial_faults(
     trials_uv: np.ndarray, names: Sequence[str], options: Trials, *, spare_eyes: bool
 ) -> dict[int, str]:
     """Trials with an outsize peak. ``spare_eyes`` leaves blinks in, for ICA to remove."""
-    peaks = np.maximum(trials_uv.max(axis=-1), -trials_uv.min(axis=-1))
-    ratios = peaks / np.maximum(np.median(peaks, axis=0), np.median(peaks) / 10 + 1e-9)
-    near_eyes = [name.startswith(("Fp", "AF")) or name in ("F7", "F8") for name in names]
-    # The eyes never show on one electrode alone.
-    second_highest = np.sort(peaks, axis=1)[:, -min(2, len(names)), None]
-    single = np.where(spare_eyes & np.array(near_eyes) & (peaks < 3 * second_highest), 0, ratios)
+    peaks, ratios, single = _peaks(trials_uv, names, spare_eyes=spare_eyes)
     faults = {}
     for row in range(len(peaks)):
         if peaks[row].max() > options.max_uv:
@@ -144,7 +166,9 @@ def judge_channels(
     batch: Batch, info: mne.Info, recipe: Recipe, overrule: Overrule
 ) -> list[dict[str, Any]]:
     names, options = info.ch_names, recipe.channels
-    faults = channel_faults(background(batch.data, batch.times_ms, recipe), options)
+    trials_uv = background(batch.data, batch.times_ms, recipe)
+    faults = unsteady_channels(trials_uv, names, recipe.trials)
+    faults |= channel_faults(trials_uv, options)
     faults |= batch.channel_faults
     faults |= {names.index(name): "marked as bad in the file" for name in info["bads"]}
     drop, keep = (

@@ -8,8 +8,8 @@ from pciml.cleaning.filters import MAINS_HZ
 from pciml.errors import InputError, notify
 from pciml.measures.windows import check_times
 
-# No brain has responded by 3 ms, and a zero-phase filter spreads a pulse to before its time.
-PULSE_MS = (-15, 3)
+# No brain has responded by 3 ms, and a filter or a late trigger moves a pulse to before its time.
+PULSE_MS = (-50, 3)
 RESPONSE_START_MS = 10
 JUMP_MS = (-50, 300)
 
@@ -32,9 +32,9 @@ def _finding(average_volts: ArrayLike, times_ms: ArrayLike) -> str | None:
     data = np.atleast_2d(np.asarray(average_volts, dtype=float)) * 1e6
     times = np.asarray(times_ms, dtype=float)
     sfreq = check_times(times, data.shape[-1])
-    quiet = times < JUMP_MS[0]
+    quiet = times < PULSE_MS[0]
     if not quiet.any():
-        quiet = times <= max(times[0], PULSE_MS[0])
+        quiet = times <= times[0]
     size = np.abs(data - np.median(data[:, quiet], axis=1, keepdims=True))
     return _too_early(size, times, quiet) or _jump(data, size, times, sfreq)
 
@@ -81,7 +81,8 @@ def notice_spikes(average_volts: np.ndarray, times_ms: np.ndarray, cut: np.ndarr
     """A recharge spike shows only before the low-pass, which makes it look like a response."""
     smooth = ndimage.median_filter(average_volts, size=(1, 7), mode="nearest")
     spikes = np.abs(average_volts - smooth) * ~ndimage.binary_dilation(cut, iterations=3)
-    limits = np.maximum(np.abs(smooth).max(axis=1) / 2, 20 * np.median(spikes, axis=1))
+    heights = np.ptp(smooth[:, ~cut], axis=1)
+    limits = np.maximum(heights / 3, 20 * np.median(spikes, axis=1))
     spikes *= spikes > np.maximum(limits, 5e-6)[:, None]
     if spikes.any():
         at_ms = times_ms[spikes.max(axis=0).argmax()]
