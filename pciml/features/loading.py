@@ -49,6 +49,9 @@ class Loader:
             key += [self.recipe.model_dump(), overrule.model_dump(), cleaning.ALGORITHM_VERSION]
         return digest(key)
 
+    def recipe_content(self) -> dict[str, Any] | None:
+        return self.recipe.model_dump(mode="json", exclude_none=True) if self.recipe else None
+
     def read(self, source: Any) -> Any:
         if isinstance(source, Path):
             return io.read_recording(source, condition=self.condition, unit=self.unit)

@@ -96,7 +96,7 @@ def quality_figures(
     recording: Recording, limits: QualityLimits, evoked: bool, random_state: int
 ) -> dict[str, Any]:
     """The fields of `Quality` that come from the data."""
-    windows = {"baseline_ms": limits.baseline_ms, "response_ms": limits.response_ms}
+    windows: dict[str, Any] = {"baseline_ms": limits.baseline_ms, "response_ms": limits.response_ms}
     snr = p = None
     if evoked and recording.kind != "continuous":
         snr = response_snr(recording.average, recording.times_ms, **windows)

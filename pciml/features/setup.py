@@ -84,7 +84,7 @@ class Setup(io.Settings):
             return sorted({each[key] for each in seen})
 
         montages = {tuple(needed or each["channels"]) for each in seen}
-        references = ["any"] if needed else distinct("reference")
+        references: list[Any] = ["any"] if needed else distinct("reference")
         spans = [each["span_ms"] or (None, None) for each in seen]
         return cls(
             channels=list(next(iter(montages))) if len(montages) == 1 else None,
@@ -146,7 +146,7 @@ class Setup(io.Settings):
         return recording.resampled(lower[-1])
 
     def _check_filter(self, recording: Recording) -> None:
-        """No filter is applied here: the training recordings' own cannot be rebuilt from a header."""
+        """None is applied: the training recordings' filter cannot be rebuilt from a header."""
         highpass, nyquist = recording.passband_hz[0], recording.sfreq / 2
         lowpass = min(recording.passband_hz[1], nyquist)
         trained = f"a high-pass of {_span(self.highpass_hz)} Hz and a low-pass of "

@@ -21,7 +21,8 @@ from pciml.workers import SERIAL, Workers
 
 # The recording is of another sort than the measure takes; nothing is wrong with either.
 UNSUPPORTED = (
-    "needs_trials", "needs_positions", "needs_response", "needs_spontaneous", "too_few_channels",
+    "needs_trials", "needs_positions", "needs_scalp_eeg", "needs_response", "needs_spontaneous",
+    "too_few_channels", "too_few_trials",
 )  # fmt: skip
 QUALITY_VERSION = 1
 

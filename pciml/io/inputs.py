@@ -73,7 +73,8 @@ def find_inputs(
 ) -> Inputs:
     """Resolve one input or a list. The column options are those of `read_cohort`."""
     options = options or TableOptions()
-    tables, sources, cohort_files = [], [], []
+    sources: list[Any] = []
+    tables, cohort_files = [], []
     several = (
         isinstance(inputs, Iterable) and not isinstance(inputs, str) and not hasattr(inputs, "info")
     )
@@ -81,9 +82,13 @@ def find_inputs(
         if not isinstance(item, str | os.PathLike):
             tables.append(pd.DataFrame({"file": [f"recording {len(sources) + 1}"]}))
             sources.append(item)
-        elif Path(item).exists() and is_cohort(item, options=options):
+        elif Path(item).exists() and is_cohort(Path(item), options=options):
             cohort = read_cohort(
-                item, options=options, need_files=need_files, required=required, numeric=numeric
+                Path(item),
+                options=options,
+                need_files=need_files,
+                required=required,
+                numeric=numeric,
             )
             spelling = {cohort.column(name): name for name in (*required, *numeric)}
             tables.append(cohort.table.rename(columns=spelling))

@@ -99,7 +99,9 @@ class Model:
                 "a subject column and those.",
                 "unknown_column",
             )
-        table = measuring and feature_table(
+        if measuring is None:
+            return verdicts(self.content, inputs.table, None), None
+        table = feature_table(
             inputs.sources,
             measuring,
             self._loader(loader),

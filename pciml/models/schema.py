@@ -49,7 +49,7 @@ class Term(Settings):
 
 
 class Calibration(Settings):
-    """probability = 1 / (1 + exp(-slope x score)), where ``prevalence`` of patients are positive."""
+    """probability = 1 / (1 + exp(-slope x score)), where this share of patients is positive."""
 
     slope: Annotated[float, Field(gt=0)]
     prevalence: Annotated[float, Field(ge=0, le=1)]

@@ -37,7 +37,7 @@ def verdicts(model: ModelFile, given: pd.DataFrame, measured: FeatureTable | Non
     patients = patient_keys(model, given)
     pooled = values[usable].groupby(patients[usable]).transform(model.aggregate or "max")
     pooled = pooled.reindex(frame.index)
-    score = model.intercept + sum(
+    score: pd.Series = model.intercept + sum(
         term.coefficient * (pooled[term.name] - term.mean) / term.scale for term in model.terms
     )
     found = _doubts(model, frame, pooled)

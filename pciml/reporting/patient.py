@@ -72,14 +72,20 @@ def _verdict(model: ModelFile, rows: pd.DataFrame) -> dict[str, Any]:
             "below_noise_floor",
             "outside_training_range",
         }
-        finding = f"This resembles the model's {first['prediction']} group{', but not clearly' if unsure else ''}."
+        finding = (
+            f"This resembles the {first['prediction']} "
+            f"group{', but not clearly' if unsure else ''}."
+        )
         percent = 100 * first["probability"]
         share = "over 99" if percent > 99 else "under 1" if percent < 1 else f"{percent:.0f}"
         explanation = f"The probability of {model.target.names[1]} is {share} %. "
     if cutoff := model.cutoff:
         value = _value(model, first, model.terms[0])
         side = "above" if value > cutoff.value else "below"
-        explanation += f"{cutoff.feature} is {words.amount(value)}, {side} the cut-off of {words.amount(cutoff.value)}. "
+        explanation += (
+            f"{cutoff.feature} is {words.amount(value)}, {side} the cut-off of "
+            f"{words.amount(cutoff.value)}. "
+        )
     if len(used) > 1:
         explanation += f"It is based on the {model.aggregate} of {len(used)} recordings."
     terms = [term for term in model.terms if term.level is None][:MOST_PANELS]
@@ -105,7 +111,7 @@ def _plot_values(model: ModelFile, terms: Sequence[Term], rows: pd.DataFrame) ->
     for number, term in enumerate(terms):
         axes = tidy(figure.add_subplot(n_rows, per_row, number + 1))
         for height, (group, colour) in enumerate(
-            zip(term.quantiles.values(), (BLUE, ORANGE), strict=False)
+            zip(term.quantiles.values(), (ORANGE, BLUE), strict=False)
         ):
             _, lowest, lower, median, upper, highest, _ = group
             axes.plot([lowest, highest], [height] * 2, color=colour, linewidth=1.5)
@@ -146,7 +152,8 @@ def _recording(
         if pd.notna(row.get(f"{name}_low")):
             interval = {"value": value, "low": row[f"{name}_low"], "high": row[f"{name}_high"]}
             figures.append(
-                f"{name} {words.with_interval(interval, words.amount)}, noise floor {words.amount(row[f'{name}_floor'])}."
+                f"{name} {words.with_interval(interval, words.amount)}, noise floor "
+                f"{words.amount(row[f'{name}_floor'])}."
             )
         elif pd.notna(value):
             figures.append(f"{name} {words.amount(value) if isinstance(value, float) else value}.")
@@ -155,7 +162,10 @@ def _recording(
         message = message.replace(sentence, "")
     caption = "The response on every channel."
     if "curves" in pictured:
-        caption += " Beside it, PCI-ST in subsets of the trials: a curve that still rises means that more pulses would help."
+        caption += (
+            " Beside it, PCI-ST in subsets of the trials: a curve that still rises means that "
+            "more pulses would help."
+        )
     return {
         "name": PurePath(row["file"]).name
         if pd.notna(row.get("file"))

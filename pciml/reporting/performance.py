@@ -21,8 +21,8 @@ def plot_classification(
     y: np.ndarray, curves: Mapping[str, HeldOut], names: Sequence[str], prevalence: float
 ) -> Figure:
     """ROC curves of all ``curves``; the confusion matrix and the calibration of the first."""
-    figure = new_figure(8.4, 3.5)
-    roc, confusion, calibration = figure.subplots(1, 3, width_ratios=[1.15, 0.85, 1])
+    figure = new_figure(8.4, 3.3)
+    roc, confusion, calibration = figure.subplots(1, 3, width_ratios=[1, 0.85, 1])
     grid = np.linspace(0, 1, 201)
     for number, (name, held_out) in enumerate(curves.items()):
         roc.plot(
@@ -61,7 +61,7 @@ def _mean_roc(y: np.ndarray, held_out: HeldOut, grid: np.ndarray) -> np.ndarray:
 
 def _unit_square(axes: Axes, x: str, y: str, title: str) -> None:
     axes.plot([0, 1], [0, 1], color="#bbb", linewidth=0.8, zorder=0)
-    tidy(axes).set(xlabel=x, ylabel=y, xlim=(-0.02, 1.02), ylim=(-0.02, 1.02), aspect="equal")
+    tidy(axes).set(xlabel=x, ylabel=y, xlim=(-0.02, 1.02), ylim=(-0.02, 1.02))
     axes.set_title(title, fontsize=10)
 
 
@@ -69,9 +69,9 @@ def _confusion(axes: Axes, y: np.ndarray, held_out: HeldOut, names: Sequence[str
     called = (held_out.scores > 0).mean(axis=0)
     counts = np.array([[(1 - called)[rows].sum(), called[rows].sum()] for rows in (~y, y)])
     shares = counts / counts.sum(axis=1, keepdims=True)
-    axes.imshow(shares, cmap="Blues", vmin=0, vmax=1)
+    axes.imshow(shares, cmap="Blues", vmin=0, vmax=1, aspect="auto")
     for (row, column), share in np.ndenumerate(shares):
-        text = f"{round(counts[row, column], 1):g}\n{share:.0%}"
+        text = f"{counts[row, column].round(1):g}\n{share:.0%}"
         axes.text(
             column, row, text, ha="center", va="center", color="white" if share > 0.6 else "black"
         )

@@ -38,7 +38,8 @@ def training_page(
     groups = search = None
     if not model.target.numeric:
         strongest = _by_merit(metrics)[:MOST_PANELS]
-        labels = pd.Series(model.target.decode(y), name=model.target.column)
+        positive_first = pd.CategoricalDtype(model.target.names[::-1])
+        labels = pd.Series(model.target.decode(y), name=model.target.column, dtype=positive_first)
         groups = plot_groups(features[[name for name in features if name in strongest]], labels)
     if trials is not None:
         search = plot_search(metrics["search"], trials, content["merit_name"])

@@ -48,7 +48,10 @@ def question(target: Mapping[str, Any]) -> str:
     if not target["positive"]:
         return target["column"]
     if target["change_from"]:
-        return f"a rise of {target['min_change']:g} or more from {target['change_from']} to {target['column']}"
+        return (
+            f"a rise of {target['min_change']:g} or more from {target['change_from']} to "
+            f"{target['column']}"
+        )
     positive, negative = (" or ".join(target[key]) for key in ("positive", "negative"))
     return f"{target['column']}, {positive} against {negative}"
 
@@ -60,6 +63,8 @@ def headline(metrics: Mapping[str, Any]) -> str:
         f"{with_interval(metrics.get(key))} in {metrics['included']['patients']} "
         f"{'simulated ' if metrics['simulated'] else ''}patients."
     )
+    if left_out := metrics["included"]["left_out"]:
+        text += f" Rows left out: {', '.join(f'{n} ({why})' for why, n in left_out.items())}."
     if cutoff := metrics.get("cutoff"):
         text += f" Cut-off of {cutoff['feature']}: {with_interval(cutoff, amount)}."
     if test := metrics.get("permutation"):
@@ -97,11 +102,15 @@ def measure_text(measure: Measure) -> str:
             )
         embedding = ""
         if measure.embed_dim > 1:
-            embedding = f", delay embedding in {measure.embed_dim} dimensions {measure.embed_delay} samples apart"
+            embedding = (
+                f", delay embedding in {measure.embed_dim} dimensions {measure.embed_delay} "
+                "samples apart"
+            )
         return (
             f"PCI-ST (Comolatti et al. 2019) was computed from the trial average{picked}"
             f"{' after ' + ' and '.join(steps) if steps else ''}, with a baseline of "
-            f"{extent(measure.baseline_ms)} ms, a response window of {extent(measure.response_ms)} ms, "
+            f"{extent(measure.baseline_ms)} ms, a response window of {extent(measure.response_ms)} "
+            "ms, "
             f"components holding {measure.max_var:g} % of the variance with an SNR above "
             f"{measure.min_snr:g}, k = {measure.k:g} and {measure.n_steps} thresholds{embedding}."
         )
@@ -109,7 +118,8 @@ def measure_text(measure: Measure) -> str:
         return (
             f"PCI-LZ (Casali et al. 2013) was computed{picked} at {measure.resample_hz:g} Hz from "
             f"weighted minimum-norm estimates of {measure.n_sources} sources in a three-sphere "
-            f"template head, thresholded by a {measure.test} test ({measure.n_resamples} resamples, "
+            f"template head, thresholded by a {measure.test} test ({measure.n_resamples} "
+            "resamples, "
             f"alpha = {measure.alpha:g}; baseline {extent(measure.baseline_ms)} ms, response "
             f"{extent(measure.response_ms)} ms)."
         )
@@ -149,7 +159,8 @@ def methods_text(
     steps = []
     if len(metrics["features"]) > learner.n_best:
         steps.append(
-            f"at most {learner.n_best} features were selected by their absolute correlation with {select_by or 'the target'}"
+            f"at most {learner.n_best} features were selected by their absolute correlation with "
+            f"{select_by or 'the target'}"
         )
     if "clinical columns alone" in metrics.get("comparisons", {}):
         clinical = dict.fromkeys(
@@ -162,15 +173,18 @@ def methods_text(
         else "class-balanced linear SVM (squared hinge loss"
     )
     steps.append(
-        f"inputs were standardised and a {machine}, C {'searched' if search else f'= {learner.C:g}'}) was fitted"
+        f"inputs were standardised and a {machine}, C "
+        f"{'searched' if search else f'= {learner.C:g}'}) was fitted"
     )
     if not numeric:
         rule = CUTOFF_RULES.get(learner.cutoff.casefold(), f"the requirement {learner.cutoff}")
         steps.append(
-            f"the cut-off was set by {rule}, and a sigmoid through it was calibrated by inner cross-validation"
+            f"the cut-off was set by {rule}, and a sigmoid through it was calibrated by inner "
+            "cross-validation"
         )
     text.append(
-        f"Performance in {model.validation.n_patients} patients was estimated by {model.validation.method}."
+        f"Performance in {model.validation.n_patients} patients was estimated by "
+        f"{model.validation.method}."
     )
     text.append(f"Within each training fold, {'; '.join(steps)}.")
     if search:
@@ -188,6 +202,7 @@ def methods_text(
     )
     if test := metrics.get("permutation"):
         text.append(
-            f"The whole procedure was repeated on {test['n']} permutations of the labels over patients."
+            f"The whole procedure was repeated on {test['n']} permutations of the labels over "
+            "patients."
         )
     return " ".join(text)

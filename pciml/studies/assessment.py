@@ -10,12 +10,32 @@ import pandas as pd
 
 from pciml.learning.cutoffs import predictive_values
 from pciml.learning.metrics import auc_difference, performance
-from pciml.learning.targets import label_text
+from pciml.learning.targets import Target, label_text
 from pciml.learning.validation import HeldOut
 
 METRICS_FORMAT_VERSION = 1
 TABLE_METRICS = ("auc", "accuracy", "sensitivity", "specificity", "f1", "r", "mae", "r2")
 EXPORTED = "exported model"
+
+
+def included(
+    subjects: pd.Series, labels: pd.Series, reasons: pd.Series, target: Target
+) -> dict[str, Any]:
+    """Who was included, and who was left out and why. ``reasons`` is "" for a row that was used."""
+    used = reasons == ""
+    left_out = reasons[~used].value_counts().to_dict()
+    by_class = {}
+    if not target.numeric:
+        by_class = (
+            subjects[used].groupby(target.decode(labels[used].to_numpy())).nunique().to_dict()
+        )
+    return {
+        "rows": len(reasons),
+        "rows_used": int(used.sum()),
+        "patients": subjects[used].nunique(),
+        "patients_by_class": by_class,
+        "left_out": left_out,
+    }
 
 
 def estimates(y: np.ndarray, subjects: np.ndarray, held_out: HeldOut, seed: int) -> dict[str, Any]:

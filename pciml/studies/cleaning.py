@@ -70,7 +70,7 @@ def clean(inputs: Any, **options: Any) -> Result:
         recordings={
             path: e.facts.get("input_sha256") for path, e in zip(found.paths, entries, strict=True)
         },
-        recipe=loader.recipe and loader.recipe.model_dump(mode="json", exclude_none=True),
+        recipe=loader.recipe_content(),
     )
     store_experiment(out / FILE_NAME, text)
     table = found.table.filter(["subject", "file"]).join(results)

@@ -113,7 +113,6 @@ class Measured:
             tables=[plan.cohort.source],
             recordings=hashes,
             features=plan.feature_set and plan.feature_set.content(),
-            recipe=plan.loader.recipe
-            and plan.loader.recipe.model_dump(mode="json", exclude_none=True),
+            recipe=plan.loader.recipe_content(),
             **documents,
         )

@@ -7,11 +7,11 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from pciml.errors import InputError, notify
+from pciml.errors import InputError
 from pciml.learning.cases import Cases, each_split, subject_codes
 from pciml.learning.cutoffs import parse_rule
 from pciml.learning.svm import Learner
-from pciml.learning.targets import Target, label_text
+from pciml.learning.targets import Target
 from pciml.learning.validation import Splitter
 from pciml.studies.cohorts import Plan
 from pciml.studies.options import TrainOptions
@@ -169,7 +169,8 @@ class Design:
             if values.nunique() > MOST_LEVELS or values.nunique() > len(values) / 2:
                 raise InputError(
                     f"The clinical column '{name}' is text with {values.nunique()} different "
-                    "values, too many for a category. If it holds numbers, mend those that are not.",
+                    "values, too many for a category. If it holds numbers, mend those that are "
+                    "not.",
                     "bad_table",
                 )
             columns |= {(name, level): (values == level) * 1.0 for level in sorted(values.unique())}
@@ -204,22 +205,7 @@ class Design:
         options = self.options
         if options.leave_out:
             return f"leave-one-{self.plan.cohort.column(options.leave_out)}-out cross-validation"
-        return f"stratified {options.folds}-fold cross-validation by patient, repeated {options.repeats} times"
-
-    def included(self) -> dict[str, Any]:
-        """Who was included, and who was left out and why."""
-        left_out = self.reasons[self.reasons != ""].value_counts().to_dict()
-        if left_out:
-            counts = ", ".join(f"{count} ({why})" for why, count in left_out.items())
-            notify(f"Rows left out: {counts}.")
-        by_class = {}
-        if not self.target.numeric:
-            labels = self.target.decode(self.target.encode(self.table).to_numpy())
-            by_class = self.table.groupby(labels)["subject"].nunique().to_dict()
-        return {
-            "rows": len(self.reasons),
-            "rows_used": len(self.rows),
-            "patients": self.table["subject"].nunique(),
-            "patients_by_class": {label_text(label): n for label, n in by_class.items()},
-            "left_out": left_out,
-        }
+        return (
+            f"stratified {options.folds}-fold cross-validation by patient, repeated "
+            f"{options.repeats} times"
+        )

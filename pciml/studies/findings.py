@@ -61,7 +61,10 @@ class Findings:
 
     @cached_property
     def included(self) -> dict[str, Any]:
-        return self.design.included()
+        table, target = self.design.plan.cohort.table, self.design.target
+        return assessment.included(
+            table["subject"], target.encode(table), self.design.reasons, target
+        )
 
     @cached_property
     def estimates(self) -> dict[str, Any]:
@@ -87,12 +90,12 @@ class Findings:
         features = setup = None
         if self.feature_set:
             features, setup = export.guarded_features(self.feature_set, terms, self.setups.tolist())
-        recipe, measures = design.plan.loader.recipe, features.measures if features else {}
+        measures = features.measures if features else {}
         content = ModelFile(
             target=design.target,
             aggregate=design.options.aggregate,
-            recipe=recipe and recipe.model_dump(mode="json", exclude_none=True),
-            features=features and features.content(),
+            recipe=design.plan.loader.recipe_content(),
+            features=features.content() if features else None,
             setup=setup,
             terms=terms,
             intercept=rule.intercept,
@@ -195,23 +198,20 @@ class Findings:
             table["prediction"] = design.target.decode(probability > 0.5)
             table["probability"] = probability
             table["share_positive"] = (held_out.scores > 0).mean(axis=0)
-        table = table.join(self.inputs(), rsuffix="_input")
+        table = table.join(self.inputs().rename(columns=lambda name: f"{name}_input" if name in table else name))
         return table.assign(simulated="yes") if self.measured.simulated else table
 
     def pipeline(self) -> Pipeline:
         """From recordings; or, with --columns or --clinical, from a matrix of all the inputs."""
         learner, cases, target = self.learner, self.cases, self.design.target
-        shared = {"C": learner.C, "n_best": learner.n_best, "n_clinical": cases.n_clinical}
-        svm = (
-            SVMRegressor(**shared)
+        svm: Any = (
+            SVMRegressor()
             if cases.numeric
-            else SVMClassifier(  # type: ignore[arg-type]
-                **shared,
-                cutoff=learner.cutoff,
-                pos_label=target.names[1],
-                random_state=learner.random_state,  # type: ignore[arg-type]
+            else SVMClassifier(
+                cutoff=learner.cutoff, pos_label=target.names[1], random_state=learner.random_state
             )
         )
+        svm.set_params(C=learner.C, n_best=learner.n_best, n_clinical=cases.n_clinical)
         svm.fit(cases.X, target.decode(cases.y), cases.subjects, cases.guide)
         if self.feature_set is None or cases.n_clinical:
             return Pipeline([("svm", svm)])

@@ -57,7 +57,7 @@ def measure(inputs: Any, **options: Any) -> Result:
             tables=found.cohort_files,
             recordings=dict(zip(found.paths, measured.content_hashes, strict=True)),
             features=feature_set.content(),
-            recipe=loader.recipe and loader.recipe.model_dump(mode="json", exclude_none=True),
+            recipe=loader.recipe_content(),
         )
         store_experiment(given.out.with_suffix(".experiment.toml"), text)
         summary.append(f"Table: {given.out}")

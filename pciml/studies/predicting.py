@@ -2,6 +2,7 @@
 
 import os
 import re
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import Any
 import pandas as pd
 
 from pciml import io
+from pciml.errors import InputError
 from pciml.features.cache import Entry
 from pciml.features.feature_sets import FeatureSet
 from pciml.features.jobs import attempt
@@ -41,7 +43,7 @@ def predict(model: str | os.PathLike, inputs: Any, **options: Any) -> Result:
     loader = common.loader_for(given, found)
     if given.out:
         protect_inputs([given.out / "predictions.csv"], found.cohort_files)
-        common.make_folder(given.out)
+        make_folder(given.out)
 
     uncertainty = given.uncertainty or given.out is not None
     table, measured = loaded._assess(
@@ -59,9 +61,7 @@ def predict(model: str | os.PathLike, inputs: Any, **options: Any) -> Result:
     if given.out:
         io.write_csv(given.out / "predictions.csv", table)
         pages = _write_pages(given, given.out, loaded, found, loader, table, measured, predictive)
-        store_experiment(
-            given.out / FILE_NAME, experiment("predict", given, given.out, found, loader, measured)
-        )
+        store_run("predict", given, given.out, found, loader, measured)
         summary.append(
             f"Page: {pages[0]}" if len(pages) == 1 else f"{len(pages)} pages: {given.out}"
         )
@@ -71,24 +71,34 @@ def predict(model: str | os.PathLike, inputs: Any, **options: Any) -> Result:
     return Result(table, n_failed, summary, nothing_done=nothing)
 
 
-def experiment(
+def make_folder(out: Path) -> None:
+    if (out / "model.json").exists():
+        raise InputError(
+            f"{out} holds a training's results, which would be overwritten. Choose another --out.",
+            "would_overwrite",
+        )
+    common.make_folder(out)
+
+
+def store_run(
     verb: str,
     given: Applying,
     out: Path,
     found: Inputs,
     loader: Loader,
     measured: FeatureTable | None,
-) -> str:
+) -> None:
     hashes = dict(zip(found.paths, measured.content_hashes, strict=True)) if measured else {}
     model_file = given.model / "model.json" if given.model.is_dir() else given.model
-    return experiment_text(
+    text = experiment_text(
         verb,
         given,
         out,
         tables=[model_file, *found.cohort_files],
         recordings=hashes,
-        recipe=loader.recipe and loader.recipe.model_dump(mode="json", exclude_none=True),
+        recipe=loader.recipe_content(),
     )
+    store_experiment(out / FILE_NAME, text)
 
 
 def _write_pages(
@@ -139,15 +149,10 @@ def _picture_data(features: FeatureSet | None, loader: Loader, source: Path) -> 
     if not (features and features.evoked):
         return Entry()
     facts: dict[str, Any] = {"times_ms": recording.times_ms, "average": recording.average}
-    if recording.kind == "epochs":
-        tables = [(n, m) for n, m in features.measures.items() if isinstance(m, PCIst)]
-        for name, measure in tables:
+    curves = []
+    for name, measure in features.measures.items():
+        if isinstance(measure, PCIst):
             prefix = features.columns(name)[0].removesuffix(measure._columns()[0])
-            curve = attempt(
-                lambda m=measure: Entry(facts={"curve": m.trial_curve(recording)})
-            ).facts  # type: ignore[misc]
-            if curve:
-                facts["curves"] = pd.concat(
-                    [facts.get("curves"), curve["curve"].add_prefix(prefix)], axis=1
-                )
-    return Entry(facts=facts)
+            with suppress(InputError):  # an average, or too few trials
+                curves.append(measure.trial_curve(recording).add_prefix(prefix))
+    return Entry(facts=facts | ({"curves": pd.concat(curves, axis=1)} if curves else {}))

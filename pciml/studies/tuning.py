@@ -148,7 +148,8 @@ def _candidates(space: Space, design: Design) -> dict[str, np.ndarray]:
         invalid = np.isnan(values).any(axis=(0, -1)).mean()
         if invalid:
             notify(
-                f"{invalid:.0%} of the candidates for {name} cannot be measured in every recording; their trials fail."
+                f"{invalid:.0%} of the candidates for {name} cannot be measured in every "
+                "recording; their trials fail."
             )
     return {name: design.pool(found.pop(name)) for name in list(found)}
 
@@ -165,7 +166,7 @@ def _summary(search: Search, nested: Nested) -> dict[str, Any]:
     return {
         "n_trials": search.n_trials,
         "inner_folds": search.inner_folds,
-        "inner_score": float(np.mean([winner.value for winner in winners])),
+        "inner_score": float(np.mean([winner.values[0] for winner in winners])),
         "final_inner_score": best_trial(final).value,
         "best_parameters": best_trial(final).user_attrs["choices"],
         "wins": wins,

@@ -1,0 +1,42 @@
+import io
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+
+from pciml.cli import main
+
+QUICK = {"folds": 3, "repeats": 2, "jobs": 1, "tracking_uri": "none"}
+QUICK_FLAGS = ["--folds", 3, "--repeats", 2, "--jobs", 1, "--tracking-uri", "none"]
+
+
+def command(capsys, *arguments):
+    """Exit status, the table on standard output, and standard error."""
+    try:
+        status = main([str(each) for each in arguments])
+    except SystemExit as stop:
+        status = stop.code
+    out, errors = capsys.readouterr()
+    return status, pd.read_csv(io.StringIO(out)) if out else None, errors
+
+
+def start(*arguments, **options):
+    """The command in a process of its own."""
+    return subprocess.Popen(
+        [sys.executable, "-m", "pciml", *map(str, arguments)],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        **options,
+    )
+
+
+def read_json(path):
+    return json.loads(Path(path).read_text("utf-8"))
+
+
+def with_absolute_files(cohort):
+    table = pd.read_csv(cohort)
+    return table.assign(file=[str(cohort.parent / name) for name in table["file"]])

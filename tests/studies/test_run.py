@@ -1,0 +1,59 @@
+import shutil
+from pathlib import Path
+
+import pytest
+
+from pciml import InputError, studies
+from pciml.studies.experiments import read_experiment
+
+EXAMPLES = sorted((Path(__file__).parents[2] / "experiments").glob("*.toml"))
+
+
+@pytest.mark.filterwarnings("ignore::pciml.InputWarning")
+@pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.stem)
+def test_the_examples_run(example, averages):
+    verb, options = read_experiment(example)
+    quick = (
+        {"patients": 3}
+        if verb == "simulate"
+        else {"cohort": averages, "tracking_uri": "none", "repeats": 1, "folds": 3}
+    )
+    quick |= {"trials": 5} if verb == "tune" else {}
+    result = getattr(studies, verb)(**options | quick | {"out": "out", "jobs": 1})
+    assert result.n_failed == 0 and Path("out/experiment.toml").exists()
+
+
+def test_a_users_file_is_read_as_windows_saves_it_and_is_never_overwritten(table):
+    Path("Data").mkdir()
+    shutil.move(table, "Data/table.csv")
+    text = (
+        "Verb = 'Train'\r\ncohort = 'data\\table.csv'\r\ntarget = 'diagnosis'\r\ncolumns = "
+        "'good'\r\nrepeats = 1\r\ntracking-uri = 'none'\r\nout = '.'\r\n"
+    )
+    Path("experiment.toml").write_bytes(text.encode("utf-16"))
+    assert studies.run("experiment.toml").metrics["auc"]["value"] > 0.8
+    assert Path("experiment.toml").read_bytes() == text.encode("utf-16")
+    assert read_experiment(Path("experiment-as-run.toml"))[1]["columns"] == ["good"]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("cohort = 'a.csv'", 'verb = "train"'),
+        ("verb = 'trian'", "Did you mean 'train'"),
+        ("verb = 'simulate'\nout = 'a'\npatient = 3", "Did you mean 'patients'"),
+        ("verb = 'train'", "(?s)cohort.*required"),
+        ("format_version = 9\nverb = 'train'", "Upgrade pciml"),
+    ],
+)
+def test_a_faulty_file_is_refused_by_name(text, message):
+    Path("mine.toml").write_text(text)
+    with pytest.raises(InputError, match=message) as error:
+        studies.run("mine.toml")
+    assert "mine.toml" in str(error.value)
+
+
+def test_simulate_never_overwrites_a_real_cohort():
+    Path("cohort.csv").write_text("subject,file\na,a.fif\n")
+    with pytest.raises(InputError, match="not a simulated cohort"):
+        studies.simulate(out=".", patients=3)
