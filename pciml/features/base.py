@@ -4,9 +4,9 @@ import functools
 import inspect
 import itertools
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from numbers import Real
-from typing import Annotated, Any, ClassVar, Self, TypeVar, get_type_hints
+from typing import Annotated, Any, ClassVar, Self, TypeVar, cast, get_type_hints
 
 import numpy as np
 import pydantic
@@ -174,9 +174,13 @@ class Measure(TransformerMixin, BaseEstimator):
         return clone(self).set_params(**parameters)
 
 
-@functools.cache
 def parameter_model(measure: type[Measure], python_only: bool = False) -> type[io.Settings]:
     """The settings model that a transformer's constructor describes."""
+    return _parameter_model(cast(Hashable, measure), python_only)
+
+
+@functools.cache
+def _parameter_model(measure: Any, python_only: bool) -> type[io.Settings]:
     types = get_type_hints(measure.__init__, include_extras=True)
     fields: dict[str, Any] = {
         name: (types[name], parameter.default)

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any, Self
 
@@ -109,7 +110,7 @@ class FeatureSet:
             }
             for name, measure in self.measures.items()
             if isinstance(measure, PCIst)
-            for column, band in zip(self.columns(name), measure.bands or [()], strict=True)
+            for column, band in zip_longest(self.columns(name), measure.bands or ())
         }
         design = pd.DataFrame.from_dict(rows, orient="index")
         return design.loc[:, design.nunique() > 1]

@@ -161,7 +161,7 @@ class PCIst(Measure):
         return [measures.band_pass(data, sfreq, b) for b in self.bands or ()] or [data], times_ms
 
     def _measure_grid(self, recording: Recording, grid: Mapping[str, Sequence]) -> np.ndarray:
-        def choices(names: Sequence[str]) -> dict[str, Sequence]:
+        def choices(names: Sequence[str]) -> dict[str, Any]:
             return {name: grid.get(name, [getattr(self, name)]) for name in names}
 
         filters = choices(("channels", "resample_hz", "bands"))

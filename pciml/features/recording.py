@@ -212,7 +212,7 @@ def as_recording(
     if isinstance(source, Recording):
         return source
     if isinstance(source, str | os.PathLike):
-        return from_mne(io.read_recording(source))
+        return from_mne(io.read_recording(os.fspath(source)))
     if isinstance(source, mne.io.BaseRaw | mne.BaseEpochs | mne.Evoked):
         return from_mne(io.standardize(source))
     data = as_floats(source) if isinstance(source, list | tuple | np.ndarray) else np.empty(())

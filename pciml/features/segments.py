@@ -74,18 +74,18 @@ def without_flat_channels(recording: Recording) -> Recording:
     return recording.pick(names[~flat].tolist())
 
 
-def all_channels_vary(recording: Recording, pieces: Sequence[np.ndarray], what: str) -> np.ndarray:
+def all_channels_vary(recording: Recording, pieces: Sequence[np.ndarray], what: str) -> list[bool]:
     """Which pieces, each channels x times, to keep. A drop-out must not pass for low complexity."""
     flat = np.array([is_flat(piece) for piece in pieces])
-    kept = ~flat.any(axis=1)
-    names = listing(list(compress(recording.channels, flat.any(axis=0))))
-    if not kept.any():
+    kept = [not row.any() for row in flat]
+    names = listing(np.array(recording.channels)[flat.any(axis=0)].tolist())
+    if not any(kept):
         raise InputError(
             f"In each of the {what}, a channel is flat ({names}). Mark these channels as bad.",
             "flat_channel",
         )
-    if not kept.all():
-        notify(f"{np.sum(~kept)} of {len(kept)} {what} were left out for a flat channel: {names}.")
+    if not all(kept):
+        notify(f"Left out {kept.count(False)} of {len(kept)} {what} with a flat channel: {names}.")
     return kept
 
 

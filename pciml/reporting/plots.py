@@ -22,6 +22,7 @@ from pciml.measures.windows import check_times
 from pciml.reporting.page import BLUE, COLOURS, GREY, ORANGE, new_figure, plain, tidy
 
 WIDTH = 8.4
+WINDOWS = ("baseline", "response")
 MOST_LABELS = 32
 MICROVOLT = "\N{MICRO SIGN}V"
 
@@ -56,37 +57,38 @@ def plot_response(
     axes.plot(times[shown], data[:, shown].T, color=BLUE, linewidth=0.5, alpha=0.6)
     _shade(axes, baseline_ms, response_ms)
     for name, window in (("baseline", baseline_ms), ("response", response_ms)):
-        axes.text(np.mean(window), 1.02, name, ha="center", transform=axes.get_xaxis_transform())
+        axes.text(sum(window) / 2, 1.02, name, ha="center", transform=axes.get_xaxis_transform())
     axes.set(xlabel="Time (ms)", ylabel=unit)
     return figure
 
 
-def plot_pcist(result: PCIstResult, *, n_components: int = 3) -> Figure:
+def plot_pcist(result: PCIstResult, *, n_components: int = 3, name: str = "PCI-ST") -> Figure:
     """All contributions, and a row for each of the ``n_components`` that add most.
 
     A row has the component, and its distance and transition matrices in baseline and response.
-    ``result`` is from `pciml.measures.pcist`, or one item of `PCIst.details`.
+    ``result`` is from `pciml.measures.pcist`, or one item of `PCIst.details`. ``name`` heads it.
     """
     _require(result, PCIstResult, "measures.pcist, or one item of PCIst.details")
     most = whole(n_components, "n_components", least=1)
     if not result.n_components:
         figure = new_figure(WIDTH, 0.5)
-        figure.suptitle(f"PCI-ST is 0. {result.reason}", fontsize=10)
+        figure.suptitle(f"{plain(name)} is 0. {result.reason}", fontsize=10)
         return figure
     shown = np.sort(np.argsort(-result.contributions, kind="stable")[:most])
     figure = new_figure(WIDTH, 1.6 + 1.2 * len(shown))
-    top, bottom = figure.subfigures(2, height_ratios=[1.05, 0.55 + 1.2 * len(shown)])
+    grid = figure.add_gridspec(2, height_ratios=[1.05, 0.55 + 1.2 * len(shown)])
+    top, bottom = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
     axes = tidy(top.subplots())
     numbers = np.arange(1, result.n_components + 1)
     axes.bar_label(axes.bar(numbers, result.contributions, color=BLUE), fmt="%.1f", fontsize=8)
     axes.set(xticks=numbers, xlim=(0.4, max(8, result.n_components) + 0.6), yticks=[])
     axes.set_ylim(0, 1.3 * result.contributions.max() or 1)
-    axes.set_title(f"PCI-ST is {result.value:.2f}: what each component adds", fontsize=10)
+    axes.set_title(f"{plain(name)} is {result.value:.2f}: what each component adds", fontsize=10)
 
     panels = bottom.subplots(len(shown), 5, width_ratios=[2, 1, 1, 1, 1], squeeze=False)
     for row, component in zip(panels, shown, strict=True):
         _draw_component(row, result, component)
-    titles = [f"{w}\n{kind}" for kind in ("distances", "transitions") for w in _WINDOWS]
+    titles = [f"{w}\n{kind}" for kind in ("distances", "transitions") for w in WINDOWS]
     for axes, title in zip(panels[0], ["component", *titles], strict=True):
         axes.set_title(title, fontsize=9)
     for axes in panels[-1]:
@@ -94,18 +96,15 @@ def plot_pcist(result: PCIstResult, *, n_components: int = 3) -> Figure:
     return figure
 
 
-_WINDOWS = ("baseline", "response")
-
-
 def _draw_component(panels: Sequence[Axes], result: PCIstResult, component: int) -> None:
-    spans = [result.window_times_ms(window)[[0, -1]] for window in _WINDOWS]
+    spans = [result.window_times_ms(window)[[0, -1]] for window in WINDOWS]
     axes = tidy(panels[0])
     axes.plot(result.times_ms, result.components[component], color=BLUE, linewidth=1)
     _shade(axes, *spans)
     axes.set_yticks([])
     axes.set_ylabel(f"No. {component + 1}\nSNR {result.snr[component]:.1f}", fontsize=9)
-    distances = [result.distance_matrix(component, window) for window in _WINDOWS]
-    transitions = [result.transition_matrix(component, window) for window in _WINDOWS]
+    distances = [result.distance_matrix(component, window) for window in WINDOWS]
+    transitions = [result.transition_matrix(component, window) for window in WINDOWS]
     styles = [("viridis", max(map(np.max, distances)))] * 2 + [("binary", 1)] * 2
     for axes, matrix, span, (colours, top) in zip(
         panels[1:], distances + transitions, spans * 2, styles, strict=True
@@ -151,7 +150,7 @@ def plot_diversity(segments: pd.DataFrame) -> Figure:
         values = np.insert(segments[name].to_numpy(float), gaps, np.nan)
         axes.plot(np.insert(seconds, gaps, np.nan), values, label=plain(name), **_style(number))
     axes.set(xlabel="Start of the segment (s)", ylabel="Value")
-    axes.set_ylim(0, 1.08 * axes.dataLim.ymax)
+    axes.set_ylim(max(0, axes.dataLim.ymin - 0.05), axes.dataLim.ymax + 0.05)
     _legend(axes)
     return figure
 
@@ -183,7 +182,7 @@ def plot_spectrum(
         exponent, ends = fit.exponent.mean(), np.array([low, high], float)
         line = scale * 10 ** fit.offset.mean() * ends**-exponent
         label = f"{low:g}-{high:g} Hz: exponent {exponent:.2f}"
-        axes.plot(ends, line, label=label, **_style(number) | {"linestyle": "--", "linewidth": 1.6})
+        axes.plot(ends, line, "--", label=label, **_style(number))
     axes.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
     axes.xaxis.set_major_formatter("{x:g}")
     axes.xaxis.set_minor_formatter(ticker.NullFormatter())
@@ -214,7 +213,7 @@ def plot_cross_embedding(
     labelled = range(0, n_channels, -(-n_channels // MOST_LABELS))
     labels = [names[at] for at in labelled]
     figure = new_figure(WIDTH, 4)
-    panels = [
+    panels: list[tuple[str, np.ndarray, dict[str, Any]]] = [
         ("Complexity (dimensions)", result.complexity, {"cmap": "viridis"}),
         ("Directionality", result.directionality, {"cmap": "PuOr_r", "clim": (-limit, limit)}),
     ]
@@ -224,8 +223,9 @@ def plot_cross_embedding(
         axes.set_xticks(labelled, labels, rotation=90)
         axes.set_yticks(labelled, labels)
         axes.tick_params(labelsize=6 if len(labels) > 16 else 8)
-        axes.set(xlabel="Effect", ylabel="Cause")
+        axes.set_xlabel("Effect")
         axes.set_title(title, fontsize=10)
+    figure.axes[0].set_ylabel("Cause")
     return figure
 
 
@@ -233,16 +233,13 @@ def plot_trial_curve(curve: pd.DataFrame) -> Figure:
     """PCI^ST against the number of trials, with its SD over subsets, from `PCIst.trial_curve`."""
     _require(curve, pd.DataFrame, "PCIst.trial_curve")
     figure = new_figure(WIDTH, 2.6)
-    draw_trial_curve(tidy(figure.subplots()), curve)
-    return figure
-
-
-def draw_trial_curve(axes: Axes, curve: pd.DataFrame) -> None:
+    axes = tidy(figure.subplots())
     for number, name in enumerate(name for name in curve if f"{name}_sd" in curve):
         spread = curve[f"{name}_sd"]
         axes.errorbar(curve.index, curve[name], spread, label=plain(name), **_style(number))
     axes.set(xlabel="Trials", ylabel="PCI-ST", ylim=(0, None))
     _legend(axes)
+    return figure
 
 
 def _require(result: Any, kind: type, source: str) -> None:
@@ -260,7 +257,7 @@ def _shade(axes: Axes, baseline_ms: Any, response_ms: Any) -> None:
 def _style(number: int) -> dict[str, Any]:
     """Markers differ too, so that lines can be told apart without colour."""
     colour, marker = COLOURS[number % len(COLOURS)], "os^DvP"[number % 6]
-    return {"color": colour, "marker": marker, "markersize": 4, "linewidth": 1}
+    return {"color": colour, "marker": marker, "markersize": 4, "linewidth": 1.3}
 
 
 def _legend(axes: Axes) -> None:

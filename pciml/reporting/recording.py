@@ -71,6 +71,8 @@ def _value(column: str, known: Mapping[str, Any]) -> dict[str, str]:
         for key in (column, f"{column}_floor", f"{column}_low", f"{column}_high")
     )
     interval = f"{low} to {high}" if low else ""
+    if floor and value and known[column] <= known[f"{column}_floor"]:
+        floor += " (the value is not above it)"
     return {"name": column, "value": value or "failed", "floor": floor, "interval": interval}
 
 
@@ -131,21 +133,20 @@ def _pictures(recording: Recording, measure: Measure, columns: list[str]) -> Pic
         yield (
             plots.plot_cross_embedding(matrices, channels),
             "Means over segments. Complexity is how many dimensions of the effect's history are "
-            "needed to forecast the cause. Directionality is positive (orange) where the row "
-            "drives the column.",
+            "needed to forecast the cause; it means little where embeddedness is near 0. "
+            "Directionality is positive (orange) where the row drives the column.",
         )
 
 
 def _pcist_pictures(recording: Recording, measure: PCIst, columns: list[str]) -> Pictures:
     results = measure.details(recording).values()
     for column, result in zip(columns, results, strict=True):
-        caption = f"{column}."
-        if result.n_components:
-            caption += (
-                " The components that add most. Distances run from dark (near) to bright (far);"
-                " a transition (black) is where they cross the component's threshold."
-            )
-        yield plots.plot_pcist(result, n_components=3 if len(columns) == 1 else 2), caption
+        figure = plots.plot_pcist(result, n_components=3 if len(columns) == 1 else 2, name=column)
+        caption = (
+            "The components that add most. Distances run from dark to bright; black marks where "
+            "they cross the threshold."
+        )
+        yield figure, caption if result.n_components else "There is no component to show."
     if recording.kind == "epochs":
         curve = measure.trial_curve(recording)
         curve.columns = [*columns, *(f"{column}_sd" for column in columns)]

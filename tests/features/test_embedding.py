@@ -1,0 +1,73 @@
+import numpy as np
+import pytest
+
+from pciml import measures
+from pciml.errors import InputError
+from pciml.features import CrossEmbedding
+from tests.features.recordings import SFREQ, raw_of, rest
+from tests.measures.signals import coupled_rossler
+
+STATES = {"delay_ms": 10, "max_dim": 4, "coordinates": "standard", "random_state": 2}
+SMALL = {"segment_ms": 3000, "n_test": 100, **STATES}
+NAMES = ["C3", "Cz", "F3", "O1"]  # in the order in which they are measured
+
+
+def named(measure, recording):
+    return measure.set_output(transform="pandas").transform([recording]).iloc[0]
+
+
+def test_features_are_means_over_segments_and_pairs_or_channels():
+    raw = rest(names=NAMES)
+    halves = np.split(raw.get_data(), 2, axis=1)
+    results = [measures.cross_embedding(x, SFREQ, n_test=100, **STATES) for x in halves]
+    pairs = ~np.eye(4, dtype=bool)
+    matrices = {
+        name: np.mean([getattr(result, name) for result in results], axis=0)
+        for name in ("complexity", "directionality", "embeddedness", "relative_embeddedness")
+    }
+    expected = {name: matrix[pairs].mean() for name, matrix in matrices.items()} | {
+        "directionality": np.abs(matrices["directionality"][pairs]).mean(),
+        "lz76": np.mean([measures.lz76_complexity(x) for x in halves]),
+        "pca_dimension": np.mean([measures.pca_dimension(x, SFREQ, **STATES) for x in halves]),
+        "correlation_dimension": np.mean(
+            [measures.correlation_dimension(x, SFREQ, **STATES) for x in halves]
+        ),
+    }
+    measure = CrossEmbedding(outputs=list(expected), **SMALL)
+    assert named(measure, raw).to_dict() == pytest.approx(expected)
+    channels, details = measure.details(raw)
+    assert list(channels) == NAMES
+    np.testing.assert_allclose(details.complexity, matrices["complexity"])
+
+
+def test_the_driving_region_is_positive():
+    raw = raw_of(1e-6 * coupled_rossler(4000), ["Fz", "Oz"], sfreq=100)
+    regions = {"driver": ["OZ"], "driven": ["Fz"]}
+    values = named(CrossEmbedding(regions=regions, segment_ms=40_000, delay_ms=40, max_dim=10), raw)
+    assert values["directionality_driver"] > 0.1
+    assert values["directionality_driven"] == pytest.approx(-values["directionality_driver"])
+
+
+def test_a_region_averages_its_channels_over_all_their_partners():
+    raw = rest(names=NAMES)
+    measure = CrossEmbedding(outputs=["lz76"], regions={"left": ["O1", "C3"]}, **SMALL)
+    values, (_, matrices) = named(measure, raw), measure.details(raw)
+    own, partners = [0, 0, 0, 3, 3, 3], [1, 2, 3, 0, 1, 2]
+    assert list(values.index) == ["lz76", "complexity_left", "directionality_left"]
+    assert values.iloc[1] == pytest.approx(matrices.complexity[partners, own].mean())
+    assert values.iloc[2] == pytest.approx(matrices.directionality[own, partners].mean())
+
+
+def test_a_region_keeps_those_of_its_channels_that_are_measured():
+    raw, options = rest(names=NAMES), {"n_channels": 2, **SMALL}
+    values = named(CrossEmbedding(regions={"all": NAMES}, **options), raw)
+    assert values["complexity_all"] == pytest.approx(values["complexity"])
+    unused = sorted(set(NAMES) - set(CrossEmbedding(**options).details(raw)[0]))
+    for names, words in (unused, "No channel of the region 'x'"), (["Cz", "Pz"], r"\(Pz\)"):
+        with pytest.raises(InputError, match=words):
+            CrossEmbedding(regions={"x": names}, **options).transform([raw])
+
+
+def test_one_channel_is_refused():
+    with pytest.raises(InputError, match="two channels"):
+        CrossEmbedding(**SMALL).transform([rest(1)])
