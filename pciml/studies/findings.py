@@ -198,7 +198,9 @@ class Findings:
             table["prediction"] = design.target.decode(probability > 0.5)
             table["probability"] = probability
             table["share_positive"] = (held_out.scores > 0).mean(axis=0)
-        table = table.join(self.inputs().rename(columns=lambda name: f"{name}_input" if name in table else name))
+        table = table.join(
+            self.inputs().rename(columns=lambda name: f"{name}_input" if name in table else name)
+        )
         return table.assign(simulated="yes") if self.measured.simulated else table
 
     def pipeline(self) -> Pipeline:

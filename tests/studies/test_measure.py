@@ -131,7 +131,9 @@ def test_tables_are_written_as_asked_and_never_over_an_input(few, capsys):
         "yes",
     )
     written = pd.read_csv("values.csv")
-    assert written["subject"][0] == "'=1+1" and written["pcist"][0] == pytest.approx(row["pcist"], rel=1e-14)
+    assert written["subject"][0] == "'=1+1" and written["pcist"][0] == pytest.approx(
+        row["pcist"], rel=1e-14
+    )
     with pytest.raises(InputError, match="would be overwritten"):
         studies.measure("cohort.csv", out="few/../cohort.csv")
 

@@ -1,0 +1,87 @@
+"""Does the validation tell the truth? On simulated features whose true performance is known.
+
+python -m benchmarks.validate_learning
+"""
+
+import numpy as np
+from scipy import stats
+
+from pciml.features import PCIst
+from pciml.learning import TunedSVM
+from pciml.learning.cases import Cases
+from pciml.learning.metrics import performance
+from pciml.learning.search import Nested, best_trial
+from pciml.learning.svm import Learner
+from pciml.learning.validation import Splitter, fixed_model_folds, merit, untuned_merit
+from tests.learning.planted_band import SFREQ, TMIN_MS, planted_band
+from tests.learning.test_search import noise_search
+
+
+def mean_and_error(values):
+    return f"{np.mean(values):.3f} (SE {stats.sem(values):.3f})"
+
+
+def random_labels():
+    for features in ("noise", "identity"):
+        aucs = []
+        for seed in range(400):
+            rng = np.random.default_rng(seed)
+            subjects = np.arange(40).repeat(3)
+            X = rng.normal(size=(120, 60))
+            if features == "identity":
+                X = rng.normal(size=(40, 60))[subjects] + X / 100
+            cases = Cases(X, (rng.permutation(40) < 18)[subjects], subjects)
+            aucs.append(untuned_merit(Learner(), Splitter(5, 2, seed), cases))
+        print(f"Random labels, {features} features, 400 cohorts: AUC {mean_and_error(aucs)}")
+    nested, inner = [], []
+    for seed in range(100):
+        search, cases = noise_search(seed, n=60, n_trials=30)
+        result = Nested.run(search, cases, Splitter(3, 1, seed).folds(cases))
+        nested.append(merit(cases.y, result.held_out))
+        inner.append(np.mean([best_trial(trials).value for trials in result.studies[:-1]]))
+    print(
+        f"Random labels, 100 searches: nested {mean_and_error(nested)}, inner "
+        f"{mean_and_error(inner)}"
+    )
+
+
+def coverage():
+    """Of the exported model's true figures, which follow from its weights and the two Gaussians."""
+    learner = Learner(calibrate=False)
+    for n, strength in ((40, 0), (40, 1), (180, 1)):
+        shift, covered = strength * np.array([1.2, 0.8, 0.5, 0.3, 0, 0, 0]), []
+        for seed in range(200):
+            y = np.arange(n) < 0.4 * n
+            X = np.random.default_rng(seed).normal(size=(n, 7)) + np.outer(y, shift)
+            cases = Cases(X, y, np.arange(n))
+            held_out, _ = fixed_model_folds(cases, learner, Splitter(5, 20, seed).folds(cases))
+            found, rule = performance(y, cases.subjects, held_out), learner.fit(cases)
+            means = rule.score(np.array([shift, 0 * shift])) / np.linalg.norm(
+                rule.coefficients / rule.scale
+            )
+            truth = stats.norm.cdf([(means[0] - means[1]) / np.sqrt(2), means[0], -means[1]])
+            estimates = found["auc"], found["sensitivity"], found["specificity"]
+            covered.append([e.low <= t <= e.high for e, t in zip(estimates, truth, strict=True)])
+        shares = ", ".join(f"{share:.1%}" for share in np.mean(covered, axis=0))
+        print(
+            f"{n} patients, effect {strength}, 200 cohorts: AUC, sensitivity, specificity covered "
+            f"in {shares}"
+        )
+
+
+def planted():
+    found = []
+    for seed in range(20):
+        tuned = TunedSVM(PCIst(sfreq=SFREQ, tmin_ms=TMIN_MS), random_state=seed)
+        best = tuned.fit(*planted_band(60, seed)).best_params_
+        found.append([best["pcist.bands"] == [[21, 45]], best["pcist.response_ms"] == [201, 300]])
+    print(
+        f"Planted difference, 20 searches: band found in {np.sum(found, axis=0)[0]}, band and "
+        f"window in {np.all(found, axis=1).sum()}"
+    )
+
+
+if __name__ == "__main__":
+    random_labels()
+    coverage()
+    planted()

@@ -1,0 +1,89 @@
+"""What a stranger gets: an install outside the checkout, used without a network."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.conftest import require
+
+ROOT = Path(__file__).parents[1]
+# Python imports this in every process, the workers too.
+NO_NETWORK = """
+import os, sys
+
+def refuse(event, arguments):
+    if event in ("socket.connect", "socket.getaddrinfo"):
+        os.write(2, f"network: {event} {arguments}\\n".encode())
+        raise OSError("no network")
+
+sys.addaudithook(refuse)
+"""
+
+
+def python(*arguments, site=None, **options):
+    environment = {
+        key: value
+        for key, value in os.environ.items()
+        if not key.startswith(("PYTEST", "MLFLOW", "PCIML")) and key != "CI"
+    }
+    if site:
+        environment["PYTHONPATH"] = str(site)
+    done = subprocess.run(
+        [sys.executable, *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        env=environment,
+        **options,
+    )
+    assert done.returncode == 0, done.stderr
+    return done
+
+
+def install(source, site):
+    python(
+        "-m",
+        "pip",
+        "install",
+        "--no-deps",
+        "--no-index",
+        "--no-build-isolation",
+        "--target",
+        site,
+        source,
+    )
+    (site / "sitecustomize.py").write_text(NO_NETWORK)
+    code = (
+        "import pciml; from pciml import cleaning, features; print(pciml.__file__); "
+        "features.load_feature_set('wang2022'); cleaning.load_recipe('spes')"
+    )
+    assert python("-c", code, site=site, cwd=site.parent).stdout.startswith(str(site))
+    assert (site / "pciml/py.typed").exists()
+
+
+def test_the_wheel_runs_the_demo_without_a_network_or_a_warning(tmp_path):
+    python("-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path, cwd=ROOT)
+    install(next(tmp_path.glob("*.whl")), tmp_path / "site")
+    done = python(
+        "-W", "default::UserWarning", "-m", "pciml", "demo", site=tmp_path / "site", cwd=tmp_path
+    )
+    assert done.stdout.splitlines()[1].endswith(",yes") and "simulated patients" in done.stderr
+    assert "MLflow run" in done.stderr
+    for unwanted in ("warning", "network", "note:", "info "):
+        assert unwanted not in done.stderr.lower()
+    for page in ("diagnosis/report.html", "prognosis/report.html", "new-patient/*.html"):
+        assert "Simulated data" in next(tmp_path.glob(f"pciml-demo/{page}")).read_text("utf-8")
+
+
+def test_an_install_from_git_finds_its_feature_sets_and_recipes(tmp_path):
+    require((ROOT / ".git").exists(), "needs a git checkout")
+    install(f"git+{ROOT.as_uri()}", tmp_path / "site")
+
+
+@pytest.mark.parametrize("code", ["import pciml", "import pciml.cli; pciml.cli.arguments.VERBS"])
+def test_importing_prints_nothing_and_loads_nothing_heavy(code):
+    heavy = "{'numpy', 'pandas', 'mne', 'sklearn', 'numba', 'mlflow', 'matplotlib', 'pydantic'}"
+    done = python("-c", f"{code}; import sys; assert not {heavy} & set(sys.modules)")
+    assert done.stdout == done.stderr == ""
