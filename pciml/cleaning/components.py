@@ -16,7 +16,6 @@ from pciml.errors import notify
 MAX_SAMPLES = 50_000
 # After the evoked muscle, and as long as a response lasts.
 EVOKED_MS = (50, 300)
-MIN_NEIGHBOUR_SHARE = 0.35
 _NO_DRIFT = Filter(band_hz=(1, 1e6))
 
 
@@ -37,7 +36,6 @@ class Scalp:
 
     names: list[str]
     from_good: np.ndarray
-    places: np.ndarray  # channels x 3, NaN where unknown
 
 
 def first_round(
@@ -93,7 +91,7 @@ def second_round(
     if unfiltered is not None:
         slopes = spectral_slopes(unfiltered, filters, _sfreq(times_ms), options.muscle_band_hz)
     evoked = evoked_ratios(data, filters, times_ms) if cut.any() else None
-    faults, scores = classify(full_maps, scalp, slopes, evoked, options)
+    faults, scores = classify(full_maps, scalp.names, slopes, evoked, options)
     decisions = _decide("B", faults, scores, maps.shape[1], overrule)
     averages = filters @ data.mean(axis=0)
     _remove(data, maps, filters, decisions)
@@ -102,13 +100,12 @@ def second_round(
 
 def classify(
     maps: np.ndarray,
-    scalp: Scalp,
+    names: list[str],
     slopes: np.ndarray | None,
     evoked: np.ndarray | None,
     options: SecondIca,
 ) -> tuple[dict[int, str], dict[str, np.ndarray]]:
     """The first rule that each map (channels x components) meets, and every rule's score."""
-    names = scalp.names
     z = stats.zscore(maps, axis=0, ddof=1)
     rows = {name.casefold(): row for row, name in enumerate(names)}
     blink = [rows[name.casefold()] for name in options.blink_channels if name.casefold() in rows]
@@ -135,12 +132,11 @@ def classify(
     if (len(names) - 1) / np.sqrt(len(names)) < options.electrode_z:
         notify(f"With {len(names)} channels, the rules that read a component's map find little.")
 
-    # Muscle tone and a bad contact average out. What does not, and spreads over neighbouring
+    # Muscle tone and a bad contact average out. What does not, and spreads over several
     # electrodes as no discharge does, is a response: in single trials it can pass for either.
     spared = np.zeros(maps.shape[1], dtype=bool)
     if evoked is not None and options.spare_evoked:
-        on_one_electrode = np.abs(z).max(axis=0) >= options.electrode_z
-        on_one_electrode &= ~(neighbour_shares(z, scalp.places) >= MIN_NEIGHBOUR_SHARE)
+        on_one_electrode = np.max(z**2, axis=0) > np.sum(z**2, axis=0) / 2
         spared = (evoked >= options.evoked_ratio) & ~on_one_electrode
     faults: dict[int, str] = {}
     for key, scores, limit, text in rules:
@@ -150,15 +146,6 @@ def classify(
             faults.setdefault(index, text.format(score=scores[index], peak=peak))
     every_score = {key: scores for key, scores, _, _ in rules}
     return faults, every_score | ({} if evoked is None else {"evoked_ratio": evoked})
-
-
-def neighbour_shares(z: np.ndarray, places: np.ndarray) -> np.ndarray:
-    """Each map's mean on the three electrodes nearest its peak, over that peak; NaN if unknown."""
-    peaks, columns = np.abs(z).argmax(axis=0), np.arange(z.shape[1])
-    distances = np.linalg.norm(places[:, None] - places[peaks], axis=-1)
-    nearest = np.argsort(distances, axis=0, kind="stable")[1:4]
-    shares = z[nearest, columns].mean(axis=0) / z[peaks, columns]
-    return np.where(np.isnan(places[peaks, 0]), np.nan, shares)
 
 
 def evoked_ratios(trials: np.ndarray, filters: np.ndarray, times_ms: np.ndarray) -> np.ndarray:

@@ -59,7 +59,7 @@ def _clean(recording: Any, recipe: Recipe, overrule: Overrule, random_state: int
     batch.data = batch.data[:, good]
 
     present, from_good = montage.interpolation(info, good)
-    scalp = Scalp(np.array(recorded)[present].tolist(), from_good, montage.positions(info)[present])
+    scalp = Scalp(np.array(recorded)[present].tolist(), from_good)
     if not recipe.interpolate:
         present, from_good = good, np.eye(good.sum())
     elif not present.all():
@@ -72,7 +72,7 @@ def _clean(recording: Any, recipe: Recipe, overrule: Overrule, random_state: int
         info, pairs = montage.bipolar(info)
         batch.data, good_names = pairs @ batch.data, info.ch_names
         from_good = np.eye(len(pairs))
-        scalp = Scalp(good_names, from_good, montage.positions(info))
+        scalp = Scalp(good_names, from_good)
 
     trials = rejection.judge_trials(batch, good_names, recipe, overrule)
     data = batch.data = batch.data[kept_mask(trials)[batch.rows]]

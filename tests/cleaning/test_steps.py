@@ -5,7 +5,7 @@ import pytest
 from scipy import ndimage, signal
 from sklearn.decomposition import FastICA
 
-from pciml.cleaning.components import Scalp, classify, spectral_slopes
+from pciml.cleaning.components import classify, spectral_slopes
 from pciml.cleaning.filters import apply_filter, fill_cuts, mean_spectrum
 from pciml.cleaning.ica import fast_ica
 from pciml.cleaning.recipe import Filter, Pulses, SecondIca
@@ -69,7 +69,6 @@ def test_spectral_slopes_ignore_the_mains():
 
 def test_the_first_rule_that_matches_names_a_component():
     names = ["Fp1", "Fp2", "F7", "F8", *(f"X{n}" for n in range(56))]
-    scalp = Scalp(names, np.eye(60), np.outer(np.arange(60.0), [1, 0, 0]))
     maps = np.zeros((60, 7))
     maps[:2, 0] = 1
     maps[2:4, 1] = 1, -1
@@ -77,7 +76,7 @@ def test_the_first_rule_that_matches_names_a_component():
     maps[30, [3, 6]] = 1
     slopes = np.array([0, 0, -0.3, -1, -0.32, 0, -1])
     evoked = np.array([50, 1, 1, 1, 1, 50, 50])
-    faults = classify(maps, scalp, slopes, evoked, SecondIca())[0]
+    faults = classify(maps, names, slopes, evoked, SecondIca())[0]
     assert {index: text.partition(":")[0] for index, text in faults.items()} == {
         0: "blink",
         1: "lateral eye movement",
@@ -85,4 +84,4 @@ def test_the_first_rule_that_matches_names_a_component():
         3: "electrode noise",
         6: "electrode noise",
     }
-    assert 5 in classify(maps, scalp, slopes, evoked, SecondIca(spare_evoked=False))[0]
+    assert 5 in classify(maps, names, slopes, evoked, SecondIca(spare_evoked=False))[0]
