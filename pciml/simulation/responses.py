@@ -1,0 +1,84 @@
+"""The responses that the papers contrast: Casali's three kinds, and intracranial ones."""
+
+from dataclasses import replace
+
+import mne
+import numpy as np
+from scipy import fft
+from scipy.interpolate import CubicSpline
+
+from pciml.io import SIMULATED
+from pciml.measures.checks import choice, whole
+from pciml.simulation.brain import (
+    DIPOLE_MOMENT,
+    N_REGIONS,
+    REGIONS,
+    RESPONSE_TIMES_MS,
+    region_orientations,
+    regional_currents,
+)
+from pciml.simulation.patients import Patient
+from pciml.simulation.recordings import simulate_recording
+from pciml.simulation.scalp import electrode_direction, template_head
+from pciml.sources.head import lead_field
+
+N_CONTACTS = 24
+INTRACRANIAL_SFREQ = 1000.0
+# Volts at a contact for a regional potential of 1, and the RMS of the ongoing activity there.
+CONTACT_PEAK, CONTACT_BACKGROUND = 1e-3, 30e-6
+
+
+def simulate_spread(
+    patient: Patient, *, spread: str = "varied", n_trials: int = 150, random_state: int = 0
+) -> mne.BaseEpochs:
+    """Single trials with one of the three kinds of response of Casali et al. 2013, Fig 2.
+
+    "varied" is the patient's own response. "local" is the slow wave that the same cortex gives
+    when it is disconnected and adapts fully, and "uniform" is that wave in every region at once.
+    The ongoing EEG is the same for all three.
+    """
+    choice(spread, "spread", ("local", "uniform", "varied"))
+    epochs = simulate_recording(
+        patient, n_trials=n_trials, intensity=float(spread == "varied"), random_state=random_state
+    )
+    if spread == "varied":
+        return epochs
+    isolated = replace(patient.brain, coupling=0, adaptation=1, slowing=1)
+    currents = regional_currents(isolated, electrode_direction("F3"), 1)
+    if spread == "uniform":
+        currents[:] = currents[np.ptp(currents, axis=1).argmax()]
+    volts = lead_field(template_head(), REGIONS, region_orientations(isolated)) @ currents
+    trials = epochs.get_data() + _at_times(volts, 1000 * epochs.times)
+    return mne.EpochsArray(
+        trials, epochs.info, epochs.events, epochs.tmin, epochs.event_id, verbose="error"
+    )
+
+
+def simulate_intracranial(
+    patient: Patient, *, stimulation_site: str = "F3", n_trials: int = 30, random_state: int = 0
+) -> mne.BaseEpochs:
+    """Single trials at 24 depth contacts, -400..800 ms at 1000 Hz, marked as simulated.
+
+    The pulse goes to the cortex under the electrode ``stimulation_site``. Each contact lies in
+    one region, which depends on the anatomy alone, and sees its potential plus 1/f noise.
+    """
+    n_trials = whole(n_trials, "n_trials", least=1)
+    rng = np.random.default_rng([patient.seed, whole(random_state, "random_state", least=0)])
+    brain, times_ms = patient.brain, np.arange(-400, 800, 1000 / INTRACRANIAL_SFREQ)
+    implanted = np.random.default_rng([brain.seed, 2]).permutation(N_REGIONS)[:N_CONTACTS]
+    currents = regional_currents(brain, electrode_direction(stimulation_site), 1)[implanted]
+    response = _at_times(currents * CONTACT_PEAK / DIPOLE_MOMENT, times_ms)
+
+    freqs_hz = fft.rfftfreq(len(times_ms), 1 / INTRACRANIAL_SFREQ)
+    white = rng.standard_normal((n_trials, *response.shape))
+    noise = fft.irfft(fft.rfft(white) / np.sqrt(1 + (freqs_hz / 2) ** (2 + brain.slowing)))
+    names = [f"contact{number + 1:02d}" for number in range(N_CONTACTS)]
+    info = mne.create_info(names, INTRACRANIAL_SFREQ, "seeg")
+    info["description"] = SIMULATED
+    trials = response + noise * CONTACT_BACKGROUND / noise.std()
+    return mne.EpochsArray(trials, info, tmin=times_ms[0] / 1000, verbose="error")
+
+
+def _at_times(response: np.ndarray, times_ms: np.ndarray) -> np.ndarray:
+    spline = CubicSpline(RESPONSE_TIMES_MS, response, axis=1, extrapolate=False)
+    return np.nan_to_num(spline(times_ms))
