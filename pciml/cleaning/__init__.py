@@ -2,11 +2,10 @@
 
 from pciml.cleaning.pipeline import clean
 from pciml.cleaning.recipe import Overrule, Recipe, load_recipe, recipe_names, recipe_text
-from pciml.cleaning.record import ALGORITHM_VERSION, Cleaned, read_record
+from pciml.cleaning.record import Cleaned, read_record
 from pciml.cleaning.residue import check_no_pulse
 
 __all__ = [
-    "ALGORITHM_VERSION",
     "Cleaned",
     "Overrule",
     "Recipe",

@@ -1,14 +1,15 @@
 """Recipes, which say how to clean, and a user's word on one recording."""
 
+import copy
 import tomllib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from importlib import resources
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from pciml.errors import InputError, suggest
+from pciml.errors import InputError, check_format_version, suggest
 from pciml.io import Settings, parse_override, read_toml, validate_settings
 
 FORMAT_VERSION = 1
@@ -152,7 +153,7 @@ class Recipe(Settings):
     @classmethod
     def _not_newer(cls, content: Any) -> Any:
         if isinstance(content, dict):
-            refuse_newer(content, "The recipe")
+            check_format_version(content.get("format_version", 1), FORMAT_VERSION, "The recipe")
         return content
 
     @model_validator(mode="after")
@@ -183,16 +184,6 @@ class Overrule(Settings):
     keep_components: tuple[str, ...] = ()
 
 
-def refuse_newer(content: dict[str, Any], what: str) -> None:
-    version = content.get("format_version")
-    if isinstance(version, int) and version > FORMAT_VERSION:
-        raise InputError(
-            f"{what} has format version {version}, and this pciml reads up to {FORMAT_VERSION}. "
-            "Upgrade pciml.",
-            "newer_format",
-        )
-
-
 def recipe_names() -> list[str]:
     return sorted(file.name[:-5] for file in _SHIPPED.iterdir() if file.name.endswith(".toml"))
 
@@ -207,15 +198,18 @@ def recipe_text(name: str) -> str:
     return (_SHIPPED / f"{name.casefold()}.toml").read_text(encoding="utf-8")
 
 
-def load_recipe(name_or_path: str | Path, *, overrides: Iterable[str] = ()) -> Recipe:
-    """A recipe by its name or from a TOML file, with ``KEY=VALUE`` overrides applied."""
-    path = Path(name_or_path)
-    is_name = isinstance(name_or_path, str) and name_or_path.casefold() in recipe_names()
-    if not is_name and (path.suffix or path.is_file()):
-        content = {"name": path.stem, **read_toml(path)}
+def load_recipe(recipe: str | Path | Mapping[str, Any], *, overrides: Iterable[str] = ()) -> Recipe:
+    """A recipe by its name, from a TOML file or from its content, with ``KEY=VALUE`` overrides."""
+    source = "The recipe" if isinstance(recipe, Mapping) else f"The recipe {recipe}"
+    if isinstance(recipe, Mapping):
+        content = {"name": "custom", **copy.deepcopy(dict(recipe))}
+    elif str(recipe).casefold() not in recipe_names() and (
+        Path(recipe).suffix or Path(recipe).is_file()
+    ):
+        content = {"name": Path(recipe).stem, **read_toml(recipe)}
     else:
-        content = tomllib.loads(recipe_text(str(name_or_path)))
-    refuse_newer(content, f"The recipe {name_or_path}")
+        content = tomllib.loads(recipe_text(str(recipe)))
+    check_format_version(content.get("format_version", 1), FORMAT_VERSION, source)
     for override in overrides:
         keys, value = parse_override(override)
         table = content
@@ -226,4 +220,4 @@ def load_recipe(name_or_path: str | Path, *, overrides: Iterable[str] = ()) -> R
                     f"Cannot set '{override}': '{key}' is a value, not a table.", "bad_settings"
                 )
         table[keys[-1]] = value
-    return validate_settings(Recipe, content, source=f"recipe {name_or_path}")
+    return validate_settings(Recipe, content, source=source)

@@ -9,8 +9,8 @@ import mne
 import numpy as np
 
 from pciml.cleaning.components import Round
-from pciml.cleaning.recipe import refuse_newer
-from pciml.errors import InputError
+from pciml.cleaning.recipe import FORMAT_VERSION
+from pciml.errors import InputError, check_format_version
 
 # Raise this with any change that can alter a cleaned sample: caches are keyed by it.
 ALGORITHM_VERSION = 1
@@ -39,7 +39,9 @@ def read_record(path: str | Path) -> dict[str, Any]:
     except (OSError, ValueError) as error:
         raise InputError(f"Cannot read the cleaning record {path}: {error}", "bad_record") from None
     if isinstance(record, dict):
-        refuse_newer(record, f"The cleaning record {path}")
+        check_format_version(
+            record.get("format_version", 1), FORMAT_VERSION, f"The cleaning record {path}"
+        )
         if record.get("format_version") == 1 and {"recipe", "channels", "trials"} <= set(record):
             return record
     raise InputError(f"{path} is not a record written by `pciml clean`.", "bad_record")

@@ -9,6 +9,7 @@ import mne
 
 from pciml import cleaning, io
 from pciml.cleaning.recipe import Overrule, Recipe
+from pciml.cleaning.record import ALGORITHM_VERSION
 from pciml.errors import collect_notices, notify
 from pciml.features.cache import Cache, Entry, digest
 from pciml.features.recording import Recording, from_mne
@@ -46,7 +47,7 @@ class Loader:
         key: list[Any] = [content, self.condition, self.unit]
         if self.recipe:
             overrule = self.overrules.get(path, Overrule())
-            key += [self.recipe.model_dump(), overrule.model_dump(), cleaning.ALGORITHM_VERSION]
+            key += [self.recipe.model_dump(), overrule.model_dump(), ALGORITHM_VERSION]
         return digest(key)
 
     def recipe_content(self) -> dict[str, Any] | None:

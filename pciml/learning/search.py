@@ -33,6 +33,7 @@ from pciml.workers import SERIAL, Workers
 # Part of the stored studies' key: raise it when a seed starts to give other trials.
 STUDY_VERSION = 1
 SPREAD_SHARE = 0.36  # of the trials, which cover the space evenly before TPE takes over
+MOST_IMPORTANCE_TRIALS = 400
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,10 @@ class Search:
     learner: Learner
     n_trials: int = 50
     inner_folds: int = 5
+
+    @property
+    def n_spread(self) -> int:
+        return max(1, round(self.n_trials * SPREAD_SHARE))
 
     def apply(self, cases: Cases, trial: FrozenTrial) -> tuple[Cases, Learner]:
         """The cases with a trial's features, and the learner with its C."""
@@ -83,12 +88,11 @@ class Search:
         number, train = task
         seed = int(np.random.SeedSequence([self.learner.random_state, number]).generate_state(1)[0])
         splitter = Splitter(self.inner_folds, 1, seed)
-        n_spread = max(1, round(self.n_trials * SPREAD_SHARE))
-        sampler = optuna.samplers.TPESampler(seed=seed, n_startup_trials=n_spread)
+        sampler = optuna.samplers.TPESampler(seed=seed, n_startup_trials=self.n_spread)
         distributions = self.distributions()
         with _quiet():
             study = optuna.create_study(direction="maximize", sampler=sampler)
-            for params in _spread(distributions, n_spread, np.random.default_rng(seed)):
+            for params in _spread(distributions, self.n_spread, np.random.default_rng(seed)):
                 study.enqueue_trial(params)
             for _ in range(self.n_trials):
                 trial = study.ask(distributions)
@@ -239,19 +243,18 @@ def read_study(path: Path) -> list[FrozenTrial]:
         return []
 
 
-def importances(studies: Sequence[Sequence[FrozenTrial]]) -> dict[str, float]:
-    """Each parameter's share in the inner score's variation (PED-ANOVA), averaged over studies."""
-    totals: dict[str, float] = {}
-    for trials in studies:
-        complete = [trial for trial in trials if trial.state == TrialState.COMPLETE]
-        if len({trial.value for trial in complete}) < 3:
-            continue
-        with _quiet():
-            study = optuna.create_study(direction="maximize")
-            study.add_trials(complete)
-            for name, share in optuna.importance.get_param_importances(study).items():
-                totals[name] = totals.get(name, 0.0) + share
-    whole = sum(totals.values()) or 1.0
-    return {
-        name: totals[name] / whole for name in sorted(totals, key=totals.__getitem__, reverse=True)
-    }
+def importances(search: Search, studies: Sequence[Sequence[FrozenTrial]]) -> dict[str, float]:
+    """Each parameter's share in the inner score's variation (fANOVA), largest first.
+
+    Only the evenly spread trials count: TPE's own soon stop varying what matters most.
+    """
+    spread = [trial for trials in studies for trial in trials[: search.n_spread]]
+    complete = [trial for trial in spread if trial.value is not None][:MOST_IMPORTANCE_TRIALS]
+    if len({trial.value for trial in complete}) < 3:
+        return {}
+    with _quiet():
+        study = optuna.create_study(direction="maximize")
+        study.add_trials(complete)
+        evaluator = optuna.importance.FanovaImportanceEvaluator(n_trees=8, seed=0)
+        shares = optuna.importance.get_param_importances(study, evaluator=evaluator)
+    return {name: float(share) for name, share in shares.items()}

@@ -67,9 +67,7 @@ class Model:
 
     def _loader(self, loader: Loader) -> Loader:
         """With the model's own recipe and set-up."""
-        recipe = self.content.recipe and io.validate_settings(
-            cleaning.Recipe, self.content.recipe, source="The model's recipe"
-        )
+        recipe = cleaning.load_recipe(self.content.recipe) if self.content.recipe else None
         if recipe and loader.recipe and loader.recipe != recipe:
             raise InputError(
                 f"The model was trained on recordings cleaned with its own recipe, {recipe.name}, "

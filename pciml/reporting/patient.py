@@ -1,21 +1,26 @@
 """One patient's page."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import PurePath
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from pciml.errors import InputError
+from pciml.features.feature_sets import FeatureSet
+from pciml.features.perturbation import PCIst
 from pciml.features.quality import Quality
+from pciml.features.recording import Recording
 from pciml.models.schema import ModelFile, Term
 from pciml.models.verdicts import FLAG_SENTENCES
 from pciml.reporting import words
-from pciml.reporting.page import BLUE, COLOURS, GREY, ORANGE, new_figure, plain, render, tidy
+from pciml.reporting.page import BLUE, GREY, ORANGE, new_figure, plain, render, tidy
+from pciml.reporting.plots import MICROVOLT, WIDTH, draw_response, draw_trial_curve
+from pciml.reporting.recording import named_trial_curve
 
-SHOWN_MS = (-200, 400)
 MOST_PANELS = 6
 
 
@@ -24,20 +29,21 @@ def patient_page(
     code: str,
     rows: pd.DataFrame,
     qualities: Sequence[Quality | None],
-    pictured: Sequence[Mapping[str, Any]],
+    recordings: Sequence[Recording | None],
+    features: FeatureSet | None,
     predictive: Mapping[str, Any] | None,
 ) -> str:
-    """``rows`` are the patient's predictions; those with one `verdict` were scored together.
-
-    ``pictured`` has each row's `times_ms`, `average` and trial `curves`, as far as there are any.
-    """
+    """``rows`` are the patient's predictions; those with one `verdict` were scored together."""
     rows = rows.reset_index(drop=True)
     verdicts = []
     for _, together in rows.groupby("verdict", sort=False):
-        recordings = [
-            _recording(model, rows.loc[at], qualities[at], pictured[at]) for at in together.index
-        ]
-        verdicts.append(_verdict(model, together) | {"recordings": recordings})
+        shown = []
+        for at in together.index:
+            recording, picture = recordings[at], None
+            if recording and features and features.evoked and recording.kind != "continuous":
+                picture = _plot_response(recording, features)
+            shown.append(_recording(model, rows.loc[at], qualities[at]) | {"picture": picture})
+        verdicts.append(_verdict(model, together) | {"recordings": shown})
     return render(
         "patient.html",
         title=f"Patient {code}",
@@ -107,7 +113,7 @@ def _value(model: ModelFile, row: pd.Series, term: Term) -> float:
 def _plot_values(model: ModelFile, terms: Sequence[Term], rows: pd.DataFrame) -> Figure:
     per_row = min(3, len(terms))
     n_rows = -(-len(terms) // per_row)
-    figure = new_figure(8.4, 1.7 * n_rows)
+    figure = new_figure(WIDTH, 1.7 * n_rows)
     for number, term in enumerate(terms):
         axes = tidy(figure.add_subplot(n_rows, per_row, number + 1))
         for height, (group, colour) in enumerate(
@@ -143,9 +149,7 @@ def _plot_values(model: ModelFile, terms: Sequence[Term], rows: pd.DataFrame) ->
     return figure
 
 
-def _recording(
-    model: ModelFile, row: pd.Series, quality: Quality | None, pictured: Mapping[str, Any]
-) -> dict[str, Any]:
+def _recording(model: ModelFile, row: pd.Series, quality: Quality | None) -> dict[str, Any]:
     figures = []
     for name in dict.fromkeys(term.column for term in model.terms):
         value = row.get(name)
@@ -160,51 +164,30 @@ def _recording(
     message = row["message"]
     for sentence in FLAG_SENTENCES.values():  # they stand beside the verdict
         message = message.replace(sentence, "")
-    caption = "The response on every channel."
-    if "curves" in pictured:
-        caption += (
-            " Beside it, PCI-ST in subsets of the trials: a curve that still rises means that "
-            "more pulses would help."
-        )
     return {
         "name": PurePath(row["file"]).name
         if pd.notna(row.get("file"))
         else "Values from the table",
         "checks": quality.checks if quality else [],
-        "figure": _plot_response(pictured) if "average" in pictured else None,
-        "caption": caption,
         "figures": " ".join(figures),
         "message": message,
     }
 
 
-def _plot_response(pictured: Mapping[str, Any]) -> Figure:
-    figure = new_figure(8.4, 2.1)
-    panels: Any = (
-        figure.subplots(1, 2, width_ratios=[3, 2]) if "curves" in pictured else [figure.subplots()]
+def _plot_response(recording: Recording, features: FeatureSet) -> tuple[Figure, str]:
+    curves = []
+    for name, measure in features.measures.items():
+        if isinstance(measure, PCIst):
+            with suppress(InputError):  # an average, or too few trials
+                curves.append(named_trial_curve(measure, recording, features.columns(name)))
+    figure, limits = new_figure(WIDTH, 2.2), features.quality
+    panels = figure.subplots(1, 2, width_ratios=[3, 2]) if curves else [figure.subplots()]
+    windows = limits.baseline_ms, limits.response_ms
+    draw_response(panels[0], 1e6 * recording.average, recording.times_ms, MICROVOLT, *windows)
+    if not curves:
+        return figure, "The response on every channel."
+    draw_trial_curve(panels[1], pd.concat(curves, axis=1))
+    return figure, (
+        "The response on every channel, and PCI-ST in subsets of the trials: a curve that still "
+        "rises means that more pulses would help."
     )
-    times = pictured["times_ms"]
-    shown = (times >= SHOWN_MS[0]) & (times <= SHOWN_MS[1])
-    axes: Axes = tidy(panels[0])
-    axes.plot(
-        times[shown], 1e6 * pictured["average"][:, shown].T, color=BLUE, linewidth=0.5, alpha=0.6
-    )
-    axes.axvline(0, color=GREY, linewidth=0.8)
-    axes.set(xlabel="Time (ms)", ylabel="\N{MICRO SIGN}V")
-    if "curves" in pictured:
-        curves, axes = pictured["curves"], tidy(panels[1])
-        for number, name in enumerate(name for name in curves if f"{name}_sd" in curves):
-            style = "os^Dv"[number % 5] + "-"
-            axes.errorbar(
-                curves.index,
-                curves[name],
-                curves[f"{name}_sd"],
-                fmt=style,
-                markersize=3,
-                linewidth=1,
-                color=COLOURS[number % len(COLOURS)],
-                label=plain(name),
-            )
-        axes.set(xlabel="Trials", ylabel="PCI-ST", ylim=(0, None))
-        axes.legend(fontsize=7, frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
-    return figure

@@ -46,20 +46,30 @@ def plot_response(
     else:
         recording = as_recording(response)
         data, times, unit = 1e6 * recording.average, recording.times_ms, MICROVOLT
+    figure = new_figure(WIDTH, 2.6)
+    draw_response(figure.subplots(), data, times, unit, baseline_ms, response_ms)
+    return figure
+
+
+def draw_response(
+    axes: Axes,
+    data: np.ndarray,
+    times: np.ndarray,
+    unit: str,
+    baseline_ms: Sequence[float],
+    response_ms: Sequence[float],
+) -> None:
     shown = (times >= baseline_ms[0] - 50) & (times <= response_ms[1] + 100)
     if not shown.any():
         raise InputError(
             f"The windows lie outside the epoch ({times[0]:g} to {times[-1]:g} ms). Move them.",
             "window_outside_epoch",
         )
-    figure = new_figure(WIDTH, 2.6)
-    axes = tidy(figure.subplots())
-    axes.plot(times[shown], data[:, shown].T, color=BLUE, linewidth=0.5, alpha=0.6)
+    tidy(axes).plot(times[shown], data[:, shown].T, color=BLUE, linewidth=0.5, alpha=0.6)
     _shade(axes, baseline_ms, response_ms)
     for name, window in (("baseline", baseline_ms), ("response", response_ms)):
         axes.text(sum(window) / 2, 1.02, name, ha="center", transform=axes.get_xaxis_transform())
     axes.set(xlabel="Time (ms)", ylabel=unit)
-    return figure
 
 
 def plot_pcist(result: PCIstResult, *, n_components: int = 3, name: str = "PCI-ST") -> Figure:
@@ -233,13 +243,16 @@ def plot_trial_curve(curve: pd.DataFrame) -> Figure:
     """PCI^ST against the number of trials, with its SD over subsets, from `PCIst.trial_curve`."""
     _require(curve, pd.DataFrame, "PCIst.trial_curve")
     figure = new_figure(WIDTH, 2.6)
-    axes = tidy(figure.subplots())
+    draw_trial_curve(figure.subplots(), curve)
+    return figure
+
+
+def draw_trial_curve(axes: Axes, curve: pd.DataFrame) -> None:
     for number, name in enumerate(name for name in curve if f"{name}_sd" in curve):
         spread = curve[f"{name}_sd"]
         axes.errorbar(curve.index, curve[name], spread, label=plain(name), **_style(number))
-    axes.set(xlabel="Trials", ylabel="PCI-ST", ylim=(0, None))
+    tidy(axes).set(xlabel="Trials", ylabel="PCI-ST", ylim=(0, None))
     _legend(axes)
-    return figure
 
 
 def _require(result: Any, kind: type, source: str) -> None:

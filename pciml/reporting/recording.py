@@ -138,6 +138,12 @@ def _pictures(recording: Recording, measure: Measure, columns: list[str]) -> Pic
         )
 
 
+def named_trial_curve(measure: PCIst, recording: Recording, columns: list[str]) -> pd.DataFrame:
+    """With the names that a feature set gives the measure's columns."""
+    names = [*columns, *(f"{column}_sd" for column in columns)]
+    return measure.trial_curve(recording).set_axis(names, axis=1)
+
+
 def _pcist_pictures(recording: Recording, measure: PCIst, columns: list[str]) -> Pictures:
     results = measure.details(recording).values()
     for column, result in zip(columns, results, strict=True):
@@ -148,10 +154,8 @@ def _pcist_pictures(recording: Recording, measure: PCIst, columns: list[str]) ->
         )
         yield figure, caption if result.n_components else "There is no component to show."
     if recording.kind == "epochs":
-        curve = measure.trial_curve(recording)
-        curve.columns = [*columns, *(f"{column}_sd" for column in columns)]
         yield (
-            plots.plot_trial_curve(curve),
+            plots.plot_trial_curve(named_trial_curve(measure, recording, columns)),
             "Mean and SD in random subsets of the trials. A curve that still rises means that "
             "more pulses would raise the value.",
         )

@@ -2,7 +2,6 @@
 
 import os
 import re
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -11,12 +10,8 @@ from typing import Any
 import pandas as pd
 
 from pciml import io
-from pciml.errors import InputError
-from pciml.features.cache import Entry
-from pciml.features.feature_sets import FeatureSet
-from pciml.features.jobs import attempt
+from pciml.errors import InputError, collect_notices
 from pciml.features.loading import Loader
-from pciml.features.perturbation import PCIst
 from pciml.features.table import FeatureTable
 from pciml.io.files import write_text
 from pciml.io.inputs import Inputs, distinct_names, protect_inputs
@@ -137,22 +132,11 @@ def _patient_page(model: Model, loader: Loader, predictive: dict | None, task: t
     from pciml.reporting.patient import patient_page  # Matplotlib takes a while to import
 
     code, rows, sources, qualities = task
-    pictured = [
-        attempt(partial(_picture_data, model._features, loader, source)).facts if quality else {}
-        for source, quality in zip(sources, qualities, strict=True)
-    ]
-    return patient_page(model.content, code, rows, qualities, pictured, predictive)
-
-
-def _picture_data(features: FeatureSet | None, loader: Loader, source: Path) -> Entry:
-    recording = loader.load(source)
-    if not (features and features.evoked):
-        return Entry()
-    facts: dict[str, Any] = {"times_ms": recording.times_ms, "average": recording.average}
-    curves = []
-    for name, measure in features.measures.items():
-        if isinstance(measure, PCIst):
-            prefix = features.columns(name)[0].removesuffix(measure._columns()[0])
-            with suppress(InputError):  # an average, or too few trials
-                curves.append(measure.trial_curve(recording).add_prefix(prefix))
-    return Entry(facts=facts | ({"curves": pd.concat(curves, axis=1)} if curves else {}))
+    with collect_notices():  # they are in the rows' messages already
+        recordings = [
+            loader.load(source) if quality else None
+            for source, quality in zip(sources, qualities, strict=True)
+        ]
+        return patient_page(
+            model.content, code, rows, qualities, recordings, model._features, predictive
+        )

@@ -170,7 +170,7 @@ def _summary(search: Search, nested: Nested) -> dict[str, Any]:
         "final_inner_score": best_trial(final).value,
         "best_parameters": best_trial(final).user_attrs["choices"],
         "wins": wins,
-        "importances": importances(nested.studies),
+        "importances": importances(search, nested.studies),
         "failed_trials": sum(trial.value is None for trials in nested.studies for trial in trials),
     }
 

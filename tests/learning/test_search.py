@@ -7,7 +7,7 @@ from pciml import InputError
 from pciml.features import PCIst, load_feature_set
 from pciml.learning import TunedSVM
 from pciml.learning.cases import Cases
-from pciml.learning.search import Nested, Search, best_trial
+from pciml.learning.search import Nested, Search, best_trial, importances
 from pciml.learning.space import Space
 from pciml.learning.svm import Learner
 from pciml.learning.validation import Splitter, merit
@@ -40,6 +40,17 @@ def test_the_search_finds_the_one_band_and_window_that_differ():
     assert tuned.best_params_["pcist.bands"] == [[21, 45]]
     assert tuned.best_params_["pcist.response_ms"] == [201, 300]
     assert tuned.score(*planted_band(40, seed=1)) > 0.8
+
+
+def test_importance_goes_to_the_parameter_that_matters():
+    y = np.arange(40) < 20
+    grid = {"bands": [[[low, low + 2]] for low in range(1, 7)], "k": [1.0, 1.2, 1.4, 1.6]}
+    values = np.random.default_rng(0).normal(size=(40, 6, 4, 1))
+    values[y, 2] += 3
+    search = Search(Space({"pcist": grid}, (0.1, 10)), {"pcist": values}, Learner(), 40, 3)
+    cases = Cases(np.empty((40, 0)), y, np.arange(40))
+    studies = Nested.run(search, cases, Splitter(3, 1).folds(cases)).studies
+    assert importances(search, studies)["pcist.bands"] > 0.7
 
 
 def test_the_estimator_nests_under_cross_val_score():
