@@ -1,6 +1,6 @@
 """From a file to the recording that gets measured: read, clean if asked, match a model's set-up."""
 
-import re
+import json
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -10,22 +10,30 @@ import mne
 from pciml import cleaning, io
 from pciml.cleaning.recipe import Overrule, Recipe
 from pciml.cleaning.record import ALGORITHM_VERSION
-from pciml.errors import collect_notices, notify
+from pciml.errors import InputError, collect_notices, notify
 from pciml.features.cache import Cache, Entry, digest
 from pciml.features.recording import Recording, from_mne
 from pciml.features.setup import Setup
 from pciml.io.files import whole_file
 
-_CLEANED = re.compile(r"cleaned by pciml with (.*); (\d+) bad channels")
+_MARK = "cleaned by pciml: "
 
 
 def mark_cleaned(cleaned: Any, recipe: Recipe) -> Any:
     """The epochs, saying how they were cleaned: interpolation leaves no trace of bad channels."""
     epochs = cleaned.epochs
-    n_bad = sum(not decision["kept"] for decision in cleaned.record["channels"])
-    mark = f"cleaned by pciml with {recipe.name}; {n_bad} bad channels"
-    epochs.info["description"] = "\n".join(filter(None, [epochs.info["description"], mark]))
+    facts = {
+        "n_bad_channels": sum(not decision["kept"] for decision in cleaned.record["channels"]),
+        "recipe": recipe.model_dump(mode="json", exclude_none=True),
+    }
+    lines = [epochs.info["description"], _MARK + json.dumps(facts)]
+    epochs.info["description"] = "\n".join(filter(None, lines))
     return epochs
+
+
+def _read_mark(inst: Any) -> dict[str, Any] | None:
+    mark = (inst.info["description"] or "").partition(_MARK)[2]
+    return json.JSONDecoder().raw_decode(mark)[0] if mark else None
 
 
 @dataclass(frozen=True)
@@ -62,8 +70,9 @@ class Loader:
         """``source`` is a path or an MNE object."""
         inst = self._cleaned(source, self.recipe) if self.recipe else self.read(source)
         recording = from_mne(inst)
-        if mark := _CLEANED.search(inst.info["description"] or ""):
-            recording = replace(recording, n_bad_channels=recording.n_bad_channels + int(mark[2]))
+        if mark := _read_mark(inst):
+            n_bad = recording.n_bad_channels + mark["n_bad_channels"]
+            recording = replace(recording, n_bad_channels=n_bad, recipe=mark["recipe"])
         return self.setup.conform(recording) if self.setup else recording
 
     def _cleaned(self, source: Any, recipe: Recipe) -> Any:
@@ -93,9 +102,14 @@ class Loader:
 
     def _clean(self, source: Any, recipe: Recipe) -> tuple[Any, bool]:
         inst = self.read(source)
-        if mark := _CLEANED.search(inst.info["description"] or ""):
-            if mark[1] != recipe.name:
-                notify(f"Already cleaned with {mark[1]}, so {recipe.name} was not applied.")
+        if mark := _read_mark(inst):
+            earlier = cleaning.load_recipe(mark["recipe"])
+            if earlier.model_dump(exclude={"name"}) != recipe.model_dump(exclude={"name"}):
+                raise InputError(
+                    f"It was already cleaned with a recipe ({earlier.name}) that differs from the "
+                    f"one needed here ({recipe.name}). Give the raw recording.",
+                    "setup_mismatch",
+                )
             return inst, False
         if io.recording_kind(inst) == "average":
             notify(f"An average cannot be cleaned, so {recipe.name} was not applied.")

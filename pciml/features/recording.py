@@ -37,6 +37,7 @@ class Recording:
     n_trials: int | None = None
     n_bad_channels: int = 0
     simulated: bool = False
+    recipe: dict[str, Any] | None = None
 
     @cached_property
     def average(self) -> np.ndarray:

@@ -36,6 +36,7 @@ def describe(recording: Recording) -> dict[str, Any]:
         "span_ms": None if continuous else recording.times_ms[[0, -1]].tolist(),
         "n_trials": recording.n_trials,
         "simulated": recording.simulated,
+        "recipe": recording.recipe,
     }
 
 
@@ -102,6 +103,12 @@ class Setup(io.Settings):
 
     def conform(self, recording: Recording) -> Recording:
         """The recording as the training ones were, saying what was done; or an error."""
+        if self.start_ms and recording.kind == "continuous":
+            raise InputError(
+                "The model was trained on clean epochs, and this recording is continuous. Clean it "
+                "as those were, with --recipe or beforehand.",
+                "setup_mismatch",
+            )
         recording = self._match_reference(self._match_channels(recording))
         recording = self._match_rate(recording)
         self._check_filter(recording)
@@ -162,8 +169,6 @@ class Setup(io.Settings):
 
     def _match_span(self, recording: Recording) -> Recording:
         if not (self.span_is_filtered and self.start_ms and self.end_ms):
-            return recording
-        if recording.kind == "continuous":  # the measure's own refusal says more
             return recording
         first, last = recording.times_ms[[0, -1]]
         (earliest, latest_start), (earliest_end, latest) = self.start_ms, self.end_ms

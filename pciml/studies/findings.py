@@ -94,7 +94,7 @@ class Findings:
         content = ModelFile(
             target=design.target,
             aggregate=design.options.aggregate,
-            recipe=design.plan.loader.recipe_content(),
+            recipe=self._shared_recipe(),
             features=features.content() if features else None,
             setup=setup,
             terms=terms,
@@ -122,6 +122,14 @@ class Findings:
             ),
         )
         return Model(content)
+
+    def _shared_recipe(self) -> dict[str, Any] | None:
+        """The recipe that cleaned every recording, whether in this run or by `pciml clean`."""
+        recipes = [setup["recipe"] for setup in self.setups]
+        if any(recipe != recipes[0] for recipe in recipes):
+            notify("The recordings were not all cleaned alike, so the model remembers no recipe.")
+            return None
+        return recipes[0] if recipes else None
 
     def metrics(self) -> dict[str, Any]:
         design, content, cases = self.design, self.model.content, self.cases

@@ -80,5 +80,10 @@ def test_a_model_remembers_its_recipe_and_every_route_gives_one_value(raw, capsy
     clean(file)
     afresh = load_model("model").predict([file, "clean/sim001-epo.fif"])["pcist"].tolist()
     assert [from_cache, *afresh] == pytest.approx([trained] * 3, rel=1e-9)
+    clean(raw / "cohort.csv")
+    studies.train("clean/cohort.csv", out="later", **options)
+    assert load_model("later").content.recipe == load_model("model").content.recipe
+    studies.clean(file, out="other", recipe_set=[*SHORTCUTS, "first_ica.muscle_ratio=6"])
+    assert load_model("later").predict("other")["status"].tolist() == ["setup_mismatch"]
     with pytest.raises(InputError, match="its own recipe"):
         studies.predict("model", file, recipe="comolatti2019")

@@ -87,7 +87,7 @@ def unfiltered(epochs):
         (
             lambda _: simulate_recording(HEALTHY, kind="raw", n_trials=3, sfreq=250),
             "setup_mismatch",
-            "trained with",
+            "is continuous",
         ),
     ],
 )
