@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from claims import REAL, SIMULATED, Check, Report
 
-from pciml import measures
+from pciml import InputError, measures
 from pciml.features import PCIlz
 from pciml.learning import compare_groups
 from pciml.simulation import simulate_recording, simulate_spread
@@ -145,7 +145,11 @@ def stimulation(awake: pd.DataFrame, data: str, report: Report) -> None:
         if name not in factors:
             report.not_run(claim, paper, f"No {name} varies. Name it with --{name}-column.")
             continue
-        tests = compare_groups(awake[["pci"]], awake[name], awake["subject"]).tables["anova"]
+        try:
+            tests = compare_groups(awake[["pci"]], awake[name], awake["subject"]).tables["anova"]
+        except InputError as error:
+            report.not_run(claim, paper, str(error))
+            continue
         means = awake.groupby(name)["pci"].mean()
         report.claim(
             claim,

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from matplotlib import cycler, rc_context
+from matplotlib import rc_context, rcsetup
 from matplotlib.figure import Figure
 
 from pciml.io import write_csv
@@ -17,7 +17,7 @@ from pciml.io import write_csv
 AGREES, DIFFERS, UNTESTED = "agrees", "differs", "cannot be tested here"
 REAL, SIMULATED = "real", "simulated"
 STYLE: Any = {
-    "axes.prop_cycle": cycler(
+    "axes.prop_cycle": rcsetup.cycler(
         color=["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#666666"]
     ),
     "axes.spines.top": False,

@@ -30,6 +30,10 @@ class Failure(InputWarning):
     """A recording, or one of its values, could not be measured."""
 
 
+def note(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=2)
+
+
 def parser_for(name: str, description: str | None, *, real_data: bool = True) -> Any:
     parser = argparse.ArgumentParser(
         prog=f"python experiments/{name}.py",
@@ -118,7 +122,7 @@ class Sessions:
                     # The reader's error names the cells that are no numbers.
                     read_cohort(path, options=names, numeric=[theirs or ours])
         if n_others := table["group"].isna().sum():
-            warnings.warn(f"{n_others} rows have another {column}.", InputWarning, stacklevel=1)
+            note(f"{n_others} rows have another {column}, or none, and are left out.")
         loaders = [partial(read_recording, each) for each in cohort.paths or []]
         return cls(table, loaders).only(table["group"].notna())
 
@@ -141,7 +145,7 @@ class Sessions:
         rows = []
         for facts, load in zip(self.table.to_dict("records"), self.loaders, strict=True):
             with warnings.catch_warnings(record=True) as caught:
-                values = attempt(lambda load=load: _marked(load(), measure))  # type: ignore[misc]
+                values = attempt(partial(_marked, load, measure))
             for each in caught:
                 name = facts.get("file", facts["subject"])
                 warnings.warn(f"{name}: {each.message}", each.category, stacklevel=1)
@@ -166,7 +170,8 @@ def grouped(values: pd.Series, groups: Mapping[str, Sequence[str]]) -> pd.Series
     return result
 
 
-def _marked(recording: Any, measure: Callable[[Any], Values]) -> Values:
+def _marked(load: Callable[[], Any], measure: Callable[[Any], Values]) -> Values:
+    recording = load()
     return {**measure(recording), "simulated": is_simulated(recording)}
 
 

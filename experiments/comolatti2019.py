@@ -173,7 +173,7 @@ def real_responses(folder: Path, report: Report) -> None:
             for (_, name), row in part.iterrows():
                 axes.plot([*RATES, 1000], row[[*RATES.values(), "pcist"]], "o-", label=name)
             axes.set(title=state, xlabel="sampling rate (Hz)", ylabel="PCI^ST", ylim=(0, 55))
-        panels[0].legend()
+        panels[0].legend(loc="lower right")
 
 
 def real_checks(table: pd.DataFrame) -> list[list[Check]]:

@@ -131,6 +131,7 @@ def beside_pcilz(table: pd.DataFrame, summary: pd.DataFrame, data: str, report: 
         panels[0].legend()
         panels[1].plot(["PCI^ST", "PCI^LZ"], table[seconds.index].T.to_numpy(), "ko", alpha=0.3)
         panels[1].set(yscale="log", ylabel="CPU seconds for a session", xlim=(-0.5, 1.5))
+        panels[1].yaxis.set(major_formatter="{x:g}", minor_formatter="")
 
 
 def stability(table: pd.DataFrame, summary: pd.DataFrame, data: str, report: Report) -> None:
@@ -186,7 +187,7 @@ def stability(table: pd.DataFrame, summary: pd.DataFrame, data: str, report: Rep
             for state, part in table.groupby("group")[list(levels.values())]:
                 axes.errorbar(list(levels), part.mean(), part.std(), marker="o", label=state)
             axes.set(xlabel=name)
-        panels[0].legend()
+        panels[2].legend(loc="upper left")
 
 
 def parameters(summary: pd.DataFrame, data: str, report: Report) -> None:

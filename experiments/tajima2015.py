@@ -169,7 +169,7 @@ def network(report: Report) -> None:
                 values = table[name][list(MECHANISMS)]
                 axes.bar(MECHANISMS, values.mean(), yerr=values.sem())
                 axes.set(title=f"{coordinates} coordinates", ylabel=label)
-                axes.tick_params("x", labelsize="small")
+                axes.tick_params("x", labelsize="x-small")
 
 
 def network_claims(table: pd.DataFrame, coordinates: str, report: Report) -> None:

@@ -50,7 +50,7 @@ DESIGN = pd.DataFrame(
 def measure(recording: Any, quick: bool) -> dict[str, float]:
     has_trials = recording_kind(recording) == "epochs"
     average = recording.average("all") if has_trials else recording
-    values = {}
+    values: dict[str, float] = {}
     for window, rate in product(LENGTHS + DELAYS, RATES):
         pcist = PCIst(bands=BANDS, response_ms=window, resample_hz=rate, min_snr=1.2)
         if not quick or window == (0, 300) or rate == 1000:
@@ -82,7 +82,8 @@ def sessions_for(options: common.Options) -> common.Sessions:
         table = table.assign(
             outcome=common.grouped(table["outcome"], {"good": options.good, "poor": options.poor})
         )
-    # The paper has one session for each person.
+    if table["subject"].duplicated().any():
+        common.note("As the paper has one session a person, only each subject's first is used.")
     sessions = common.Sessions(table, sessions.loaders).only(~table["subject"].duplicated())
     return sessions.first(12) if options.quick else sessions
 
@@ -108,8 +109,8 @@ def groups(table: pd.DataFrame, data: str, report: Report) -> None:
             f"p of {pair[0]} > {pair[1]}, {name}", p, **{"most" if found else "least": 0.05}
         )
 
-    def claim(name: str, paper: str, *checks: Check) -> None:
-        report.claim(name, paper, data, *checks)
+    def claim(name: str, paper: str, *checks: Check, note: str = "") -> None:
+        report.claim(name, paper, data, *checks, note=note)
 
     both = {"PCI^ST": column(), "PCI^LZ": "pcilz"}
     claim(
@@ -146,6 +147,7 @@ def groups(table: pd.DataFrame, data: str, report: Report) -> None:
         "F = 0.01, p = 0.99",
         Check("p of rate", effects.get("rate", np.nan), least=0.05),
         Check("change of the mean from 1000 to 250 Hz", change, -0.05, 0.05),
+        note="Our test is within subjects, so it finds a consistent change however small.",
     )
     claim(
         "MCS exceeds UWS in the slow bands",
@@ -175,7 +177,7 @@ def groups(table: pd.DataFrame, data: str, report: Report) -> None:
             for shift, group in zip((-0.27, 0, 0.27), GROUPS, strict=True):
                 part = table.loc[table["group"] == group, list(levels.values())]
                 axes.bar(places + shift, part.mean(), 0.25, yerr=part.std(), label=group)
-            axes.set(xlabel=name, xticks=places, xticklabels=levels, ylim=0)
+            axes.set(xlabel=name, ylabel="PCI^ST", xticks=places, xticklabels=levels, ylim=0)
         panels[3].legend()
 
 
