@@ -145,10 +145,11 @@ def robustness(runs: pd.DataFrame, report: Report) -> None:
 def network(report: Report) -> None:
     rows, cortex = [], {"visual": range(5), "frontoparietal": range(5, 10)}
     for seed, mechanism in product(range(2 if report.quick else 40), MECHANISMS):
-        activity = clustered_network(mechanism=mechanism, random_state=seed)[:10]
+        n_samples = 400 if report.quick else 1000
+        activity = clustered_network(mechanism=mechanism, n_samples=n_samples, random_state=seed)
         for coordinates in ("random", "standard"):
             result = measures.cross_embedding(
-                activity, SFREQ, delay_ms=1, coordinates=coordinates, random_state=seed
+                activity[:10], SFREQ, delay_ms=1, coordinates=coordinates, random_state=seed
             )
             rows.append(
                 {"coordinates": coordinates, "mechanism": mechanism, "run": seed}

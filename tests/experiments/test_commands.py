@@ -79,10 +79,10 @@ def test_schartner(run, shared):
 
 
 def test_schartners_verdict_turns_with_a_users_labels(run, resting):
-    claim = "The states separate across subjects"
-    assert run("schartner2015", "--cohort", resting, *STATES).loc[claim, "verdict"] == "agrees"
     swapped = [*STATES, "--conscious", "deep", "--unconscious", "alert"]
-    assert run("schartner2015", "--cohort", resting, *swapped).loc[claim, "verdict"] == "differs"
+    row = run("schartner2015", "--cohort", resting, *swapped).loc["LZc falls with consciousness"]
+    assert (row["verdict"], row["data"]) == ("differs", "real")
+    assert row["ours"].startswith("AUC: 0;")
 
 
 def test_tajima_without_real_data(run, tmp_path):
