@@ -9,7 +9,7 @@ from scipy import stats
 from pciml.features import PCIst
 from pciml.learning import TunedSVM
 from pciml.learning.cases import Cases
-from pciml.learning.metrics import performance
+from pciml.learning.metrics import auc_difference, performance
 from pciml.learning.search import Nested, best_trial
 from pciml.learning.svm import Learner
 from pciml.learning.validation import Splitter, fixed_model_folds, merit, untuned_merit
@@ -69,6 +69,23 @@ def coverage():
         )
 
 
+def false_gains():
+    """Two features that are equally good: how often is one called better?"""
+    learner, y = Learner(calibrate=False), np.arange(40) < 18
+    for effect in (0, 0.5, 1):
+        alarms = []
+        for seed in range(200):
+            X = np.random.default_rng(seed).normal(size=(40, 2)) + effect * y[:, None]
+            cases = Cases(X, y, np.arange(40))
+            folds = Splitter(5, 5, seed).folds(cases)
+            pair = (fixed_model_folds(cases.columns([at]), learner, folds)[0] for at in (0, 1))
+            alarms.append(auc_difference(y, cases.subjects, *pair).p < 0.05)
+        print(
+            f"Equal features of effect {effect}, 200 cohorts of 40: p < 0.05 in "
+            f"{np.mean(alarms):.1%}"
+        )
+
+
 def planted():
     found = []
     for seed in range(20):
@@ -84,4 +101,5 @@ def planted():
 if __name__ == "__main__":
     random_labels()
     coverage()
+    false_gains()
     planted()

@@ -8,12 +8,13 @@ import numpy as np
 from pydantic import Field
 
 from pciml import measures
-from pciml.errors import InputError
+from pciml.errors import InputError, notify
 from pciml.features.base import Channels, Count, Measure, Positive, Seed, Several
 from pciml.features.recording import Recording
 from pciml.features.segments import cut_segments, spread_channels
 from pciml.measures.embedding import QUANTITIES, CrossEmbeddingResult
 
+WEAK_EMBEDDEDNESS = 0.2
 Output = Literal[
     "complexity",
     "directionality",
@@ -121,6 +122,11 @@ class CrossEmbedding(Measure):
             result = self._embed(segments, sfreq)
             summary = result.by_channel()
             values |= {name: getattr(summary, name).mean() for name in QUANTITIES}
+            if values["embeddedness"] < WEAK_EMBEDDEDNESS:
+                notify(
+                    f"Embeddedness is only {values['embeddedness']:.2f}, so complexity and "
+                    "directionality say little about how the channels interact."
+                )
             pairs = np.triu_indices(len(recording.channels), 1)
             values["directionality"] = np.abs(result.directionality[pairs]).mean()
             for region, names in regions.items():

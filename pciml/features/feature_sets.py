@@ -18,6 +18,7 @@ from pciml.features.base import Measure, parameter_model
 from pciml.features.embedding import CrossEmbedding
 from pciml.features.perturbation import PCIlz, PCIst
 from pciml.features.quality import QualityLimits
+from pciml.features.recording import channel_names
 from pciml.features.spontaneous import SignalDiversity, SpectralMarkers
 
 FORMAT_VERSION = 1
@@ -73,6 +74,14 @@ class FeatureSet:
     @property
     def evoked(self) -> bool:
         return any(measure.evoked for measure in self.measures.values())
+
+    @property
+    def channels(self) -> list[str] | None:
+        """The reduced set-up, if every measure is of the response on named channels."""
+        measures = self.measures.values()
+        if not all(measure.evoked and measure.channels for measure in measures):
+            return None
+        return list(dict.fromkeys(n for each in measures for n in channel_names(each.channels)))
 
     def columns(self, name: str) -> list[str]:
         """One table's columns. A table that is not named after its measure prefixes them."""
@@ -133,6 +142,7 @@ def load_feature_set(
     """A set by its name, from a TOML file or from its content.
 
     An override is ``TABLE.KEY=VALUE``, or ``KEY=VALUE`` for every measure that has that key.
+    ``TABLE=none`` leaves a measure out.
     """
     inline = isinstance(features, Mapping)
     source = "The feature set" if inline else f"Feature set {features}"
@@ -193,6 +203,9 @@ def _kind(name: str, source: str) -> type[Measure]:
 
 def _apply(override: str, tables: dict[str, dict], kinds: dict[str, type[Measure]]) -> None:
     path, value = io.parse_override(override)
+    if path[0] in kinds and len(path) == 1 and or_none(value) is None and len(kinds) > 1:
+        del tables[path[0]], kinds[path[0]]
+        return
     keys = {name: list(parameter_model(kind).model_fields) for name, kind in kinds.items()}
     if len(path) > 1 and path[0] in tables:
         targets, path = path[:1], path[1:]

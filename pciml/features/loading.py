@@ -6,15 +6,17 @@ from pathlib import Path
 from typing import Any
 
 import mne
+import numpy as np
 
 from pciml import cleaning, io
 from pciml.cleaning.recipe import Overrule, Recipe
 from pciml.cleaning.record import ALGORITHM_VERSION
 from pciml.errors import InputError, collect_notices, notify
 from pciml.features.cache import Cache, Entry, digest
-from pciml.features.recording import Recording, from_mne
+from pciml.features.recording import Recording, from_mne, listing
 from pciml.features.setup import Setup
 from pciml.io.files import whole_file
+from pciml.measures.checks import is_flat
 
 _MARK = "cleaned by pciml: "
 
@@ -34,6 +36,18 @@ def mark_cleaned(cleaned: Any, recipe: Recipe) -> Any:
 def _read_mark(inst: Any) -> dict[str, Any] | None:
     mark = (inst.info["description"] or "").partition(_MARK)[2]
     return json.JSONDecoder().raw_decode(mark)[0] if mark else None
+
+
+def _without_dead_channels(recording: Recording) -> Recording:
+    """Flat channels are bad ones, marked or not. A single one may be the reference."""
+    data = recording.data if recording.kind == "continuous" else recording.average
+    flat = is_flat(data) & np.isfinite(data[:, 0])
+    if flat.sum() < 2 or flat.all():
+        return recording
+    names = np.array(recording.channels)
+    notify(f"Flat channels were left out: {listing(names[flat].tolist())}.")
+    n_bad = recording.n_bad_channels + int(flat.sum())
+    return replace(recording.pick(names[~flat].tolist()), n_bad_channels=n_bad)
 
 
 @dataclass(frozen=True)
@@ -62,14 +76,20 @@ class Loader:
         return self.recipe.model_dump(mode="json", exclude_none=True) if self.recipe else None
 
     def read(self, source: Any) -> Any:
-        if isinstance(source, Path):
-            return io.read_recording(source, condition=self.condition, unit=self.unit)
-        return io.standardize(source)
+        if not isinstance(source, Path):
+            return io.standardize(source)
+        with collect_notices() as notices:
+            inst = io.read_recording(source, condition=self.condition, unit=self.unit)
+        # Notices are cached by content, and must not tell a renamed copy its original's name.
+        for notice in notices:
+            text = notice.removeprefix(f"{source.name}: ").replace(source.name, "the file")
+            notify(text[:1].upper() + text[1:])
+        return inst
 
     def load(self, source: Any) -> Recording:
         """``source`` is a path or an MNE object."""
         inst = self._cleaned(source, self.recipe) if self.recipe else self.read(source)
-        recording = from_mne(inst)
+        recording = _without_dead_channels(from_mne(inst))
         if mark := _read_mark(inst):
             n_bad = recording.n_bad_channels + mark["n_bad_channels"]
             recording = replace(recording, n_bad_channels=n_bad, recipe=mark["recipe"])

@@ -263,7 +263,7 @@ class PCIlz(Measure):
             test=self.test,
             baseline_ms=self.baseline_ms,
             response_ms=self.response_ms,
-            sfreq=self.resample_hz,
+            resample_hz=self.resample_hz,
             alpha=self.alpha,
             n_resamples=self.n_resamples,
             n_sources=self.n_sources,

@@ -3,12 +3,23 @@
 from dataclasses import dataclass
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import Field
 
 from pciml import io
 from pciml.features.base import NotNegative, Window
 from pciml.features.recording import Recording, as_recording
 from pciml.features.uncertainty import MIN_TRIALS, response_p, response_snr
+from pciml.measures.windows import window_slice
+
+QUALITY_FLAGS = (
+    "few_trials",
+    "few_channels",
+    "bad_channels",
+    "baseline_offset",
+    "no_response",
+    "low_snr",
+)
 
 
 class QualityLimits(io.Settings):
@@ -17,6 +28,7 @@ class QualityLimits(io.Settings):
     min_trials: Annotated[int, Field(ge=0)] = 80
     min_channels: Annotated[int, Field(ge=0)] = 8
     max_bad_channels: Annotated[int, Field(ge=0)] = 10
+    max_baseline_offset: NotNegative | None = 2
     min_response_snr: NotNegative = 1.4
     max_response_p: Annotated[float, Field(ge=0.001, le=1)] = 0.05
     baseline_ms: Window = (-400, -50)
@@ -42,6 +54,7 @@ class Quality:
     n_channels: int
     n_bad_channels: int
     n_trials: int | None
+    baseline_offset: float | None
     snr: float | None
     response_p: float | None
     limits: QualityLimits
@@ -64,8 +77,21 @@ class Quality:
             _check("trials", self.n_trials, "at least", limits.min_trials, "few_trials"),
             _check("channels", self.n_channels, "at least", limits.min_channels, "few_channels"),
             bad,
+            *self._offset_check(),
             _check("response (p)", p, "at most", most, "no_response", no_response),
             _check("SNR", self.snr, "at least", limits.min_response_snr, "low_snr"),
+        ]
+
+    def _offset_check(self) -> list[Check]:
+        limit = self.limits.max_baseline_offset
+        finding = (
+            f"The channels' baselines lie {self.baseline_offset:.1f} times their noise from 0, "
+            "which lowers unfiltered PCI^ST. Subtract each channel's baseline mean."
+        )
+        if limit is None:
+            return []
+        return [
+            _check("offset", self.baseline_offset, "at most", limit, "baseline_offset", finding)
         ]
 
     @property
@@ -97,15 +123,20 @@ def quality_figures(
 ) -> dict[str, Any]:
     """The fields of `Quality` that come from the data."""
     windows: dict[str, Any] = {"baseline_ms": limits.baseline_ms, "response_ms": limits.response_ms}
-    snr = p = None
+    offset = snr = p = None
     if evoked and recording.kind != "continuous":
         snr = response_snr(recording.average, recording.times_ms, **windows)
+        baseline = recording.average[
+            :, window_slice(recording.times_ms, limits.baseline_ms, "baseline_ms")
+        ]
+        offset = float(np.sqrt(np.mean(baseline.mean(axis=1) ** 2) / baseline.var(axis=1).mean()))
         if recording.kind == "epochs" and len(recording.data) >= MIN_TRIALS:
             p = response_p(recording.data, recording.times_ms, **windows, random_state=random_state)
     return {
         "n_channels": len(recording.channels),
         "n_bad_channels": recording.n_bad_channels,
         "n_trials": recording.n_trials,
+        "baseline_offset": offset,
         "snr": snr,
         "response_p": p,
     }

@@ -64,8 +64,7 @@ class Recording:
         by_name = {channel["ch_name"]: channel for channel in self.info["chs"]}
         return [by_name[name] for name in self.channels]
 
-    def pick(self, channels: str | Sequence[str]) -> Self:
-        """Only the named channels, or those of a named set-up, in this recording's order."""
+    def _own_names(self, names: Sequence[str]) -> dict[str, str | None]:
         by_name = {name.casefold(): name for name in self.channels}
 
         def match(name: str) -> str | None:
@@ -73,8 +72,15 @@ class Recording:
                 return name
             return by_name.get(name.casefold()) or by_name.get(io.canonical_name(name).casefold())
 
-        found = {name: match(name) for name in channel_names(channels)}
-        if missing := [name for name, own in found.items() if own is None]:
+        return {name: match(name) for name in names}
+
+    def lacks(self, names: Sequence[str]) -> list[str]:
+        return [name for name, own in self._own_names(names).items() if own is None]
+
+    def pick(self, channels: str | Sequence[str]) -> Self:
+        """Only the named channels, or those of a named set-up, in this recording's order."""
+        found = self._own_names(channel_names(channels))
+        if missing := self.lacks(list(found)):
             raise InputError(
                 f"{len(missing)} of the {len(found)} channels needed are missing or marked bad "
                 f"({listing(missing)}); the recording has {len(self.channels)} "
@@ -139,7 +145,8 @@ class Recording:
         if self.kind != "epochs":
             raise InputError(
                 "PCI^LZ needs single trials (MNE Epochs, or a file of them) with channel "
-                "positions, and this recording has no trials. Give the trials, or use PCI^ST.",
+                "positions, and this recording has no trials. Give the trials, or leave it out "
+                "with --set pcilz=none.",
                 "needs_trials",
             )
         records = self._channel_records()

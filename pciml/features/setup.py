@@ -8,7 +8,7 @@ from scipy import signal
 
 from pciml import io
 from pciml.errors import InputError, notify
-from pciml.features.recording import Recording
+from pciml.features.recording import Recording, listing
 
 AVERAGE_REFERENCE_RESIDUE = 0.02
 RATE_TOLERANCE = 1e-3
@@ -17,6 +17,8 @@ SPAN_TOLERANCE_MS = 10.0
 # A recording that does not state its filter counts as low-passed if under this share of its
 # power lies beyond 1.5 times the edge.
 STOP_BAND_SHARE = 0.005
+BANDWIDTH_FLOOR = 1e-4  # of the spectrum's peak
+NARROWEST_SHARE = 0.7  # of the narrowest training recording's bandwidth
 EXCERPT_SAMPLES = 10_000
 
 Range = tuple[float, float]
@@ -33,6 +35,7 @@ def describe(recording: Recording) -> dict[str, Any]:
         "sfreq": recording.sfreq,
         "highpass_hz": highpass,
         "lowpass_hz": min(lowpass, recording.sfreq / 2),
+        "bandwidth_hz": _bandwidth_hz(recording),
         "span_ms": None if continuous else recording.times_ms[[0, -1]].tolist(),
         "n_trials": recording.n_trials,
         "simulated": recording.simulated,
@@ -47,6 +50,17 @@ def _excerpt(recording: Recording) -> np.ndarray:
     return data - data.mean(axis=1, keepdims=True)
 
 
+def _spectrum(recording: Recording) -> tuple[np.ndarray, np.ndarray]:
+    freqs, power = signal.periodogram(_excerpt(recording), recording.sfreq, "hann")
+    return freqs, power.sum(axis=0)
+
+
+def _bandwidth_hz(recording: Recording) -> float:
+    """Where the data's power ends, whatever the header says."""
+    freqs, power = _spectrum(recording)
+    return float(freqs[np.flatnonzero(power >= BANDWIDTH_FLOOR * power.max())[-1]])
+
+
 def _reference(recording: Recording) -> str:
     """Read from the data, since few formats state it."""
     data = _excerpt(recording)
@@ -58,13 +72,16 @@ class Setup(io.Settings):
     """What a model's training recordings had in common. Pairs are the least and the most seen."""
 
     channels: list[str] | None
-    """None where the montages differed; then count and type must match."""
+    """All that were seen. None for intracranial montages that differed."""
     n_channels: tuple[int, int]
+    """From what nine recordings in ten had, so that one odd file opens no door."""
     channel_types: list[str]
     reference: Literal["average", "other", "any"]
+    """The commonest; "any" where the features re-reference by themselves."""
     sfreqs: list[float]
     highpass_hz: Range
     lowpass_hz: Range
+    bandwidth_hz: Range
     start_ms: Range | None
     end_ms: Range | None
     span_is_filtered: bool
@@ -85,16 +102,31 @@ class Setup(io.Settings):
             return sorted({each[key] for each in seen})
 
         montages = {tuple(needed or each["channels"]) for each in seen}
-        references: list[Any] = ["any"] if needed else distinct("reference")
+        references: list[Any] = ["any"] if needed else [each["reference"] for each in seen]
+        counts = sorted(len(needed or each["channels"]) for each in seen)
+        scalp = set(distinct("channel_type")) <= {"eeg", "csd"}
+        differing = {
+            "channels": scalp and len(montages) > 1,
+            "reference": len(set(references)) > 1,
+            "sampling rate": len(distinct("sfreq")) > 1,
+            "filter": len(distinct("highpass_hz")) > 1 or len(distinct("lowpass_hz")) > 1,
+        }
+        if any(differing.values()):
+            notify(
+                f"The recordings differ in {', '.join(key for key in differing if differing[key])}"
+                ", which changes their values and weakens the model's checks on new ones. Clean "
+                "them all with one recipe."
+            )
         spans = [each["span_ms"] or (None, None) for each in seen]
         return cls(
-            channels=list(next(iter(montages))) if len(montages) == 1 else None,
-            n_channels=extent([len(montage) for montage in montages]),
+            channels=sorted(set().union(*montages)) if scalp or len(montages) == 1 else None,
+            n_channels=(counts[len(counts) // 10], counts[-1]),
             channel_types=distinct("channel_type"),
-            reference=references[0] if len(references) == 1 else "any",
+            reference=max(sorted(set(references)), key=references.count),
             sfreqs=sorted({round(rate, 3) for rate in distinct("sfreq")}),
             highpass_hz=extent(distinct("highpass_hz")),
             lowpass_hz=extent(distinct("lowpass_hz")),
+            bandwidth_hz=extent(distinct("bandwidth_hz")),
             start_ms=extent([start for start, _ in spans]),
             end_ms=extent([end for _, end in spans]),
             span_is_filtered=span_is_filtered,
@@ -120,17 +152,18 @@ class Setup(io.Settings):
             raise _mismatch(
                 f"{' or '.join(self.channel_types)} channels", f"has {recording.channel_type} ones"
             )
-        if self.channels is None:
-            if not fewest <= count <= most:
-                raise _mismatch(f"{_span(self.n_channels)} channels", f"has {count}")
-            return recording
-        try:
-            picked = recording.pick(self.channels)
-        except InputError as error:
-            raise _mismatch(f"{most} channels", f"lacks some: {error}".rstrip(".")) from None
-        if count > most:
-            notify(f"Picked the model's {most} channels out of {count}.")
-        return picked
+        missing = recording.lacks(self.channels or [])
+        present = [name for name in self.channels or recording.channels if name not in missing]
+        if not fewest <= len(present) <= most:
+            lacking = (
+                f" of them: it lacks {listing(missing)}"
+                if len(present) < fewest and missing
+                else ""
+            )
+            raise _mismatch(f"{_span(self.n_channels)} channels", f"has {len(present)}{lacking}")
+        if len(present) < count:
+            notify(f"Picked the model's {len(present)} channels out of {count}.")
+        return recording.pick(present)
 
     def _match_reference(self, recording: Recording) -> Recording:
         if self.reference in ("any", _reference(recording)):
@@ -152,20 +185,30 @@ class Setup(io.Settings):
         notify(f"Resampled from {recording.sfreq:g} to {lower[-1]:g} Hz, as in training.")
         return recording.resampled(lower[-1])
 
+    def has_filter(self, described: dict[str, Any]) -> bool:
+        """Whether a recording's header states the training recordings' filter."""
+        return _within(described["highpass_hz"], self.highpass_hz) and _within(
+            described["lowpass_hz"], self.lowpass_hz
+        )
+
     def _check_filter(self, recording: Recording) -> None:
         """None is applied: the training recordings' filter cannot be rebuilt from a header."""
-        highpass, nyquist = recording.passband_hz[0], recording.sfreq / 2
-        lowpass = min(recording.passband_hz[1], nyquist)
+        found = describe(recording)
+        highpass, lowpass = found["highpass_hz"], found["lowpass_hz"]
         trained = f"a high-pass of {_span(self.highpass_hz)} Hz and a low-pass of "
         trained += f"{_span(self.lowpass_hz)} Hz"
-        if _within(highpass, self.highpass_hz) and _within(lowpass, self.lowpass_hz):
+        if highpass > 0 or lowpass < recording.sfreq / 2 * (1 - RATE_TOLERANCE):
+            if not self.has_filter(found):
+                raise _mismatch(trained, f"was filtered to {highpass:g}-{lowpass:g} Hz")
             return
-        if highpass > 0 or lowpass < nyquist * (1 - RATE_TOLERANCE):
-            raise _mismatch(trained, f"was filtered to {highpass:g}-{lowpass:g} Hz")
-        freqs, power = signal.periodogram(_excerpt(recording), recording.sfreq, "hann")
-        if power[:, freqs > 1.5 * self.lowpass_hz[1]].sum() > STOP_BAND_SHARE * power.sum():
+        freqs, power = _spectrum(recording)
+        if power[freqs > 1.5 * self.lowpass_hz[1]].sum() > STOP_BAND_SHARE * power.sum():
             raise _mismatch(trained, "states no filter and has activity well above that low-pass")
-        notify(f"The file states no filter; the model expects {trained}.")
+        if found["bandwidth_hz"] < NARROWEST_SHARE * self.bandwidth_hz[0]:
+            raise _mismatch(
+                f"activity up to {self.bandwidth_hz[0]:.0f} Hz or more",
+                f"states no filter and has next to none above {found['bandwidth_hz']:.0f} Hz",
+            )
 
     def _match_span(self, recording: Recording) -> Recording:
         if not (self.span_is_filtered and self.start_ms and self.end_ms):

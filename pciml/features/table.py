@@ -1,7 +1,7 @@
 """The feature table: one row a recording, with its values, its quality and what went wrong."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -54,14 +54,19 @@ class _Uncertainty:
 class _Facts:
     limits: QualityLimits
     evoked: bool
+    channels: list[str] | None
     random_state: int
 
     def key(self) -> Any:
         windows = self.limits.baseline_ms, self.limits.response_ms
-        return ["facts", windows, self.evoked, self.random_state, QUALITY_VERSION]
+        return ["facts", windows, self.evoked, self.channels, self.random_state, QUALITY_VERSION]
 
     def __call__(self, recording: Recording) -> Entry:
-        figures = quality_figures(recording, self.limits, self.evoked, self.random_state)
+        judged = recording
+        if self.channels:  # the rest of the cap has no bearing on a reduced set-up
+            judged = replace(recording.pick(self.channels), n_bad_channels=0)
+            judged = judged.average_referenced() if judged.channel_type == "eeg" else judged
+        figures = quality_figures(judged, self.limits, self.evoked, self.random_state)
         return Entry(facts={"setup": describe(recording), "quality": figures})
 
 
@@ -97,7 +102,9 @@ def feature_table(
     named = list(feature_set.measures.items())
     uncertain = [(n, m) for n, m in named if uncertainty and isinstance(m, PCIst)]
     parts: list[Part] = [_Values(measure) for _, measure in named]
-    parts.append(_Facts(feature_set.quality, feature_set.evoked, random_state))
+    parts.append(
+        _Facts(feature_set.quality, feature_set.evoked, feature_set.channels, random_state)
+    )
     parts += [_Uncertainty(measure, random_state) for _, measure in uncertain]
     outcomes = list(run_parts(sources, parts, loader, workers))
 
@@ -143,10 +150,11 @@ def _row(
 ) -> dict[str, Any]:
     """``vital``: the entries whose failure is the recording's."""
     row: dict[str, Any] = {}
+    checked = quality is not None  # a value that could not be checked at all is no value
     for at, names in columns.items():
         row |= zip(
             names,
-            entries[at].values if entries[at].code == "ok" else [np.nan] * len(names),
+            entries[at].values if checked and entries[at].code == "ok" else [np.nan] * len(names),
             strict=True,
         )
     for name in ("n_trials", "n_channels", "snr", "response_p"):

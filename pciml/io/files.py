@@ -1,10 +1,12 @@
 """Files are written whole or not at all."""
 
+import errno
 import json
 import os
-import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
+import shutil
+import uuid
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,20 +14,45 @@ SCRATCH_PREFIX = ".pciml-partial-"
 
 
 @contextmanager
-def whole_file(path: Path) -> Iterator[Path]:
+def whole_file(path: Path, replacing: Sequence[str] = ()) -> Iterator[Path]:
     """Give a scratch path to write to, and move it to ``path`` once the block has succeeded.
 
     The scratch file has the final name, in a hidden folder, because MNE checks the ending of a
-    name and splits large files into parts that refer to each other by name.
+    name and splits large files into parts that refer to each other by name. Files written beside
+    it move too, all or none, and those named in ``replacing`` go with their old versions.
     """
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=SCRATCH_PREFIX, dir=path.parent) as folder:
-        yield Path(folder, path.name)
+    # Not a TemporaryDirectory: on Windows, files keep its rule that only their owner may read.
+    folder = path.parent / f"{SCRATCH_PREFIX}{uuid.uuid4().hex[:12]}"
+    folder.mkdir(parents=True)
+    try:
+        yield folder / path.name
         # The main file goes last, so that it never points to a part that is not there yet.
-        for part in sorted(Path(folder).iterdir(), key=lambda part: part.name == path.name):
+        parts = sorted(folder.iterdir(), key=lambda part: part.name == path.name)
+        for part in parts:
             with part.open("r+b") as written:
                 os.fsync(written.fileno())
+        if len(parts) > 1:
+            names = dict.fromkeys([*(part.name for part in reversed(parts)), *replacing])
+            _set_aside([path.parent / name for name in names], folder / ".old")
+        for part in parts:
             part.replace(path.parent / part.name)
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def _set_aside(old: list[Path], folder: Path) -> None:
+    """So that old and new files never mix. If one cannot go, as when Excel has it, all stay."""
+    folder.mkdir()
+    try:
+        for path in old:
+            if path.is_dir():
+                raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), str(path))
+            with suppress(FileNotFoundError):
+                path.replace(folder / path.name)
+    except BaseException:
+        for moved in folder.iterdir():
+            moved.replace(old[0].parent / moved.name)
+        raise
 
 
 def write_text(path: Path, text: str) -> None:

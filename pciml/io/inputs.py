@@ -76,7 +76,9 @@ def find_inputs(
     sources: list[Any] = []
     tables, cohort_files = [], []
     several = (
-        isinstance(inputs, Iterable) and not isinstance(inputs, str) and not hasattr(inputs, "info")
+        isinstance(inputs, Iterable)
+        and not isinstance(inputs, str)
+        and not hasattr(inputs, "ch_names")
     )
     for item in inputs if several else [inputs]:
         if not isinstance(item, str | os.PathLike):

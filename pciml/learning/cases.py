@@ -85,8 +85,8 @@ def shuffle_labels(cases: Cases, rng: np.random.Generator) -> Cases:
     """The cases as they could be if labels had nothing to do with features.
 
     Patients with one label exchange it, all their recordings together. A patient with several
-    (awake and asleep) has them exchanged among that patient's own states. The guide is as good as
-    a label, so it moves with them.
+    (awake and asleep) has them exchanged among that patient's own states. The guide and the
+    clinical columns move with the labels, so that only what the features add is put to the test.
     """
     order = np.argsort(cases.subjects, kind="stable")
     patients = np.split(order, np.flatnonzero(np.diff(cases.subjects[order])) + 1)
@@ -101,7 +101,9 @@ def shuffle_labels(cases: Cases, rng: np.random.Generator) -> Cases:
     for rows, other in zip(constant, rng.permutation(len(constant)), strict=True):
         donors[rows] = constant[other][0]
     guide = None if cases.guide is None else cases.guide[donors]
-    return replace(cases, y=cases.y[donors], guide=guide)
+    X, clinical = cases.X.copy(), slice(cases.X.shape[1] - cases.n_clinical, None)
+    X[:, clinical] = cases.X[donors, clinical]
+    return replace(cases, X=X, y=cases.y[donors], guide=guide)
 
 
 def bootstrap_weights(subjects: np.ndarray, n_draws: int, random_state: int) -> np.ndarray:

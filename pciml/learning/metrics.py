@@ -8,7 +8,7 @@ from scipy import stats
 from scipy.optimize import brentq
 
 from pciml.errors import InputError
-from pciml.learning.cases import bootstrap_weights, subject_codes
+from pciml.learning.cases import bootstrap_weights, each_split, subject_codes
 from pciml.learning.validation import HeldOut, weighted_auc
 
 N_DRAWS = 1000
@@ -38,9 +38,9 @@ def performance(
         if y.dtype == bool:
             draws = _class_metrics(y, held_out, weights)
         else:
-            draws = _numeric_metrics(y, held_out.scores, weights)
+            draws = _numeric_metrics(y, held_out, weights)
     estimates = {name: _estimate(row) for name, row in draws.items() if np.isfinite(row[0])}
-    return _widen(estimates, y, subjects) if y.dtype == bool else estimates
+    return _widen(estimates, y, subjects)
 
 
 def _weights(subjects: np.ndarray, random_state: int) -> np.ndarray:
@@ -69,18 +69,23 @@ def _class_metrics(y: np.ndarray, held_out: HeldOut, weights: np.ndarray) -> dic
     }
 
 
-def _numeric_metrics(y: np.ndarray, scores: np.ndarray, weights: np.ndarray) -> dict:
+def _numeric_metrics(y: np.ndarray, held_out: HeldOut, weights: np.ndarray) -> dict:
     shares = weights / weights.sum(axis=1, keepdims=True)
-    y, scores = (y - y.mean())[:, None], (scores - y.mean()).T
 
     def covariance(first: np.ndarray, second: np.ndarray) -> np.ndarray:
         return shares @ (first * second) - (shares @ first) * (shares @ second)
 
-    r = covariance(y, scores) / np.sqrt(covariance(y, y) * covariance(scores, scores))
+    # As for the AUC, the differences between folds' models would pull a useless one's r below 0.
+    observed, predicted = np.tile(y, (len(held_out.scores), 1)), held_out.scores.copy()
+    for repeat, test in each_split(held_out.folds):
+        for values in (observed, predicted):
+            values[repeat, test] -= values[repeat, test].mean()
+    spreads = covariance(observed.T, observed.T) * covariance(predicted.T, predicted.T)
+    errors, centred = (held_out.scores - y).T, (y - y.mean())[:, None]
     return {
-        "r": r.mean(axis=1),
-        "mae": (shares @ np.abs(scores - y)).mean(axis=1),
-        "r2": (1 - shares @ (scores - y) ** 2 / covariance(y, y)).mean(axis=1),
+        "r": (covariance(observed.T, predicted.T) / np.sqrt(spreads)).mean(axis=1),
+        "mae": (shares @ np.abs(errors)).mean(axis=1),
+        "r2": (1 - shares @ errors**2 / covariance(centred, centred)).mean(axis=1),
     }
 
 
@@ -88,8 +93,9 @@ def _widen(
     estimates: dict[str, Estimate], y: np.ndarray, subjects: np.ndarray
 ) -> dict[str, Estimate]:
     """Take in each metric's score interval: the bootstrap alone is certain of a perfect result."""
+    positive = y.astype(bool)
     n_positive, n_negative, n_all = (
-        len(set(part)) for part in (subjects[y], subjects[~y], subjects)
+        len(set(part)) for part in (subjects[positive], subjects[~positive], subjects)
     )
     counts = {"accuracy": n_all, "sensitivity": n_positive, "specificity": n_negative}
     widened = {}
@@ -97,6 +103,9 @@ def _widen(
         value, low, high = estimate.value, estimate.low, estimate.high
         if name in counts:
             low, high = wilson_interval(value, counts[name])
+        elif name == "r":
+            z = np.arctanh(np.clip(value, -0.999999, 0.999999))
+            low, high = np.tanh(z + np.array([-Z, Z]) / np.sqrt(max(1, n_all - 3))).tolist()
         elif name == "auc":
             low, high = _auc_score_interval(value, n_positive, n_negative)
         elif name == "f1" and n_positive and n_negative:
@@ -133,7 +142,11 @@ def auc_difference(
 ) -> Difference:
     """The first model's AUC minus the second's, both on the same resampled patients."""
     weights = _weights(subjects, random_state)
-    draws = weighted_auc(y, first, weights) - weighted_auc(y, second, weights)
+    # Cross-validation throws a useless model well below 0.5, and resampling its fixed predictions
+    # takes that for real. Beating such a figure is no gain.
+    least = 0.5 if first.folds.any() else 0.0
+    one, other = (np.maximum(weighted_auc(y, each, weights), least) for each in (first, second))
+    draws = one - other
     estimate = _estimate(draws)
     draws = draws[1:][np.isfinite(draws[1:])]
     tail = min(np.sum(draws <= 0), np.sum(draws >= 0))
@@ -146,12 +159,12 @@ def compare_aucs(
     first: ArrayLike,
     second: ArrayLike,
     *,
-    groups: ArrayLike | None = None,
+    subjects: ArrayLike | None = None,
     random_state: int = 0,
 ) -> Difference:
     """Paired comparison of two models' scores on the same cases.
 
-    ``y`` is true for positive cases, and ``groups`` names each case's patient. Returns the first
+    ``y`` is true for positive cases, and ``subjects`` names each case's patient. Returns the first
     AUC minus the second as ``.value``, with ``.low``, ``.high`` and a two-sided ``.p``.
     """
     labels = np.asarray(y)
@@ -161,8 +174,8 @@ def compare_aucs(
     if any(each.shape != labels.shape or not np.isfinite(each).all() for each in scores):
         raise InputError(f"Give each model one finite score for each of the {len(labels)} cases.")
     one, other = (HeldOut.of_one_model(each) for each in scores)
-    subjects = subject_codes(groups, len(labels))
-    return auc_difference(labels.astype(bool), subjects, one, other, random_state)
+    codes = subject_codes(subjects, len(labels))
+    return auc_difference(labels.astype(bool), codes, one, other, random_state)
 
 
 def predicts_label(values: np.ndarray, y: np.ndarray, subjects: np.ndarray) -> float | None:

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -41,16 +41,21 @@ class Space:
 
     @classmethod
     def load(
-        cls, space: str | os.PathLike | Mapping[str, Any] | None, feature_set: FeatureSet | None
+        cls,
+        space: str | os.PathLike | Mapping[str, Any] | None,
+        feature_set: FeatureSet | None,
+        fixed: Collection[str] = (),
     ) -> Self:
-        """From a TOML file or its content. None gives the default space for these features."""
+        """From a TOML file or its content. None gives the default space, less ``fixed`` keys."""
         measures = feature_set.measures if feature_set else {}
         source = (
             f"Search space {space}" if isinstance(space, str | os.PathLike) else "The search space"
         )
         if space is None:
             first = [name for name, each in measures.items() if isinstance(each, PCIst)][:1]
-            space = {**dict.fromkeys(first, DEFAULT_PCIST), "svm": {"C": DEFAULT_C}}
+            held = {key.replace("bands", "band") for key in fixed}
+            free = {key: choices for key, choices in DEFAULT_PCIST.items() if key not in held}
+            space = {**dict.fromkeys(first, free), "svm": {"C": DEFAULT_C}}
         content = dict(space) if isinstance(space, Mapping) else io.read_toml(os.fspath(space))
         check_format_version(content.pop("format_version", 1), FORMAT_VERSION, source)
         grids, C = {}, None

@@ -150,7 +150,12 @@ def cutoff_ranges(
     if values[~above].max() < values[above].min():
         # Every line through the gap fits as well, though resampling keeps finding the middle one.
         low, high = min(low, values[~above].max()), max(high, values[above].min())
+    grey = [low, high, *overlap(values, above)]
+    return (float(low), float(high)), (float(min(grey)), float(max(grey)))
+
+
+def overlap(values: np.ndarray, above: np.ndarray) -> list[float]:
+    """The ends of any stretch where a line misjudges over a tenth of each class."""
     start = np.quantile(values[above], GREY_ZONE_ERROR)
     end = np.quantile(values[~above], 1 - GREY_ZONE_ERROR)
-    grey = (min(low, start), max(high, end)) if start < end else (low, high)
-    return (float(low), float(high)), (float(grey[0]), float(grey[1]))
+    return [float(start), float(end)] if start < end else []

@@ -12,7 +12,8 @@ from pciml import io
 from pciml.errors import InputError, notify
 
 # Which of two labels is positive, where the field leaves no doubt.
-USUAL_POSITIVES = ("mcs", "good", "conscious", "wake", "awake", "improved", "yes", "true", "1")
+USUAL_POSITIVES = ("mcs", "good", "conscious", "wake", "awake", "improved", "yes", "true")
+FEW_VALUES = 5
 IMPROVED, NOT_IMPROVED = "improved", "not improved"
 
 
@@ -44,18 +45,21 @@ class Target(io.Settings):
                 "one_class",
             )
         if not (positive or negative) and len(labels) > 2 and pd.api.types.is_float_dtype(values):
+            if len(labels) <= FEW_VALUES:
+                notify(f"'{column}' is taken as a number. If it codes classes, give --positive.")
             return cls(column=column)
         ones, zeros = (_spelt(known, named) for named in (positive, negative))
         if both := set(ones) & set(zeros):
             raise InputError(f"'{both.pop()}' is both --positive and --negative.", "bad_settings")
         if not ones and len(labels) == 2:
             usual = [label for label in labels if label.casefold() in USUAL_POSITIVES]
+            usual = ["1"] if labels == ["0", "1"] else usual
             ones = [label for label in labels if label not in zeros] if zeros else usual
             ones = ones if len(ones) == 1 else []
         if not ones:
             raise InputError(
-                f"Say which label of '{column}' is the positive class with --positive, and with "
-                f"--negative which is the other. The labels are: {', '.join(labels[:30])}.",
+                f"Say which label of '{column}' is the positive class with --positive. "
+                f"The labels are: {', '.join(labels[:30])}.",
                 "unknown_label",
             )
         if not zeros:

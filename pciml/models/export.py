@@ -1,20 +1,24 @@
 """From a fitted rule and its training data to the exported model."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.special import logit
 
+from pciml.cleaning.record import ALGORITHM_VERSION as CLEANING_VERSION
 from pciml.features.feature_sets import FeatureSet
 from pciml.features.perturbation import PCIst
-from pciml.features.recording import channel_names
 from pciml.features.setup import Setup
 from pciml.learning.cases import Cases
-from pciml.learning.svm import Learner, Rule, cutoff_ranges
+from pciml.learning.svm import Learner, Rule, cutoff_ranges, overlap
 from pciml.learning.targets import Target
-from pciml.models.schema import QUANTILES, Cutoff, Term
+from pciml.learning.validation import HeldOut
+from pciml.models.schema import QUANTILES, Calibration, Cutoff, Term
 
 LOWER_DECILE = 0.1
+UNCLEAR_PROBABILITY = 0.6
 
 
 def terms_of(
@@ -59,21 +63,41 @@ def cutoff_of(rule: Rule, cases: Cases, learner: Learner, terms: Sequence[Term])
     )
 
 
+def calibration_of(
+    rule: Rule, cases: Cases, held_out: HeldOut, cutoff: Cutoff | None
+) -> Calibration | None:
+    """With the grey zone as scores: the cut-off's, or else where held-out classes overlap."""
+    if cases.numeric:
+        return None
+    if cutoff:
+        ends = np.array([[cutoff.grey_low], [cutoff.grey_high]])
+        scores = list(replace(rule, columns=np.array([0])).score(ends))
+    else:
+        even_odds = logit(UNCLEAR_PROBABILITY) / rule.slope
+        scores = [-even_odds, even_odds, *overlap(held_out.scores.mean(axis=0), cases.y)]
+    grey_zone = min(scores), max(scores)
+    return Calibration(slope=rule.slope, prevalence=rule.prevalence, grey_zone=grey_zone)
+
+
+def algorithm_versions(features: FeatureSet | None, cleaned: bool) -> dict[str, int]:
+    measures = features.measures if features else {}
+    versions = {f"features.{name}": each.algorithm_version for name, each in measures.items()}
+    return versions | ({"cleaning": CLEANING_VERSION} if cleaned else {})
+
+
 def guarded_features(
     feature_set: FeatureSet, terms: Sequence[Term], seen: Sequence[dict[str, Any]]
 ) -> tuple[FeatureSet, Setup]:
     """The measures that the terms need, and the set-up of the recordings that were ``seen``."""
     used = feature_set.only([term.column for term in terms if term.measured])
-    measures = list(used.measures.values())
-    needed = None
-    if all(measure.evoked and measure.channels for measure in measures):
-        needed = list(dict.fromkeys(n for each in measures for n in channel_names(each.channels)))
-    filtered = any(isinstance(measure, PCIst) and measure.bands for measure in measures)
-    setup = Setup.of(seen, needed, filtered)
+    filtered = any(isinstance(each, PCIst) and each.bands for each in used.measures.values())
+    setup = Setup.of(seen, used.channels, filtered)
 
     # A model must not refuse the sort of recording that it was trained on.
     limits = used.quality
-    lowered = {"min_channels": min(limits.min_channels, setup.n_channels[0])}
+    lowered: dict[str, Any] = {"min_channels": min(limits.min_channels, setup.n_channels[0])}
+    if not any(isinstance(each, PCIst) and not each.bands for each in used.measures.values()):
+        lowered["max_baseline_offset"] = None  # the other measures remove offsets
     if counts := [each["n_trials"] for each in seen if each["n_trials"]]:
         lowered["min_trials"] = min(limits.min_trials, int(np.quantile(counts, LOWER_DECILE)))
     return FeatureSet(used.measures, limits.model_copy(update=lowered)), setup

@@ -17,6 +17,7 @@ from pciml.features.loading import Loader
 from pciml.features.table import FeatureTable, feature_table
 from pciml.io.files import write_json
 from pciml.io.inputs import Inputs, find_inputs
+from pciml.models.export import algorithm_versions
 from pciml.models.schema import FORMAT_VERSION, ModelFile
 from pciml.models.verdicts import verdicts
 from pciml.workers import SERIAL, Workers
@@ -30,14 +31,24 @@ class Model:
 
     content: ModelFile
 
-    def predict(self, recordings: Any, *, uncertainty: bool = False) -> pd.DataFrame:
+    def predict(
+        self,
+        recordings: Any,
+        *,
+        uncertainty: bool = False,
+        condition: str | None = None,
+        unit: str | None = None,
+    ) -> pd.DataFrame:
         """One row a recording: `prediction`, `probability`, the features, `status` and `message`.
 
         ``recordings`` are paths or MNE objects, a folder, or a cohort table. A data frame has a
         `file` column, or else the features themselves, which then pass no check of their set-up.
-        The prediction is empty where the model cannot tell, and `status` says why.
+        The prediction is empty where the model cannot tell, and `status` says why. ``condition``
+        and ``unit`` are those of `read_recording`.
         """
-        return self._assess(self._inputs(recordings), Loader(), uncertainty=uncertainty)[0]
+        return self._assess(
+            self._inputs(recordings), Loader(condition, unit), uncertainty=uncertainty
+        )[0]
 
     def save(self, path: str | os.PathLike) -> None:
         content = self.content.model_dump(mode="json")
@@ -54,7 +65,7 @@ class Model:
             table = recordings.reset_index(drop=True)
             measure = self._features and "file" in table
             return Inputs(
-                table, [Path(file).absolute() for file in table["file"]] if measure else [], []
+                table, [Path(str(file)).absolute() for file in table["file"]] if measure else [], []
             )
         given = [term for term in self.content.terms if not term.measured]
         return find_inputs(
@@ -98,7 +109,7 @@ class Model:
                 "unknown_column",
             )
         if measuring is None:
-            return verdicts(self.content, inputs.table, None), None
+            return verdicts(self.content, inputs.table, None, False), None
         table = feature_table(
             inputs.sources,
             measuring,
@@ -107,7 +118,9 @@ class Model:
             uncertainty=uncertainty,
             drop_unsupported=False,
         )
-        return verdicts(self.content, inputs.table, table), table
+        now = algorithm_versions(measuring, self.content.recipe is not None)
+        outdated = now != self.content.provenance.algorithm_versions
+        return verdicts(self.content, inputs.table, table, outdated), table
 
 
 def _canonical(content: Any) -> Any:
@@ -126,26 +139,22 @@ def load_model(path: str | os.PathLike) -> Model:
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. {remedy}", "missing_file") from None
     except (ValueError, RecursionError) as error:
-        raise InputError(
-            f"{path} is damaged or is no JSON ({error}). {remedy}", "bad_model"
-        ) from None
+        if path.suffix.lower() != ".json":
+            remedy = "Name the model first, and the recordings after it."
+        raise InputError(f"{path} is damaged or is no JSON. {remedy}", "bad_model") from error
     if not isinstance(content, dict) or content.get("format") != "pciml-model":
         raise InputError(f"{path} is not a pciml model. {remedy}", "bad_model")
     check_format_version(content.get("format_version"), FORMAT_VERSION, str(path))
     checksum = content.pop("checksum", None)
     try:
         model = Model(io.validate_settings(ModelFile, content, source="its content"))
-        features = model._features
+        model._features  # noqa: B018  (checks them)
     except InputError as error:
         raise InputError(f"{path} is damaged; {error} {remedy}", "bad_model") from None
     if checksum != digest(_canonical(content)):
         raise InputError(
             f"{path} is damaged or was edited: its checksum does not match. {remedy}", "bad_model"
         )
-    trained = model.content.provenance.algorithm_versions
-    for name, measure in features.measures.items() if features else ():
-        if trained.get(name) != measure.algorithm_version:
-            notify(f"{name} has been corrected since {path.name} was trained. Train it again.")
     return model
 
 

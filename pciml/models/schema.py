@@ -53,6 +53,7 @@ class Calibration(Settings):
 
     slope: Annotated[float, Field(gt=0)]
     prevalence: Annotated[float, Field(ge=0, le=1)]
+    grey_zone: tuple[float, float] = Field(description="The scores that are flagged as unclear.")
 
 
 class Validation(Settings):
@@ -66,7 +67,7 @@ class Provenance(Settings):
     date: str
     versions: dict[str, str]
     algorithm_versions: dict[str, int]
-    training_data_sha256: str
+    training_data_hash: str
     simulated: bool
 
 
@@ -92,6 +93,8 @@ class ModelFile(Settings):
     def _consistent(self) -> Self:
         if self.target.numeric != (self.calibration is None):
             raise ValueError("classes need a calibration, and a numeric target has none")
+        if ("r2" if self.target.numeric else "auc") not in self.validation.metrics:
+            raise ValueError("the validation lacks its AUC, or R^2")
         if any(term.measured for term in self.terms) and not (self.features and self.setup):
             raise ValueError("measured terms need features and a set-up")
         return self

@@ -4,50 +4,56 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from pciml.features.quality import QUALITY_FLAGS
 from pciml.features.table import FeatureTable
 from pciml.io.text import fold
 from pciml.learning.targets import label_text
-from pciml.models.schema import ModelFile, Term
+from pciml.models import doubts
+from pciml.models.schema import ModelFile
 
-FAR_OUTSIDE = 0.25  # of the training range, beyond either end
-FLAG_SENTENCES = {
-    "grey_zone": "The value lies in the grey zone, where the training groups are not told apart.",
-    "outside_training_range": "A value lies far outside those that the model was trained on.",
-    "unusual_trial_count": "The number of trials is far from the training recordings', and PCI "
-    "changes with it.",
-    "below_noise_floor": "A value is no higher than this recording's noise alone can give.",
-    "interval_spans_cutoff": "A repeat recording could fall on the other side of the cut-off.",
-    "some_recordings_unused": "Some of this patient's recordings could not be used.",
-}
-TRIAL_COUNT_FACTOR = 1.5
+#: What a table of verdicts calls its own columns, so no input may.
+RESERVED = (
+    "subject", "file", "prediction", "probability", "score", "observed", "status", "flags",
+    "message", "simulated",
+)  # fmt: skip
+INCOMPLETE = (
+    "Another recording of this patient could not be used, and might have scored higher. Repeat "
+    "that one, or leave it out to judge by the rest."
+)
 
 
-def verdicts(model: ModelFile, given: pd.DataFrame, measured: FeatureTable | None) -> pd.DataFrame:
+def verdicts(
+    model: ModelFile, given: pd.DataFrame, measured: FeatureTable | None, outdated: bool
+) -> pd.DataFrame:
     """One row for each row of ``given``, with the features from ``measured`` if there is one."""
-    if measured:
-        frame = measured.frame.copy()
-        _withhold_for_quality(frame, measured)
-    else:
-        frame = pd.DataFrame({"status": "ok", "flags": "", "message": ""}, index=given.index)
+    frame = measured.frame.copy() if measured else _earlier_findings(given)
+    failed = frame["flags"].str.extract(f"({'|'.join(QUALITY_FLAGS)})")[0]
+    frame["status"] = failed.where(frame["status"] == "ok").fillna(frame["status"])
     for column in dict.fromkeys(t.column for t in model.terms if not (t.measured and measured)):
         frame.insert(frame.columns.get_loc("status"), column, given[column])
     values = _term_values(model, frame)
 
-    usable = frame["status"] == "ok"
-    patients = patient_keys(model, given)
+    usable, patients = frame["status"] == "ok", patient_keys(model, given)
     pooled = values[usable].groupby(patients[usable]).transform(model.aggregate or "max")
     pooled = pooled.reindex(frame.index)
     score: pd.Series = model.intercept + sum(
         term.coefficient * (pooled[term.name] - term.mean) / term.scale for term in model.terms
     )
-    found = _doubts(model, frame, pooled)
-    found["some_recordings_unused"] = ~usable.groupby(patients).transform("all")
-    for flag, where in found.items():
-        rows = where & usable
-        frame.loc[rows, "flags"] = (frame.loc[rows, "flags"] + f" {flag}").str.strip()
-        frame.loc[rows, "message"] = (
-            frame.loc[rows, "message"] + f" {FLAG_SENTENCES[flag]}"
-        ).str.strip()
+    partial = usable & ~usable.groupby(patients).transform("all")
+    if model.calibration:
+        # What is left of a patient's sites can show a high value, but not that there is none.
+        rising = sum(term.coefficient for term in model.terms if term.level is None) > 0
+        incomplete = partial & ((score > 0) != rising)
+        frame.loc[incomplete, ["status", "message"]] = "incomplete", INCOMPLETE
+        usable, score = usable & ~incomplete, score.mask(incomplete)
+
+    found = {"outdated_model": outdated, "some_recordings_unused": partial}
+    found |= doubts.of_model(model) | doubts.of_values(model, pooled, score)
+    found |= doubts.of_recordings(model, measured) if measured else {}
+    for flag, sentence in doubts.FLAG_SENTENCES.items():
+        rows = usable & found.get(flag, False)
+        for column, text in (("flags", flag), ("message", sentence)):
+            frame.loc[rows, column] = (frame.loc[rows, column] + f" {text}").str.strip()
 
     result = given[[column for column in ("subject", "file") if column in given]].copy()
     if model.calibration is None:
@@ -75,10 +81,12 @@ def patient_keys(model: ModelFile, given: pd.DataFrame) -> pd.Series:
     return keys.groupby(list(keys), dropna=False).ngroup()
 
 
-def _withhold_for_quality(frame: pd.DataFrame, measured: FeatureTable) -> None:
-    for row, quality in enumerate(measured.qualities):
-        if quality and quality.flags and frame.loc[row, "status"] == "ok":
-            frame.loc[row, "status"] = quality.flags[0]
+def _earlier_findings(given: pd.DataFrame) -> pd.DataFrame:
+    """A table that `pciml measure` wrote brings its checks along."""
+    blank = pd.DataFrame({"status": "ok", "flags": "", "message": ""}, index=given.index)
+    if set(blank) <= set(given):
+        return given[list(blank)].astype(object).fillna(blank).astype(str)
+    return blank
 
 
 def _term_values(model: ModelFile, frame: pd.DataFrame) -> pd.DataFrame:
@@ -99,32 +107,3 @@ def _term_values(model: ModelFile, frame: pd.DataFrame) -> pd.DataFrame:
         rows = lacking & (frame["status"] == "ok")
         frame.loc[rows, ["status", "message"]] = "missing_value", problem
     return pd.DataFrame(values)
-
-
-def _doubts(model: ModelFile, frame: pd.DataFrame, pooled: pd.DataFrame) -> dict[str, pd.Series]:
-    """Where each flag applies. None of them withholds the prediction."""
-    nowhere = pd.Series(False, frame.index)
-    found = dict.fromkeys(FLAG_SENTENCES, nowhere)
-    for term in model.terms:
-        low, high = training_range(term)
-        margin = FAR_OUTSIDE * (high - low)
-        outside = ~pooled[term.name].between(low - margin, high + margin)
-        found["outside_training_range"] = found["outside_training_range"] | outside
-        if f"{term.name}_floor" in frame:
-            below = frame[term.name] <= frame[f"{term.name}_floor"]
-            found["below_noise_floor"] = found["below_noise_floor"] | below
-    if cutoff := model.cutoff:
-        found["grey_zone"] = pooled[cutoff.feature].between(cutoff.grey_low, cutoff.grey_high)
-        if f"{cutoff.feature}_low" in frame:
-            low, high = frame[f"{cutoff.feature}_low"], frame[f"{cutoff.feature}_high"]
-            found["interval_spans_cutoff"] = (low <= cutoff.value) & (cutoff.value <= high)
-    if model.setup and model.setup.n_trials and {"snr", "n_trials"} <= set(frame):
-        fewest, most = model.setup.n_trials
-        usual = frame["n_trials"].between(fewest / TRIAL_COUNT_FACTOR, most * TRIAL_COUNT_FACTOR)
-        found["unusual_trial_count"] = ~usual.fillna(True).astype(bool)
-    return found
-
-
-def training_range(term: Term) -> tuple[float, float]:
-    groups = term.quantiles.values()
-    return min(group[0] for group in groups), max(group[-1] for group in groups)

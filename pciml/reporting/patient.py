@@ -14,8 +14,8 @@ from pciml.features.feature_sets import FeatureSet
 from pciml.features.perturbation import PCIst
 from pciml.features.quality import Quality
 from pciml.features.recording import Recording
+from pciml.models.doubts import FLAG_SENTENCES
 from pciml.models.schema import ModelFile, Term
-from pciml.models.verdicts import FLAG_SENTENCES
 from pciml.reporting import words
 from pciml.reporting.page import BLUE, GREY, ORANGE, new_figure, plain, render, tidy
 from pciml.reporting.plots import MICROVOLT, WIDTH, draw_response, draw_trial_curve
@@ -72,15 +72,8 @@ def _verdict(model: ModelFile, rows: pd.DataFrame) -> dict[str, Any]:
         finding = f"Predicted {model.target.column}: {words.amount(first['prediction'])}."
         explanation = ""
     else:
-        unsure = flags & {
-            "grey_zone",
-            "interval_spans_cutoff",
-            "below_noise_floor",
-            "outside_training_range",
-        }
         finding = (
-            f"This resembles the {first['prediction']} "
-            f"group{', but not clearly' if unsure else ''}."
+            f"This resembles the {first['prediction']} group{', but not clearly' if flags else ''}."
         )
         percent = 100 * first["probability"]
         share = "over 99" if percent > 99 else "under 1" if percent < 1 else f"{percent:.0f}"

@@ -28,7 +28,12 @@ HEADINGS = {
 
 
 def recording_page(
-    recording: Recording, feature_set: FeatureSet, *, name: str, row: Mapping[str, Any]
+    recording: Recording,
+    feature_set: FeatureSet,
+    *,
+    name: str,
+    row: Mapping[str, Any],
+    quality: Quality | None,
 ) -> str:
     """``row`` is the recording's row of the feature table."""
     known = {key: value for key, value in row.items() if pd.notna(value)}
@@ -50,7 +55,7 @@ def recording_page(
         message=known.get("message", ""),
         values=values,
         uncertain=any(value["floor"] for value in values),
-        checks=_quality(recording, feature_set, known).checks,
+        checks=quality.checks if quality else [],
         sections=[section for section in sections if section["pictures"] or section["reason"]],
     )
 
@@ -74,17 +79,6 @@ def _value(column: str, known: Mapping[str, Any]) -> dict[str, str]:
     if floor and value and known[column] <= known[f"{column}_floor"]:
         floor += " (the value is not above it)"
     return {"name": column, "value": value or "failed", "floor": floor, "interval": interval}
-
-
-def _quality(recording: Recording, feature_set: FeatureSet, known: Mapping[str, Any]) -> Quality:
-    return Quality(
-        n_channels=len(recording.channels),
-        n_bad_channels=recording.n_bad_channels,
-        n_trials=recording.n_trials,
-        snr=known.get("snr"),
-        response_p=known.get("response_p"),
-        limits=feature_set.quality,
-    )
 
 
 def _section(heading: str, pictures: Pictures) -> dict[str, Any]:

@@ -29,6 +29,7 @@ def training_page(
     rivals: Mapping[str, HeldOut],
     features: pd.DataFrame,
     feature_set: FeatureSet | None,
+    n_columns: int,
     learner: Learner,
     select_by: str | None,
     trials: pd.DataFrame | None,
@@ -48,7 +49,7 @@ def training_page(
         title=f"Predicting {words.question(metrics['target'])}",
         groups_figure=groups,
         search_figure=search,
-        methods=words.methods_text(model, metrics, feature_set, learner, select_by),
+        methods=words.methods_text(model, metrics, feature_set, n_columns, learner, select_by),
         choice_text=choice_text,
         **content,
     )
@@ -62,7 +63,7 @@ def evaluation_page(
     held_out: HeldOut,
     rivals: Mapping[str, HeldOut],
 ) -> str:
-    title = f"Predicting {words.question(metrics['target'])}, in an outside cohort"
+    title = f"Predicting {words.question(metrics['target'])}: an exported model on a cohort"
     return render("validation.html", title=title, **_shared(metrics, model, y, held_out, rivals))
 
 

@@ -77,7 +77,7 @@ def extent(pair: Sequence[float]) -> str:
 
 
 def setup_text(setup: Setup) -> str:
-    montage = "" if setup.channels else ", montages differing"
+    montage = "" if len(setup.channels or ()) == setup.n_channels[0] else ", montages differing"
     parts = [
         f"{extent(setup.n_channels)} {' or '.join(setup.channel_types)} channels{montage}",
         *(["average reference"] if setup.reference == "average" else []),
@@ -135,6 +135,7 @@ def methods_text(
     model: ModelFile,
     metrics: Mapping[str, Any],
     feature_set: FeatureSet | None,
+    n_columns: int,
     learner: Learner,
     select_by: str | None,
 ) -> str:
@@ -157,7 +158,7 @@ def methods_text(
         pooled = "maximum" if model.aggregate == "max" else "mean"
         text.append(f"A patient's recordings with one label were pooled by their {pooled}.")
     steps = []
-    if len(metrics["features"]) > learner.n_best:
+    if n_columns > learner.n_best:
         steps.append(
             f"at most {learner.n_best} features were selected by their absolute correlation with "
             f"{select_by or 'the target'}"
@@ -167,6 +168,7 @@ def methods_text(
             t.column for t in model.terms if not t.measured and t.column not in metrics["features"]
         )
         steps.append(f"{', '.join(clinical)} joined the features")
+    searched_c = search and "svm.C" in search["best_parameters"]
     machine = (
         "linear SVR (squared epsilon-insensitive loss"
         if numeric
@@ -174,7 +176,7 @@ def methods_text(
     )
     steps.append(
         f"inputs were standardised and a {machine}, C "
-        f"{'searched' if search else f'= {learner.C:g}'}) was fitted"
+        f"{'searched' if searched_c else f'= {learner.C:g}'}) was fitted"
     )
     if not numeric:
         rule = CUTOFF_RULES.get(learner.cutoff.casefold(), f"the requirement {learner.cutoff}")
@@ -196,13 +198,14 @@ def methods_text(
             f"{search['inner_folds']}-fold cross-validation, in which the searched parameters "
             f"replaced those above. A last search on all patients chose: {best}."
         )
-    widened = "" if numeric else ", widened to the score interval where that is wider"
+    text.append(f"{'r' if numeric else 'The AUC'} was computed within test folds.")
+    widened = ", widened to the " + ("Fisher interval of r" if numeric else "score interval")
     text.append(
         f"The 95 % intervals come from {N_DRAWS} bootstrap samples of whole patients{widened}."
     )
     if test := metrics.get("permutation"):
         text.append(
-            f"The whole procedure was repeated on {test['n']} permutations of the labels over "
-            "patients."
+            f"With one repeat of the folds, the whole procedure was run on {test['n']} "
+            "permutations of the labels over patients; any clinical columns moved with the labels."
         )
     return " ".join(text)

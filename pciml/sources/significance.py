@@ -63,7 +63,7 @@ def significant_sources(
     test: str = "bootstrap",
     baseline_ms: tuple[float, float] = (-400, -5),
     response_ms: tuple[float, float] = (8, 300),
-    sfreq: float = 362.5,
+    resample_hz: float = 362.5,
     alpha: float = 0.01,
     n_resamples: int = 500,
     n_sources: int = 3000,
@@ -75,7 +75,7 @@ def significant_sources(
 
     The head is three spheres with ``n_sources`` radial sources, unless an MNE ``forward`` or
     ``inverse`` operator takes its place. ``test`` is Casali's "bootstrap" or Wang's "permutation",
-    run at ``sfreq`` Hz.
+    run at ``resample_hz`` Hz.
     """
     statistics = _Statistics(test, alpha, n_resamples, random_state)
     if forward is not None and inverse is not None:
@@ -89,7 +89,7 @@ def significant_sources(
     else:
         number(whole(n_sources, "n_sources", least=1), "n_sources", least=1, most=MOST_SOURCES)
         model = template_inverse(epochs.info, channels, n_sources)
-    trials = trials_of_epochs(epochs, model.channels, baseline_ms, response_ms, sfreq)
+    trials = trials_of_epochs(epochs, model.channels, baseline_ms, response_ms, resample_hz)
     return statistics.run(trials, model.kernel, model.positions.copy())
 
 
@@ -100,7 +100,7 @@ def significant_estimates(
     test: str = "bootstrap",
     baseline_ms: tuple[float, float] = (-400, -5),
     response_ms: tuple[float, float] = (8, 300),
-    sfreq: float = 362.5,
+    resample_hz: float = 362.5,
     alpha: float = 0.01,
     n_resamples: int = 500,
     random_state: int = 0,
@@ -110,7 +110,9 @@ def significant_estimates(
     ``estimates`` may be a generator. ``positions`` is their source space, or sources x 3 in metres.
     """
     statistics = _Statistics(test, alpha, n_resamples, random_state)
-    trials, positions = trials_of_estimates(estimates, positions, baseline_ms, response_ms, sfreq)
+    trials, positions = trials_of_estimates(
+        estimates, positions, baseline_ms, response_ms, resample_hz
+    )
     return statistics.run(trials, None, positions)
 
 
@@ -205,7 +207,7 @@ class _Statistics:
         if needed > MOST_BYTES:
             raise InputError(
                 f"This test would take about {needed / 1e9:.0f} GB of memory, over the limit of "
-                f"{MOST_BYTES / 1e9:.0f} GB. Lower n_resamples or sfreq.",
+                f"{MOST_BYTES / 1e9:.0f} GB. Lower n_resamples or resample_hz.",
                 "too_large",
             )
 

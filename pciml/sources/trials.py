@@ -39,7 +39,7 @@ class _Cutter:
         self, times_ms: np.ndarray, baseline_ms: Window, response_ms: Window, sfreq: float
     ) -> None:
         own_sfreq = check_times(times_ms, len(times_ms))
-        sfreq = number(sfreq, "sfreq", least=50, most=HIGHEST_SFREQ)
+        sfreq = number(sfreq, "resample_hz", least=50, most=HIGHEST_SFREQ)
         baseline = window_slice(times_ms, baseline_ms, "baseline_ms")
         response = window_slice(times_ms, response_ms, "response_ms")
         if baseline.stop > response.start:

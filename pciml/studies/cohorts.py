@@ -15,7 +15,7 @@ from pciml.features.table import FeatureTable, feature_table
 from pciml.io.inputs import Inputs, protect_inputs
 from pciml.studies import common
 from pciml.studies.experiments import experiment_text
-from pciml.studies.options import Studying
+from pciml.studies.options import Studying, TrainOptions
 
 
 @dataclass(frozen=True)
@@ -53,14 +53,12 @@ class Plan:
 
     def measure(self, rows: pd.Index) -> "Measured":
         """The features of these rows of the cohort. Failures are told of, and have no values."""
-        common.make_folder(self.options.out)
+        common.make_folder(self.options.out, beside_model=isinstance(self.options, TrainOptions))
         given = self.cohort.table.loc[rows]
         if self.feature_set is None:
             values = given[list(dict.fromkeys(map(self.cohort.column, self.options.columns)))]
-            status = values.notna().all(axis=1).map({True: "ok", False: "missing_value"})
-            return Measured(
-                self, values, status, common.beside(given, status.to_frame("status")), None
-            )
+            status = ("no " + values.isna().idxmax(axis=1)).where(values.isna().any(axis=1), "ok")
+            return Measured(self, values, status, given, None)
         measured = feature_table(
             self.paths(rows),
             self.feature_set,

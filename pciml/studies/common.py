@@ -13,6 +13,7 @@ from pciml.errors import InputError, notify, suggest
 from pciml.features.cache import Cache
 from pciml.features.feature_sets import FeatureSet, load_feature_set
 from pciml.features.loading import Loader
+from pciml.features.recording import listing
 from pciml.io.files import whole_file
 from pciml.io.inputs import Inputs
 from pciml.studies.options import Caching, Loading, Measuring, Reading, Working
@@ -46,6 +47,8 @@ def table_options(options: Reading) -> io.TableOptions:
 
 
 def feature_set_for(options: Measuring, default: str) -> FeatureSet:
+    if options.recipe in ("spes", "schartner2015"):  # what these give is no TMS-EEG
+        default = str(options.recipe)
     return load_feature_set(options.features or default, overrides=options.set)
 
 
@@ -98,12 +101,19 @@ def mark_simulated(table: pd.DataFrame, setups: list[dict[str, Any] | None]) -> 
 
 
 def report_failures(table: pd.DataFrame, failed: pd.Series) -> None:
-    for file, message in table.loc[failed, ["file", "message"]].itertuples(index=False):
-        notify(f"Left out {file}: {message.removeprefix(f'{Path(file).name}: ')}")
+    for message, rows in table[failed].groupby("message", sort=False):
+        files = rows["file"].tolist()
+        notify(f"Left out {listing(files, 4)}: {message.removeprefix(f'{Path(files[0]).name}: ')}")
 
 
-def make_folder(folder: Path) -> None:
+def make_folder(folder: Path, *, beside_model: bool = False) -> None:
     """Before the long work, so that a folder that cannot be written costs nothing."""
+    if not beside_model and (folder / "model.json").exists():
+        raise InputError(
+            f"{folder} holds a training's results, which would be overwritten. Choose another "
+            "--out.",
+            "would_overwrite",
+        )
     try:
         with whole_file(folder / "probe"):
             pass

@@ -7,17 +7,19 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from pciml.errors import InputError
+from pciml.errors import InputError, notify
 from pciml.learning.cases import Cases, each_split, subject_codes
 from pciml.learning.cutoffs import parse_rule
 from pciml.learning.svm import Learner
 from pciml.learning.targets import Target
 from pciml.learning.validation import Splitter
+from pciml.models.verdicts import RESERVED
 from pciml.studies.cohorts import Plan
 from pciml.studies.options import TrainOptions
 
 OUTPUTS = ("features.csv", "predictions.csv", "trials.csv")
 MOST_LEVELS = 30
+OUTLIER_SPANS = 10  # from the median, in spans of the middle 80 %
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,12 @@ class Design:
             raise InputError(
                 f"'{target.column}' is the target, so it cannot be an input too.", "bad_settings"
             )
+        if reserved := set(map(column, options.columns + options.clinical)) & set(RESERVED):
+            raise InputError(
+                f"'{reserved.pop()}' cannot be an input, as predictions have a column of that "
+                "name. Leave it out, or rename it in the table.",
+                "bad_settings",
+            )
         if both := set(map(column, options.columns)) & set(map(column, options.clinical)):
             raise InputError(f"'{both.pop()}' is in both --columns and --clinical.", "bad_settings")
         if target.numeric and (options.cutoff != "svm" or options.prevalence):
@@ -79,6 +87,24 @@ class Design:
         design = type(self)(self.options, self.plan, self.target, reasons)
         design.check()
         return design
+
+    def check_values(self, features: pd.DataFrame) -> None:
+        """Refuse inputs that say nothing, and point out what looks like a slip."""
+        values = features.loc[self.rows]
+        if values.nunique().max() < 2:
+            raise InputError(
+                f"{', '.join(values)}: the value is the same in every row, so there is nothing to "
+                "learn from. Choose other features or parameters.",
+                "constant_features",
+            )
+        for name, column in values.items():
+            low, high = column.quantile([0.1, 0.9])
+            far = column[(column - column.median()).abs() > OUTLIER_SPANS * (high - low)]
+            if high > low and len(far):
+                notify(
+                    f"{name} is {far.iloc[0]:g} in row {far.index[0]}, far from all the rest. If "
+                    "that stands for a missing value, leave the cell empty."
+                )
 
     def check(self) -> None:
         if not (self.reasons == "").any():
@@ -166,7 +192,10 @@ class Design:
             if pd.api.types.is_float_dtype(values):
                 columns[name, ""] = values
                 continue
-            if values.nunique() > MOST_LEVELS or values.nunique() > len(values) / 2:
+            if (
+                values.nunique() > MOST_LEVELS
+                or values.nunique() > self.table["subject"].nunique() / 2
+            ):
                 raise InputError(
                     f"The clinical column '{name}' is text with {values.nunique()} different "
                     "values, too many for a category. If it holds numbers, mend those that are "

@@ -34,7 +34,7 @@ def evaluate(model: str | os.PathLike, cohort: str | os.PathLike, **options: Any
     protect_inputs([given.out / "predictions.csv"], [given.cohort])
     with collect_notices(pass_on=True) as notices:
         found = _labelled_inputs(loaded, given)
-        predicting.make_folder(given.out)
+        common.make_folder(given.out)
         loader = common.loader_for(given, found)
         table, measured = loaded._assess(found, loader, workers=common.workers_for(given))
         rival_scores = _rival_scores(given, target)
@@ -52,7 +52,7 @@ def evaluate(model: str | os.PathLike, cohort: str | os.PathLike, **options: Any
         "format_version": assessment.METRICS_FORMAT_VERSION,
         "simulated": simulated or common.says_simulated(found.table),
         "target": target.model_dump(),
-        "validation": "the unchanged model on another cohort",
+        "validation": "applying the unchanged model to this cohort",
         "included": included,
         **assessment.estimates(y, subjects, held_out, given.seed),
         "warnings": notices,

@@ -19,8 +19,8 @@ from pciml.learning.estimators import SVMClassifier, SVMRegressor
 from pciml.learning.metrics import predicts_label
 from pciml.learning.svm import Learner, Rule
 from pciml.learning.validation import HeldOut, permutation_test
-from pciml.models import Model, export
-from pciml.models.schema import Calibration, ModelFile, Provenance, Validation
+from pciml.models import Model, doubts, export
+from pciml.models.schema import ModelFile, Provenance, Validation
 from pciml.studies import assessment, common
 from pciml.studies.cohorts import Measured
 from pciml.studies.design import Design
@@ -30,6 +30,10 @@ CONFOUNDS = {
     "n_trials": "The number of trials",
     "n_channels": "The number of channels",
     "sfreq": "The sampling rate",
+    "highpass_hz": "The high-pass filter",
+    "lowpass_hz": "The low-pass filter",
+    "reference": "The reference",
+    "n_recordings": "The number of recordings pooled",
 }
 
 
@@ -90,20 +94,18 @@ class Findings:
         features = setup = None
         if self.feature_set:
             features, setup = export.guarded_features(self.feature_set, terms, self.setups.tolist())
-        measures = features.measures if features else {}
+        recipe, cutoff = self._shared_recipe(), export.cutoff_of(rule, cases, self.learner, terms)
         content = ModelFile(
             target=design.target,
             aggregate=design.options.aggregate,
-            recipe=self._shared_recipe(),
+            recipe=recipe,
             features=features.content() if features else None,
             setup=setup,
             terms=terms,
             intercept=rule.intercept,
             cutoff_rule=self.learner.cutoff,
-            cutoff=export.cutoff_of(rule, cases, self.learner, terms),
-            calibration=None
-            if cases.numeric
-            else Calibration(slope=rule.slope, prevalence=rule.prevalence),
+            cutoff=cutoff,
+            calibration=export.calibration_of(rule, cases, self.held_out, cutoff),
             validation=Validation(
                 method=design.method
                 + (", with the search inside each fold" if self.search else ""),
@@ -114,10 +116,8 @@ class Findings:
             provenance=Provenance(
                 date=datetime.date.today().isoformat(),
                 versions=versions(),
-                algorithm_versions={
-                    name: each.algorithm_version for name, each in measures.items()
-                },
-                training_data_sha256=digest(cases.X.tolist(), cases.y.tolist()),
+                algorithm_versions=export.algorithm_versions(features, recipe is not None),
+                training_data_hash=digest(cases.X.tolist(), cases.y.tolist()),
                 simulated=self.measured.simulated,
             ),
         )
@@ -169,15 +169,19 @@ class Findings:
             found["permutation"] = {"p": p, "n": options.permutations}
         if self.search:
             found["search"] = self.search
+        if doubts.of_model(content)["weak_model"]:
+            notify(f"{doubts.FLAG_SENTENCES['weak_model']} Its predictions will be flagged.")
         self._warn_of_confounds()
         return found
 
     def _warn_of_confounds(self) -> None:
-        facts = pd.DataFrame(self.setups.tolist(), self.setups.index)
-        if facts.empty:
-            return
-        facts["n_channels"] = facts["channels"].map(len)
-        for name, words in CONFOUNDS.items():
+        facts = pd.DataFrame(self.setups.tolist(), self.setups.index).reindex(self.design.rows)
+        if "channels" in facts:
+            facts["n_channels"] = facts["channels"].map(len)
+            facts["reference"] = facts["reference"] == "average"
+        facts["n_recordings"] = np.bincount(self.design.case_of_row)[self.design.case_of_row]
+        for name in facts.columns.intersection(CONFOUNDS):
+            words = CONFOUNDS[name]
             values = self.design.by_case(facts[name].astype(float), "mean").to_numpy()
             if (p := predicts_label(values, self.cases.y, self.cases.subjects)) is not None:
                 notify(

@@ -1,7 +1,6 @@
 """`pciml measure`."""
 
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from pciml import io
@@ -31,7 +30,7 @@ def measure(inputs: Any, **options: Any) -> Result:
                 f"--out must name a .csv or .json file, not {given.out}.", "bad_settings"
             )
         protect_inputs([given.out], [*found.cohort_files, *found.paths])
-        common.make_folder(given.out.parent)
+        common.make_folder(given.out.parent, beside_model=True)
     if given.report:
         common.make_folder(given.report)
 
@@ -63,9 +62,12 @@ def measure(inputs: Any, **options: Any) -> Result:
         summary.append(f"Table: {given.out}")
     if given.report:
         names, rows = found.names(), table.to_dict("records")
-        tasks = [(found.sources[at], names[at], rows[at]) for at in table.index[has_values]]
+        tasks = [
+            (found.sources[at], names[at], rows[at], measured.qualities[at])
+            for at in table.index[has_values]
+        ]
         pages = workers.map(partial(_page, feature_set, loader), tasks, "Drawing")
-        for page, (_, name, _) in zip(pages, tasks, strict=True):
+        for page, (_, name, *_) in zip(pages, tasks, strict=True):
             if page.code == "ok":
                 write_text(given.report / f"{name}.html", page.facts["html"])
             else:
@@ -74,14 +76,18 @@ def measure(inputs: Any, **options: Any) -> Result:
     return Result(table, int(failed.sum()), summary, nothing_done=not has_values.any())
 
 
-def _page(feature_set: FeatureSet, loader: Loader, task: tuple[Path, str, dict]) -> Entry:
+def _page(feature_set: FeatureSet, loader: Loader, task: tuple) -> Entry:
     from pciml.reporting.recording import recording_page  # Matplotlib takes a while to import
 
-    source, name, row = task
+    source, name, row, quality = task
 
     def draw() -> Entry:
         return Entry(
-            facts={"html": recording_page(loader.load(source), feature_set, name=name, row=row)}
+            facts={
+                "html": recording_page(
+                    loader.load(source), feature_set, name=name, row=row, quality=quality
+                )
+            }
         )
 
     return attempt(draw)

@@ -1,6 +1,5 @@
 """Every verb's options, stated once: as Python keywords, command-line flags and experiment keys."""
 
-import re
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -15,7 +14,7 @@ def _listed(value: Any) -> Any:
 
 def _split(value: Any) -> Any:
     """Names come as a list, or as one text with commas; a label may be typed as a number."""
-    parts = (re.split(r",(?!\d)", str(each)) for each in _listed(value))
+    parts = (str(each).split(",") for each in _listed(value))
     return [name.strip() for names in parts for name in names if name.strip()]
 
 

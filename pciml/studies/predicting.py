@@ -34,11 +34,16 @@ def predict(model: str | os.PathLike, inputs: Any, **options: Any) -> Result:
     loaded = load_model(given.model)
     found = loaded._inputs(given.inputs, common.table_options(given))
     if given.subject:
+        if "subject" in found.table and found.table["subject"].nunique() > 1:
+            raise InputError(
+                "--subject says that all inputs are of one patient, but the table has several.",
+                "bad_settings",
+            )
         found = replace(found, table=found.table.assign(subject=given.subject))
     loader = common.loader_for(given, found)
     if given.out:
         protect_inputs([given.out / "predictions.csv"], found.cohort_files)
-        make_folder(given.out)
+        common.make_folder(given.out)
 
     uncertainty = given.uncertainty or given.out is not None
     table, measured = loaded._assess(
@@ -62,17 +67,10 @@ def predict(model: str | os.PathLike, inputs: Any, **options: Any) -> Result:
         )
     n_failed = int((table["status"] != "ok").sum())
     # A finding such as "no response" is a result, though it gives no verdict.
-    nothing = n_failed == len(table) and not (measured and any(measured.qualities))
+    nothing = n_failed == len(table) and not (
+        measured and table[measured.features].notna().any(axis=None)
+    )
     return Result(table, n_failed, summary, nothing_done=nothing)
-
-
-def make_folder(out: Path) -> None:
-    if (out / "model.json").exists():
-        raise InputError(
-            f"{out} holds a training's results, which would be overwritten. Choose another --out.",
-            "would_overwrite",
-        )
-    common.make_folder(out)
 
 
 def store_run(

@@ -9,7 +9,7 @@ from pciml.reporting.training import training_page
 from pciml.reporting.words import headline
 from pciml.studies.assessment import metrics_table
 from pciml.studies.common import Result
-from pciml.studies.experiments import FILE_NAME, store_experiment
+from pciml.studies.experiments import FILE_NAME, NOT_STORED, store_experiment
 from pciml.studies.findings import Findings
 
 
@@ -29,13 +29,14 @@ def publish(verb: str, findings: Findings, notices: list[str], **documents: Any)
         held_out=findings.held_out,
         rivals={name: held_out for (_, name), held_out in findings.rivals.items()},
         features=design.by_case(values, options.aggregate or "first"),
-        feature_set=design.plan.feature_set,
+        feature_set=design.plan.feature_set and design.plan.feature_set.only(list(values)),
+        n_columns=len(findings.columns),
         learner=findings.learner,
         select_by=options.select_by,
         trials=findings.trials,
     )
     # They move into place together, and only once all are written.
-    with whole_file(out / "metrics.json") as scratch:
+    with whole_file(out / "metrics.json", replacing=["trials.csv"]) as scratch:
         for name, table in tables.items():
             io.write_csv(scratch.with_name(name), table)
         model.save(scratch.with_name("model.json"))
@@ -46,7 +47,7 @@ def publish(verb: str, findings: Findings, notices: list[str], **documents: Any)
     summary = [headline(metrics), f"Report: {out / 'report.html'}", f"Model:  {out / 'model.json'}"]
     files = [out / name for name in (*tables, "metrics.json", "model.json", "report.html")]
     parameters = {
-        key: value for key, value in options if value not in (None, []) and key != "tracking_uri"
+        key: value for key, value in options if value not in (None, []) and key not in NOT_STORED
     }
     summary += track(
         options.tracking_uri,

@@ -27,6 +27,7 @@ def train(cohort: str | os.PathLike, **options: Any) -> Result:
         design = Design.of(given)
         measured = design.plan.measure(design.rows)
         design = design.without(measured.status)
+        design.check_values(measured.values)
         cases, learner = design.cases(measured.values), design.learner
         columns = list(measured.values)
 

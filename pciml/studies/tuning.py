@@ -35,7 +35,9 @@ def tune(cohort: str | os.PathLike, **options: Any) -> Result:
     with collect_notices(pass_on=True) as notices:
         design = Design.of(given)
         plan = design.plan
-        space = Space.load(given.space, plan.feature_set)
+        space = Space.load(
+            given.space, plan.feature_set, [io.parse_override(each)[0][-1] for each in given.set]
+        )
         search = Search(space, {}, design.learner, given.trials, given.inner_folds)
         _check(search, design)
 

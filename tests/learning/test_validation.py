@@ -10,7 +10,7 @@ from sklearn import metrics as sk
 from pciml import InputError
 from pciml.learning import compare_aucs
 from pciml.learning.cases import Cases
-from pciml.learning.metrics import performance, predicts_label, wilson_interval
+from pciml.learning.metrics import auc_difference, performance, predicts_label, wilson_interval
 from pciml.learning.svm import Learner
 from pciml.learning.validation import (
     HeldOut,
@@ -118,6 +118,22 @@ def test_permutations_do_not_mistake_a_patients_identity_for_a_result():
     cases = Cases(rng.normal(size=(16, 2))[subjects], subjects < 8, subjects)
     p, null = permutation_test(partial(untuned_merit, Learner(), Splitter(4, 1)), cases, 39, 0)
     assert p > 0.05 and null.std() > 0.1  # as wide as 16 patients make it, not 96 recordings
+
+
+def test_permutations_test_what_the_features_add_to_the_clinical_columns():
+    y, p_values = np.arange(40) < 20, []
+    for seed in range(7):
+        X = np.random.default_rng(seed).normal(size=(40, 2)) + np.outer(y, [0, 1.5])
+        cases = Cases(X, y, np.arange(40), n_clinical=1)
+        procedure = partial(untuned_merit, Learner(), Splitter(3, 1))
+        p_values.append(permutation_test(procedure, cases, 19, seed)[0])
+    assert np.median(p_values) > 0.2  # the clinical column alone would give 0.05 each time
+
+
+def test_a_useless_model_is_not_beaten_by_falling_below_chance():
+    y, folds = np.arange(40) < 20, np.arange(40)[None] % 2
+    chance, backwards = (HeldOut(each[None], each[None], folds) for each in (0.0 * y, -1.0 * y))
+    assert auc_difference(y, np.arange(40), chance, backwards).p == 1
 
 
 def test_the_paired_comparison_agrees_with_delongs():

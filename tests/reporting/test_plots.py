@@ -29,8 +29,9 @@ def page_of(inst, features, *, name="a", **options):
     """The row, the page, and the page's words."""
     feature_set = load_feature_set(features)
     with collect_notices():
-        row = feature_table([inst], feature_set, Loader(), **options).frame.to_dict("records")[0]
-    page = recording_page(as_recording(inst), feature_set, name=name, row=row)
+        table = feature_table([inst], feature_set, Loader(), **options)
+    (row,), (quality,) = table.frame.to_dict("records"), table.qualities
+    page = recording_page(as_recording(inst), feature_set, name=name, row=row, quality=quality)
     return row, page, " ".join(html.unescape(re.sub(r"<[^>]*>", " ", page)).split())
 
 

@@ -118,7 +118,7 @@ def test_a_free_inverse_operator_gives_the_normal_current(planted, forward):
     )
     expected = vectors.project(TILTED)[0].data
 
-    sources = significant_sources(planted[0], inverse=inverse, sfreq=250, n_resamples=50)
+    sources = significant_sources(planted[0], inverse=inverse, resample_hz=250, n_resamples=50)
 
     np.testing.assert_allclose(sources.current, expected, atol=1e-5 * expected.max())
 

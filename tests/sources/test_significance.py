@@ -141,7 +141,7 @@ def test_recordings_that_cannot_give_sources(noise, spoil, code, message):
         ({"n_resamples": 10**7}, "GB"),
         ({"n_resamples": 10**7, "test": "permutation"}, "GB"),
         ({"n_sources": 10**9}, "n_sources"),
-        ({"sfreq": 0}, "sfreq"),
+        ({"resample_hz": 0}, "resample_hz"),
         ({"response_ms": (0.008, 0.3)}, "seconds"),
         ({"baseline_ms": (-400, 50)}, "must end before"),
     ],
@@ -158,7 +158,9 @@ def test_estimates_mark_the_active_source_and_tolerate_a_silent_one(noise, test)
     data[:, 9] = 0
 
     with pytest.warns(InputWarning, match="flat baseline"):
-        sources = significant_estimates(estimates(data), np.ones((60, 3)), test=test, sfreq=250)
+        sources = significant_estimates(
+            estimates(data), np.ones((60, 3)), test=test, resample_hz=250
+        )
 
     np.testing.assert_allclose(sources.times_ms[sources.matrix[7]], np.arange(60, 140, 4))
     assert sources.matrix.sum() <= 23

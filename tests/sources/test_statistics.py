@@ -69,7 +69,7 @@ def test_real_trials_give_the_matrix_of_the_definition(shared):
     response = data[:, (times_ms >= 8) & (times_ms < 300)]
     kernel = template_inverse(epochs.info, epochs.ch_names, 3000).kernel
 
-    sources = significant_sources(epochs, sfreq=250, n_resamples=60, random_state=4)
+    sources = significant_sources(epochs, resample_hz=250, n_resamples=60, random_state=4)
 
     matrix, threshold = slow.bootstrap(
         baseline, response, kernel, alpha=0.01, n_resamples=60, seed=4

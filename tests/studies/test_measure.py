@@ -79,6 +79,17 @@ def test_the_cache_serves_what_is_unchanged_and_nothing_else(few):
     assert values() == [first[1], first[1], first[2]]
 
 
+def test_the_cache_tells_no_copy_its_originals_name(few):
+    evoked = mne.read_evokeds(few[0], verbose="error")[0]
+    evoked.data *= 1e-4
+    evoked.save("Smith-ave.fif", verbose="error")
+    shutil.copy("Smith-ave.fif", "p001-ave.fif")
+    original, copy = (
+        studies.measure(name).table["message"][0] for name in ("Smith-ave.fif", "p001-ave.fif")
+    )
+    assert "amplitude" in original and "Smith" not in copy
+
+
 def test_a_cache_that_cannot_be_written_costs_no_result(few):
     Path("blocked").write_text("a file, where the cache needs a folder")
     with pytest.warns(InputWarning, match="Cannot write to the cache"):
@@ -104,6 +115,7 @@ def test_a_feature_that_no_recording_supports_is_left_out_with_a_notice(few):
     with pytest.warns(InputWarning, match="pcilz is left out.*single trials"):
         table = studies.measure(few, features="wang2022", jobs=1).table
     assert "pcilz" not in table and "pcist_9_12hz" in table and (table["status"] == "ok").all()
+    assert studies.measure(few, features="wang2022", set="pcilz=none", jobs=1).table.equals(table)
     assert set(studies.measure(few, features="pcilz", jobs=1).table["status"]) == {"needs_trials"}
 
 

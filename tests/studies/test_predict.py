@@ -8,11 +8,12 @@ import pandas as pd
 import pytest
 from sklearn.metrics import roc_auc_score
 
-from pciml import InputError, load_model, studies
+from pciml import InputError, InputWarning, load_model, studies
+from pciml.features import PCIst
 from pciml.io.channels import SETUPS
 from pciml.models.model import json_schema
 from pciml.simulation import plan_cohort, simulate_recording
-from tests.studies.helpers import QUICK, command, read_json
+from tests.studies.helpers import QUICK, command, read_json, with_absolute_files
 
 HEALTHY = next(each for each in plan_cohort(3, random_state=5) if each.diagnosis == "healthy")
 FEATURE = "pcist_1_45hz"
@@ -65,10 +66,14 @@ def test_a_faster_recording_is_resampled(diagnosis, epochs):
     assert found[FEATURE] == pytest.approx(verdict(diagnosis, epochs)[FEATURE], rel=0.05)
 
 
-def unfiltered(epochs):
-    noise = np.random.default_rng(0).normal(0, 2e-5, epochs.get_data().shape)
+def without_header(epochs, noise=0.0):
+    data = epochs.get_data() + np.random.default_rng(0).normal(0, noise, epochs.get_data().shape)
     info = mne.create_info(epochs.ch_names, 250, "eeg")
-    return mne.EpochsArray(epochs.get_data() + noise, info, tmin=epochs.tmin, verbose="error")
+    return mne.EpochsArray(data, info, tmin=epochs.tmin, verbose="error")
+
+
+def mostly_dead(epochs):
+    return epochs.apply_function(lambda data: 0 * data, picks=epochs.ch_names[4:])
 
 
 @pytest.mark.parametrize(
@@ -80,7 +85,13 @@ def unfiltered(epochs):
             "setup_mismatch",
             "filtered to 0.1-20 Hz",
         ),
-        (unfiltered, "setup_mismatch", "activity well above"),
+        (lambda each: without_header(each, 2e-5), "setup_mismatch", "activity well above"),
+        (
+            lambda each: without_header(each.filter(None, 8, verbose="error")),
+            "setup_mismatch",
+            "next to none above",
+        ),
+        (mostly_dead, "setup_mismatch", "has 4 of them"),
         (lambda each: each.crop(-0.45, 0.45), "setup_mismatch", "spans only"),
         (lambda each: each[:20], "few_trials", "should be at least 80"),
         (lambda _: simulate_recording(HEALTHY, intensity=0), "no_response", "missed stimulation"),
@@ -97,6 +108,66 @@ def test_what_cannot_be_made_sound_gets_no_verdict(diagnosis, epochs, change, st
     assert found["status"] == status and message in found["message"]
 
 
+def test_offsets_that_would_lower_the_value_get_no_verdict(trials, diagnosis, epochs):
+    options = {"target": "diagnosis", "positive": "MCS,healthy", "features": "pcist", **QUICK}
+    studies.train(trials, out="unfiltered", **options)
+    offsets = np.random.default_rng(0).normal(0, 5e-6, (60, 1))
+    shifted = epochs.copy().apply_function(lambda data: data + offsets, channel_wise=False)
+    assert verdict("unfiltered", epochs)["status"] == "ok"
+    assert verdict("unfiltered", shifted)["status"] == "baseline_offset"
+    assert verdict(diagnosis, shifted)[FEATURE] == pytest.approx(
+        verdict(diagnosis, epochs)[FEATURE]
+    )
+    assert verdict(diagnosis, shifted)["status"] == "ok"
+
+
+def test_one_odd_training_file_opens_no_door(averages):
+    table = with_absolute_files(averages)
+    evoked = mne.read_evokeds(table["file"][0], verbose="error")[0]
+    evoked.copy().pick(list(SETUPS["comolatti8"])).save("eight-ave.fif", verbose="error")
+    table.loc[0, "file"] = "eight-ave.fif"
+    table.to_csv("cohort.csv", index=False)
+    options = {"target": "diagnosis", "positive": "MCS,healthy", "features": "pcist", **QUICK}
+    with pytest.warns(InputWarning, match="differ in channels, reference"):
+        studies.train("cohort.csv", out="model", **options)
+    renamed = evoked.copy().rename_channels(lambda name: f"X{name}")
+    at_cz = evoked.copy().set_eeg_reference(["Cz"], verbose="error")
+    found = load_model("model").predict(pd.Series(["eight-ave.fif", renamed, at_cz, evoked]))
+    assert found["status"].tolist() == ["setup_mismatch"] * 2 + ["ok"] * 2
+    assert found["pcist"][2] == pytest.approx(found["pcist"][3], rel=1e-3)
+
+
+def test_a_model_of_several_features_has_a_grey_zone_and_a_useless_one_says_so(table):
+    options = {"target": "diagnosis", **QUICK}
+    studies.train(table, columns="good,noise", out="useful", **options)
+    found = load_model("useful").predict(table)
+    grey = found["flags"].str.contains("grey_zone")
+    assert grey[found["probability"].between(0.4, 0.6)].all() and 0 < grey.mean() < 0.5
+    with pytest.warns(InputWarning, match="did not clearly beat chance"):
+        studies.train(table, columns="age", out="useless", **options)
+    assert load_model("useless").predict(table)["flags"].str.contains("weak_model").all()
+
+
+def test_a_measured_table_keeps_its_findings(diagnosis):
+    table = pd.DataFrame(
+        {
+            FEATURE: 5.0,
+            "status": ["ok", "ok", "flat"],
+            "flags": [None, "low_snr", None],
+            "message": None,
+        }
+    )
+    found = load_model(diagnosis).predict(table)
+    assert found["status"].tolist() == ["ok", "low_snr", "flat"]
+    assert found["prediction"].notna().tolist() == [True, False, False]
+
+
+def test_a_model_from_before_a_correction_is_flagged(diagnosis, epochs, monkeypatch):
+    assert "outdated_model" not in verdict(diagnosis, epochs)["flags"]
+    monkeypatch.setattr(PCIst, "algorithm_version", PCIst.algorithm_version + 1)
+    assert "outdated_model" in verdict(diagnosis, epochs)["flags"]
+
+
 def test_grey_and_far_values_are_flagged(diagnosis):
     cutoff = read_json(diagnosis / "metrics.json")["cutoff"]
     values = pd.DataFrame(
@@ -111,7 +182,8 @@ def test_grey_and_far_values_are_flagged(diagnosis):
         }
     )
     found = load_model(diagnosis).predict(values)
-    assert found["flags"].tolist() == ["grey_zone", "grey_zone", "", "outside_training_range", ""]
+    flags = found["flags"].str.removeprefix("weak_model").str.strip()  # it has only 16 patients
+    assert flags.tolist() == ["grey_zone", "grey_zone", "", "outside_training_range", ""]
     assert found["prediction"][:2].tolist() == ["UWS", "MCS or healthy"]
     assert pd.isna(found["prediction"][4])
 
@@ -135,6 +207,16 @@ def test_a_patients_recordings_are_pooled_as_in_training(trials, epochs):
     assert table["status"][2] == "no_response" and "some_recordings_unused" in table["flags"][0]
     assert [page.name for page in Path("pages").glob("*.html")] == ["A_7.html"]
     assert "max of 2 recordings" in Path("pages/A_7.html").read_text()
+
+    # The site that failed may have been the best, so the rest cannot show a low maximum.
+    sites = pd.DataFrame({"subject": ["a", "a", "b"], "pcist": [1.0, np.nan, 1.0]})
+    assert load_model("model").predict(sites)["status"].tolist() == [
+        "incomplete",
+        "missing_value",
+        "ok",
+    ]
+    with pytest.raises(InputError, match="the table has several"):
+        studies.predict("model", trials, subject="one")
 
 
 def test_the_file_follows_the_published_schema(diagnosis):
@@ -166,6 +248,8 @@ def test_a_damaged_or_newer_model_is_refused_by_name(diagnosis, damage, message)
 def test_predictions_never_overwrite_a_trainings_results(diagnosis, trials):
     with pytest.raises(InputError, match="would be overwritten"):
         studies.predict(diagnosis, trials, out=diagnosis)
+    with pytest.raises(InputError, match="would be overwritten"):
+        studies.compare(trials, by="diagnosis", out=diagnosis)
 
 
 def test_an_outside_cohort_is_scored_by_the_unchanged_model_beside_another(table):

@@ -66,6 +66,7 @@ def test_unlabelled_rows_and_failed_recordings_are_left_out_and_counted(averages
         == len(patients) - 3
         == len(pd.read_csv("out/predictions.csv"))
     )
+    assert "PCI-LZ" not in Path("out/report.html").read_text()  # it was left out
     assert len(metrics["features"]) == 6 and sum(metrics["selected"].values()) == pytest.approx(3)
 
 
@@ -157,7 +158,7 @@ def test_a_trial_count_that_predicts_the_label_is_warned_of(averages):
         ({"target": "crs_r", "columns": "crs_r"}, "is the target"),
         ({"target": "crs_r", "cutoff": "youden"}, "for classes"),
         ({"cutoff": "best"}, "no cut-off rule"),
-        ({"clinical": "subject"}, "too many for a category"),
+        ({"clinical": "subject"}, "cannot be an input"),
         ({"leave_out": "diagnosis"}, "both classes"),
         ({"features": "pcist"}, "leave out --features"),
         ({"columns": []}, "no column 'file'"),
@@ -168,6 +169,51 @@ def test_mistakes_are_refused_before_anything_is_written(table, options, message
     with pytest.raises(InputError, match=message):
         train(table, **options)
     assert not Path("out").exists()
+
+
+def test_inputs_that_say_nothing_or_name_patients_are_refused(table):
+    given = pd.read_csv(table)
+    given.assign(same=3, code="x" + given["subject"], sex=[1, 2] * 40).to_csv(table, index=False)
+    with pytest.raises(InputError, match="the same in every row"):
+        train(table, columns="same")
+    with pytest.raises(InputError, match="too many for a category"):
+        train(table, clinical="code")
+    with pytest.raises(InputError, match="Say which label"):  # 1 is positive only beside 0
+        train(table, target="sex")
+
+
+def test_a_code_for_a_missing_value_is_pointed_out(table):
+    given = pd.read_csv(table)
+    given.loc[5, "noise"] = 999
+    given.to_csv(table, index=False)
+    with pytest.warns(InputWarning, match="noise is 999 in row 7"):
+        assert train(table, target="crs_r", positive="5,6,7").metrics["target"]["positive"] == list(
+            "567"
+        )
+
+
+def test_a_maximum_over_more_recordings_in_one_group_is_warned_of():
+    subjects = np.r_[np.arange(20).repeat(4), 20:40]
+    content = {"subject": subjects, "diagnosis": np.where(subjects < 20, "MCS", "UWS")}
+    pd.DataFrame(content).assign(pci=np.random.default_rng(0).normal(size=100)).to_csv(
+        "t.csv", index=False
+    )
+    with pytest.warns(InputWarning, match="number of recordings pooled alone predicts"):
+        train("t.csv", columns="pci", aggregate="max")
+
+
+def test_results_are_replaced_together_or_not_at_all(table):
+    train(table)
+    Path("out/trials.csv").write_text("of an earlier search")
+    Path("out/predictions.csv").unlink()
+    Path("out/predictions.csv").mkdir()
+    before = {path: path.read_bytes() for path in Path("out").iterdir() if path.is_file()}
+    with pytest.raises(IsADirectoryError):
+        train(table, columns="good")
+    assert {path: path.read_bytes() for path in Path("out").iterdir() if path.is_file()} == before
+    Path("out/predictions.csv").rmdir()
+    train(table, columns="good")
+    assert not Path("out/trials.csv").exists()
 
 
 def test_one_class_is_refused(table):

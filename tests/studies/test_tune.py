@@ -35,6 +35,13 @@ def test_the_exported_model_measures_what_the_last_study_chose(averages):
     assert result.pipeline.predict(files).tolist() == usable["prediction"].tolist()
 
 
+def test_the_default_space_leaves_alone_what_was_set(averages):
+    held = ["bands=[[9, 12]]", "response_ms=[20, 250]", "k=1.7"]
+    searched = tune(averages, space=None, set=held, repeats=1).metrics["search"]["best_parameters"]
+    assert set(searched) == {"pcist.baseline_ms", "pcist.min_snr", "pcist.max_var", "svm.C"}
+    assert load_model("out").content.features["pcist"]["k"] == 1.7
+
+
 def test_a_killed_search_resumes_to_the_result_of_an_unbroken_one(averages):
     flags = [word for key, value in OPTIONS.items() for word in (f"--{key}", value)]
     process = start("tune", averages, *flags, *QUICK_FLAGS, "--trials", 30, "--out", "broken")

@@ -48,6 +48,11 @@ def compare_groups(
     in several. ``design`` is indexed by feature column, and each of its columns is a
     within-subject factor such as band or window.
     """
+    if not (
+        isinstance(features, pd.DataFrame)
+        and all(isinstance(each, pd.Series) for each in (groups, subjects))
+    ):
+        raise InputError("Give the features as a DataFrame, and groups and subjects as Series.")
     covariates = features[[]] if covariates is None else covariates
     _check_rows(features, groups, subjects, covariates)
     grouped = groups.notna().to_numpy()

@@ -1,0 +1,67 @@
+"""What users stored keeps opening. The samples are of a simulated cohort, and never regenerated."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from pciml import load_model, read_cohort, studies
+from pciml.features import load_feature_set
+from pciml.learning.search import read_study
+from pciml.learning.space import Space
+from pciml.simulation import plan_cohort, simulate_recording
+from pciml.studies.experiments import read_experiment
+
+RUN = Path(__file__).parent / "samples/run-v1"
+MODEL = json.loads((RUN / "model.json").read_text("utf-8"))
+(TERM,) = MODEL["terms"]
+VALUES = pd.DataFrame({TERM["column"]: [5.0, 20.0, 60.0]})
+
+
+def expected_probabilities(values):
+    score = MODEL["intercept"] + TERM["coefficient"] * (values - TERM["mean"]) / TERM["scale"]
+    return 1 / (1 + np.exp(-MODEL["calibration"]["slope"] * score))
+
+
+def test_the_model_opens_whole_and_predicts_by_its_formula():
+    model = load_model(RUN)
+    assert model.content.model_dump(mode="json") | {"checksum": MODEL["checksum"]} == MODEL
+    np.testing.assert_allclose(
+        model.predict(VALUES)["probability"], expected_probabilities(VALUES[TERM["column"]])
+    )
+    (row,) = model.predict(simulate_recording(plan_cohort(1)[0], kind="average")).to_dict("records")
+    assert row["probability"] == pytest.approx(expected_probabilities(row[TERM["column"]]))
+
+
+def test_the_mlflow_model_loads(tmp_path, monkeypatch):
+    monkeypatch.setenv("MLFLOW_DISABLE_TELEMETRY", "true")
+    import mlflow.pyfunc
+
+    (tmp_path / "data").mkdir()
+    shutil.copy(RUN / "MLmodel", tmp_path)
+    shutil.copy(RUN / "model.json", tmp_path / "data")
+    found = mlflow.pyfunc.load_model(str(tmp_path)).predict(VALUES)
+    np.testing.assert_allclose(found["probability"], expected_probabilities(VALUES[TERM["column"]]))
+
+
+def test_the_feature_table_gives_the_stored_metrics(tmp_path):
+    options = {"target": "diagnosis", "positive": "MCS,healthy", "folds": 3, "repeats": 1}
+    result = studies.train(
+        RUN / "features.csv", columns="pcist", out=tmp_path, tracking_uri="none", **options
+    )
+    stored = json.loads((RUN / "metrics.json").read_text("utf-8"))
+    assert result.metrics["auc"] == pytest.approx(stored["features"]["pcist"]["auc"])
+    assert len(read_cohort(RUN / "predictions.csv", need_files=False).table) == 20
+
+
+@pytest.mark.filterwarnings("ignore:The run was made with")
+def test_the_experiment_and_its_study_open(tmp_path):
+    verb, options = read_experiment(RUN / "experiment.toml")
+    space = Space.load(options["space"], load_feature_set(options["features"]))
+    assert verb == "tune" and space.dimensions["pcist.k"] == [1.0, 1.2] and space.C == (0.1, 10)
+    trials = read_study(Path(shutil.copy(RUN / "final.log", tmp_path)))
+    stored = pd.read_csv(RUN / "trials.csv").query("study == 'final'")
+    assert [trial.value for trial in trials] == pytest.approx(stored["inner_score"].tolist())
