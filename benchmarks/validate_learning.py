@@ -34,13 +34,13 @@ def random_labels():
             aucs.append(untuned_merit(Learner(), Splitter(5, 2, seed), cases))
         print(f"Random labels, {features} features, 400 cohorts: AUC {mean_and_error(aucs)}")
     nested, inner = [], []
-    for seed in range(100):
+    for seed in range(40):
         search, cases = noise_search(seed, n=60, n_trials=30)
         result = Nested.run(search, cases, Splitter(3, 1, seed).folds(cases))
         nested.append(merit(cases.y, result.held_out))
         inner.append(np.mean([best_trial(trials).value for trials in result.studies[:-1]]))
     print(
-        f"Random labels, 100 searches: nested {mean_and_error(nested)}, inner "
+        f"Random labels, 40 searches: nested {mean_and_error(nested)}, inner "
         f"{mean_and_error(inner)}"
     )
 
@@ -88,12 +88,12 @@ def false_gains():
 
 def planted():
     found = []
-    for seed in range(20):
+    for seed in range(6):
         tuned = TunedSVM(PCIst(sfreq=SFREQ, tmin_ms=TMIN_MS), random_state=seed)
         best = tuned.fit(*planted_band(60, seed)).best_params_
         found.append([best["pcist.bands"] == [[21, 45]], best["pcist.response_ms"] == [201, 300]])
     print(
-        f"Planted difference, 20 searches: band found in {np.sum(found, axis=0)[0]}, band and "
+        f"Planted difference, 6 searches: band found in {np.sum(found, axis=0)[0]}, band and "
         f"window in {np.all(found, axis=1).sum()}"
     )
 

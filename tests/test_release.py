@@ -71,7 +71,7 @@ def test_the_wheel_runs_the_demo_without_a_network_or_a_warning(tmp_path):
     )
     assert done.stdout.splitlines()[1].endswith(",yes") and "simulated patients" in done.stderr
     assert "MLflow run" in done.stderr
-    for unwanted in ("warning", "network", "note:", "info "):
+    for unwanted in ("warning", "network", "cannot", "info "):
         assert unwanted not in done.stderr.lower()
     for page in ("diagnosis/report.html", "prognosis/report.html", "new-patient/*.html"):
         assert "Simulated data" in next(tmp_path.glob(f"pciml-demo/{page}")).read_text("utf-8")

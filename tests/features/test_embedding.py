@@ -71,3 +71,9 @@ def test_a_region_keeps_those_of_its_channels_that_are_measured():
 def test_one_channel_is_refused():
     with pytest.raises(InputError, match="two channels"):
         CrossEmbedding(**SMALL).transform([rest(1)])
+
+
+def test_channels_that_do_not_interact_are_pointed_out():
+    noise = np.random.default_rng(0).normal(size=(1, 3, 2000))
+    with pytest.warns(UserWarning, match="Embeddedness is only"):
+        CrossEmbedding(sfreq=200).transform(noise)

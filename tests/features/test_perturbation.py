@@ -134,7 +134,7 @@ def test_a_grid_equals_single_calls_in_any_order_of_its_keys(measure, grid):
 @pytest.mark.parametrize("test", ["bootstrap", "permutation"])
 def test_pcilz_is_that_of_the_significant_sources(test):
     options = {**SMALL, "test": test, "alpha": 0.1, "response_ms": (20, 250), "random_state": 3}
-    found = sources.significant_sources(trials(), sfreq=250, **options)
+    found = sources.significant_sources(trials(), resample_hz=250, **options)
     outputs = ["scs", "pcilz", "scd", "pcilz_transposed"]
     values = PCIlz(outputs=outputs, resample_hz=250, **options).transform([trials()])[0]
     plain, turned = (measures.pcilz(found.matrix, transpose=turn).value for turn in (False, True))

@@ -16,7 +16,8 @@ from pciml.errors import InputError
 from pciml.features import CrossEmbedding, PCIlz, PCIst, SignalDiversity, SpectralMarkers
 from tests.features.recordings import SFREQ, raw_of, rest, trials, with_data
 
-pytestmark = pytest.mark.filterwarnings("error")
+# The channels here are independent, which cross-embedding rightly points out.
+pytestmark = pytest.mark.filterwarnings("error", "ignore:Embeddedness is only")
 
 # Small options, and a parameter with another value that changes the features.
 CASES = {
