@@ -88,12 +88,12 @@ def false_gains():
 
 def planted():
     found = []
-    for seed in range(6):
+    for seed in range(12):
         tuned = TunedSVM(PCIst(sfreq=SFREQ, tmin_ms=TMIN_MS), random_state=seed)
         best = tuned.fit(*planted_band(60, seed)).best_params_
         found.append([best["pcist.bands"] == [[21, 45]], best["pcist.response_ms"] == [201, 300]])
     print(
-        f"Planted difference, 6 searches: band found in {np.sum(found, axis=0)[0]}, band and "
+        f"Planted difference, 12 searches: band found in {np.sum(found, axis=0)[0]}, band and "
         f"window in {np.all(found, axis=1).sum()}"
     )
 

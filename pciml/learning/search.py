@@ -32,7 +32,7 @@ from pciml.workers import SERIAL, Workers
 
 # Part of the stored studies' key: raise it when a seed starts to give other trials.
 STUDY_VERSION = 1
-SPREAD_SHARE = 0.36  # of the trials, which cover the space evenly before TPE takes over
+SPREAD_SHARE = 0.36  # of the trials, which cover the space evenly before sweeps and TPE
 MOST_IMPORTANCE_TRIALS = 400
 
 
@@ -85,8 +85,10 @@ class Search:
 
     def run(self, cases: Cases, task: tuple[int, np.ndarray]) -> list[FrozenTrial]:
         """One fresh study, which sees only the cases in the mask. ``task`` is (number, mask)."""
-        number, train = task
-        seed = int(np.random.SeedSequence([self.learner.random_state, number]).generate_state(1)[0])
+        study_number, train = task
+        seed = int(
+            np.random.SeedSequence([self.learner.random_state, study_number]).generate_state(1)[0]
+        )
         splitter = Splitter(self.inner_folds, 1, seed)
         sampler = optuna.samplers.TPESampler(seed=seed, n_startup_trials=self.n_spread)
         distributions = self.distributions()
@@ -94,7 +96,10 @@ class Search:
             study = optuna.create_study(direction="maximize", sampler=sampler)
             for params in _spread(distributions, self.n_spread, np.random.default_rng(seed)):
                 study.enqueue_trial(params)
-            for _ in range(self.n_trials):
+            sweeps = _sweeps(study, distributions)
+            for number in range(self.n_trials):
+                if number >= self.n_spread and (swept := next(sweeps, None)):
+                    study.enqueue_trial(swept)
                 trial = study.ask(distributions)
                 # A study's parameters are positions in lists; this is what they stand for.
                 choices = {n: each[trial.params[n]] for n, each in self.space.dimensions.items()}
@@ -148,6 +153,21 @@ def _spread(
         elif isinstance(distribution, CategoricalDistribution):
             columns[name] = (shares * len(distribution.choices)).astype(int)
     return [{name: column[row].item() for name, column in columns.items()} for row in range(count)]
+
+
+def _sweeps(
+    study: optuna.Study, distributions: Mapping[str, BaseDistribution]
+) -> Iterator[dict[str, Any]]:
+    """The best trial so far with each choice of one category, then of the next.
+
+    TPE learns little about unordered choices in so few trials, and would miss the best window of
+    the best band.
+    """
+    for name, distribution in distributions.items():
+        complete = study.get_trials(deepcopy=False, states=[TrialState.COMPLETE])
+        if complete and isinstance(distribution, CategoricalDistribution):
+            best = best_trial(complete).params
+            yield from (best | {name: each} for each in distribution.choices if each != best[name])
 
 
 @contextmanager
