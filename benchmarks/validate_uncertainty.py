@@ -17,8 +17,8 @@ import pandas as pd
 from scipy import stats
 from threadpoolctl import threadpool_limits
 
-from pciml.features.uncertainty import noise_floor, repeat_interval, response_p
 from pciml.measures import band_pass, pcist
+from pciml.quality.uncertainty import noise_floor, repeat_interval, response_p
 from tests.planted import _filtered_rest, planted_response, resting_trials
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"

@@ -12,6 +12,7 @@ from pciml.cleaning.components import Round, Scalp, first_round, second_round
 from pciml.cleaning.epoching import Batch, cut_trials
 from pciml.cleaning.filters import apply_filter, fill_cuts, in_cuts, mean_spectrum
 from pciml.cleaning.ica import one_blas_thread
+from pciml.cleaning.mark import write_mark
 from pciml.cleaning.recipe import FORMAT_VERSION, Overrule, Recipe, load_recipe
 from pciml.cleaning.record import ALGORITHM_VERSION, Cleaned
 from pciml.cleaning.rejection import kept_mask
@@ -122,6 +123,9 @@ def _clean(recording: Any, recipe: Recipe, overrule: Overrule, random_state: int
         "components": [decision for each in rounds for decision in each.decisions],
     }
     epochs = _as_epochs(from_good @ data, times_ms, info, recipe, trials)
+    # Interpolation leaves no trace of the bad channels.
+    content = recipe.model_dump(mode="json", exclude_none=True)
+    write_mark(epochs, {"n_bad_channels": int(np.sum(~good)), "recipe": content})
     known = {name: place for name, place in places.items() if np.isfinite(place[0])}
     return Cleaned(epochs, record, batch.before, tuple(rounds), known)
 

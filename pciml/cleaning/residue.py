@@ -6,7 +6,7 @@ from scipy import ndimage
 
 from pciml.cleaning.filters import MAINS_HZ
 from pciml.errors import InputError, notify
-from pciml.measures.windows import check_times
+from pciml.measures import check_times
 
 # No brain has responded by 3 ms, and a filter or a late trigger moves a pulse to before its time.
 PULSE_MS = (-50, 3)

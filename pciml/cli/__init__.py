@@ -30,7 +30,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _run(verb: str, options: dict) -> int:
     if verb == "show":
-        from pciml.studies.shipped import shipped_text
+        from pciml.studies import shipped_text
 
         sys.stdout.write(shipped_text(options["kind"], options.get("name")))
         return DONE

@@ -105,7 +105,7 @@ def _verb_parser(verb: str) -> _Parser:
 
 
 def _add_options(parser: _Parser, verb: str) -> None:
-    from pciml.studies.options import OPTIONS, POSITIONAL
+    from pciml.studies import OPTIONS, POSITIONAL
 
     fields = OPTIONS[verb].model_fields
     usage = [parser.prog]

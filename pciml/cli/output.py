@@ -20,7 +20,7 @@ from rich.table import Table
 
 from pciml import io
 from pciml.errors import listening
-from pciml.studies.common import Result, json_text
+from pciml.studies import Result, json_text
 from pciml.workers import reporting_progress
 
 WIDEST_CELL = 40

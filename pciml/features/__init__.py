@@ -1,10 +1,25 @@
-"""scikit-learn transformers from recordings to features, feature sets, and quality checks."""
+"""scikit-learn transformers from recordings to features, and named sets of them."""
 
+import sys
+
+from pciml import quality
+from pciml.features import uncertainty
+from pciml.features.base import Measure, parameter_model
 from pciml.features.embedding import CrossEmbedding
-from pciml.features.feature_sets import load_feature_set
-from pciml.features.perturbation import PCIlz, PCIst
-from pciml.features.quality import QualityLimits, check_quality
+from pciml.features.feature_sets import (
+    FeatureSet,
+    definition,
+    find_set,
+    load_feature_set,
+    or_none,
+    set_names,
+)
+from pciml.features.perturbation import UNCERTAINTY_ENDINGS, PCIlz, PCIst
 from pciml.features.spontaneous import SignalDiversity, SpectralMarkers
+from pciml.quality import QualityLimits, check_quality
+
+# Stored pickles name `QualityLimits` and `Setup` by these modules.
+sys.modules[f"{__name__}.quality"] = sys.modules[f"{__name__}.setup"] = quality
 
 __all__ = [
     "CrossEmbedding",

@@ -5,8 +5,7 @@ import inspect
 import itertools
 import os
 from collections.abc import Hashable, Mapping, Sequence
-from numbers import Real
-from typing import Annotated, Any, ClassVar, Self, TypeVar, cast, get_type_hints
+from typing import Annotated, Any, ClassVar, Self, cast, get_type_hints
 
 import numpy as np
 import pydantic
@@ -15,27 +14,8 @@ from sklearn.utils import Tags
 
 from pciml import io
 from pciml.errors import InputError, notify
-from pciml.features.recording import Recording, as_recording, as_sources, channel_names
-from pciml.measures.checks import FLAT
-
-
-def _rising(pair: tuple[float, float]) -> tuple[float, float]:
-    if not pair[0] < pair[1]:
-        raise ValueError(f"the start, {pair[0]:g}, must be below the end, {pair[1]:g}")
-    return pair
-
-
-def _listed(items: Any) -> Any:
-    """One name, or one band, stands for a list of it."""
-    items = items.tolist() if isinstance(items, np.ndarray) else items
-    one_band = isinstance(items, list | tuple) and items and isinstance(items[0], Real)
-    return [items] if one_band or isinstance(items, str) else items
-
-
-def _distinct(items: Sequence[Any]) -> Sequence[Any]:
-    if twice := [item for at, item in enumerate(items) if item in items[:at]]:
-        raise ValueError(f"{twice[0]!r} is listed twice")
-    return items
+from pciml.measures import FLAT
+from pciml.quality import Recording, as_recording, as_sources, channel_names
 
 
 def _known_setup(channels: str | list[str]) -> str | list[str]:
@@ -43,22 +23,6 @@ def _known_setup(channels: str | list[str]) -> str | list[str]:
     return channels
 
 
-Positive = Annotated[float, pydantic.Field(gt=0, allow_inf_nan=False)]
-NotNegative = Annotated[float, pydantic.Field(ge=0, allow_inf_nan=False)]
-Count = Annotated[int, pydantic.Field(ge=1)]
-Seed = Annotated[int, pydantic.Field(ge=0)]
-Window = Annotated[
-    tuple[pydantic.FiniteFloat, pydantic.FiniteFloat], pydantic.AfterValidator(_rising)
-]
-Band = Annotated[tuple[Positive, Positive], pydantic.AfterValidator(_rising)]
-Item = TypeVar("Item")
-Several = Annotated[
-    Sequence[Item],
-    pydantic.Field(min_length=1),
-    pydantic.BeforeValidator(_listed),
-    pydantic.AfterValidator(_distinct),
-]
-Bands = Several[Band]
 Channels = Annotated[
     str | Annotated[list[str], pydantic.Field(min_length=1)], pydantic.AfterValidator(_known_setup)
 ]

@@ -9,10 +9,10 @@ from pydantic import Field
 
 from pciml import measures
 from pciml.errors import InputError, notify
-from pciml.features.base import Channels, Count, Measure, Positive, Seed, Several
-from pciml.features.recording import Recording
-from pciml.features.segments import cut_segments, spread_channels
-from pciml.measures.embedding import QUANTITIES, CrossEmbeddingResult
+from pciml.features.base import Channels, Measure
+from pciml.io import Count, Positive, Seed, Several
+from pciml.measures import QUANTITIES, CrossEmbeddingResult
+from pciml.quality import Recording, cut_segments, spread_channels
 
 WEAK_EMBEDDEDNESS = 0.2
 Output = Literal[

@@ -17,9 +17,8 @@ from pciml.errors import InputError, check_format_version, suggest
 from pciml.features.base import Measure, parameter_model
 from pciml.features.embedding import CrossEmbedding
 from pciml.features.perturbation import PCIlz, PCIst
-from pciml.features.quality import QualityLimits
-from pciml.features.recording import channel_names
 from pciml.features.spontaneous import SignalDiversity, SpectralMarkers
+from pciml.quality import QualityLimits, channel_names
 
 FORMAT_VERSION = 1
 MEASURES: dict[str, type[Measure]] = {

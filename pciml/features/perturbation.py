@@ -11,26 +11,11 @@ from pydantic import Field, FiniteFloat
 from pciml import measures, sources
 from pciml.cleaning import check_no_pulse
 from pciml.errors import InputError, notify
-from pciml.features.base import (
-    Bands,
-    Channels,
-    Count,
-    Measure,
-    NotNegative,
-    Positive,
-    Seed,
-    Several,
-    Window,
-    band_name,
-    check_nyquist,
-    check_passband,
-)
-from pciml.features.recording import Recording
-from pciml.features.uncertainty import noise_floor, repeat_interval, trial_curve
-from pciml.measures.checks import is_flat
-from pciml.measures.lempel_ziv import PCIlzResult
-from pciml.measures.state_transitions import PCIstResult, pcist_grid
-from pciml.sources.trials import HIGHEST_SFREQ
+from pciml.features.base import Channels, Measure, band_name, check_nyquist, check_passband
+from pciml.io import Bands, Count, NotNegative, Positive, Seed, Several, Window
+from pciml.measures import PCIlzResult, PCIstResult, is_flat, pcist_grid
+from pciml.quality import Recording, noise_floor, repeat_interval, trial_curve
+from pciml.sources import HIGHEST_SFREQ
 
 UNCERTAINTY_ENDINGS = ("floor", "low", "high")
 # One set of components and transition curves serves every value of these.

@@ -9,29 +9,18 @@ import pandas as pd
 from pydantic import Field
 
 from pciml import measures
-from pciml.features.base import (
-    Band,
-    Bands,
-    Channels,
-    Count,
-    Measure,
-    Positive,
-    Seed,
-    Several,
-    band_name,
-    check_nyquist,
-    check_passband,
-)
-from pciml.features.recording import Recording
-from pciml.features.segments import (
+from pciml.features.base import Channels, Measure, band_name, check_nyquist, check_passband
+from pciml.io import Band, Bands, Count, Positive, Seed, Several
+from pciml.measures import BANDS_HZ, Spectrum
+from pciml.quality import (
     Lobe,
+    Recording,
     all_channels_vary,
     cut_segments,
     long_stretches,
     spread_channels,
     without_flat_channels,
 )
-from pciml.measures.spectral import BANDS_HZ, Spectrum
 
 Diversity = Literal["lzc", "ace", "sce", "sumcov", "phasesync"]
 Marker = Literal[

@@ -1,32 +1,43 @@
-from .channels import canonical_name, measured_channels
-from .cohort import Cohort, is_cohort, match_label, read_cohort
-from .csv_output import csv_text, write_csv
-from .locate import content_hash, find_recordings, recording_files, recording_name
-from .recordings import SIMULATED, is_simulated, read_recording, recording_kind, standardize
-from .settings import Settings, parse_override, read_toml, validate_settings
-from .tables import TableOptions
-
-__all__ = [
-    "SIMULATED",
-    "Cohort",
-    "Settings",
-    "TableOptions",
-    "canonical_name",
-    "content_hash",
-    "csv_text",
-    "find_recordings",
-    "is_cohort",
-    "is_simulated",
-    "match_label",
-    "measured_channels",
-    "parse_override",
-    "read_cohort",
-    "read_recording",
-    "read_toml",
-    "recording_files",
-    "recording_kind",
-    "recording_name",
-    "standardize",
-    "validate_settings",
-    "write_csv",
-]
+from .faults import some as some
+from .files import whole_file as whole_file, write_json as write_json, write_text as write_text
+from .inputs import (
+    Inputs as Inputs,
+    distinct_names as distinct_names,
+    find_inputs as find_inputs,
+    protect_inputs as protect_inputs,
+)
+from .parameters import (
+    Band as Band,
+    Bands as Bands,
+    Count as Count,
+    NotNegative as NotNegative,
+    Positive as Positive,
+    Seed as Seed,
+    Several as Several,
+    Window as Window,
+)
+from .paths import find_ignoring_case as find_ignoring_case
+from .recordings.channels import (
+    SETUPS as SETUPS,
+    canonical_name as canonical_name,
+    measured_channels as measured_channels,
+)
+from .recordings.events import is_gap as is_gap
+from .recordings.locate import content_hash as content_hash, recording_files as recording_files
+from .recordings.reading import (
+    SIMULATED as SIMULATED,
+    is_simulated as is_simulated,
+    read_recording as read_recording,
+    recording_kind as recording_kind,
+    standardize as standardize,
+)
+from .settings import (
+    Settings as Settings,
+    parse_override as parse_override,
+    read_toml as read_toml,
+    validate_settings as validate_settings,
+)
+from .tables.cohort import Cohort as Cohort, match_label as match_label, read_cohort as read_cohort
+from .tables.output import csv_text as csv_text, write_csv as write_csv
+from .tables.rows import TableOptions as TableOptions
+from .text import fold as fold

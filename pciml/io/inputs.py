@@ -10,9 +10,9 @@ from typing import Any
 import pandas as pd
 
 from pciml.errors import InputError
-from pciml.io.cohort import is_cohort, read_cohort
-from pciml.io.locate import find_recordings, recording_files, recording_name
-from pciml.io.tables import TableOptions
+from pciml.io.recordings.locate import find_recordings, recording_files, recording_name
+from pciml.io.tables.cohort import is_cohort, read_cohort
+from pciml.io.tables.rows import TableOptions
 
 
 @dataclass(frozen=True, eq=False)

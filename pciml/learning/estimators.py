@@ -12,13 +12,12 @@ from sklearn.utils.multiclass import check_classification_targets, type_of_targe
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from pciml.errors import InputError
-from pciml.features.base import Measure
-from pciml.features.feature_sets import FeatureSet, load_feature_set
-from pciml.features.recording import as_sources
+from pciml.features import FeatureSet, Measure, load_feature_set
 from pciml.learning.cases import Cases, subject_codes
 from pciml.learning.search import Search, best_trial
 from pciml.learning.space import GridPart, Space
 from pciml.learning.svm import Learner
+from pciml.quality import as_sources
 
 
 def _cases(X: np.ndarray, y: np.ndarray, groups: Any, select_by: Any, n_clinical: int) -> Cases:

@@ -20,10 +20,10 @@ from optuna.storages import JournalStorage
 from optuna.storages.journal import JournalFileBackend, JournalFileOpenLock
 from optuna.trial import FrozenTrial, TrialState
 
+from pciml.cohorts import digest
 from pciml.errors import InputError
-from pciml.features.cache import digest
-from pciml.features.feature_sets import FeatureSet
-from pciml.io.files import whole_file
+from pciml.features import FeatureSet
+from pciml.io import whole_file
 from pciml.learning.cases import Cases, each_split
 from pciml.learning.space import Space
 from pciml.learning.svm import Learner

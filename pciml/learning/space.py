@@ -9,13 +9,10 @@ from typing import Any, Self
 import numpy as np
 
 from pciml import io
+from pciml.cohorts import Entry, attempt
 from pciml.errors import InputError, check_format_version, collect_notices, suggest
-from pciml.features.base import Measure, parameter_model
-from pciml.features.cache import Entry
-from pciml.features.feature_sets import FeatureSet, definition, or_none
-from pciml.features.jobs import attempt
-from pciml.features.perturbation import PCIst
-from pciml.features.recording import Recording
+from pciml.features import FeatureSet, Measure, PCIst, definition, or_none, parameter_model
+from pciml.quality import Recording
 
 FORMAT_VERSION = 1
 MOST_CANDIDATES = 200_000
@@ -28,6 +25,7 @@ DEFAULT_PCIST = {
     "min_snr": [1.0, 1.1, 1.2, 1.4, 1.7, 2.0],
     "max_var": [90, 95, 99],
 }
+DEFAULT_SPACE = {"format_version": FORMAT_VERSION, "pcist": DEFAULT_PCIST, "svm": {"C": DEFAULT_C}}
 
 Grids = dict[str, dict[str, list[Any]]]  # table -> parameter -> its choices
 

@@ -1,19 +1,25 @@
 """Measures of arrays. Data are channels x times, in any unit; times are in ms."""
 
+from pciml.measures.checks import FLAT, as_channels, as_floats, choice, is_flat, number, whole
+from pciml.measures.compiled import kernel
 from pciml.measures.delay_states import correlation_dimension, pca_dimension
 from pciml.measures.diversity import ace, lzc, sce, signal_diversity
-from pciml.measures.embedding import cross_embedding
+from pciml.measures.embedding import QUANTITIES, CrossEmbeddingResult, cross_embedding
 from pciml.measures.filters import band_pass, resample
-from pciml.measures.lempel_ziv import lz76, lz76_complexity, lz_words_2d, pcilz
+from pciml.measures.lempel_ziv import PCIlzResult, lz76, lz76_complexity, lz_words_2d, pcilz
+from pciml.measures.medoids import k_medoids
 from pciml.measures.ordinal import permutation_entropy
 from pciml.measures.spectral import (
+    BANDS_HZ,
+    Spectrum,
     aperiodic_fit,
     band_power,
     edge_frequency,
     spectral_entropy,
     spectrum,
 )
-from pciml.measures.state_transitions import pcist
+from pciml.measures.state_transitions import PCIstResult, pcist, pcist_grid
+from pciml.measures.windows import check_times, tolerance_ms, window_slice
 
 __all__ = [
     "ace",

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from pciml.features.table import FeatureTable
+from pciml.cohorts import FeatureTable
 from pciml.models.schema import ModelFile
 
 FAR_OUTSIDE = 0.25  # of the training range, beyond either end

@@ -7,15 +7,11 @@ from typing import Any
 import numpy as np
 from scipy.special import logit
 
-from pciml.cleaning.record import ALGORITHM_VERSION as CLEANING_VERSION
-from pciml.features.feature_sets import FeatureSet
-from pciml.features.perturbation import PCIst
-from pciml.features.setup import Setup
-from pciml.learning.cases import Cases
-from pciml.learning.svm import Learner, Rule, cutoff_ranges, overlap
-from pciml.learning.targets import Target
-from pciml.learning.validation import HeldOut
+from pciml import cleaning
+from pciml.features import FeatureSet, PCIst
+from pciml.learning import Cases, HeldOut, Learner, Rule, Target, cutoff_ranges, overlap
 from pciml.models.schema import QUANTILES, Calibration, Cutoff, Term
+from pciml.quality import Setup
 
 LOWER_DECILE = 0.1
 UNCLEAR_PROBABILITY = 0.6
@@ -82,7 +78,7 @@ def calibration_of(
 def algorithm_versions(features: FeatureSet | None, cleaned: bool) -> dict[str, int]:
     measures = features.measures if features else {}
     versions = {f"features.{name}": each.algorithm_version for name, each in measures.items()}
-    return versions | ({"cleaning": CLEANING_VERSION} if cleaned else {})
+    return versions | ({"cleaning": cleaning.ALGORITHM_VERSION} if cleaned else {})
 
 
 def guarded_features(

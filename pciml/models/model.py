@@ -10,13 +10,10 @@ from typing import Any
 import pandas as pd
 
 from pciml import cleaning, io
+from pciml.cohorts import FeatureTable, Loader, digest, feature_table
 from pciml.errors import InputError, check_format_version, notify
-from pciml.features.cache import digest
-from pciml.features.feature_sets import FeatureSet, load_feature_set
-from pciml.features.loading import Loader
-from pciml.features.table import FeatureTable, feature_table
-from pciml.io.files import write_json
-from pciml.io.inputs import Inputs, find_inputs
+from pciml.features import FeatureSet, load_feature_set
+from pciml.io import Inputs, find_inputs, write_json
 from pciml.models.export import algorithm_versions
 from pciml.models.schema import FORMAT_VERSION, ModelFile
 from pciml.models.verdicts import verdicts

@@ -4,9 +4,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from pciml.features.setup import Setup
 from pciml.io import Settings
-from pciml.learning.targets import Target
+from pciml.learning import Target
+from pciml.quality import Setup
 
 FORMAT_VERSION = 1
 QUANTILES = (0, 0.05, 0.25, 0.5, 0.75, 0.95, 1)

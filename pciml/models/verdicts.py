@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from pciml.features.quality import QUALITY_FLAGS
-from pciml.features.table import FeatureTable
-from pciml.io.text import fold
-from pciml.learning.targets import label_text
+from pciml.cohorts import FeatureTable
+from pciml.io import fold
+from pciml.learning import label_text
 from pciml.models import doubts
 from pciml.models.schema import ModelFile
+from pciml.quality import QUALITY_FLAGS
 
 #: What a table of verdicts calls its own columns, so no input may.
 RESERVED = (

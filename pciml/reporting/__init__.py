@@ -2,4 +2,14 @@
 
 import lazy_loader
 
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+__getattr__, __dir__, _ = lazy_loader.attach_stub(__name__, __file__)
+
+__all__ = [
+    "plot_cross_embedding",
+    "plot_diversity",
+    "plot_pcilz",
+    "plot_pcist",
+    "plot_response",
+    "plot_spectrum",
+    "plot_trial_curve",
+]

@@ -1,19 +1,16 @@
+from .cleaning import cleaning_page as cleaning_page
+from .comparison import comparison_page as comparison_page
+from .patient import patient_page as patient_page
 from .plots import (
-    plot_cross_embedding,
-    plot_diversity,
-    plot_pcilz,
-    plot_pcist,
-    plot_response,
-    plot_spectrum,
-    plot_trial_curve,
+    plot_cross_embedding as plot_cross_embedding,
+    plot_diversity as plot_diversity,
+    plot_pcilz as plot_pcilz,
+    plot_pcist as plot_pcist,
+    plot_response as plot_response,
+    plot_spectrum as plot_spectrum,
+    plot_trial_curve as plot_trial_curve,
 )
-
-__all__ = [
-    "plot_cross_embedding",
-    "plot_diversity",
-    "plot_pcilz",
-    "plot_pcist",
-    "plot_response",
-    "plot_spectrum",
-    "plot_trial_curve",
-]
+from .recording import recording_page as recording_page
+from .tracking import track as track
+from .training import evaluation_page as evaluation_page, training_page as training_page
+from .words import headline as headline

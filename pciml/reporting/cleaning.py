@@ -10,10 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 from scipy.interpolate import RBFInterpolator
 
-from pciml.cleaning import Cleaned, Recipe
-from pciml.cleaning.components import Round
-from pciml.cleaning.filters import mean_spectrum
-from pciml.cleaning.montage import fit_sphere
+from pciml.cleaning import Cleaned, Recipe, Round, fit_sphere, mean_spectrum
 from pciml.reporting.page import BLUE, GREY, ORANGE, VERMILION, new_figure, plain, render, tidy
 
 MICROVOLTS = "\N{MICRO SIGN}V"

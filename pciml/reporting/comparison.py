@@ -12,10 +12,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from pciml.learning.groups import Comparison
-from pciml.learning.groups.compare import group_labels
-from pciml.learning.groups.designs import Crossing
 from pciml.reporting.page import COLOURS, GREY, new_figure, number, plain, render, tidy
+from pciml.statistics import Comparison, Crossing, group_labels
 
 # As many as fit on a sheet of A4.
 _PANELS_PER_FIGURE = 20

@@ -10,12 +10,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from pciml.errors import InputError
-from pciml.features.feature_sets import FeatureSet
-from pciml.features.perturbation import PCIst
-from pciml.features.quality import Quality
-from pciml.features.recording import Recording
-from pciml.models.doubts import FLAG_SENTENCES
-from pciml.models.schema import ModelFile, Term
+from pciml.features import FeatureSet, PCIst
+from pciml.models import FLAG_SENTENCES, ModelFile, Term
+from pciml.quality import Quality, Recording
 from pciml.reporting import words
 from pciml.reporting.page import BLUE, GREY, ORANGE, new_figure, plain, render, tidy
 from pciml.reporting.plots import MICROVOLT, WIDTH, draw_response, draw_trial_curve

@@ -9,8 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from sklearn.metrics import roc_curve
 
-from pciml.learning.cases import each_split
-from pciml.learning.validation import HeldOut
+from pciml.learning import HeldOut, each_split
 from pciml.reporting.page import BLUE, COLOURS, GREY, new_figure, plain, tidy
 
 LINE_STYLES = ("-", "--", "-.", ":")

@@ -11,14 +11,17 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from pciml.errors import InputError
-from pciml.features.recording import as_recording
-from pciml.measures import aperiodic_fit
-from pciml.measures.checks import as_channels, whole
-from pciml.measures.embedding import CrossEmbeddingResult
-from pciml.measures.lempel_ziv import PCIlzResult
-from pciml.measures.spectral import Spectrum
-from pciml.measures.state_transitions import PCIstResult
-from pciml.measures.windows import check_times
+from pciml.measures import (
+    CrossEmbeddingResult,
+    PCIlzResult,
+    PCIstResult,
+    Spectrum,
+    aperiodic_fit,
+    as_channels,
+    check_times,
+    whole,
+)
+from pciml.quality import as_recording
 from pciml.reporting.page import BLUE, COLOURS, GREY, ORANGE, new_figure, plain, tidy
 
 WIDTH = 8.4

@@ -7,11 +7,16 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from pciml.errors import InputError, collect_notices
-from pciml.features import CrossEmbedding, PCIlz, PCIst, SignalDiversity, SpectralMarkers
-from pciml.features.base import Measure
-from pciml.features.feature_sets import FeatureSet
-from pciml.features.quality import Quality
-from pciml.features.recording import Recording
+from pciml.features import (
+    CrossEmbedding,
+    FeatureSet,
+    Measure,
+    PCIlz,
+    PCIst,
+    SignalDiversity,
+    SpectralMarkers,
+)
+from pciml.quality import Quality, Recording
 from pciml.reporting import plots, words
 from pciml.reporting.page import render
 

@@ -17,7 +17,7 @@ from filelock import FileLock
 
 from pciml import __version__
 from pciml.errors import notify
-from pciml.io.files import whole_file
+from pciml.io import whole_file
 
 EXPERIMENT = "pciml"
 DEFAULT_STORE = Path("mlruns", "mlflow.db")

@@ -6,11 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pciml.features.feature_sets import FeatureSet
-from pciml.learning.space import choice_text
-from pciml.learning.svm import Learner
-from pciml.learning.validation import HeldOut
-from pciml.models.schema import ModelFile
+from pciml.features import FeatureSet
+from pciml.learning import HeldOut, Learner, choice_text
+from pciml.models import ModelFile
 from pciml.reporting import words
 from pciml.reporting.comparison import plot_groups
 from pciml.reporting.page import render

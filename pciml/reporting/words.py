@@ -3,14 +3,10 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from pciml.features.base import Measure
-from pciml.features.feature_sets import FeatureSet, definition
-from pciml.features.perturbation import PCIlz, PCIst
-from pciml.features.setup import Setup
-from pciml.learning.metrics import N_DRAWS
-from pciml.learning.space import choice_text
-from pciml.learning.svm import Learner
-from pciml.models.schema import ModelFile
+from pciml.features import FeatureSet, Measure, PCIlz, PCIst, definition
+from pciml.learning import N_DRAWS, Learner, choice_text
+from pciml.models import ModelFile
+from pciml.quality import Setup
 
 METRIC_NAMES = {
     "auc": "AUC",

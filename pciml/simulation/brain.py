@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.signal import butter, sosfilt
 
-from pciml.measures.checks import number, whole
-from pciml.sources.head import spread_over_cortex
+from pciml.measures import number, whole
+from pciml.sources import spread_over_cortex
 
 N_REGIONS = 64
 REGIONS = spread_over_cortex(N_REGIONS)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from pciml.measures.checks import whole
+from pciml.measures import whole
 from pciml.simulation.brain import Brain
 
 # Group sizes and causes of injury are those of Wang et al. 2022, Table I.

@@ -5,7 +5,7 @@ import numpy as np
 
 from pciml.errors import InputError
 from pciml.io import SIMULATED
-from pciml.measures.checks import choice, number, whole
+from pciml.measures import choice, number, whole
 from pciml.simulation.artefacts import add_artefacts
 from pciml.simulation.brain import LOWPASS_HZ
 from pciml.simulation.patients import Patient

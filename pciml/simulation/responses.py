@@ -8,7 +8,7 @@ from scipy import fft
 from scipy.interpolate import CubicSpline
 
 from pciml.io import SIMULATED
-from pciml.measures.checks import choice, whole
+from pciml.measures import choice, whole
 from pciml.simulation.brain import (
     DIPOLE_MOMENT,
     N_REGIONS,
@@ -20,7 +20,7 @@ from pciml.simulation.brain import (
 from pciml.simulation.patients import Patient
 from pciml.simulation.recordings import simulate_recording
 from pciml.simulation.scalp import electrode_direction, template_head
-from pciml.sources.head import lead_field
+from pciml.sources import lead_field
 
 N_CONTACTS = 24
 INTRACRANIAL_SFREQ = 1000.0

@@ -8,8 +8,7 @@ from scipy import fft
 from scipy.interpolate import CubicSpline
 
 from pciml.errors import InputError, suggest
-from pciml.io import canonical_name, standardize
-from pciml.io.channels import SETUPS
+from pciml.io import SETUPS, canonical_name, standardize
 from pciml.simulation.brain import (
     LOWPASS_HZ,
     REGIONS,
@@ -18,7 +17,7 @@ from pciml.simulation.brain import (
     region_orientations,
     regional_currents,
 )
-from pciml.sources.head import Head, fit_head, lead_field, spread_over_cortex
+from pciml.sources import Head, fit_head, lead_field, spread_over_cortex
 
 CHANNELS = list(SETUPS["nexstim60"])
 HIGHPASS_HZ = 0.1

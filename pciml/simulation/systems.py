@@ -5,8 +5,7 @@ Each gives channels x times, and time has no unit.
 
 import numpy as np
 
-from pciml.measures.checks import choice, number, whole
-from pciml.measures.compiled import kernel
+from pciml.measures import choice, kernel, number, whole
 
 ROSSLER_STEP = 0.01
 ROSSLER_STEPS_PER_SAMPLE = 10

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from pciml.measures.compiled import kernel
+from pciml.measures import kernel
 
 # These set the speed, never the result.
 N_GROUPS = 48

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from pciml.errors import InputError, notify
 from pciml.io import measured_channels, recording_kind, standardize
-from pciml.measures.checks import FLAT, as_floats, choice, number, whole
+from pciml.measures import FLAT, as_floats, choice, number, whole
 from pciml.sources.bootstrap import bootstrap_threshold
 from pciml.sources.inverse import forward_inverse, operator_inverse, template_inverse
 from pciml.sources.permutation import permutation_test

@@ -9,9 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pciml.errors import InputError
-from pciml.measures import resample
-from pciml.measures.checks import as_floats, is_flat, number
-from pciml.measures.windows import check_times, window_slice
+from pciml.measures import as_floats, check_times, is_flat, number, resample, window_slice
 from pciml.sources.inverse import source_positions
 
 MIN_TRIALS = 10

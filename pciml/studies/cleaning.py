@@ -8,13 +8,10 @@ from typing import Any
 import pandas as pd
 
 from pciml import cleaning, io
+from pciml.cohorts import Entry, Loader, attempt, digest
 from pciml.errors import InputError, collect_notices, notify
-from pciml.features.cache import Entry, digest
-from pciml.features.jobs import attempt
-from pciml.features.loading import Loader, mark_cleaned
-from pciml.io.files import whole_file, write_json, write_text
-from pciml.io.inputs import find_inputs, protect_inputs
-from pciml.reporting.cleaning import cleaning_page
+from pciml.io import find_inputs, protect_inputs, whole_file, write_json, write_text
+from pciml.reporting import cleaning_page
 from pciml.studies import common
 from pciml.studies.common import Result
 from pciml.studies.experiments import FILE_NAME, experiment_text, store_experiment
@@ -118,7 +115,7 @@ def _write(loader: Loader, path: Path, out: Path, name: str, seed: int, key: str
     # The record moves into place last, and holds the hash of the epochs that it describes.
     with whole_file(out / f"{name}-cleaning.json") as scratch:
         epochs_file = scratch.with_name(f"{name}-epo.fif")
-        mark_cleaned(cleaned, loader.recipe).save(epochs_file, verbose="error")
+        cleaned.epochs.save(epochs_file, verbose="error")
         write_text(scratch.with_suffix(".html"), cleaning_page(cleaned, name=name))
         record = cleaned.record | {
             "files": {"key": key, "epochs_sha256": io.content_hash(epochs_file)}

@@ -8,11 +8,10 @@ from typing import Any, Self
 import pandas as pd
 
 from pciml import io
+from pciml.cohorts import FeatureTable, Loader, feature_table
 from pciml.errors import InputError
-from pciml.features.feature_sets import FeatureSet
-from pciml.features.loading import Loader
-from pciml.features.table import FeatureTable, feature_table
-from pciml.io.inputs import Inputs, protect_inputs
+from pciml.features import FeatureSet
+from pciml.io import Inputs, protect_inputs
 from pciml.studies import common
 from pciml.studies.experiments import experiment_text
 from pciml.studies.options import Studying, TrainOptions

@@ -9,13 +9,11 @@ from typing import Any
 import pandas as pd
 
 from pciml import cleaning, io
+from pciml.cohorts import Cache, Loader
 from pciml.errors import InputError, notify, suggest
-from pciml.features.cache import Cache
-from pciml.features.feature_sets import FeatureSet, load_feature_set
-from pciml.features.loading import Loader
-from pciml.features.recording import listing
-from pciml.io.files import whole_file
-from pciml.io.inputs import Inputs
+from pciml.features import FeatureSet, load_feature_set
+from pciml.io import Inputs, whole_file
+from pciml.quality import listing
 from pciml.studies.options import Caching, Loading, Measuring, Reading, Working
 from pciml.workers import Workers
 

@@ -5,9 +5,9 @@ from typing import Any
 
 from pciml import io
 from pciml.errors import InputError, collect_notices, notify
-from pciml.io.files import whole_file, write_text
-from pciml.learning.groups import compare_groups
-from pciml.reporting.comparison import comparison_page
+from pciml.io import whole_file, write_text
+from pciml.reporting import comparison_page
+from pciml.statistics import compare_groups
 from pciml.studies.cohorts import Plan
 from pciml.studies.common import Result
 from pciml.studies.experiments import FILE_NAME, store_experiment

@@ -8,12 +8,8 @@ import numpy as np
 import pandas as pd
 
 from pciml.errors import InputError, notify
-from pciml.learning.cases import Cases, each_split, subject_codes
-from pciml.learning.cutoffs import parse_rule
-from pciml.learning.svm import Learner
-from pciml.learning.targets import Target
-from pciml.learning.validation import Splitter
-from pciml.models.verdicts import RESERVED
+from pciml.learning import Cases, Learner, Splitter, Target, each_split, parse_rule, subject_codes
+from pciml.models import RESERVED
 from pciml.studies.cohorts import Plan
 from pciml.studies.options import TrainOptions
 

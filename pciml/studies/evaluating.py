@@ -6,18 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pciml import io
+from pciml import io, learning
 from pciml.errors import InputError, collect_notices
-from pciml.io.files import whole_file, write_json, write_text
-from pciml.io.inputs import Inputs, protect_inputs
-from pciml.learning.cases import subject_codes
-from pciml.learning.targets import Target
-from pciml.learning.validation import HeldOut
-from pciml.models import Model, load_model
-from pciml.models.verdicts import patient_keys
-from pciml.reporting.training import evaluation_page
-from pciml.reporting.words import headline
-from pciml.studies import assessment, common, predicting
+from pciml.io import Inputs, protect_inputs, whole_file, write_json, write_text
+from pciml.learning import HeldOut, Target, subject_codes
+from pciml.models import Model, load_model, patient_keys
+from pciml.reporting import evaluation_page, headline
+from pciml.studies import common, predicting
 from pciml.studies.common import Result
 from pciml.studies.options import EvaluateOptions
 
@@ -40,7 +35,7 @@ def evaluate(model: str | os.PathLike, cohort: str | os.PathLike, **options: Any
         rival_scores = _rival_scores(given, target)
         labels = target.encode(found.table)
         reasons = _reasons(table["status"], labels, target, rival_scores)
-        included = assessment.included(found.table["subject"], labels, reasons, target)
+        included = learning.included(found.table["subject"], labels, reasons, target)
 
     keys = patient_keys(loaded.content, found.table)[reasons == ""]
     cases = keys.index[~keys.duplicated()]
@@ -49,25 +44,25 @@ def evaluate(model: str | os.PathLike, cohort: str | os.PathLike, **options: Any
     held_out = HeldOut.of_one_model(*table.loc[cases, ["score", "probability"]].to_numpy().T)
     simulated = loaded.content.provenance.simulated or bool(measured and measured.simulated)
     metrics = {
-        "format_version": assessment.METRICS_FORMAT_VERSION,
+        "format_version": learning.METRICS_FORMAT_VERSION,
         "simulated": simulated or common.says_simulated(found.table),
         "target": target.model_dump(),
         "validation": "applying the unchanged model to this cohort",
         "included": included,
-        **assessment.estimates(y, subjects, held_out, given.seed),
+        **learning.estimates(y, subjects, held_out, given.seed),
         "warnings": notices,
     }
     rivals = {}
     if rival_scores is not None:
         rivals[RIVAL] = rival = HeldOut.of_one_model(rival_scores[cases].to_numpy())
         metrics["comparisons"] = {
-            RIVAL: assessment.rival_estimates(y, subjects, held_out, rival, given.seed)
+            RIVAL: learning.rival_estimates(y, subjects, held_out, rival, given.seed)
         }
     if given.subgroup:
         columns = {name: found.table.loc[cases, name] for name in given.subgroup}
-        metrics["subgroups"] = assessment.by_subgroup(y, subjects, held_out, columns, given.seed)
+        metrics["subgroups"] = learning.by_subgroup(y, subjects, held_out, columns, given.seed)
     if given.prevalence and not target.numeric:
-        metrics["predictive_values"] = assessment.at_prevalence(metrics, given.prevalence)
+        metrics["predictive_values"] = learning.at_prevalence(metrics, given.prevalence)
 
     observed = labels if target.numeric else labels.map(dict(enumerate(target.names)))
     table.insert(table.columns.get_loc("prediction"), "observed", observed)
@@ -79,7 +74,7 @@ def evaluate(model: str | os.PathLike, cohort: str | os.PathLike, **options: Any
     predicting.store_run("evaluate", given, given.out, found, loader, measured)
     summary = [headline(metrics), f"Report: {given.out / 'report.html'}"]
     n_failed = int((table["status"] != "ok").sum())
-    return Result(assessment.metrics_table(metrics), n_failed, summary, metrics)
+    return Result(learning.metrics_table(metrics), n_failed, summary, metrics)
 
 
 def _labelled_inputs(model: Model, given: EvaluateOptions) -> Inputs:

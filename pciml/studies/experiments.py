@@ -13,8 +13,7 @@ import tomli_w
 
 from pciml import __version__, io
 from pciml.errors import InputError, check_format_version, notify, suggest
-from pciml.io.files import write_text
-from pciml.io.paths import find_ignoring_case
+from pciml.io import find_ignoring_case, write_text
 from pciml.studies.options import OPTIONS, RunOptions
 
 if TYPE_CHECKING:

@@ -11,17 +11,34 @@ import numpy as np
 import pandas as pd
 from sklearn.pipeline import Pipeline
 
+from pciml import learning
+from pciml.cohorts import digest
 from pciml.errors import notify
-from pciml.features.cache import digest
-from pciml.features.feature_sets import FeatureSet
-from pciml.learning.cases import Cases
-from pciml.learning.estimators import SVMClassifier, SVMRegressor
-from pciml.learning.metrics import predicts_label
-from pciml.learning.svm import Learner, Rule
-from pciml.learning.validation import HeldOut, permutation_test
-from pciml.models import Model, doubts, export
-from pciml.models.schema import ModelFile, Provenance, Validation
-from pciml.studies import assessment, common
+from pciml.features import FeatureSet
+from pciml.learning import (
+    Cases,
+    HeldOut,
+    Learner,
+    Rule,
+    SVMClassifier,
+    SVMRegressor,
+    permutation_test,
+    predicts_label,
+)
+from pciml.models import (
+    FLAG_SENTENCES,
+    Model,
+    ModelFile,
+    Provenance,
+    Validation,
+    algorithm_versions,
+    calibration_of,
+    cutoff_of,
+    guarded_features,
+    of_model,
+    terms_of,
+)
+from pciml.studies import common
 from pciml.studies.cohorts import Measured
 from pciml.studies.design import Design
 from pciml.studies.experiments import versions
@@ -66,16 +83,14 @@ class Findings:
     @cached_property
     def included(self) -> dict[str, Any]:
         table, target = self.design.plan.cohort.table, self.design.target
-        return assessment.included(
+        return learning.included(
             table["subject"], target.encode(table), self.design.reasons, target
         )
 
     @cached_property
     def estimates(self) -> dict[str, Any]:
         cases = self.cases
-        return assessment.estimates(
-            cases.y, cases.subjects, self.held_out, self.design.options.seed
-        )
+        return learning.estimates(cases.y, cases.subjects, self.held_out, self.design.options.seed)
 
     @cached_property
     def setups(self) -> pd.Series:
@@ -90,11 +105,11 @@ class Findings:
         design, rule, cases = self.design, self.rule, self.cases
         inputs = [(name, "", self.feature_set is not None) for name in self.columns]
         inputs += [(name, level, False) for name, level in design.clinical]
-        terms = export.terms_of(rule, cases, design.target, inputs)
+        terms = terms_of(rule, cases, design.target, inputs)
         features = setup = None
         if self.feature_set:
-            features, setup = export.guarded_features(self.feature_set, terms, self.setups.tolist())
-        recipe, cutoff = self._shared_recipe(), export.cutoff_of(rule, cases, self.learner, terms)
+            features, setup = guarded_features(self.feature_set, terms, self.setups.tolist())
+        recipe, cutoff = self._shared_recipe(), cutoff_of(rule, cases, self.learner, terms)
         content = ModelFile(
             target=design.target,
             aggregate=design.options.aggregate,
@@ -105,7 +120,7 @@ class Findings:
             intercept=rule.intercept,
             cutoff_rule=self.learner.cutoff,
             cutoff=cutoff,
-            calibration=export.calibration_of(rule, cases, self.held_out, cutoff),
+            calibration=calibration_of(rule, cases, self.held_out, cutoff),
             validation=Validation(
                 method=design.method
                 + (", with the search inside each fold" if self.search else ""),
@@ -116,7 +131,7 @@ class Findings:
             provenance=Provenance(
                 date=datetime.date.today().isoformat(),
                 versions=versions(),
-                algorithm_versions=export.algorithm_versions(features, recipe is not None),
+                algorithm_versions=algorithm_versions(features, recipe is not None),
                 training_data_hash=digest(cases.X.tolist(), cases.y.tolist()),
                 simulated=self.measured.simulated,
             ),
@@ -135,7 +150,7 @@ class Findings:
         design, content, cases = self.design, self.model.content, self.cases
         options, y, subjects = design.options, cases.y, cases.subjects
         found = {
-            "format_version": assessment.METRICS_FORMAT_VERSION,
+            "format_version": learning.METRICS_FORMAT_VERSION,
             "simulated": self.measured.simulated,
             "target": design.target.model_dump(),
             "validation": content.validation.method,
@@ -145,17 +160,17 @@ class Findings:
         if content.cutoff:
             found["cutoff"] = content.cutoff.model_dump()
         if options.prevalence:
-            found["predictive_values"] = assessment.at_prevalence(found, options.prevalence)
+            found["predictive_values"] = learning.at_prevalence(found, options.prevalence)
         counts = Counter(name for kept in self.selected for name in kept)
         found["selected"] = {name: n / len(self.selected) for name, n in counts.most_common()}
         for (kind, name), rival in self.rivals.items():
-            estimates = assessment.rival_estimates(y, subjects, self.held_out, rival, options.seed)
+            estimates = learning.rival_estimates(y, subjects, self.held_out, rival, options.seed)
             found.setdefault(f"{kind}s", {})[name] = estimates
         if grouped := [*options.subgroup, *filter(None, [options.leave_out])]:
             columns = {
                 design.plan.cohort.column(name): design.column_by_case(name) for name in grouped
             }
-            found["subgroups"] = assessment.by_subgroup(
+            found["subgroups"] = learning.by_subgroup(
                 y, subjects, self.held_out, columns, options.seed
             )
         if options.permutations:
@@ -169,8 +184,8 @@ class Findings:
             found["permutation"] = {"p": p, "n": options.permutations}
         if self.search:
             found["search"] = self.search
-        if doubts.of_model(content)["weak_model"]:
-            notify(f"{doubts.FLAG_SENTENCES['weak_model']} Its predictions will be flagged.")
+        if of_model(content)["weak_model"]:
+            notify(f"{FLAG_SENTENCES['weak_model']} Its predictions will be flagged.")
         self._warn_of_confounds()
         return found
 

@@ -4,14 +4,10 @@ from functools import partial
 from typing import Any
 
 from pciml import io
+from pciml.cohorts import Entry, Loader, attempt, feature_table
 from pciml.errors import InputError, notify
-from pciml.features.cache import Entry
-from pciml.features.feature_sets import FeatureSet
-from pciml.features.jobs import attempt
-from pciml.features.loading import Loader
-from pciml.features.table import feature_table
-from pciml.io.files import write_text
-from pciml.io.inputs import find_inputs, protect_inputs
+from pciml.features import FeatureSet
+from pciml.io import find_inputs, protect_inputs, write_text
 from pciml.studies import common
 from pciml.studies.common import Result
 from pciml.studies.experiments import experiment_text, store_experiment
@@ -77,7 +73,7 @@ def measure(inputs: Any, **options: Any) -> Result:
 
 
 def _page(feature_set: FeatureSet, loader: Loader, task: tuple) -> Entry:
-    from pciml.reporting.recording import recording_page  # Matplotlib takes a while to import
+    from pciml.reporting import recording_page  # Matplotlib takes a while to import
 
     source, name, row, quality = task
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from pciml.io.settings import Settings
+from pciml.io import Settings
 
 
 def _listed(value: Any) -> Any:

@@ -10,15 +10,12 @@ from typing import Any
 import pandas as pd
 
 from pciml import io
+from pciml.cohorts import FeatureTable, Loader
 from pciml.errors import InputError, collect_notices
-from pciml.features.loading import Loader
-from pciml.features.table import FeatureTable
-from pciml.io.files import write_text
-from pciml.io.inputs import Inputs, distinct_names, protect_inputs
-from pciml.models import Model, load_model
-from pciml.models.verdicts import patient_keys
+from pciml.io import Inputs, distinct_names, protect_inputs, write_text
+from pciml.learning import at_prevalence
+from pciml.models import Model, load_model, patient_keys
 from pciml.studies import common
-from pciml.studies.assessment import at_prevalence
 from pciml.studies.common import Result
 from pciml.studies.experiments import FILE_NAME, experiment_text, store_experiment
 from pciml.studies.options import Applying, PredictOptions
@@ -127,7 +124,7 @@ def _write_pages(
 
 
 def _patient_page(model: Model, loader: Loader, predictive: dict | None, task: tuple) -> str:
-    from pciml.reporting.patient import patient_page  # Matplotlib takes a while to import
+    from pciml.reporting import patient_page  # Matplotlib takes a while to import
 
     code, rows, sources, qualities = task
     with collect_notices():  # they are in the rows' messages already

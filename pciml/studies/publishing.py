@@ -3,11 +3,9 @@
 from typing import Any
 
 from pciml import io
-from pciml.io.files import whole_file, write_json, write_text
-from pciml.reporting.tracking import track
-from pciml.reporting.training import training_page
-from pciml.reporting.words import headline
-from pciml.studies.assessment import metrics_table
+from pciml.io import whole_file, write_json, write_text
+from pciml.learning import metrics_table
+from pciml.reporting import headline, track, training_page
 from pciml.studies.common import Result
 from pciml.studies.experiments import FILE_NAME, NOT_STORED, store_experiment
 from pciml.studies.findings import Findings

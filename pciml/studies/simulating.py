@@ -6,7 +6,7 @@ from typing import Any
 
 from pciml import io
 from pciml.errors import InputError
-from pciml.io.files import whole_file
+from pciml.io import whole_file
 from pciml.simulation import Patient, cohort_table, plan_cohort, simulate_recording
 from pciml.studies import common
 from pciml.studies.common import Result

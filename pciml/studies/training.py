@@ -9,9 +9,7 @@ import numpy as np
 
 from pciml import io
 from pciml.errors import collect_notices
-from pciml.learning.cases import Cases
-from pciml.learning.svm import Learner
-from pciml.learning.validation import cross_validate, untuned_merit
+from pciml.learning import Cases, Learner, cross_validate, untuned_merit
 from pciml.studies import common
 from pciml.studies.common import Result
 from pciml.studies.design import Design

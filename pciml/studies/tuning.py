@@ -10,11 +10,20 @@ import numpy as np
 import pandas as pd
 
 from pciml import io
+from pciml.cohorts import run_parts
 from pciml.errors import InputError, collect_notices, notify
-from pciml.features.jobs import run_parts
-from pciml.learning.search import Nested, Search, best_trial, importances, nested_merit, study_names
-from pciml.learning.space import GridPart, Space, choice_text
-from pciml.learning.validation import cross_validate
+from pciml.learning import (
+    GridPart,
+    Nested,
+    Search,
+    Space,
+    best_trial,
+    choice_text,
+    cross_validate,
+    importances,
+    nested_merit,
+    study_names,
+)
 from pciml.studies import common
 from pciml.studies.cohorts import Plan
 from pciml.studies.common import Result

@@ -3,7 +3,7 @@
 import mne
 import numpy as np
 
-from pciml.io.channels import SETUPS
+from pciml.io.recordings.channels import SETUPS
 from tests.measures.signals import activity
 
 SCALP = list(SETUPS["10-20"])

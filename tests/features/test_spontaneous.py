@@ -6,9 +6,9 @@ from scipy.spatial.distance import cdist
 from pciml import measures
 from pciml.errors import InputError, InputWarning, collect_notices
 from pciml.features import SignalDiversity, SpectralMarkers
-from pciml.features.recording import as_recording
-from pciml.features.segments import lobes, spread_channels
-from pciml.io.channels import SETUPS
+from pciml.io.recordings.channels import SETUPS
+from pciml.quality.recording import as_recording
+from pciml.quality.segments import lobes, spread_channels
 from tests.features.recordings import SFREQ, raw_of, rest, with_data
 from tests.measures.signals import power_law_noise
 

@@ -1,12 +1,12 @@
 import mne
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from numpy.testing import assert_allclose
 
-from pciml.io import is_cohort, measured_channels, recording_kind
-from pciml.io.formats.timing import timing_of
+from pciml.io import measured_channels, recording_kind
+from pciml.io.recordings.formats.timing import timing_of
+from pciml.io.tables.cohort import is_cohort
 from tests.io import writers as write
 from tests.io.writers import AVERAGE, NAMES, TIMES_MS, TRIALS, VOLTS, measured, read, refusal
 

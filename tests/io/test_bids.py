@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from pciml.errors import InputError, collect_notices
-from pciml.io import content_hash, is_cohort, measured_channels, read_cohort
+from pciml.io import content_hash, measured_channels, read_cohort
+from pciml.io.tables.cohort import is_cohort
 from tests.io import writers as write
 from tests.io.writers import read, refusal
 

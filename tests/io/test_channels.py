@@ -1,13 +1,12 @@
 import mne
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from numpy.testing import assert_allclose
 
 from pciml.errors import InputError, collect_notices
 from pciml.io import SIMULATED, canonical_name, is_simulated, measured_channels, standardize
-from pciml.io.channels import SETUPS
+from pciml.io.recordings.channels import SETUPS
 from tests.io import writers as write
 from tests.io.writers import NAMES, VOLTS, read
 

@@ -5,8 +5,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from pciml.errors import InputError, collect_notices
 from pciml.io import TableOptions, csv_text, match_label, read_cohort, write_csv

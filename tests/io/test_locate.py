@@ -5,7 +5,9 @@ import numpy as np
 import pytest
 
 from pciml.errors import InputError
-from pciml.io import content_hash, find_recordings, is_cohort, recording_files, recording_name
+from pciml.io import content_hash, recording_files
+from pciml.io.recordings.locate import find_recordings, recording_name
+from pciml.io.tables.cohort import is_cohort
 from tests.io import writers as write
 
 

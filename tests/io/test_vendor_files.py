@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 import scipy.io
 
-from pciml.io import find_recordings, measured_channels, recording_kind
-from pciml.io.channels import SETUPS
+from pciml.io import measured_channels, recording_kind
+from pciml.io.recordings.channels import SETUPS
+from pciml.io.recordings.locate import find_recordings
 from tests.io.writers import measured, read, refusal
 
 pytestmark = pytest.mark.filterwarnings("error")

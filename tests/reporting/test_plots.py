@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 
 from pciml import measures, reporting
+from pciml.cohorts.loading import Loader
+from pciml.cohorts.table import feature_table
 from pciml.errors import InputError, collect_notices
 from pciml.features import CrossEmbedding, PCIlz, PCIst, SignalDiversity, load_feature_set
-from pciml.features.loading import Loader
-from pciml.features.recording import as_recording
-from pciml.features.table import feature_table
 from pciml.io import SIMULATED
+from pciml.quality.recording import as_recording
 from pciml.reporting.recording import recording_page
 from tests.features.recordings import TIMES_MS, rest, trials
 from tests.measures.signals import power_law_noise

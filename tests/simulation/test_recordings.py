@@ -7,7 +7,7 @@ from scipy import signal
 
 from pciml.errors import InputError
 from pciml.io import is_simulated, read_recording
-from pciml.io.channels import SETUPS
+from pciml.io.recordings.channels import SETUPS
 from pciml.measures import pcist
 from pciml.simulation import Brain, plan_cohort, simulate_recording, true_response
 

@@ -2,7 +2,7 @@ import mne
 import numpy as np
 import pytest
 
-from pciml.io.channels import SETUPS
+from pciml.io.recordings.channels import SETUPS
 from tests.sources.dipoles import plant_dipole
 
 

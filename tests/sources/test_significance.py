@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from pciml.errors import InputError, InputWarning, collect_notices
-from pciml.io.channels import SETUPS
+from pciml.io.recordings.channels import SETUPS
 from pciml.sources import SignificantSources, significant_estimates, significant_sources
 
 QUICK = {"n_sources": 300, "n_resamples": 40}

@@ -10,7 +10,7 @@ from sklearn.metrics import roc_auc_score
 
 from pciml import InputError, InputWarning, load_model, studies
 from pciml.features import PCIst
-from pciml.io.channels import SETUPS
+from pciml.io.recordings.channels import SETUPS
 from pciml.models.model import json_schema
 from pciml.simulation import plan_cohort, simulate_recording
 from tests.studies.helpers import QUICK, command, read_json, with_absolute_files

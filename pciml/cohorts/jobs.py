@@ -1,0 +1,122 @@
+"""Runs computations on each recording of a cohort: streamed, cached, and failing one by one."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any, Protocol
+
+from pciml import io
+from pciml.cohorts.cache import Entry, digest
+from pciml.cohorts.loading import Loader
+from pciml.errors import InputError, collect_notices
+from pciml.quality import Recording
+from pciml.workers import SERIAL, Workers
+
+
+class Part(Protocol):
+    """One cached computation on a recording."""
+
+    def key(self) -> Any:
+        """JSON-ready content that differs whenever the result could."""
+
+    def __call__(self, recording: Recording) -> Entry: ...
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One recording's entries, one for each part. After a failure to load, all hold that."""
+
+    entries: list[Entry]
+    content_hash: str | None = None
+
+
+def attempt(work: Callable[[], Entry]) -> Entry:
+    """The work's entry with its notices, or an entry that says why there is none."""
+    with collect_notices() as notices:
+        try:
+            entry = work()
+        except InputError as error:
+            entry = Entry(code=error.code, message=str(error))
+        except OSError as error:
+            entry = Entry(code="file_error", message=f"{error}.")
+        except MemoryError:
+            entry = Entry(code="out_of_memory", message="Out of memory. Try fewer --jobs.")
+        except Exception as error:  # a library's fault on one odd file must not stop a cohort
+            message = f"Unexpected {type(error).__name__}: {error}. Please report this."
+            entry = Entry(code="internal_error", message=message)
+    return replace(entry, notices=notices)
+
+
+def run_parts(
+    sources: Sequence[Any],
+    parts: Sequence[Part],
+    loader: Loader,
+    workers: Workers = SERIAL,
+    label: str = "Measuring",
+) -> Iterator[Outcome]:
+    """Each source's outcome, in order. Sources are paths, or MNE objects, which are not cached."""
+    cache = loader.cache
+    part_keys = [part.key() for part in parts]
+    stamps = [_stamp(source) for source in sources]
+    hashes = list(SERIAL.map(_content_hash, sources, "Reading files"))
+    keys: list[list[str]] = []
+    found: list[list[Entry | None]] = []
+    for source, content in zip(sources, hashes, strict=True):
+        if cache and content:
+            keys.append([digest(loader.key(source, content), key) for key in part_keys])
+            found.append([cache.get(key) for key in keys[-1]])
+        else:
+            keys.append([])
+            found.append([None] * len(parts))
+    missing = [[at for at, entry in enumerate(entries) if entry is None] for entries in found]
+    tasks = [task for task in zip(sources, missing, strict=True) if task[1]]
+    fresh = workers.map(partial(_compute, parts, loader), tasks, label)
+
+    for number, source in enumerate(sources):
+        entries, found[number] = found[number], []
+        if missing[number]:
+            computed, loaded = next(fresh)
+            # A file that changed under us must not be filed under its old hash.
+            keep = loaded and keys[number] and _stamp(source) == stamps[number]
+            for at, entry in zip(missing[number], computed, strict=True):
+                entries[at] = entry
+                if cache and keep and entry.code not in _PASSING_FAULTS:
+                    cache.put(keys[number][at], entry)
+        yield Outcome([entry for entry in entries if entry], hashes[number])
+    next(fresh, None)  # lets the workers' generator end
+
+
+_PASSING_FAULTS = ("file_error", "out_of_memory", "internal_error")
+
+
+def _compute(
+    parts: Sequence[Part], loader: Loader, task: tuple[Any, list[int]]
+) -> tuple[list[Entry], bool]:
+    source, wanted = task
+    loaded: list[Recording] = []
+
+    def load() -> Entry:
+        loaded.append(loader.load(source))
+        return Entry()
+
+    loading = attempt(load)
+    if not loaded:
+        return [loading] * len(wanted), False
+    entries = [attempt(partial(parts[at], loaded[0])) for at in wanted]
+    return [replace(each, notices=loading.notices + each.notices) for each in entries], True
+
+
+def _content_hash(source: Any) -> str | None:
+    """None where the file cannot be read; loading it will say why."""
+    with suppress(InputError, OSError):
+        return io.content_hash(source) if isinstance(source, Path) else None
+    return None
+
+
+def _stamp(source: Any) -> list[tuple[int, int]] | None:
+    with suppress(InputError, OSError):
+        files = io.recording_files(source) if isinstance(source, Path) else []
+        return [(stat.st_size, stat.st_mtime_ns) for stat in (file.stat() for file in files)]
+    return None

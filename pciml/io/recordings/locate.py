@@ -1,0 +1,69 @@
+"""Which files are recordings, which belong together, and what they are called."""
+
+import hashlib
+import os
+import re
+from contextlib import suppress
+from pathlib import Path
+
+from pciml.errors import InputError
+from pciml.io.faults import reading
+from pciml.io.recordings import bids, formats
+
+_KIND_ENDING = re.compile(r"[-_](raw|epo|ave)$", re.IGNORECASE)
+
+
+def recording_name(path: str | Path) -> str:
+    """A recording's name without its endings.
+
+    >>> recording_name("data/p01.left_raw.fif.gz")
+    'p01.left'
+    """
+    name = Path(path).name
+    stem = name[: len(name) - len(formats.ending(Path(path)))]
+    return _KIND_ENDING.sub("", stem) or stem
+
+
+def recording_files(path: str | Path) -> list[Path]:
+    """A recording's file, then those of its companions and BIDS sidecars that exist."""
+    path = Path(path)
+    with reading(path):
+        if path.is_dir():
+            own = sorted(file for file in path.rglob("*") if file.is_file())
+        else:
+            own = [path, *formats.companions(path)]
+        return own + bids.sidecars(path)
+
+
+def content_hash(path: str | Path) -> str:
+    """SHA-256 over the content of `recording_files`, whatever their names and folder."""
+    digest = hashlib.sha256()
+    for file in recording_files(path):
+        try:
+            with file.open("rb") as stream:
+                digest.update(hashlib.file_digest(stream, "sha256").digest())
+        except OSError as error:
+            raise InputError(
+                f"{file.name}: It cannot be read ({error.strerror}). Check its permissions.",
+                "unreadable",
+            ) from error
+    return digest.hexdigest()
+
+
+def find_recordings(folder: str | Path) -> list[Path]:
+    """The recordings in a folder and below it, sorted; no companions, tables or hidden files."""
+    folder = Path(folder)
+    if not folder.is_dir():
+        raise InputError(f"{folder}: There is no such folder. Check the name.", "missing_file")
+    found = []
+    for parent, folders, files in os.walk(folder):
+        paths = [Path(parent, name) for name in folders + files if not name.startswith((".", "~$"))]
+        recordings = [path for path in paths if formats.is_recording(path)]
+        folders[:] = [path.name for path in paths if path.is_dir() and path not in recordings]
+        companions: set[Path] = set()
+        for path in recordings:
+            # A damaged file is listed, so that it fails in plain sight when it is read.
+            with suppress(InputError), reading(path):
+                companions.update(formats.companions(path))
+        found += [path for path in recordings if path not in companions]
+    return sorted(found)

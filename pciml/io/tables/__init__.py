@@ -1,0 +1,1 @@
+"""Tables: cohorts as people save them, and the tables that pciml writes."""

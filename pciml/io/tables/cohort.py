@@ -1,0 +1,202 @@
+"""Cohort tables as people save them, to a data frame and the paths of its recordings."""
+
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from pciml.errors import InputError, notify, suggest
+from pciml.io.faults import all_problems, reading, some
+from pciml.io.tables import bids_cohort, cells
+from pciml.io.tables.columns import Column, Problems, doubt_labels, typed_frame
+from pciml.io.tables.listed_files import locate_listed
+from pciml.io.tables.rows import TEXT_ENDINGS, WORKBOOK_ENDINGS, Table, TableOptions, read_table
+from pciml.io.tables.time_table import is_time_table
+from pciml.io.text import fold, fold_header
+
+Columns = dict[str, Column]
+
+_DETECT = TableOptions()
+
+
+@dataclass(frozen=True, eq=False)
+class Cohort:
+    """A cohort table, one row a recording.
+
+    ``table`` is indexed by the row numbers that a spreadsheet shows for ``source``. ``paths`` has
+    each row's recording, or is None if there is no file column.
+    """
+
+    source: Path
+    table: pd.DataFrame
+    paths: list[Path] | None
+
+    def column(self, name: str) -> str:
+        """The header that a user's spelling means."""
+        header = _find_column(name, self.table.columns)
+        if header is None:
+            message = f"{self.source.name}: {_no_column(name, self.table.columns)}"
+            raise InputError(message, "unknown_column")
+        return header
+
+
+def is_cohort(path: str | Path, *, options: TableOptions = _DETECT) -> bool:
+    """Whether an input is a cohort table or a BIDS folder, not a recording or a plain folder."""
+    path = Path(path)
+    if path.is_dir():
+        return bids_cohort.is_root(path)
+    if path.suffix.lower() in TEXT_ENDINGS:
+        return not is_time_table(path, options.subject_column)
+    return path.suffix.lower() in WORKBOOK_ENDINGS
+
+
+def read_cohort(
+    path: str | Path,
+    *,
+    options: TableOptions = _DETECT,
+    need_files: bool = True,
+    required: Sequence[str] = (),
+    numeric: Sequence[str] = (),
+) -> Cohort:
+    """Read a CSV, TSV or xlsx table, or a BIDS folder, and report all its problems at once.
+
+    The columns named in ``required`` must exist; those in ``numeric`` must exist and hold numbers.
+    Without ``need_files``, there need be no file column and no recording is looked for.
+    """
+    path = Path(path).absolute()
+    with reading(path):
+        if (
+            need_files
+            and path.name == bids_cohort.PARTICIPANTS
+            and bids_cohort.is_root(path.parent)
+        ):
+            path = path.parent
+        if path.is_dir():
+            folder, table = path, bids_cohort.cohort_table(path, options)
+        else:
+            subject = options.subject_column
+            keys = {fold_header(subject)} if subject else {"subject", "participant_id"}
+            folder = path.parent
+            table = read_table(path, options, lambda cell: fold_header(cell) in keys)
+
+        problems: Problems = []
+        columns = _split_columns(table, problems, path)
+        columns = _name_key_columns(columns, options, need_files, problems)
+        names = dict.fromkeys([*required, *numeric])
+        absent = [name for name in names if not _find_column(name, columns)]
+        problems += [(0, _no_column(name, columns)) for name in absent]
+        numbers = {_find_column(name, columns) for name in numeric}
+        frame = typed_frame(
+            columns, problems, numeric=numbers, decimal=options.decimal, separator=table.separator
+        )
+        for header in [_find_column(name, columns) for name in required]:
+            if header not in (None, "subject", "file") and frame[header].dtype == "str":
+                doubt_labels(frame[header], path.name)
+        _check_keys(frame, columns, need_files, problems, path)
+
+        paths = None
+        if "file" in frame and "subject" in frame:
+            paths = locate_listed(frame, folder, path, problems if need_files else None)
+        if problems:
+            sentences = [sentence for _, sentence in sorted(problems, key=lambda one: one[0])]
+            code = "unknown_column" if len(absent) == len(problems) else "bad_table"
+            raise InputError(all_problems(sentences), code)
+    return Cohort(path, frame, paths)
+
+
+def match_label(values: pd.Series, label: str) -> pd.Series:
+    """Where a column holds a label, whatever its case and spacing; "1" matches 1.0."""
+    if pd.api.types.is_float_dtype(values) or pd.api.types.is_integer_dtype(values):
+        matches = values.isin(cells.readings(str(label).strip()).values())
+        labels = [f"{value:.15g}" for value in sorted(values.dropna().unique())]
+    else:
+        labels = sorted(map(str, values.dropna().unique()))
+        same = [one for one in labels if cells.label_key(one) == cells.label_key(str(label))]
+        matches = values.notna() & values.astype(str).isin(same)
+    if not matches.any():
+        choices = suggest(str(label), labels[:30]) if labels else "The column is empty."
+        raise InputError(
+            f"No row has '{label}' as its {values.name or 'label'}. {choices}", "unknown_label"
+        )
+    return matches
+
+
+def _find_column(name: str, headers: Collection[str]) -> str | None:
+    if fold(name) in headers:
+        return fold(name)
+    alike = [header for header in headers if fold_header(header) == fold_header(name)]
+    return alike[0] if len(alike) == 1 else None
+
+
+def _no_column(name: str, headers: Iterable[str]) -> str:
+    return f"There is no column '{name}'. {suggest(name, headers)}"
+
+
+def _split_columns(table: Table, problems: Problems, path: Path) -> Columns:
+    if not table.rows:
+        problems.append((0, "There are no rows below the header. Add one for each recording."))
+    width = max(position for position, header in enumerate(table.header, start=1) if header)
+    for number, row in table.rows:
+        if any(row[width:]):
+            problems.append((number, (
+                f"Row {number} has cells beyond the last header: '{some(row[width:])}'. Give their "
+                "column a header, or put quotation marks around text that holds the separator."
+            )))  # fmt: skip
+    if table.separator and (short := [number for number, row in table.rows if len(row) < width]):
+        notify(
+            f"{path.name}: some rows have fewer cells than the header, and their last columns "
+            f"count as missing: {some(short)}."
+        )
+    columns: Columns = {}
+    for position, header in enumerate(map(fold, table.header[:width])):
+        column = {n: row[position] if position < len(row) else "" for n, row in table.rows}
+        if header in columns:
+            problems.append((0, f"Two columns are called '{header}'. Rename one."))
+        elif header or any(column.values()):
+            columns[header or f"column {position + 1}"] = column
+    return columns
+
+
+def _name_key_columns(
+    columns: Columns, options: TableOptions, need_files: bool, problems: Problems
+) -> Columns:
+    """Call the subject and file columns so, whatever the table calls them."""
+    for key, given in (("subject", options.subject_column), ("file", options.file_column)):
+        header = _find_column(given or key, columns)
+        if key == "subject" and not (header or given):
+            header = _find_column("participant_id", columns)
+        if header is None and (key == "subject" or need_files or given):
+            remedy = f"Name the column of {key}s with --{key}-column."
+            problems.append((0, f"{_no_column(given or key, columns)} {remedy}"))
+        elif header is not None and header != key:
+            names = {header: key, key: f"original {key}"}
+            columns = {names.get(name, name): column for name, column in columns.items()}
+    return columns
+
+
+def _check_keys(
+    frame: pd.DataFrame, columns: Columns, need_files: bool, problems: Problems, path: Path
+) -> None:
+    for key in ("subject", "file") if need_files else ("subject",):
+        if key in frame:
+            problems += [
+                (row, f"Row {row} has no {key}. Fill it in, or delete the row.")
+                for row in frame.index[frame[key].isna()]
+            ]
+    if "subject" in frame:
+        problems += [
+            (row, f"Row {row} ('{text}') looks like a summary, not a subject. Delete it.")
+            for row, text in columns["subject"].items()
+            if fold(text).rstrip(":") in ("total", "sum", "mean", "average", "median")
+        ]
+        merged = {
+            f"'{columns['subject'][row]}' as '{subject}'": None
+            for row, subject in frame["subject"].dropna().items()
+            if subject != columns["subject"][row]
+        }
+        if merged:
+            notify(
+                f"{path.name}: codes that differ only in case or spacing count as one subject: "
+                f"{some(list(merged))}."
+            )

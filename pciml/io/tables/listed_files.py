@@ -1,0 +1,103 @@
+"""The recordings that a cohort table's file column points to."""
+
+import os
+import re
+from collections import defaultdict
+from contextlib import suppress
+from pathlib import Path
+
+import pandas as pd
+
+from pciml.errors import InputError, notify
+from pciml.io.faults import some
+from pciml.io.paths import find_ignoring_case
+from pciml.io.recordings.locate import content_hash
+
+
+def locate_listed(
+    frame: pd.DataFrame, folder: Path, source: Path, problems: list[tuple[int, str]] | None
+) -> list[Path] | None:
+    """Each row's absolute path; None if a row has no file.
+
+    Missing and repeated recordings are looked for only if there is a list to add ``problems`` to.
+    """
+    listed = frame["file"].dropna()
+    if problems is None:
+        paths = {row: _absolute(folder, written) for row, written in listed.items()}
+    else:
+        paths = {row: _locate(folder, written) for row, written in listed.items()}
+        moved = [row for row, written in listed.items() if paths[row] != _absolute(folder, written)]
+        if moved:
+            notify(
+                f"{source.name}: some files are not exactly where the table says, but were found "
+                f"(rows {some(moved)}); '{listed[moved[0]]}' was taken to be {paths[moved[0]]}."
+            )
+        missing = [f"row {row} ({listed[row]})" for row in paths if not os.path.exists(paths[row])]  # noqa: PTH110
+        if missing and len(missing) == len(paths):
+            problems.append((0, (
+                f"None of the listed files exists: {some(missing, 3)}. "
+                f"Paths are relative to the table's folder, {folder}."
+            )))  # fmt: skip
+        elif missing:
+            notify(f"{source.name} lists files that do not exist: {some(missing, 100)}.")
+        problems += _repeats(frame, paths, source)
+        _report_copies(paths, source)
+    return list(paths.values()) if len(paths) == len(frame) else None
+
+
+def _absolute(folder: Path, written: str) -> Path:
+    # Not `resolve`: a link's companions and BIDS sidecars lie beside the link.
+    return Path(os.path.normpath(folder / os.path.expanduser(written)))  # noqa: PTH111
+
+
+def _locate(folder: Path, written: str) -> Path:
+    """Find a file as Windows would; a path on another machine's drive, beside the table."""
+    path = _absolute(folder, written)
+    if found := find_ignoring_case(path):
+        return found
+    if re.match(r"[A-Za-z]:/|//", written):
+        parts = written.lstrip("/").split("/")
+        for start in range(1, len(parts)):
+            if found := find_ignoring_case(folder.joinpath(*parts[start:])):
+                return found
+    return path
+
+
+def _repeats(frame: pd.DataFrame, paths: dict[int, Path], source: Path) -> list[tuple[int, str]]:
+    """One recording on both sides of a split would flatter every estimate."""
+    rows_by_file = defaultdict(list)
+    for row, path in paths.items():
+        rows_by_file[os.path.realpath(path)].append(row)
+    problems = []
+    for rows in rows_by_file.values():
+        if len(rows) == 1:
+            continue
+        listed = f"Rows {some(rows)} list the same recording, {frame.at[rows[0], 'file']}"
+        subjects = frame.loc[rows, "subject"].dropna().unique().tolist()
+        if len(subjects) > 1:
+            problems.append((rows[0], f"{listed}, under subjects {some(subjects)}. Keep one."))
+        elif len(frame.loc[rows].drop(columns="file").drop_duplicates()) > 1:
+            problems.append((rows[0], f"{listed}, with different values. Keep one."))
+        else:
+            notify(f"{source.name}: {listed}, which therefore counts more than once.")
+    return problems
+
+
+def _report_copies(paths: dict[int, Path], source: Path) -> None:
+    """Only files that agree in length and in a few bytes are read in full."""
+    alike = defaultdict(list)
+    for row, path in {os.path.realpath(path): (row, path) for row, path in paths.items()}.values():
+        with suppress(OSError), path.open("rb") as file:
+            size = file.seek(0, os.SEEK_END)
+            file.seek(size // 2)
+            alike[size, file.read(4096)].append(row)
+    copies = defaultdict(list)
+    for row in [row for rows in alike.values() if len(rows) > 1 for row in rows]:
+        with suppress(InputError):
+            copies[content_hash(paths[row])].append(row)
+    for rows in copies.values():
+        if len(rows) > 1:
+            notify(
+                f"{source.name}: the files in rows {some(rows)} are copies of one recording; "
+                "under several subjects, that flatters every estimate."
+            )

@@ -1,0 +1,50 @@
+"""Telling a recording saved as CSV from a cohort table, by its time column."""
+
+import re
+from itertools import islice
+from pathlib import Path
+
+from pciml.io.tables.cells import readings
+from pciml.io.tables.rows import TITLE_ROWS, detect_separator, find_header, split_rows
+from pciml.io.text import detect_encoding, fold_header
+
+# A bare t needs a break before its unit, or TMS would be a time in ms.
+_TIME = re.compile(
+    r"(?:times?|t(?![a-z])|timevec|latency)[\s_(\[/]*(?:in_)?"
+    r"(?:(?P<ms>ms|msec|milliseconds)|(?P<s>s|sec|secs|seconds))?[)\]]?"
+)
+
+
+def is_time_name(name: str) -> bool:
+    return _TIME.fullmatch(fold_header(name)) is not None
+
+
+def seconds_per_unit(name: str) -> float | None:
+    """The unit that a name such as ``time_ms`` or ``Time (s)`` states."""
+    match = _TIME.fullmatch(fold_header(name))
+    return {"ms": 1e-3, "s": 1.0}.get(match.lastgroup or "") if match else None
+
+
+def is_time_table(path: Path, subject_column: str | None = None) -> bool:
+    """Whether a text file has a time column and rows of numbers, and lists no subjects or files."""
+    try:
+        with path.open("rb") as file:
+            start = file.read(200_000)
+    except OSError:
+        return False
+    text = "\n".join(start.decode(detect_encoding(start), errors="replace").splitlines())
+    text = text.replace("\ufeff", "")
+    separator = detect_separator(text, is_time_name)
+    rows = list(islice(split_rows(text, separator, strict=False), TITLE_ROWS + 1))
+    position = find_header(rows, is_time_name) if rows else 0
+    if position + 1 >= len(rows):
+        return False
+    header = list(map(fold_header, rows[position][1]))
+    keys = {"subject", "participant_id", "file", fold_header(subject_column or "subject")}
+    first_row = zip(header, rows[position + 1][1], strict=False)
+    numbers = [bool(readings(cell)) for name, cell in first_row if name != "condition"]
+    return (
+        any(map(is_time_name, header))
+        and keys.isdisjoint(header)
+        and sum(numbers) > 0.75 * len(numbers)
+    )

@@ -1,0 +1,33 @@
+"""The prepared recording, and whether it can carry a number."""
+
+from pciml.quality.checks import (
+    QUALITY_FLAGS,
+    Quality,
+    QualityLimits,
+    check_quality,
+    quality_figures,
+)
+from pciml.quality.recording import (
+    Recording,
+    as_recording,
+    as_sources,
+    channel_names,
+    from_mne,
+    listing,
+)
+from pciml.quality.segments import (
+    Lobe,
+    all_channels_vary,
+    cut_segments,
+    long_stretches,
+    spread_channels,
+    without_flat_channels,
+)
+from pciml.quality.setup import Setup, describe
+from pciml.quality.uncertainty import (
+    noise_floor,
+    repeat_interval,
+    response_p,
+    response_snr,
+    trial_curve,
+)

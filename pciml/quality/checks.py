@@ -1,0 +1,151 @@
+"""Whether a recording is good enough for its numbers to mean anything."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from pciml import io
+from pciml.io import NotNegative, Window
+from pciml.measures import window_slice
+from pciml.quality.recording import Recording, as_recording
+from pciml.quality.uncertainty import MIN_TRIALS, response_p, response_snr
+
+QUALITY_FLAGS = (
+    "few_trials",
+    "few_channels",
+    "bad_channels",
+    "baseline_offset",
+    "no_response",
+    "low_snr",
+)
+
+
+class QualityLimits(io.Settings):
+    """Customary limits for TMS-EEG, not validated ones, and the windows that the checks use."""
+
+    min_trials: Annotated[int, Field(ge=0)] = 80
+    min_channels: Annotated[int, Field(ge=0)] = 8
+    max_bad_channels: Annotated[int, Field(ge=0)] = 10
+    max_baseline_offset: NotNegative | None = 2
+    min_response_snr: NotNegative = 1.4
+    max_response_p: Annotated[float, Field(ge=0.001, le=1)] = 0.05
+    baseline_ms: Window = (-400, -50)
+    response_ms: Window = (0, 300)
+
+
+@dataclass(frozen=True)
+class Check:
+    """One figure against its limit. ``passed`` is None where the check could not be made."""
+
+    name: str
+    value: float | None
+    limit: str
+    passed: bool | None
+    flag: str
+    finding: str
+
+
+@dataclass(frozen=True)
+class Quality:
+    """A recording's figures, None where it cannot give them, and the limits that judge them."""
+
+    n_channels: int
+    n_bad_channels: int
+    n_trials: int | None
+    baseline_offset: float | None
+    snr: float | None
+    response_p: float | None
+    limits: QualityLimits
+
+    @property
+    def checks(self) -> list[Check]:
+        """Gravest first. Spontaneous activity has only the check of its bad channels."""
+        limits = self.limits
+        bad = _check(
+            "bad channels", self.n_bad_channels, "at most", limits.max_bad_channels, "bad_channels"
+        )
+        if self.snr is None:
+            return [bad]
+        p, most = self.response_p, limits.max_response_p
+        no_response = (
+            f"No response above the noise (p = {p or 1:.2f}): this is seen in UWS, and it is also "
+            "what a missed stimulation looks like."
+        )
+        return [
+            _check("trials", self.n_trials, "at least", limits.min_trials, "few_trials"),
+            _check("channels", self.n_channels, "at least", limits.min_channels, "few_channels"),
+            bad,
+            *self._offset_check(),
+            _check("response (p)", p, "at most", most, "no_response", no_response),
+            _check("SNR", self.snr, "at least", limits.min_response_snr, "low_snr"),
+        ]
+
+    def _offset_check(self) -> list[Check]:
+        limit = self.limits.max_baseline_offset
+        finding = (
+            f"The channels' baselines lie {self.baseline_offset:.1f} times their noise from 0, "
+            "which lowers unfiltered PCI^ST. Subtract each channel's baseline mean."
+        )
+        if limit is None:
+            return []
+        return [
+            _check("offset", self.baseline_offset, "at most", limit, "baseline_offset", finding)
+        ]
+
+    @property
+    def flags(self) -> list[str]:
+        return [check.flag for check in self.checks if check.passed is False]
+
+    @property
+    def messages(self) -> list[str]:
+        found = [check.finding for check in self.checks if check.passed is False]
+        if unchecked := [check.name for check in self.checks if check.passed is None]:
+            found.append(
+                f"Not checked, for want of single trials: {', '.join(unchecked)}, noise floor."
+            )
+        return found
+
+
+def _check(
+    name: str, value: float | None, side: str, limit: float, flag: str, finding: str = ""
+) -> Check:
+    if value is None:
+        return Check(name, None, f"{side} {limit:g}", None, flag, "")
+    passed = value >= limit if side == "at least" else value <= limit
+    finding = finding or f"{name[0].upper()}{name[1:]}: {value:.3g}, should be {side} {limit:g}."
+    return Check(name, value, f"{side} {limit:g}", passed, flag, finding)
+
+
+def quality_figures(
+    recording: Recording, limits: QualityLimits, evoked: bool, random_state: int
+) -> dict[str, Any]:
+    """The fields of `Quality` that come from the data."""
+    windows: dict[str, Any] = {"baseline_ms": limits.baseline_ms, "response_ms": limits.response_ms}
+    offset = snr = p = None
+    if evoked and recording.kind != "continuous":
+        snr = response_snr(recording.average, recording.times_ms, **windows)
+        baseline = recording.average[
+            :, window_slice(recording.times_ms, limits.baseline_ms, "baseline_ms")
+        ]
+        offset = float(np.sqrt(np.mean(baseline.mean(axis=1) ** 2) / baseline.var(axis=1).mean()))
+        if recording.kind == "epochs" and len(recording.data) >= MIN_TRIALS:
+            p = response_p(recording.data, recording.times_ms, **windows, random_state=random_state)
+    return {
+        "n_channels": len(recording.channels),
+        "n_bad_channels": recording.n_bad_channels,
+        "n_trials": recording.n_trials,
+        "baseline_offset": offset,
+        "snr": snr,
+        "response_p": p,
+    }
+
+
+def check_quality(
+    recording: Any, *, limits: QualityLimits | None = None, random_state: int = 0
+) -> Quality:
+    """Trials, channels, SNR and the test for any response, of a path or an MNE object."""
+    limits = limits or QualityLimits()
+    figures = quality_figures(as_recording(recording), limits, True, random_state)
+    return Quality(**figures, limits=limits)

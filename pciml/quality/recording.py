@@ -1,0 +1,258 @@
+"""The one place where files, MNE objects and arrays become what the measures take."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Literal, Self
+
+import mne
+import numpy as np
+
+from pciml import io, measures
+from pciml.errors import InputError, suggest
+from pciml.io import SETUPS, is_gap
+from pciml.measures import as_floats, tolerance_ms
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """The good brain channels of one recording, in a fixed order.
+
+    ``data`` is in volts: channels x times, or trials x channels x times for the kind "epochs".
+    A bare array may be an average or continuous. ``breaks_ms`` lists the joins and bad spans.
+    """
+
+    kind: Literal["continuous", "epochs", "average", "array"]
+    data: np.ndarray
+    times_ms: np.ndarray
+    sfreq: float
+    channels: tuple[str, ...]
+    channel_type: str = "unknown"
+    info: Any = None
+    passband_hz: tuple[float, float] = (0.0, np.inf)
+    breaks_ms: tuple[tuple[float, float], ...] = ()
+    n_trials: int | None = None
+    n_bad_channels: int = 0
+    simulated: bool = False
+    recipe: dict[str, Any] | None = None
+
+    @cached_property
+    def average(self) -> np.ndarray:
+        """The evoked response, channels x times."""
+        if self.kind == "continuous":
+            raise InputError(
+                "This is a continuous recording, and PCI needs a response to stimulation. Clean "
+                "it with --recipe (wang2022 for TMS-EEG), or measure resting EEG with "
+                "--features resting.",
+                "needs_response",
+            )
+        return self.data.mean(axis=0) if self.kind == "epochs" else self.data
+
+    @property
+    def positions(self) -> np.ndarray:
+        """Channels x 3 in metres, NaN for a channel without a position."""
+        if self.info is None:
+            return np.full((len(self.channels), 3), np.nan)
+        positions = np.array([channel["loc"][:3] for channel in self._channel_records()])
+        known = np.isfinite(positions).all(axis=1) & positions.any(axis=1)
+        return np.where(known[:, np.newaxis], positions, np.nan)
+
+    def _channel_records(self) -> list[dict]:
+        by_name = {channel["ch_name"]: channel for channel in self.info["chs"]}
+        return [by_name[name] for name in self.channels]
+
+    def _own_names(self, names: Sequence[str]) -> dict[str, str | None]:
+        by_name = {name.casefold(): name for name in self.channels}
+
+        def match(name: str) -> str | None:
+            if name in self.channels:  # an implant may have both a1 and A1
+                return name
+            return by_name.get(name.casefold()) or by_name.get(io.canonical_name(name).casefold())
+
+        return {name: match(name) for name in names}
+
+    def lacks(self, names: Sequence[str]) -> list[str]:
+        return [name for name, own in self._own_names(names).items() if own is None]
+
+    def pick(self, channels: str | Sequence[str]) -> Self:
+        """Only the named channels, or those of a named set-up, in this recording's order."""
+        found = self._own_names(channel_names(channels))
+        if missing := self.lacks(list(found)):
+            raise InputError(
+                f"{len(missing)} of the {len(found)} channels needed are missing or marked bad "
+                f"({listing(missing)}); the recording has {len(self.channels)} "
+                f"({listing(self.channels)}).",
+                "missing_channels",
+            )
+        rows = [row for row, name in enumerate(self.channels) if name in found.values()]
+        names = tuple(self.channels[row] for row in rows)
+        return replace(self, data=self.data[..., rows, :], channels=names)
+
+    def finite(self) -> Self:
+        """Itself, or an error if a sample outside the bad spans is NaN or infinite."""
+        continuous = self.kind == "continuous"
+        for start_ms, data in self.stretches() if continuous else [(self.times_ms[0], self.data)]:
+            if not np.isfinite(data).all():
+                *trial, row, sample = np.unravel_index(np.isfinite(data).argmin(), data.shape)
+                place = f"{start_ms + sample * 1000 / self.sfreq:.0f} ms"
+                place += f" of trial {trial[0] + 1}" if trial else ""
+                remedy = "annotate the span as bad" if continuous else "interpolate the samples"
+                raise InputError(
+                    f"Channel {self.channels[row]} has a NaN or infinite sample at {place}. Mark "
+                    f"the channel as bad, or {'drop the trial' if trial else remedy}.",
+                    "not_finite",
+                )
+        return self
+
+    def average_referenced(self) -> Self:
+        return replace(self, data=self.data - self.data.mean(axis=-2, keepdims=True))
+
+    def cropped(self, first_ms: float, last_ms: float) -> Self:
+        tolerance = tolerance_ms(self.times_ms)
+        span = slice(*np.searchsorted(self.times_ms, (first_ms - tolerance, last_ms + tolerance)))
+        return replace(self, data=self.data[..., span], times_ms=self.times_ms[span])
+
+    def resampled(self, sfreq: float) -> Self:
+        data, times_ms = measures.resample(self.data, self.sfreq, sfreq, self.times_ms)
+        return replace(self, data=data, times_ms=times_ms, sfreq=sfreq)
+
+    def stretches(self) -> list[tuple[float, np.ndarray]]:
+        """Each unbroken stretch of spontaneous activity: its start in ms, and channels x times."""
+        if self.kind == "average":
+            raise InputError(
+                "This is a trial average, and the measure needs spontaneous activity. Give a "
+                "continuous recording, or measure the response with --features pcist.",
+                "needs_spontaneous",
+            )
+        if self.kind == "epochs":
+            length_ms = self.data.shape[-1] * 1000 / self.sfreq
+            return [(number * length_ms, epoch) for number, epoch in enumerate(self.data)]
+        # A break belongs to the nearest sample, whatever rounding the file did to it.
+        edges = np.searchsorted(self.times_ms + 500 / self.sfreq, sorted(self.breaks_ms))
+        n_samples = len(self.times_ms)
+        found, start = [], 0
+        for begin, end in [*edges.reshape(-1, 2), (n_samples, n_samples)]:
+            if begin > start:
+                found.append((float(self.times_ms[start]), self.data[:, start:begin]))
+            start = max(start, end)
+        return found
+
+    def to_epochs(self) -> Any:
+        """MNE epochs of the single trials, with the channels' positions."""
+        if self.kind != "epochs":
+            raise InputError(
+                "PCI^LZ needs single trials (MNE Epochs, or a file of them) with channel "
+                "positions, and this recording has no trials. Give the trials, or leave it out "
+                "with --set pcilz=none.",
+                "needs_trials",
+            )
+        records = self._channel_records()
+        types = self.info.get_channel_types(list(self.channels))
+        info = mne.create_info(list(self.channels), self.sfreq, types)
+        for channel, record in zip(info["chs"], records, strict=True):
+            channel["loc"][:] = record["loc"]
+        return mne.EpochsArray(self.data, info, tmin=self.times_ms[0] / 1000, verbose="error")
+
+
+def listing(names: Sequence[str], most: int = 8) -> str:
+    return ", ".join(names[:most]) + (", ..." if len(names) > most else "")
+
+
+def channel_names(channels: str | Sequence[str]) -> list[str]:
+    if not isinstance(channels, str):
+        return list(channels)
+    if channels not in SETUPS:
+        raise InputError(
+            f"'{channels}' is no electrode set-up. {suggest(channels, SETUPS)} Or list the names.",
+            "bad_settings",
+        )
+    return list(SETUPS[channels])
+
+
+def from_mne(inst: Any) -> Recording:
+    """From an MNE object that `pciml.io` has standardised."""
+    info, kind = inst.info, io.recording_kind(inst)
+    channels = io.measured_channels(info)
+    if not channels:
+        raise InputError(
+            "There is no good EEG channel. Check the channels' types and which are marked bad.",
+            "no_channels",
+        )
+    if kind == "epochs" and not len(inst):
+        raise InputError("Every trial has been dropped. Keep some, or clean anew.", "no_trials")
+    breaks = []
+    if kind == "continuous":
+        notes = inst.annotations
+        for onset, duration, text in zip(
+            notes.onset, notes.duration, notes.description, strict=True
+        ):
+            if is_gap(text):
+                start_ms = (onset - inst.first_time) * 1000
+                breaks.append((start_ms, start_ms + duration * 1000))
+    n_trials = len(inst) if kind == "epochs" else None
+    if kind == "average" and inst.nave > 1:  # 1 is what MNE puts where a file does not say
+        n_trials = int(inst.nave)
+    types = sorted(set(info.get_channel_types(channels)))
+    bad_types = info.get_channel_types(info["bads"]) if info["bads"] else []
+    return Recording(
+        kind=kind,
+        data=inst.get_data(picks=[inst.ch_names.index(name) for name in channels]),
+        times_ms=inst.times * 1000,
+        sfreq=float(info["sfreq"]),
+        channels=tuple(channels),
+        channel_type="+".join(types),
+        info=info,
+        passband_hz=(float(info["highpass"]), float(info["lowpass"])),
+        breaks_ms=tuple(breaks),
+        n_trials=n_trials,
+        n_bad_channels=sum(each in types for each in bad_types),
+        simulated=io.is_simulated(inst),
+    )
+
+
+def as_recording(
+    source: Any, *, sfreq: float | None = None, tmin_ms: float | None = None
+) -> Recording:
+    """From a path, an MNE object, or an array of channels x times with its timing."""
+    if isinstance(source, Recording):
+        return source
+    if isinstance(source, str | os.PathLike):
+        return from_mne(io.read_recording(os.fspath(source)))
+    if isinstance(source, mne.io.BaseRaw | mne.BaseEpochs | mne.Evoked):
+        return from_mne(io.standardize(source))
+    data = as_floats(source) if isinstance(source, list | tuple | np.ndarray) else np.empty(())
+    if data.ndim != 2:
+        shape = f" of shape {data.shape}" if data.ndim else ""
+        raise InputError(
+            "A recording is a path, an MNE Raw, Epochs or Evoked, or an array of channels x "
+            f"times; got {type(source).__name__}{shape}.",
+            "bad_shape",
+        )
+    if sfreq is None or tmin_ms is None:
+        raise InputError(
+            "An array does not know its timing. Give the transformer sfreq and, for a response, "
+            "tmin_ms: the time of the first sample.",
+            "no_timing",
+        )
+    times_ms = tmin_ms + np.arange(data.shape[1]) * 1000 / sfreq
+    names = tuple(str(number) for number in range(1, len(data) + 1))
+    return Recording("array", data, times_ms, sfreq, names)
+
+
+def as_sources(X: Any) -> list[Any]:
+    """The items of a list of recordings, or of an array of recordings x channels x times."""
+    single = isinstance(X, str | os.PathLike | mne.io.BaseRaw | mne.BaseEpochs | mne.Evoked)
+    if single or isinstance(X, Mapping) or not hasattr(X, "__iter__"):
+        raise InputError("Give a list of recordings; put a single one in a list.", "bad_shape")
+    if getattr(X, "ndim", None) == 2:  # a table, which may only be one column of paths
+        X = np.asarray(X)[:, 0] if X.shape[1] == 1 else np.asarray(X)
+    if isinstance(X, np.ndarray) and X.ndim != (3 if X.dtype.kind in "fiubc" else 1):
+        raise InputError(
+            "Give one column of recordings, or an array of recordings x channels x times, not "
+            f"one of shape {X.shape}.",
+            "bad_shape",
+        )
+    if not (sources := list(X)):
+        raise InputError("The list of recordings is empty.", "bad_shape")
+    return sources

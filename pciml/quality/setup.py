@@ -1,0 +1,242 @@
+"""How recordings were made, and bringing a new one to the set-up that a model was trained on."""
+
+from collections.abc import Sequence
+from typing import Any, Literal, Self
+
+import numpy as np
+from scipy import signal
+
+from pciml import io
+from pciml.errors import InputError, notify
+from pciml.quality.recording import Recording, listing
+
+AVERAGE_REFERENCE_RESIDUE = 0.02
+RATE_TOLERANCE = 1e-3
+FILTER_TOLERANCE = 0.15
+SPAN_TOLERANCE_MS = 10.0
+# A recording that does not state its filter counts as low-passed if under this share of its
+# power lies beyond 1.5 times the edge.
+STOP_BAND_SHARE = 0.005
+BANDWIDTH_FLOOR = 1e-4  # of the spectrum's peak
+NARROWEST_SHARE = 0.7  # of the narrowest training recording's bandwidth
+EXCERPT_SAMPLES = 10_000
+
+Range = tuple[float, float]
+
+
+def describe(recording: Recording) -> dict[str, Any]:
+    """One recording's set-up, as plain values."""
+    highpass, lowpass = recording.passband_hz
+    continuous = recording.kind == "continuous"
+    return {
+        "channels": list(recording.channels),
+        "channel_type": recording.channel_type,
+        "reference": _reference(recording),
+        "sfreq": recording.sfreq,
+        "highpass_hz": highpass,
+        "lowpass_hz": min(lowpass, recording.sfreq / 2),
+        "bandwidth_hz": _bandwidth_hz(recording),
+        "span_ms": None if continuous else recording.times_ms[[0, -1]].tolist(),
+        "n_trials": recording.n_trials,
+        "simulated": recording.simulated,
+        "recipe": recording.recipe,
+    }
+
+
+def _excerpt(recording: Recording) -> np.ndarray:
+    """A little of the data, channels x times, without offsets."""
+    data = recording.average if recording.kind != "continuous" else recording.data
+    data = np.nan_to_num(data[:, :EXCERPT_SAMPLES], posinf=0, neginf=0)
+    return data - data.mean(axis=1, keepdims=True)
+
+
+def _spectrum(recording: Recording) -> tuple[np.ndarray, np.ndarray]:
+    freqs, power = signal.periodogram(_excerpt(recording), recording.sfreq, "hann")
+    return freqs, power.sum(axis=0)
+
+
+def _bandwidth_hz(recording: Recording) -> float:
+    """Where the data's power ends, whatever the header says."""
+    freqs, power = _spectrum(recording)
+    return float(freqs[np.flatnonzero(power >= BANDWIDTH_FLOOR * power.max())[-1]])
+
+
+def _reference(recording: Recording) -> str:
+    """Read from the data, since few formats state it."""
+    data = _excerpt(recording)
+    centred = data.mean(axis=0).std() < AVERAGE_REFERENCE_RESIDUE * data.std()
+    return "average" if centred else "other"
+
+
+class Setup(io.Settings):
+    """What a model's training recordings had in common. Pairs are the least and the most seen."""
+
+    channels: list[str] | None
+    """All that were seen. None for intracranial montages that differed."""
+    n_channels: tuple[int, int]
+    """From what nine recordings in ten had, so that one odd file opens no door."""
+    channel_types: list[str]
+    reference: Literal["average", "other", "any"]
+    """The commonest; "any" where the features re-reference by themselves."""
+    sfreqs: list[float]
+    highpass_hz: Range
+    lowpass_hz: Range
+    bandwidth_hz: Range
+    start_ms: Range | None
+    end_ms: Range | None
+    span_is_filtered: bool
+    """Whether a feature filters the whole epoch, so that its value depends on the epoch's span."""
+    n_trials: tuple[int, int] | None
+
+    @classmethod
+    def of(
+        cls, seen: Sequence[dict[str, Any]], needed: list[str] | None, span_is_filtered: bool
+    ) -> Self:
+        """From `describe` of each recording. ``needed``: the channels, if features name theirs."""
+
+        def extent(values: Sequence[Any]) -> Any:
+            known = [value for value in values if value is not None]
+            return (min(known), max(known)) if known else None
+
+        def distinct(key: str) -> list[Any]:
+            return sorted({each[key] for each in seen})
+
+        montages = {tuple(needed or each["channels"]) for each in seen}
+        references: list[Any] = ["any"] if needed else [each["reference"] for each in seen]
+        counts = sorted(len(needed or each["channels"]) for each in seen)
+        scalp = set(distinct("channel_type")) <= {"eeg", "csd"}
+        differing = {
+            "channels": scalp and len(montages) > 1,
+            "reference": len(set(references)) > 1,
+            "sampling rate": len(distinct("sfreq")) > 1,
+            "filter": len(distinct("highpass_hz")) > 1 or len(distinct("lowpass_hz")) > 1,
+        }
+        if any(differing.values()):
+            notify(
+                f"The recordings differ in {', '.join(key for key in differing if differing[key])}"
+                ", which changes their values and weakens the model's checks on new ones. Clean "
+                "them all with one recipe."
+            )
+        spans = [each["span_ms"] or (None, None) for each in seen]
+        return cls(
+            channels=sorted(set().union(*montages)) if scalp or len(montages) == 1 else None,
+            n_channels=(counts[len(counts) // 10], counts[-1]),
+            channel_types=distinct("channel_type"),
+            reference=max(sorted(set(references)), key=references.count),
+            sfreqs=sorted({round(rate, 3) for rate in distinct("sfreq")}),
+            highpass_hz=extent(distinct("highpass_hz")),
+            lowpass_hz=extent(distinct("lowpass_hz")),
+            bandwidth_hz=extent(distinct("bandwidth_hz")),
+            start_ms=extent([start for start, _ in spans]),
+            end_ms=extent([end for _, end in spans]),
+            span_is_filtered=span_is_filtered,
+            n_trials=extent([each["n_trials"] for each in seen]),
+        )
+
+    def conform(self, recording: Recording) -> Recording:
+        """The recording as the training ones were, saying what was done; or an error."""
+        if self.start_ms and recording.kind == "continuous":
+            raise InputError(
+                "The model was trained on clean epochs, and this recording is continuous. Clean it "
+                "as those were, with --recipe or beforehand.",
+                "setup_mismatch",
+            )
+        recording = self._match_reference(self._match_channels(recording))
+        recording = self._match_rate(recording)
+        self._check_filter(recording)
+        return self._match_span(recording)
+
+    def _match_channels(self, recording: Recording) -> Recording:
+        count, (fewest, most) = len(recording.channels), self.n_channels
+        if recording.channel_type not in self.channel_types:
+            raise _mismatch(
+                f"{' or '.join(self.channel_types)} channels", f"has {recording.channel_type} ones"
+            )
+        missing = recording.lacks(self.channels or [])
+        present = [name for name in self.channels or recording.channels if name not in missing]
+        if not fewest <= len(present) <= most:
+            lacking = (
+                f" of them: it lacks {listing(missing)}"
+                if len(present) < fewest and missing
+                else ""
+            )
+            raise _mismatch(f"{_span(self.n_channels)} channels", f"has {len(present)}{lacking}")
+        if len(present) < count:
+            notify(f"Picked the model's {len(present)} channels out of {count}.")
+        return recording.pick(present)
+
+    def _match_reference(self, recording: Recording) -> Recording:
+        if self.reference in ("any", _reference(recording)):
+            return recording
+        if self.reference == "other":
+            raise _mismatch(
+                "another reference", "has the average reference, which cannot be undone"
+            )
+        notify("Re-referenced to the average, as in training.")
+        return recording.average_referenced()
+
+    def _match_rate(self, recording: Recording) -> Recording:
+        if np.isclose(self.sfreqs, recording.sfreq, rtol=RATE_TOLERANCE).any():
+            return recording
+        lower = [rate for rate in self.sfreqs if rate < recording.sfreq]
+        if not lower:
+            rates = " or ".join(f"{rate:g}" for rate in self.sfreqs)
+            raise _mismatch(f"a rate of {rates} Hz", f"has only {recording.sfreq:g} Hz")
+        notify(f"Resampled from {recording.sfreq:g} to {lower[-1]:g} Hz, as in training.")
+        return recording.resampled(lower[-1])
+
+    def has_filter(self, described: dict[str, Any]) -> bool:
+        """Whether a recording's header states the training recordings' filter."""
+        return _within(described["highpass_hz"], self.highpass_hz) and _within(
+            described["lowpass_hz"], self.lowpass_hz
+        )
+
+    def _check_filter(self, recording: Recording) -> None:
+        """None is applied: the training recordings' filter cannot be rebuilt from a header."""
+        found = describe(recording)
+        highpass, lowpass = found["highpass_hz"], found["lowpass_hz"]
+        trained = f"a high-pass of {_span(self.highpass_hz)} Hz and a low-pass of "
+        trained += f"{_span(self.lowpass_hz)} Hz"
+        if highpass > 0 or lowpass < recording.sfreq / 2 * (1 - RATE_TOLERANCE):
+            if not self.has_filter(found):
+                raise _mismatch(trained, f"was filtered to {highpass:g}-{lowpass:g} Hz")
+            return
+        freqs, power = _spectrum(recording)
+        if power[freqs > 1.5 * self.lowpass_hz[1]].sum() > STOP_BAND_SHARE * power.sum():
+            raise _mismatch(trained, "states no filter and has activity well above that low-pass")
+        if found["bandwidth_hz"] < NARROWEST_SHARE * self.bandwidth_hz[0]:
+            raise _mismatch(
+                f"activity up to {self.bandwidth_hz[0]:.0f} Hz or more",
+                f"states no filter and has next to none above {found['bandwidth_hz']:.0f} Hz",
+            )
+
+    def _match_span(self, recording: Recording) -> Recording:
+        if not (self.span_is_filtered and self.start_ms and self.end_ms):
+            return recording
+        first, last = recording.times_ms[[0, -1]]
+        (earliest, latest_start), (earliest_end, latest) = self.start_ms, self.end_ms
+        if first > latest_start + SPAN_TOLERANCE_MS or last < earliest_end - SPAN_TOLERANCE_MS:
+            raise _mismatch(
+                f"band filters run over {latest_start:g} to {earliest_end:g} ms",
+                f"spans only {first:g} to {last:g} ms",
+            )
+        cropped = recording.cropped(earliest, latest)
+        if len(cropped.times_ms) < len(recording.times_ms):
+            notify(f"Cropped to {earliest:g} to {latest:g} ms, as in training.")
+        return cropped
+
+
+def _within(value: float, extent: Range) -> bool:
+    return extent[0] * (1 - FILTER_TOLERANCE) <= value <= extent[1] * (1 + FILTER_TOLERANCE)
+
+
+def _span(extent: Range) -> str:
+    return f"{extent[0]:g}" if extent[0] == extent[1] else f"{extent[0]:g} to {extent[1]:g}"
+
+
+def _mismatch(trained: str, found: str) -> InputError:
+    return InputError(
+        f"The model was trained with {trained}, and this recording {found}. Its cut-off does not "
+        "carry over: use a model trained on this set-up.",
+        "setup_mismatch",
+    )
