@@ -1,6 +1,6 @@
 """Time and memory of cleaning 64 channels, 2500 Hz, 200 pulses, beside the same steps in MNE.
 
-    python -m benchmarks.cleaning [--no-peer]      # from the repository's root, with ../shared
+    python -m benchmarks.cleaning [--no-peer | --ica]  # from the repository's root, with ../shared
 
 The recording is real resting EEG with a planted response and simulated artefacts. Each cleaning
 runs in a fresh process, from the file, with one BLAS thread; its imports count.
@@ -60,6 +60,28 @@ def with_mne(path):
     epochs.set_eeg_reference()
 
 
+def compare_ica(path):
+    """Time, and how far the components agree, on the same samples and with the same limits."""
+    import mne
+    import numpy as np
+    from sklearn.decomposition import FastICA
+
+    from pciml.cleaning import ica
+
+    samples = mne.io.read_raw_fif(path, verbose=40).get_data(stop=500_000)[:, ::10] * 1e6
+    theirs = FastICA(32, max_iter=ica.MAX_ITERATIONS, tol=ica.TOLERANCE, random_state=0)
+    start = time.process_time()
+    ours = ica.fast_ica(samples, 32, np.random.default_rng(0))[1] @ samples
+    middle = time.process_time()
+    sources = theirs.fit_transform(samples.T).T
+    ratio = (time.process_time() - middle) / (middle - start)
+    matches = np.abs(np.corrcoef(ours, sources)[:32, 32:]).max(axis=1)
+    print(f"scikit-learn / pciml, CPU time: {ratio:.1f}, with pciml at {middle - start:.1f} s")
+    print(
+        f"{np.sum(matches > 0.99)} of 32 components match at 0.99; the worst: {matches.min():.2f}"
+    )
+
+
 def measured(function, path):
     from threadpoolctl import threadpool_limits
 
@@ -81,10 +103,15 @@ def in_fresh_process(function, path):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--no-peer", action="store_true")
-    runs = {"pciml": with_pciml} | ({} if parser.parse_args().no_peer else {"MNE": with_mne})
+    parser.add_argument("--ica", action="store_true", help="FastICA alone, beside scikit-learn's")
+    given = parser.parse_args()
+    runs = {"pciml": with_pciml} | ({} if given.no_peer else {"MNE": with_mne})
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "planted_raw.fif")
         in_fresh_process(write_recording, path)
+        if given.ica:
+            measured(compare_ica, path)
+            return
         seconds = {}
         for name, function in runs.items():
             seconds[name], wall, peak_gb = in_fresh_process(function, path)

@@ -6,8 +6,6 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, signal
 
-from pciml.cleaning.recipe import Filter, Pulses
-
 MAINS_HZ = (50, 60)
 NOTCH_HALF_WIDTH_HZ = 2
 
@@ -15,32 +13,6 @@ NOTCH_HALF_WIDTH_HZ = 2
 def cut_samples(cut_ms: tuple[float, float], sfreq: float) -> tuple[int, int]:
     """The first and last sample, counted from the pulse, of the least span that covers a cut."""
     return math.floor(cut_ms[0] * sfreq / 1e3 + 1e-6), math.ceil(cut_ms[1] * sfreq / 1e3 - 1e-6)
-
-
-def in_cuts(n_times: int, pulse: int, sfreq: float, options: Pulses) -> np.ndarray:
-    """Which samples of an epoch are cut."""
-    mask = np.zeros(n_times, dtype=bool)
-    for cut_ms in options.cuts_ms:
-        first, last = cut_samples(cut_ms, sfreq)
-        mask[max(0, pulse + first) : max(0, pulse + last + 1)] = True
-    return mask
-
-
-def fill_cuts(data: np.ndarray, pulse: int, sfreq: float, options: Pulses) -> None:
-    """Replace, in place, each cut around the pulse at this sample."""
-    fill = fill_cubic if options.fill == "cubic" else fill_median
-    cuts = np.array([cut_samples(cut_ms, sfreq) for cut_ms in options.cuts_ms])
-    gaps = np.r_[np.inf, cuts[1:, 0] - cuts[:-1, 1] - 1, np.inf]
-    for index, (first, last) in enumerate(cuts.tolist()):
-        # A flank stops short of the next cut.
-        flank = max(2, round(min(options.flank_ms * sfreq / 1e3, *gaps[index : index + 2])))
-        start, stop = pulse + first, pulse + last + 1
-        if start >= flank and stop + flank <= data.shape[-1]:
-            fill(data, start, stop, flank)
-        elif stop > 0 and start < data.shape[-1]:
-            # At the recording's very edge there is one flank only: hold its value.
-            held = stop if start < flank else start - 1
-            data[..., max(0, start) : stop] = data[..., held, None]
 
 
 def fill_cubic(data: np.ndarray, start: int, stop: int, flank: int) -> None:
@@ -65,18 +37,24 @@ def fill_median(data: np.ndarray, start: int, stop: int, flank: int) -> None:
     span += weight * (np.median(windows, axis=-1) - span)
 
 
-def apply_filter(data: np.ndarray, sfreq: float, options: Filter) -> None:
+def apply_filter(
+    data: np.ndarray,
+    sfreq: float,
+    band_hz: tuple[float, float] | None,
+    order: int = 2,
+    notch_hz: tuple[float, ...] = (),
+) -> None:
     """Butterworth band-pass and notches, forwards and backwards, in place.
 
     Weighting the cosine transform equals filtering a signal mirrored without end. Ordinary
     padding is far shorter than a 0.1 Hz filter's memory, and would tilt every epoch.
     """
     designs: list[tuple[int, object, str]] = []
-    if options.band_hz and options.band_hz[1] < sfreq / 2:
-        designs.append((options.order, options.band_hz, "bandpass"))
-    elif options.band_hz:
-        designs.append((options.order, options.band_hz[0], "highpass"))
-    for line in options.notch_hz:
+    if band_hz and band_hz[1] < sfreq / 2:
+        designs.append((order, band_hz, "bandpass"))
+    elif band_hz:
+        designs.append((order, band_hz[0], "highpass"))
+    for line in notch_hz:
         if line + NOTCH_HALF_WIDTH_HZ < sfreq / 2:
             designs.append((2, (line - NOTCH_HALF_WIDTH_HZ, line + NOTCH_HALF_WIDTH_HZ), "stop"))
     if not designs:

@@ -1,7 +1,7 @@
 """Independent components: symmetric FastICA with the tanh contrast, as in TESA.
 
-Written out because the libraries report slow convergence, which is normal for the nearly Gaussian
-part of EEG, by a warning that cannot be silenced in one thread alone.
+Written out because stored models hold their recipe: the libraries end at other components, which
+would change every value that those models read. `benchmarks/cleaning.py --ica` compares them.
 """
 
 import threading

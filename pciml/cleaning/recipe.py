@@ -7,134 +7,34 @@ from importlib import resources
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
+from pciml.cleaning.record import FORMAT_VERSION
+from pciml.cleaning.step import Name, Step
+from pciml.cleaning.steps.channels import Channels
+from pciml.cleaning.steps.filter import Filter
+from pciml.cleaning.steps.first_ica import FirstIca
+from pciml.cleaning.steps.pulses import Pulses
+from pciml.cleaning.steps.second_ica import SecondIca
+from pciml.cleaning.steps.segments import Segments
+from pciml.cleaning.steps.trials import Trials
 from pciml.errors import InputError, check_format_version, suggest
-from pciml.io import Settings, parse_override, read_toml, validate_settings
+from pciml.io import Count, Settings, parse_override, read_toml, validate_settings
 
-FORMAT_VERSION = 1
-MIN_GAP_MS = 8
 _SHIPPED = resources.files(__package__) / "recipes"
-
-
-def _ascending(pair: tuple[float, float]) -> tuple[float, float]:
-    if pair[0] >= pair[1]:
-        raise ValueError("the first number must be below the second")
-    return pair
-
-
-def _as_text(value: Any) -> Any:
-    """Event codes and channel names may be numbers, which TOML hands over as such."""
-    return str(value) if type(value) is int else value
-
-
-Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
-Ratio = Annotated[float, Field(gt=1, allow_inf_nan=False)]
-Time = Annotated[float, Field(ge=-10_000, le=10_000)]
-Window = Annotated[tuple[Time, Time], AfterValidator(_ascending)]
-Band = Annotated[tuple[Positive, Positive], AfterValidator(_ascending)]
-Name = Annotated[str, BeforeValidator(_as_text)]
-
-
-class Pulses(Settings):
-    source: Literal["auto", "triggers", "artefact"] = "auto"
-    event: Name = ""
-    min_slope_ratio: Ratio = 15
-    cut_ms: Window = (-10, 10)
-    extra_cuts_ms: tuple[Window, ...] = ()
-    fill: Literal["cubic", "median"] = "cubic"
-    flank_ms: Annotated[float, Field(gt=0, le=50)] = 20
-    epoch_ms: Window = (-1000, 1000)
-    baseline_ms: Window = (-500, 0)
-    crop_ms: Window | None = None
-
-    @property
-    def cuts_ms(self) -> list[tuple[float, float]]:
-        """All cuts in order, joined where too little lies between them for a flank."""
-        cuts: list[tuple[float, float]] = []
-        for start, end in sorted([self.cut_ms, *self.extra_cuts_ms]):
-            if cuts and start <= cuts[-1][1] + MIN_GAP_MS:
-                cuts[-1] = (cuts[-1][0], max(end, cuts[-1][1]))
-            else:
-                cuts.append((start, end))
-        return cuts
-
-    @model_validator(mode="after")
-    def _windows_fit(self) -> Self:
-        if not self.cut_ms[0] <= 0 < self.cut_ms[1]:
-            raise ValueError("cut_ms must hold the pulse, at 0 ms")
-        if self.event and self.source == "artefact":
-            raise ValueError("an event cannot be chosen when the source is 'artefact'")
-        start, end = self.epoch_ms
-        flank = self.flank_ms
-        if self.cuts_ms[0][0] - flank <= start or self.cuts_ms[-1][1] + flank >= end:
-            raise ValueError("every cut and its flanks must lie inside epoch_ms")
-        if start > -100 or end < 100:
-            raise ValueError("epoch_ms must cover at least -100 to 100 ms")
-        for key, window in (("baseline_ms", self.baseline_ms), ("crop_ms", self.crop_ms)):
-            if window and (window[0] < start or window[1] > end):
-                raise ValueError(f"{key} must lie inside epoch_ms")
-        if self.crop_ms and not self.crop_ms[0] < 0 < self.crop_ms[1]:
-            raise ValueError("crop_ms must hold the pulse, at 0 ms")
-        return self
-
-
-class Segments(Settings):
-    length_ms: Annotated[float, Field(ge=500, le=600_000)] = 10_000
-
-
-class Channels(Settings):
-    flat_uv: Positive = 0.1
-    noisy_ratio: Ratio = 5
-    max_after_cut_uv: Positive = 5000
-    max_bad_share: Annotated[float, Field(ge=0, lt=1)] = 0.3
-    usual_max_bad: Annotated[int, Field(ge=0)] = 10
-
-
-class Trials(Settings):
-    max_uv: Positive = 1000
-    most_channels_ratio: Ratio = 3
-    one_channel_ratio: Ratio = 8
-    min_good: Annotated[int, Field(ge=1)] = 20
-    usual_min_good: Annotated[int, Field(ge=1)] = 80
-
-
-class Filter(Settings):
-    band_hz: Band | None = None
-    order: Annotated[int, Field(ge=1, le=8)] = 2
-    notch_hz: tuple[Annotated[float, Field(gt=2, allow_inf_nan=False)], ...] = ()
-
-
-class FirstIca(Settings):
-    enabled: bool = True
-    max_components: Annotated[int, Field(ge=2)] = 32
-    n_judged: Annotated[int, Field(ge=1)] = 15
-    muscle_window_ms: Window = (11, 30)
-    muscle_ratio: Ratio = 8
-
-
-class SecondIca(Settings):
-    enabled: bool = True
-    max_components: Annotated[int, Field(ge=2)] = 64
-    blink_channels: tuple[Name, ...] = ("Fp1", "Fp2")
-    blink_z: Positive = 2.5
-    lateral_channels: tuple[Name, Name] = ("F7", "F8")
-    lateral_z: Positive = 2
-    muscle_band_hz: Band = (7, 70)
-    muscle_slope: Annotated[float, Field(allow_inf_nan=False)] = -0.31
-    electrode_z: Positive = 4
-    spare_evoked: bool = True
-    evoked_ratio: Ratio = 4
+# Format 1 has no list of steps. It has these tables, which run in this order.
+_FORMAT_1 = ("pulses", "segments", "channels", "trials", "first_ica", "filter", "second_ica")
 
 
 class Recipe(Settings):
-    """Every parameter of a cleaning. A step whose table is left out is not done."""
+    """Every parameter of a cleaning. Each table is a step, and ``steps`` is their order."""
 
-    format_version: Literal[1] = 1
+    format_version: Literal[1, 2] = 1
     name: Annotated[str, Field(min_length=1)]
     sfreq: Annotated[float, Field(ge=100, le=20_000)]
     reference: Literal["average", "bipolar", "laplacian", "recorded"]
     interpolate: bool = False
+    steps: tuple[str, ...] | None = None
     pulses: Pulses | None = None
     segments: Segments | None = None
     channels: Channels = Channels()
@@ -144,10 +44,34 @@ class Recipe(Settings):
     second_ica: SecondIca | None = None
 
     @property
+    def order(self) -> tuple[str, ...]:
+        """The names of the steps that run."""
+        return self._enabled(self.steps) if self.steps else self._format_1_order()
+
+    @property
+    def cutting(self) -> Pulses | Segments:
+        return getattr(self, self.order[0])
+
+    @property
+    def filters_first(self) -> bool:
+        """Whether the whole recording is filtered, which spares the trials the edge effects."""
+        return self.order[1] == "filter"
+
+    @property
     def ica_rounds(self) -> tuple[str, ...]:
         """The letters of the rounds that run: A is the first and B the second."""
-        rounds = {"A": self.first_ica, "B": self.second_ica}
-        return tuple(letter for letter, options in rounds.items() if options and options.enabled)
+        return tuple(filter(None, (getattr(self, name).letter for name in self.order)))
+
+    def _enabled(self, names: Iterable[str]) -> tuple[str, ...]:
+        tables = {name: getattr(self, name) for name in names}
+        return tuple(
+            name for name, step in tables.items() if step and getattr(step, "enabled", True)
+        )
+
+    def _format_1_order(self) -> tuple[str, ...]:
+        order = self._enabled(_FORMAT_1)
+        # The muscle rules read unfiltered trials, so only without ICA can the filter come first.
+        return order if len(order) > 4 else (order[0], "filter", "channels", "trials")
 
     @model_validator(mode="before")
     @classmethod
@@ -160,13 +84,48 @@ class Recipe(Settings):
     def _steps_agree(self) -> Self:
         if (self.pulses is None) == (self.segments is None):
             raise ValueError("give either [pulses], for responses, or [segments], for resting EEG")
-        if self.segments and self.first_ica:
-            raise ValueError("[first_ica] removes what pulses evoke, so it needs [pulses]")
         if self.filter.band_hz and self.filter.band_hz[1] >= self.sfreq / 2:
             raise ValueError("filter.band_hz must end below half of sfreq")
         if self.interpolate and self.reference == "bipolar":
             raise ValueError("contacts of a bipolar montage cannot be interpolated")
         return self
+
+    @model_validator(mode="after")
+    def _order_works(self) -> Self:
+        tables = {name: step for name, step in self if isinstance(step, Step)}
+        listed = (
+            [name for name in _FORMAT_1 if name in tables] if self.steps is None else self.steps
+        )
+        for name in (*listed, *tables):
+            if name not in tables:
+                raise ValueError(
+                    f"steps lists '{name}', which has no table. {suggest(name, tables)}"
+                )
+            if listed.count(name) != 1:
+                raise ValueError(f"steps must list [{name}] once, at the place where it is to run")
+            if tables[name].needs_pulses and self.segments:
+                raise ValueError(f"[{name}] works on what pulses evoke, so it needs [pulses]")
+        cut = "pulses" if self.pulses else "segments"
+        judging = listed[2:4] if listed[1] == "filter" else listed[1:3]
+        if listed[0] != cut or tuple(judging) != ("channels", "trials"):
+            raise ValueError(
+                f"steps must begin with {cut}, channels, trials, since the others work on trials "
+                f"that are cut and judged; filter may also come straight after {cut}"
+            )
+        # One spelling for one cleaning, so that recipes in marks, models and caches compare equal.
+        old = tables.keys() <= set(_FORMAT_1) and self.order == self._format_1_order()
+        self.__dict__.update({"format_version": 1, "steps": None} if old else {"format_version": 2})
+        return self
+
+    @model_serializer(mode="wrap")
+    def _without_unused_steps(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """A recipe's content must not change when pciml gains a step."""
+        return {k: v for k, v in serialize(self).items() if v is not None or k in _FORMAT_1}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # An older pickle lacks the later steps.
+        state["__dict__"] = dict.fromkeys(type(self).model_fields) | state["__dict__"]
+        super().__setstate__(state)
 
 
 class Overrule(Settings):
@@ -178,8 +137,8 @@ class Overrule(Settings):
 
     drop_channels: tuple[Name, ...] = ()
     keep_channels: tuple[Name, ...] = ()
-    drop_trials: tuple[Annotated[int, Field(ge=1)], ...] = ()
-    keep_trials: tuple[Annotated[int, Field(ge=1)], ...] = ()
+    drop_trials: tuple[Count, ...] = ()
+    keep_trials: tuple[Count, ...] = ()
     drop_components: tuple[str, ...] = ()
     keep_components: tuple[str, ...] = ()
 

@@ -8,12 +8,32 @@ from typing import Any
 import mne
 import numpy as np
 
-from pciml.cleaning.components import Round
-from pciml.cleaning.recipe import FORMAT_VERSION
 from pciml.errors import InputError, check_format_version
 
+# Of recipes, and of records, which have their recipe's.
+FORMAT_VERSION = 2
 # Raise this with any change that can alter a cleaned sample: caches are keyed by it.
 ALGORITHM_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Round:
+    """A step's components. Maps are in volts per unit of activation, on ``names``."""
+
+    names: list[str]
+    maps: np.ndarray  # channels x components
+    averages: np.ndarray  # components x times, the activation averaged over trials
+    times_ms: np.ndarray
+    decisions: list[dict[str, Any]]
+
+
+@dataclass(frozen=True)
+class Section:
+    """A step's part of the page."""
+
+    title: str
+    sentences: tuple[str, ...] = ()
+    components: Round | None = None
 
 
 @dataclass(frozen=True)
@@ -25,6 +45,7 @@ class Cleaned:
     before: tuple[np.ndarray, np.ndarray]  # times and average; at rest, frequencies and power
     rounds: tuple[Round, ...]
     positions: dict[str, np.ndarray]  # of the recorded scalp electrodes
+    sections: tuple[Section, ...] = ()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Pickling unlocks the times, and MNE then refuses to save the epochs.
@@ -42,6 +63,6 @@ def read_record(path: str | Path) -> dict[str, Any]:
         check_format_version(
             record.get("format_version", 1), FORMAT_VERSION, f"The cleaning record {path}"
         )
-        if record.get("format_version") == 1 and {"recipe", "channels", "trials"} <= set(record):
+        if {"format_version", "recipe", "channels", "trials"} <= set(record):
             return record
     raise InputError(f"{path} is not a record written by `pciml clean`.", "bad_record")

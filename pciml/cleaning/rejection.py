@@ -1,27 +1,23 @@
-"""Which channels and trials are bad, and the user's last word on them."""
+"""What the judges of channels, trials and components share, and the user's last word."""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-import mne
 import numpy as np
 
-from pciml.cleaning.epoching import INCOMPLETE, Batch
+from pciml.cleaning.epoching import INCOMPLETE
 from pciml.cleaning.filters import MAINS_HZ, apply_filter
-from pciml.cleaning.recipe import Channels, Filter, Overrule, Recipe, Trials
-from pciml.errors import InputError, notify, suggest
-from pciml.io import canonical_name
+from pciml.cleaning.step import Work
+from pciml.errors import InputError, suggest
 
-MICROVOLTS = "\N{MICRO SIGN}V"
 # Evoked artefacts vary from pulse to pulse, and are no reason to drop a channel or trial.
 EVOKED_ARTEFACT_END_MS = 50
-UNSTEADY_SHARE = 0.15
-_JUDGED = Filter(band_hz=(1, 100), notch_hz=MAINS_HZ)
 
 
-def background(data: np.ndarray, times_ms: np.ndarray, recipe: Recipe) -> np.ndarray:
+def background(work: Work) -> np.ndarray:
     """Trials x channels x times in microvolts, without drift, mains and what pulses evoke."""
+    data, times_ms, recipe = work.data, work.times_ms, work.recipe
     result = np.empty(data.shape, dtype=np.float32)
     for row, trial in enumerate(data):
         result[row] = (trial - trial.mean(axis=1, keepdims=True)) * 1e6
@@ -32,38 +28,11 @@ def background(data: np.ndarray, times_ms: np.ndarray, recipe: Recipe) -> np.nda
         result[..., start:stop] = np.linspace(
             result[..., start], result[..., stop], stop - start, axis=-1
         )
-    apply_filter(result, recipe.sfreq, _JUDGED)
+    apply_filter(result, recipe.sfreq, (1, 100), notch_hz=MAINS_HZ)
     return result
 
 
-def channel_faults(trials_uv: np.ndarray, options: Channels) -> dict[int, str]:
-    """Flat and noisy channels. Medians over trials leave passing faults to `trial_faults`.
-
-    Brain and eyes show on several electrodes, so only what a channel does not share with its
-    closest match counts as noise.
-    """
-    products = np.array([trial @ trial.T for trial in trials_uv], dtype=float) / trials_uv.shape[-1]
-    variances = np.einsum("tcc->tc", products) + 1e-12
-    shared = products**2 / (variances[:, :, None] * variances[:, None, :])
-    shared = np.median(shared, axis=0) * (1 - np.eye(trials_uv.shape[1]))
-    sizes = np.sqrt(np.median(variances, axis=0))
-    flat = sizes < options.flat_uv
-    faults = dict.fromkeys(np.flatnonzero(flat).tolist(), "flat")
-    if flat.all():
-        return faults
-    own = sizes * np.sqrt(np.clip(1 - shared.max(axis=1), 0, 1))
-    # The floor is for bridged or noiseless montages, where nearly everything is shared.
-    own_ratios = own / max(np.median(own[~flat]), np.median(sizes[~flat]) / 5)
-    size_ratios = sizes / np.median(sizes[~flat])
-    for channel in np.flatnonzero(~flat).tolist():
-        if own_ratios[channel] > options.noisy_ratio:
-            faults[channel] = f"noisy: {own_ratios[channel]:.1f} times the usual unshared signal"
-        elif size_ratios[channel] > 4 * options.noisy_ratio:
-            faults[channel] = f"noisy: {size_ratios[channel]:.0f} times the usual amplitude"
-    return faults
-
-
-def _peaks(
+def peak_sizes(
     trials_uv: np.ndarray, names: Sequence[str], *, spare_eyes: bool
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Trials x channels: peaks, their ratio to the channel's usual one, and that without blinks."""
@@ -73,36 +42,6 @@ def _peaks(
     # The eyes never show on one electrode alone.
     second_highest = np.sort(peaks, axis=1)[:, -min(2, len(names)), None]
     return peaks, ratios, np.where(spare_eyes & near_eyes & (peaks < 3 * second_highest), 0, ratios)
-
-
-def unsteady_channels(
-    trials_uv: np.ndarray, names: Sequence[str], options: Trials
-) -> dict[int, str]:
-    """Channels that would cost many trials which are otherwise good."""
-    peaks, ratios, single = _peaks(trials_uv, names, spare_eyes=True)
-    outsize = (single > options.one_channel_ratio) | (peaks > options.max_uv)
-    otherwise_good = np.median(ratios, axis=1, keepdims=True) <= options.most_channels_ratio
-    counts = np.sum(outsize & otherwise_good, axis=0)
-    return {
-        channel: f"unsteady: outsize peaks in {counts[channel]} of {len(peaks)} trials"
-        for channel in np.flatnonzero(counts > max(2, UNSTEADY_SHARE * len(peaks))).tolist()
-    }
-
-
-def trial_faults(
-    trials_uv: np.ndarray, names: Sequence[str], options: Trials, *, spare_eyes: bool
-) -> dict[int, str]:
-    """Trials with an outsize peak. ``spare_eyes`` leaves blinks in, for ICA to remove."""
-    peaks, ratios, single = _peaks(trials_uv, names, spare_eyes=spare_eyes)
-    faults = {}
-    for row in range(len(peaks)):
-        if peaks[row].max() > options.max_uv:
-            faults[row] = f"{peaks[row].max():.0f} {MICROVOLTS} on {names[peaks[row].argmax()]}"
-        elif (most := np.median(ratios[row])) > options.most_channels_ratio:
-            faults[row] = f"{most:.1f} times the usual peak on most channels"
-        elif (one := single[row].max()) > options.one_channel_ratio:
-            faults[row] = f"{one:.1f} times the usual peak on {names[single[row].argmax()]}"
-    return faults
 
 
 def decide(
@@ -162,62 +101,7 @@ def summary(decisions: Sequence[dict[str, Any]]) -> str:
     return "; ".join(f"{len(texts)} such as '{texts[0]}'" for texts in commonest)
 
 
-def judge_channels(
-    batch: Batch, info: mne.Info, recipe: Recipe, overrule: Overrule
-) -> list[dict[str, Any]]:
-    names, options = info.ch_names, recipe.channels
-    trials_uv = background(batch.data, batch.times_ms, recipe)
-    faults = unsteady_channels(trials_uv, names, recipe.trials)
-    faults |= channel_faults(trials_uv, options)
-    faults |= batch.channel_faults
-    faults |= {names.index(name): "marked as bad in the file" for name in info["bads"]}
-    drop, keep = (
-        [name if name in names else canonical_name(name) for name in wanted]
-        for wanted in (overrule.drop_channels, overrule.keep_channels)
-    )
-    decisions = decide("channel", names, faults, drop, keep)
-    _refuse_kept_gaps("channel", decisions, batch.channel_faults)
-    n_bad = int(np.sum(~kept_mask(decisions)))
-    if n_bad > options.max_bad_share * len(names) or len(names) - n_bad < 2:
-        raise InputError(
-            f"{n_bad} of {len(names)} channels are bad ({summary(decisions)}), which is more than "
-            f"channels.max_bad_share ({options.max_bad_share:g}) allows or leaves fewer than two. "
-            "Check the recording and its unit; channels that the pulse saturates need a wider "
-            "pulses.cut_ms.",
-            "too_many_bad_channels",
-        )
-    if n_bad > options.usual_max_bad:
-        notify(f"{n_bad} channels are bad; the usual limit is {options.usual_max_bad}.")
-    return decisions
-
-
-def judge_trials(
-    batch: Batch, names: Sequence[str], recipe: Recipe, overrule: Overrule
-) -> list[dict[str, Any]]:
-    options = recipe.trials
-    trials_uv = background(batch.data, batch.times_ms, recipe)
-    by_row = trial_faults(trials_uv, names, options, spare_eyes="B" in recipe.ica_rounds)
-    faults = {batch.rows[row]: fault for row, fault in by_row.items()} | batch.trial_faults
-    numbers = list(range(1, len(batch.onsets_ms) + 1))
-    decisions = decide("trial", numbers, faults, overrule.drop_trials, overrule.keep_trials)
-    _refuse_kept_gaps("trial", decisions, batch.trial_faults)
-    for decision, onset_ms in zip(decisions, batch.onsets_ms, strict=True):
-        decision["onset_ms"] = onset_ms
-    n_good, unit = int(kept_mask(decisions).sum()), "trials" if recipe.pulses else "segments"
-    if n_good < options.min_good:
-        dropped = f" Dropped: {summary(decisions)}." if n_good < len(decisions) else ""
-        hint = " A jump at one time in all trials belongs in pulses.extra_cuts_ms."
-        raise InputError(
-            f"Only {n_good} of {len(decisions)} {unit} are good, and trials.min_good asks for "
-            f"{options.min_good}.{dropped}{hint if 'jump' in dropped else ''}",
-            "too_few_trials",
-        )
-    if n_good < options.usual_min_good:
-        notify(f"Only {n_good} {unit} are good; the usual minimum is {options.usual_min_good}.")
-    return decisions
-
-
-def _refuse_kept_gaps(
+def refuse_kept_gaps(
     what: str, decisions: Sequence[dict[str, Any]], faults: Mapping[int, str]
 ) -> None:
     for index, fault in faults.items():

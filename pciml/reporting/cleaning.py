@@ -10,15 +10,11 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 from scipy.interpolate import RBFInterpolator
 
-from pciml.cleaning import Cleaned, Recipe, Round, fit_sphere, mean_spectrum
+from pciml.cleaning import Cleaned, Recipe, Round, Section, fit_sphere, mean_spectrum
 from pciml.reporting.page import BLUE, GREY, ORANGE, VERMILION, new_figure, plain, render, tidy
 
 MICROVOLTS = "\N{MICRO SIGN}V"
 SHOWN_MS = (-100, 400)
-_ROUND_TITLES = {
-    "A": "First ICA: TMS-evoked muscle and decay",
-    "B": "Second ICA: eyes, persistent muscle and electrode noise",
-}
 
 
 def cleaning_page(cleaned: Cleaned, *, name: str) -> str:
@@ -26,6 +22,7 @@ def cleaning_page(cleaned: Cleaned, *, name: str) -> str:
     record = cleaned.record
     recipe = Recipe.model_validate(record["recipe"])
     flat = _flatten(cleaned.positions)
+    sections = cleaned.sections or [Section("ICA", components=each) for each in cleaned.rounds]
     return render(
         "cleaning.html",
         title=f"Cleaning of {name}",
@@ -37,7 +34,10 @@ def cleaning_page(cleaned: Cleaned, *, name: str) -> str:
         signal=_responses(cleaned, recipe) if recipe.pulses else _spectra(cleaned),
         head=_channel_map(record["channels"], flat) if flat else None,
         strip=_trial_strip(record["trials"], "Trial" if recipe.pulses else "Segment"),
-        rounds=[_round(each, flat, evoked=bool(recipe.pulses)) for each in cleaned.rounds],
+        sections=[
+            (each, each.components and _round(each.components, flat, evoked=bool(recipe.pulses)))
+            for each in sections
+        ],
     )
 
 
@@ -136,7 +136,6 @@ def _round(ica: Round, flat: dict[str, np.ndarray], *, evoked: bool) -> dict[str
     dropped = [index for index, decision in enumerate(ica.decisions) if not decision["kept"]]
     kept = [index for index, decision in enumerate(ica.decisions) if decision["kept"]]
     return {
-        "title": _ROUND_TITLES[ica.decisions[0]["component"][0]],
         "decisions": ica.decisions,
         "dropped": _components(ica, images, dropped, evoked, 4) if dropped else None,
         "kept": _components(ica, images, kept, evoked, 6) if kept else None,

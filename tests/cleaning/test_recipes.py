@@ -24,7 +24,7 @@ def test_a_copy_of_a_recipe_is_the_recipe(name, tmp_path):
     ("override", "words"),
     [
         ("pulses.cut_m=[0, 1]", "Did you mean 'cut_ms'"),
-        ("pulses.cut_ms=[10, -10]", "first number"),
+        ("pulses.cut_ms=[10, -10]", "must be below"),
         ("pulses.cut_ms=[5, 10]", "hold the pulse"),
         ("pulses.epoch_ms=[-1, 1]", "inside epoch_ms"),
         ("pulses.baseline_ms=[-2000, 0]", "baseline_ms"),
@@ -59,8 +59,8 @@ def test_the_stored_samples_open():
 
 
 def test_newer_and_foreign_files_are_refused(tmp_path):
-    (tmp_path / "r.toml").write_text("format_version = 2\nnew_key = 1\n")
-    (tmp_path / "r.json").write_text('{"format_version": 2}')
+    (tmp_path / "r.toml").write_text("format_version = 3\nnew_key = 1\n")
+    (tmp_path / "r.json").write_text('{"format_version": 3}')
     (tmp_path / "other.json").write_text("[]")
     for read, name in ((load_recipe, "r.toml"), (read_record, "r.json")):
         with pytest.raises(InputError, match="Upgrade pciml"):

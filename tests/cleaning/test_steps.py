@@ -5,10 +5,10 @@ import pytest
 from scipy import ndimage, signal
 from sklearn.decomposition import FastICA
 
-from pciml.cleaning.components import classify, spectral_slopes
-from pciml.cleaning.filters import apply_filter, fill_cuts, mean_spectrum
+from pciml.cleaning.filters import apply_filter, mean_spectrum
 from pciml.cleaning.ica import fast_ica
-from pciml.cleaning.recipe import Filter, Pulses, SecondIca
+from pciml.cleaning.steps.pulses import Pulses
+from pciml.cleaning.steps.second_ica import SecondIca, classify, spectral_slopes
 
 RNG = np.random.default_rng
 
@@ -18,14 +18,14 @@ def test_the_cubic_is_one_least_squares_fit_through_both_flanks():
     known = np.r_[85:90, 111:116]
     wanted = data.copy()
     wanted[90:111] = np.polynomial.Polynomial.fit(known, data[known], 3)(np.arange(90, 111))
-    fill_cuts(data, 100, 1000, Pulses(flank_ms=5))
+    Pulses(flank_ms=5).fill_cuts(data, 100, 1000)
     assert data == pytest.approx(wanted)
 
 
 def test_a_flank_never_reaches_into_the_next_cut():
     line = np.arange(300.0)
     data = line + 1e3 * np.isin(line, (100, 124))
-    fill_cuts(data, 100, 1000, Pulses(extra_cuts_ms=[(22, 26)]))
+    Pulses(extra_cuts_ms=[(22, 26)]).fill_cuts(data, 100, 1000)
     assert data == pytest.approx(line)
 
 
@@ -34,7 +34,7 @@ def test_the_median_is_blended_in_by_a_tukey_window():
     weight = np.zeros(200)
     weight[91:110] = signal.windows.tukey(19, 8 / 18)
     wanted = data + weight * (ndimage.median_filter(data, 23) - data)
-    fill_cuts(data, 100, 1000, Pulses(cut_ms=(-5, 5), fill="median", flank_ms=3))
+    Pulses(cut_ms=(-5, 5), fill="median", flank_ms=3).fill_cuts(data, 100, 1000)
     assert data == pytest.approx(wanted)
 
 
@@ -42,7 +42,7 @@ def test_the_filter_is_scipys_butterworth_run_both_ways():
     data = RNG(0).normal(size=(2, 20_000))
     sections = signal.butter(3, (1, 40), "bandpass", fs=1000, output="sos")
     wanted = signal.sosfiltfilt(sections, data)
-    apply_filter(data, 1000, Filter(band_hz=(1, 40), order=3))
+    apply_filter(data, 1000, (1, 40), order=3)
     assert abs(data - wanted)[:, 6000:-6000].max() < 1e-6
 
 

@@ -1,13 +1,16 @@
 """Where the pulses are: by trigger, or from their artefact."""
 
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 import mne
 import numpy as np
 from scipy import signal
 
-from pciml.cleaning.recipe import Pulses
 from pciml.errors import InputError, notify
+
+if TYPE_CHECKING:
+    from pciml.cleaning.steps.pulses import Pulses
 
 MIN_INTERVAL_MS = 100
 SAME_EVENT_MS = 5
@@ -105,7 +108,7 @@ def steepness(data: np.ndarray) -> np.ndarray:
     return result
 
 
-def artefact_onsets(data: np.ndarray, sfreq: float, options: Pulses) -> np.ndarray:
+def artefact_onsets(data: np.ndarray, sfreq: float, options: "Pulses") -> np.ndarray:
     """The samples at which pulse artefacts begin, in channels x times."""
     steep = steepness(data)
     distance = max(1, round(MIN_INTERVAL_MS * sfreq / 1000))
@@ -129,7 +132,7 @@ def find_pulses(
     events: Mapping[str, np.ndarray],
     data: np.ndarray,
     sfreq: float,
-    options: Pulses,
+    options: "Pulses",
     min_count: int,
 ) -> tuple[np.ndarray, str | None]:
     """The pulses' samples, and the event that gave them (None: the artefact did)."""

@@ -1,0 +1,92 @@
+"""What a step is, what it works on, and what it can show on the page."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+
+import mne
+import numpy as np
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from pciml import io
+from pciml.cleaning.record import Section
+
+if TYPE_CHECKING:
+    from pciml.cleaning.recipe import Overrule, Recipe
+
+
+def _near_the_pulse(window: io.Window) -> io.Window:
+    if max(map(abs, window)) > 10_000:
+        raise ValueError("it must lie within 10000 ms of the pulse")
+    return window
+
+
+Ratio = Annotated[float, Field(gt=1)]
+Window = Annotated[io.Window, AfterValidator(_near_the_pulse)]
+# Event codes and channel names may be numbers, which TOML hands over as such.
+Name = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is int else value)]
+
+
+class Step(io.Settings):
+    """One table of a recipe. A step with a field ``enabled`` is skipped when that is false."""
+
+    needs_pulses: ClassVar[bool] = False
+    letter: ClassVar[str] = ""  # begins the labels of its components, if a user can overrule them
+
+    def apply(self, work: "Work") -> None:
+        """Change ``work.data``, and add to the work's ``record``, ``facts`` and ``sections``."""
+        raise NotImplementedError
+
+
+@dataclass
+class Work:
+    """A cleaning under way. After [trials], ``data`` is the good trials of the good channels."""
+
+    recipe: "Recipe"
+    overrule: "Overrule"
+    random_state: int
+    recording: Any  # until it is cut
+    picks: list[int]  # its measured channels
+    info: mne.Info  # of the channels that will come out
+    positions: dict[str, np.ndarray]  # of the recorded scalp electrodes, by name
+    record: dict[str, Any]
+    facts: dict[str, Any] = field(default_factory=dict)  # for the mark, which quality checks read
+    sections: list[Section] = field(default_factory=list)
+
+    # From [pulses] or [segments]. Trials are views into the stretches until they are resampled.
+    stretches: list[np.ndarray] = field(default_factory=list)
+    views: list[np.ndarray] = field(default_factory=list)
+    times_ms: np.ndarray = field(init=False)
+    onsets_ms: list[float | None] = field(init=False)  # of every trial
+    rows: list[int] = field(init=False)  # which trial each view is, from 0
+    before: tuple[np.ndarray, np.ndarray] = field(init=False)  # as in `Cleaned`
+    trial_faults: dict[int, str] = field(default_factory=dict)
+    channel_faults: dict[int, str] = field(default_factory=dict)
+
+    # From [channels]. Maps are judged on the scalp: the good channels, and those they can rebuild.
+    data: np.ndarray = field(init=False)  # trials x names x times, in volts
+    names: list[str] = field(init=False)
+    to_output: np.ndarray = field(init=False)  # the channels of `info` x names
+    scalp_names: list[str] = field(init=False)
+    to_scalp: np.ndarray = field(init=False)  # scalp_names x names
+
+    unfiltered: np.ndarray | None = None  # from [filter], if [second_ica] is to come
+
+    @property
+    def cut(self) -> np.ndarray:
+        """Which of ``times_ms`` were cut out and filled."""
+        pulses = self.recipe.pulses
+        if pulses is None:
+            return np.zeros(len(self.times_ms), dtype=bool)
+        return pulses.in_cuts(
+            self.times_ms, self.info["sfreq"] if self.views else self.recipe.sfreq
+        )
+
+    @property
+    def sfreq(self) -> float:
+        """The rate that ``times_ms`` has, which rounding can set apart from the recipe's."""
+        return float(1e3 * (len(self.times_ms) - 1) / (self.times_ms[-1] - self.times_ms[0]))
+
+    @property
+    def zero(self) -> int:
+        """The index of 0 ms."""
+        return int(np.abs(self.times_ms).argmin())

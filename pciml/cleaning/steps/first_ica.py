@@ -1,0 +1,52 @@
+"""The first ICA, with TESA's rule for TMS-evoked muscle and decay."""
+
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from pciml.cleaning.components import fit_components, remove_components
+from pciml.cleaning.filters import apply_filter
+from pciml.cleaning.step import Ratio, Step, Window, Work
+from pciml.errors import notify
+from pciml.io import Count
+
+TITLE = "First ICA: TMS-evoked muscle and decay"
+
+
+class FirstIca(Step):
+    needs_pulses = True
+    letter = "A"
+
+    enabled: bool = True
+    max_components: Annotated[int, Field(ge=2)] = 32
+    n_judged: Count = 15
+    muscle_window_ms: Window = (11, 30)
+    muscle_ratio: Ratio = 8
+
+    def apply(self, work: Work) -> None:
+        data, times_ms, cut = work.data, work.times_ms, work.cut
+        # Drift would use up the components, so they are fitted on a copy without it.
+        steady = data.astype(np.float32)
+        apply_filter(steady, work.sfreq, (1, np.inf))
+        maps, filters = fit_components(steady, ~cut, self.max_components, [work.random_state, 1])
+        averages = filters @ data.mean(axis=0)
+        evoked = np.sum(maps**2, axis=0) * np.sum(averages[:, ~cut] ** 2, axis=1)
+        top = np.argsort(-evoked, kind="stable")[: self.n_judged]
+        maps, filters, averages = maps[:, top], filters[top], averages[top]
+
+        start, end = self.muscle_window_ms
+        window = (times_ms >= start) & (times_ms <= end) & ~cut
+        if not window.any():
+            notify(
+                "The cut covers first_ica.muscle_window_ms, so no evoked muscle can be recognised."
+            )
+        ratios = np.abs(averages[:, window]).sum(axis=1) / max(1, window.sum())
+        ratios /= np.abs(averages[:, ~cut]).mean(axis=1)
+        text = "TMS-evoked muscle or decay: {:.1f} times its mean size at {:g}-{:g} ms"
+        found = np.flatnonzero(ratios >= self.muscle_ratio).tolist()
+        faults = {index: text.format(ratios[index], start, end) for index in found}
+        remove_components(work, self.letter, TITLE, maps, filters, faults, {"early_ratio": ratios})
+        # The first fill leant on the muscle that is now gone.
+        assert work.recipe.pulses
+        work.recipe.pulses.fill_cuts(data, work.zero, work.recipe.sfreq)
