@@ -1,7 +1,7 @@
 """Independent components: symmetric FastICA with the tanh contrast, as in TESA.
 
-Written out because stored models hold their recipe: the libraries end at other components, which
-would change every value that those models read. `benchmarks/cleaning.py --ica` compares them.
+Written out because scikit-learn's takes three times as long (`benchmarks/cleaning.py --ica`), and
+ends at partly other components, which would change the values that stored models read.
 """
 
 import threading
