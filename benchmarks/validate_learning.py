@@ -12,9 +12,10 @@ from pciml.learning.cases import Cases
 from pciml.learning.metrics import auc_difference, performance
 from pciml.learning.search import Nested, best_trial
 from pciml.learning.svm import Learner
-from pciml.learning.validation import Splitter, fixed_model_folds, merit, untuned_merit
+from pciml.learning.validation import Splitter, fixed_model_folds, merit
 from tests.learning.planted_band import SFREQ, TMIN_MS, planted_band
 from tests.learning.test_search import noise_search
+from tests.learning.test_validation import random_label_auc
 
 
 def mean_and_error(values):
@@ -23,15 +24,7 @@ def mean_and_error(values):
 
 def random_labels():
     for features in ("noise", "identity"):
-        aucs = []
-        for seed in range(400):
-            rng = np.random.default_rng(seed)
-            subjects = np.arange(40).repeat(3)
-            X = rng.normal(size=(120, 60))
-            if features == "identity":
-                X = rng.normal(size=(40, 60))[subjects] + X / 100
-            cases = Cases(X, (rng.permutation(40) < 18)[subjects], subjects)
-            aucs.append(untuned_merit(Learner(), Splitter(5, 2, seed), cases))
+        aucs = [random_label_auc(features, seed) for seed in range(400)]
         print(f"Random labels, {features} features, 400 cohorts: AUC {mean_and_error(aucs)}")
     nested, inner = [], []
     for seed in range(40):

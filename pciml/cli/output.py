@@ -20,7 +20,7 @@ from rich.table import Table
 
 from pciml import io
 from pciml.errors import listening
-from pciml.studies import Result, json_text
+from pciml.studies import Result
 from pciml.workers import reporting_progress
 
 WIDEST_CELL = 40
@@ -74,7 +74,7 @@ def show(result: Result, table_format: str | None) -> None:
     else:
         if hasattr(sys.stdout, "reconfigure"):  # Windows would use a legacy code page in a pipe
             sys.stdout.reconfigure(encoding="utf-8")
-        sys.stdout.write(json_text(table) if table_format == "json" else io.csv_text(table))
+        sys.stdout.write(io.json_text(table) if table_format == "json" else io.csv_text(table))
     sys.stdout.flush()
     if "message" in table:
         told = table if table_format == "table" else table[table["status"] != "ok"]

@@ -3,10 +3,15 @@
 import hashlib
 import json
 import os
+import pickle
+import tempfile
 import zipfile
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import IO, Any, Self
 
 import numpy as np
 
@@ -67,3 +72,20 @@ class Cache:
             f"Cannot write to the cache in {self.folder} ({error.strerror}), so a rerun starts "
             "anew. Free some space, or name another folder with --cache."
         )
+
+
+class Spool:
+    """Each recording's entries in turn, on disk: a cohort's pictures would fill the memory."""
+
+    @cached_property
+    def _file(self) -> IO[bytes]:
+        return tempfile.TemporaryFile()
+
+    def append(self, entries: list[Entry]) -> None:
+        pickle.dump(entries, self._file)
+
+    def __iter__(self) -> Iterator[list[Entry]]:
+        with self._file, suppress(EOFError):
+            self._file.seek(0)
+            while True:
+                yield pickle.load(self._file)

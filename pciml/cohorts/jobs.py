@@ -19,9 +19,22 @@ class Part(Protocol):
     """One cached computation on a recording."""
 
     def key(self) -> Any:
-        """JSON-ready content that differs whenever the result could."""
+        """JSON-ready content that differs whenever the result could; None to cache nothing."""
 
     def __call__(self, recording: Recording) -> Entry: ...
+
+
+@dataclass(frozen=True)
+class Drawing:
+    """The part that draws a recording's pictures while it is loaded."""
+
+    draw: Callable[[Recording], dict[str, Any]]
+
+    def key(self) -> None:
+        return None
+
+    def __call__(self, recording: Recording) -> Entry:
+        return Entry(facts=self.draw(recording))
 
 
 @dataclass(frozen=True)
@@ -54,7 +67,6 @@ def run_parts(
     parts: Sequence[Part],
     loader: Loader,
     workers: Workers = SERIAL,
-    label: str = "Measuring",
 ) -> Iterator[Outcome]:
     """Each source's outcome, in order. Sources are paths, or MNE objects, which are not cached."""
     cache = loader.cache
@@ -72,7 +84,7 @@ def run_parts(
             found.append([None] * len(parts))
     missing = [[at for at, entry in enumerate(entries) if entry is None] for entries in found]
     tasks = [task for task in zip(sources, missing, strict=True) if task[1]]
-    fresh = workers.map(partial(_compute, parts, loader), tasks, label)
+    fresh = workers.map(partial(_compute, parts, loader), tasks, "Measuring")
 
     for number, source in enumerate(sources):
         entries, found[number] = found[number], []
@@ -82,7 +94,7 @@ def run_parts(
             keep = loaded and keys[number] and _stamp(source) == stamps[number]
             for at, entry in zip(missing[number], computed, strict=True):
                 entries[at] = entry
-                if cache and keep and entry.code not in _PASSING_FAULTS:
+                if cache and keep and part_keys[at] and entry.code not in _PASSING_FAULTS:
                     cache.put(keys[number][at], entry)
         yield Outcome([entry for entry in entries if entry], hashes[number])
     next(fresh, None)  # lets the workers' generator end

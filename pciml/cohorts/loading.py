@@ -1,31 +1,17 @@
 """From a file to the recording that gets measured: read, clean if asked, match a model's set-up."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import mne
-import numpy as np
 
 from pciml import cleaning, io
 from pciml.cleaning import ALGORITHM_VERSION, Overrule, Recipe
 from pciml.cohorts.cache import Cache, Entry, digest
 from pciml.errors import InputError, collect_notices, notify
 from pciml.io import whole_file
-from pciml.measures import is_flat
-from pciml.quality import Recording, Setup, from_mne, listing
-
-
-def _without_dead_channels(recording: Recording) -> Recording:
-    """Flat channels are bad ones, marked or not. A single one may be the reference."""
-    data = recording.data if recording.kind == "continuous" else recording.average
-    flat = is_flat(data) & np.isfinite(data[:, 0])
-    if flat.sum() < 2 or flat.all():
-        return recording
-    names = np.array(recording.channels)
-    notify(f"Flat channels were left out: {listing(names[flat].tolist())}.")
-    n_bad = recording.n_bad_channels + int(flat.sum())
-    return replace(recording.pick(names[~flat].tolist()), n_bad_channels=n_bad)
+from pciml.quality import Recording, Setup, from_mne
 
 
 @dataclass(frozen=True)
@@ -67,10 +53,7 @@ class Loader:
     def load(self, source: Any) -> Recording:
         """``source`` is a path or an MNE object."""
         inst = self._cleaned(source, self.recipe) if self.recipe else self.read(source)
-        recording = _without_dead_channels(from_mne(inst))
-        if mark := cleaning.read_mark(inst):
-            n_bad = recording.n_bad_channels + mark["n_bad_channels"]
-            recording = replace(recording, n_bad_channels=n_bad, recipe=mark["recipe"])
+        recording = from_mne(inst)
         return self.setup.conform(recording) if self.setup else recording
 
     def _cleaned(self, source: Any, recipe: Recipe) -> Any:

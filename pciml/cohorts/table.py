@@ -1,7 +1,8 @@
 """The feature table: one row a recording, with its values, its quality and what went wrong."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ UNSUPPORTED = (
     "needs_trials", "needs_positions", "needs_scalp_eeg", "needs_response", "needs_spontaneous",
     "too_few_channels", "too_few_trials",
 )  # fmt: skip
-QUALITY_VERSION = 1
+QUALITY_VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class _Values:
         return ["values", definition(self.measure), self.measure.algorithm_version]
 
     def __call__(self, recording: Recording) -> Entry:
-        return Entry(self.measure._measure(recording))
+        return Entry(self.measure.measure(recording))
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,9 @@ class _Uncertainty:
         return ["uncertainty", _Values(self.measure).key(), self.random_state, QUALITY_VERSION]
 
     def __call__(self, recording: Recording) -> Entry:
-        return Entry(self.measure._uncertainty(self.measure._prepare(recording), self.random_state))
+        return Entry(
+            self.measure.uncertainty_figures(self.measure.select(recording), self.random_state)
+        )
 
 
 @dataclass(frozen=True)
@@ -58,11 +61,9 @@ class _Facts:
         return ["facts", windows, self.evoked, self.channels, self.random_state, QUALITY_VERSION]
 
     def __call__(self, recording: Recording) -> Entry:
-        judged = recording
-        if self.channels:  # the rest of the cap has no bearing on a reduced set-up
-            judged = replace(recording.pick(self.channels), n_bad_channels=0)
-            judged = judged.average_referenced() if judged.channel_type == "eeg" else judged
-        figures = quality_figures(judged, self.limits, self.evoked, self.random_state)
+        figures = quality_figures(
+            recording, self.limits, self.evoked, self.channels, self.random_state
+        )
         return Entry(facts={"setup": describe(recording), "quality": figures})
 
 
@@ -77,11 +78,19 @@ class FeatureTable:
     features: list[str]
     setups: list[dict[str, Any] | None]
     qualities: list[Quality | None]
-    content_hashes: list[str | None]
+    content_hashes: dict[Path, str]
 
     @property
     def simulated(self) -> bool:
         return any(setup["simulated"] for setup in self.setups if setup)
+
+    def beside(self, given: pd.DataFrame) -> pd.DataFrame:
+        """The user's columns, then ours. One of theirs with our name becomes `cohort_NAME`."""
+        clashes = {
+            name: f"cohort_{name}" for name in given.columns.intersection(self.frame.columns)
+        }
+        table = given.rename(columns=clashes).join(self.frame.set_axis(given.index))
+        return mark_simulated(table, self.setups)
 
 
 def feature_table(
@@ -93,8 +102,13 @@ def feature_table(
     uncertainty: bool = False,
     drop_unsupported: bool = True,
     random_state: int = 0,
+    extra: Sequence[Part] = (),
+    collect: Callable[[list[Entry]], None] | None = None,
 ) -> FeatureTable:
-    """Measure each path or MNE object. A failure is a missing value with its reason."""
+    """Measure each path or MNE object. A failure is a missing value with its reason.
+
+    The ``extra`` parts share the one reading of a recording, and ``collect`` gets their entries.
+    """
     named = list(feature_set.measures.items())
     uncertain = [(n, m) for n, m in named if uncertainty and isinstance(m, PCIst)]
     parts: list[Part] = [_Values(measure) for _, measure in named]
@@ -102,7 +116,11 @@ def feature_table(
         _Facts(feature_set.quality, feature_set.evoked, feature_set.channels, random_state)
     )
     parts += [_Uncertainty(measure, random_state) for _, measure in uncertain]
-    outcomes = list(run_parts(sources, parts, loader, workers))
+    outcomes = []
+    for outcome in run_parts(sources, [*parts, *extra], loader, workers):
+        outcomes.append(replace(outcome, entries=outcome.entries[: len(parts)]))
+        if collect:
+            collect(outcome.entries[len(parts) :])
 
     kept = list(range(len(named)))
     if drop_unsupported:
@@ -124,7 +142,8 @@ def feature_table(
     unknown = [name for name in ("n_trials", "snr", "response_p") if frame[name].isna().all()]
     frame = frame.astype({"n_trials": "Int64", "n_channels": "Int64"}).drop(columns=unknown)
     features = [column for at in kept for column in columns[at]]
-    return FeatureTable(frame, features, setups, qualities, [o.content_hash for o in outcomes])
+    hashes = {s: o.content_hash for s, o in zip(sources, outcomes, strict=True) if o.content_hash}
+    return FeatureTable(frame, features, setups, qualities, hashes)
 
 
 def _supported(names: list[str], outcomes: list[Outcome]) -> list[int]:
@@ -170,3 +189,15 @@ def _row(
         "flags": " ".join(quality.flags) if quality else "",
         "message": " ".join(dict.fromkeys(messages)),
     }
+
+
+def says_simulated(table: pd.DataFrame) -> bool:
+    """Whether a cohort table has the column that `pciml simulate` writes."""
+    return "simulated" in table and bool(
+        table["simulated"].astype(str).str.casefold().eq("yes").any()
+    )
+
+
+def mark_simulated(table: pd.DataFrame, setups: list[dict[str, Any] | None]) -> pd.DataFrame:
+    marks = ["yes" if setup and setup["simulated"] else "" for setup in setups]
+    return table.assign(simulated=marks) if any(marks) and "simulated" not in table else table

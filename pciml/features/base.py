@@ -14,8 +14,15 @@ from sklearn.utils import Tags
 
 from pciml import io
 from pciml.errors import InputError, notify
-from pciml.measures import FLAT
-from pciml.quality import Recording, as_recording, as_sources, channel_names
+from pciml.quality import (
+    Quality,
+    QualityLimits,
+    Recording,
+    as_sources,
+    channel_names,
+    prepare,
+    quality_figures,
+)
 
 
 def _known_setup(channels: str | list[str]) -> str | list[str]:
@@ -35,7 +42,7 @@ class Measure(TransformerMixin, BaseEstimator):
     """Turns each recording into a row of named values. It learns nothing, so it leaks nothing.
 
     A subclass types its constructor's parameters, which is how they are checked, and gives
-    `_columns` and `_values`.
+    `column_names` and `_values`.
     """
 
     #: Raise this when the same input starts to give other numbers: it is part of the cache's key.
@@ -46,25 +53,27 @@ class Measure(TransformerMixin, BaseEstimator):
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Check the parameters; the recordings are not read."""
-        self._checked()
+        self.checked()
         return self
 
     def transform(self, X: Any) -> np.ndarray:
         """Recordings x features, from a list of MNE objects or paths, or from a 3-D array."""
-        checked, rows = self._checked(), []
+        checked, rows = self.checked(), []
         for number, source in enumerate(as_sources(X)):
+            is_path = isinstance(source, str | os.PathLike)
+            name = source if is_path else f"Recording {number}"
             try:
-                rows.append(checked._measure(checked._recording(source)))
+                recording = checked.prepare(source)
+                rows.append(checked.measure(recording))
+                checked._tell_doubts(recording, f"{name}: ")
             except InputError as error:
-                is_path = isinstance(source, str | os.PathLike)
                 if is_path and os.path.basename(source) in str(error):  # noqa: PTH119
                     raise
-                name = source if is_path else f"Recording {number}"
                 raise InputError(f"{name}: {error}", error.code) from None
         return np.array(rows)
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
-        return np.array(self._checked()._columns(), dtype=object)
+        return np.array(self.checked().column_names(), dtype=object)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -73,68 +82,95 @@ class Measure(TransformerMixin, BaseEstimator):
         tags.input_tags.three_d_array = True
         return tags
 
-    def _columns(self) -> list[str]:
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A pickle lacks the parameters that came after it.
+        super().__setstate__(vars(type(self)()) | state)
+
+    def _tell_doubts(self, recording: Recording, prefix: str) -> None:
+        """What a command would flag. An array has no unit, positions or trials to judge by."""
+        if recording.kind == "array":
+            return
+        limits = QualityLimits(**self.windows())
+        try:
+            figures = quality_figures(recording, limits, self.evoked, self.channels)
+        except InputError as error:
+            notify(f"{prefix}Its quality could not be checked. {error}")
+            return
+        for check in Quality(**figures, limits=limits).failed:
+            notify(f"{prefix}{check.finding} ({check.flag})")
+
+    def windows(self) -> dict[str, Any]:
+        """The baseline and response that the quality checks should use."""
+        keys = ("baseline_ms", "response_ms") if self.evoked else ()
+        return {key: getattr(self, key) for key in keys}
+
+    def column_names(self) -> list[str]:
         raise NotImplementedError
 
     def _values(self, recording: Recording) -> Sequence[float]:
         raise NotImplementedError
 
-    def _checked(self) -> Self:
+    def checked(self) -> Self:
         """A copy whose parameters have their declared types, or an error that lists the faults."""
         model = parameter_model(type(self), python_only=True)
         checked = io.validate_settings(model, self.get_params(), source=type(self).__name__)
         return type(self)(**dict(checked))
 
-    def _recording(self, source: Any) -> Recording:
-        timing = getattr(self, "sfreq", None), getattr(self, "tmin_ms", 0.0)
-        return as_recording(source, sfreq=timing[0], tmin_ms=timing[1])
+    def prepare(self, source: Any) -> Recording:
+        return prepare(
+            source, sfreq=getattr(self, "sfreq", None), tmin_ms=getattr(self, "tmin_ms", 0)
+        )
 
     def _open(self, source: Any) -> tuple[Self, Recording]:
         """What a public method starts from: checked parameters, and the prepared recording."""
-        checked = self._checked()
-        return checked, checked._prepare(checked._recording(source))
+        checked = self.checked()
+        return checked, checked.select(checked.prepare(source))
 
-    def _prepare(self, recording: Recording) -> Recording:
-        if self.channels is None:
-            return recording.finite()
-        picked = recording.pick(self.channels).finite()
-        if not self.evoked or picked.channel_type not in ("eeg", "unknown"):
-            return picked
-        referenced = picked.average_referenced()
-        if np.abs(referenced.data).max() <= FLAT * np.abs(picked.data).max():
-            raise InputError(
-                "The chosen channels are flat against their own average. Choose at least two "
-                "that differ.",
-                "flat",
+    def select(self, recording: Recording) -> Recording:
+        """The channels that this measure reads."""
+        if self.evoked:
+            return recording.reduced(self.channels) if self.channels else recording.finite()
+        if self.channels:
+            dead = set(map(str.casefold, recording.flat)) - set(
+                map(str.casefold, recording.channels)
             )
-        return referenced
+            names = channel_names(self.channels)
+            recording = recording.pick([n for n in names if n.casefold() not in dead] or names)
+        if (reference := set(recording.flat) & set(recording.channels)) and recording.channels[1:]:
+            notify(f"Flat channels were left out: {reference.pop()}.")
+            recording = recording.without(recording.flat)
+        return recording.finite()
 
-    def _measure(self, recording: Recording) -> np.ndarray:
-        values = np.asarray(self._values(self._prepare(recording)), dtype=float)
+    def measure(self, recording: Recording) -> np.ndarray:
+        values = np.asarray(self._values(self.select(recording)), dtype=float)
         if not np.isfinite(values).all():
-            names = np.array(self._columns())[~np.isfinite(values)]
+            names = np.array(self.column_names())[~np.isfinite(values)]
             raise InputError(
                 f"{', '.join(names)} has no finite value here. Look for flat or repeated channels.",
                 "not_finite",
             )
         return values
 
-    def _measure_grid(self, recording: Recording, grid: Mapping[str, Sequence]) -> np.ndarray:
-        """`_measure` for each combination in a grid: one axis a parameter, then the columns.
+    def measure_grid(self, recording: Recording, grid: Mapping[str, Sequence]) -> np.ndarray:
+        """`measure` for each combination in a grid: one axis a parameter, then the columns.
 
         A combination that this recording cannot support is NaN.
         """
-        width = len(self._with({name: choices[0] for name, choices in grid.items()})._columns())
+        width = len(
+            self.with_params({name: choices[0] for name, choices in grid.items()}).column_names()
+        )
         values = np.full((*map(len, grid.values()), width), np.nan)
         combinations = itertools.product(*grid.values())
         for row, combination in zip(values.reshape(-1, width), combinations, strict=True):
             try:
-                row[:] = self._with(dict(zip(grid, combination, strict=True)))._measure(recording)
+                row[:] = self.with_params(dict(zip(grid, combination, strict=True))).measure(
+                    recording
+                )
             except InputError:
                 continue
         return values
 
-    def _with(self, parameters: Mapping[str, Any]) -> Self:
+    def with_params(self, parameters: Mapping[str, Any]) -> Self:
         return clone(self).set_params(**parameters)
 
 

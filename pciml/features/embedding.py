@@ -74,7 +74,7 @@ class CrossEmbedding(Measure):
         recording, segments, sfreq = checked._segments(recording)
         return recording.channels, checked._embed(segments, sfreq)
 
-    def _columns(self) -> list[str]:
+    def column_names(self) -> list[str]:
         by_region = ("complexity", "directionality")
         return [
             *self.outputs,
@@ -139,4 +139,4 @@ class CrossEmbedding(Measure):
                     )
                 values[f"complexity_{region}"] = summary.complexity[rows].mean()
                 values[f"directionality_{region}"] = summary.directionality[rows].mean()
-        return [values[column] for column in self._columns()]
+        return [values[column] for column in self.column_names()]

@@ -48,7 +48,7 @@ def definition(measure: Measure) -> dict[str, Any]:
 
 def _table_columns(name: str, measure: Measure) -> list[str]:
     prefix = "" if MEASURES.get(name) is type(measure) else f"{name}_"
-    return [prefix + column for column in measure._checked()._columns()]
+    return [prefix + column for column in measure.checked().column_names()]
 
 
 class SetUnion(FeatureUnion):
@@ -68,7 +68,7 @@ class FeatureSet:
 
     @classmethod
     def of(cls, measure: Measure) -> Self:
-        return cls({definition(measure)["measure"]: measure._checked()}, QualityLimits())
+        return cls({definition(measure)["measure"]: measure.checked()}, QualityLimits())
 
     @property
     def evoked(self) -> bool:
@@ -103,7 +103,7 @@ class FeatureSet:
             used = [column in columns for column in self.columns(name)]
             if isinstance(measure, PCIst) and measure.bands and any(used):
                 bands = [band for band, use in zip(measure.bands, used, strict=True) if use]
-                measure = measure._with({"bands": bands})
+                measure = measure.with_params({"bands": bands})
             if any(used):
                 measures[name] = measure
         return type(self)(measures, self.quality)
@@ -170,8 +170,7 @@ def load_feature_set(
         measures[name] = kind(
             **dict(io.validate_settings(model, tables[name], source=f"{source} [{name}]"))
         )
-    evoked = [measure.get_params() for measure in measures.values() if measure.evoked]
-    windows = {key: each[key] for each in evoked[:1] for key in ("baseline_ms", "response_ms")}
+    windows = next((measure.windows() for measure in measures.values() if measure.evoked), {})
     quality = io.validate_settings(
         QualityLimits, windows | tables["quality"], source=f"{source} [quality]"
     )

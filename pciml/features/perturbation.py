@@ -74,15 +74,15 @@ class PCIst(Measure):
     def details(self, recording: Any) -> dict[str, PCIstResult]:
         """Each column's full result for one recording: components, SNR and contributions."""
         checked, recording = self._open(recording)
-        return dict(zip(checked._columns(), checked._results(recording), strict=True))
+        return dict(zip(checked.column_names(), checked._results(recording), strict=True))
 
     def uncertainty(self, recording: Any, *, random_state: int = 0) -> pd.DataFrame:
         """For single trials: each column's value, noise floor and 95 % interval for a repeat."""
         checked, recording = self._open(recording)
-        figures = checked._uncertainty(recording, random_state).reshape(
+        figures = checked.uncertainty_figures(recording, random_state).reshape(
             -1, len(UNCERTAINTY_ENDINGS)
         )
-        table = pd.DataFrame(figures, checked._columns(), list(UNCERTAINTY_ENDINGS))
+        table = pd.DataFrame(figures, checked.column_names(), list(UNCERTAINTY_ENDINGS))
         table.insert(0, "value", checked._values(recording))
         return table
 
@@ -92,10 +92,10 @@ class PCIst(Measure):
         trials, measure = checked._on_trials(recording)
         curve = trial_curve(trials, measure, random_state=random_state)
         index = pd.Index(curve.counts, name="n_trials")
-        spread = pd.DataFrame(curve.spread, index, checked._columns()).add_suffix("_sd")
-        return pd.DataFrame(curve.mean, index, checked._columns()).join(spread)
+        spread = pd.DataFrame(curve.spread, index, checked.column_names()).add_suffix("_sd")
+        return pd.DataFrame(curve.mean, index, checked.column_names()).join(spread)
 
-    def _uncertainty(self, recording: Recording, random_state: int) -> np.ndarray:
+    def uncertainty_figures(self, recording: Recording, random_state: int) -> np.ndarray:
         trials, measure = self._on_trials(recording)
         floor = noise_floor(trials, measure, random_state=random_state)
         low, high = repeat_interval(trials, measure, random_state=random_state)
@@ -111,12 +111,12 @@ class PCIst(Measure):
             )
         return recording.data, lambda mean: [r.value for r in self._of_average(recording, mean)]
 
-    def _columns(self) -> list[str]:
+    def column_names(self) -> list[str]:
         return [f"pcist_{band_name(band)}" for band in self.bands or ()] or ["pcist"]
 
     def _values(self, recording: Recording) -> list[float]:
         results = self._results(recording)
-        for column, result in zip(self._columns(), results, strict=True):
+        for column, result in zip(self.column_names(), results, strict=True):
             if result.reason:
                 notify(f"{column} is 0. {result.reason}")
         return [result.value for result in results]
@@ -145,7 +145,7 @@ class PCIst(Measure):
             sfreq = self.resample_hz
         return [measures.band_pass(data, sfreq, b) for b in self.bands or ()] or [data], times_ms
 
-    def _measure_grid(self, recording: Recording, grid: Mapping[str, Sequence]) -> np.ndarray:
+    def measure_grid(self, recording: Recording, grid: Mapping[str, Sequence]) -> np.ndarray:
         def choices(names: Sequence[str]) -> dict[str, Any]:
             return {name: grid.get(name, [getattr(self, name)]) for name in names}
 
@@ -156,8 +156,8 @@ class PCIst(Measure):
         values = np.full((*map(len, axes.values()), width), np.nan)
         for outer, variant in _combinations(filters):
             try:
-                measure = self._with(variant)
-                prepared = measure._prepare(recording)
+                measure = self.with_params(variant)
+                prepared = measure.select(recording)
                 _refuse_pulse(prepared)
                 filtered, times_ms = measure._filter(prepared, prepared.average)
             except InputError:
@@ -229,17 +229,17 @@ class PCIlz(Measure):
         checked, recording = self._open(recording)
         return checked._results(recording)
 
-    def _columns(self) -> list[str]:
+    def column_names(self) -> list[str]:
         return list(self.outputs)
 
-    def _recording(self, source: Any) -> Recording:
+    def prepare(self, source: Any) -> Recording:
         if isinstance(source, list | tuple | np.ndarray):
             raise InputError(
                 "PCI^LZ needs single trials with channel positions, which an array lacks. Give "
                 "MNE Epochs or a file of them, or use PCI^ST.",
                 "needs_trials",
             )
-        return super()._recording(source)
+        return super().prepare(source)
 
     def _results(self, recording: Recording) -> tuple[sources.SignificantSources, PCIlzResult]:
         _refuse_pulse(recording)

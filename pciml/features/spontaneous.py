@@ -19,7 +19,6 @@ from pciml.quality import (
     cut_segments,
     long_stretches,
     spread_channels,
-    without_flat_channels,
 )
 
 Diversity = Literal["lzc", "ace", "sce", "sumcov", "phasesync"]
@@ -79,7 +78,7 @@ class SignalDiversity(Measure):
         checked, recording = self._open(recording)
         return checked._by_segment(recording)
 
-    def _columns(self) -> list[str]:
+    def column_names(self) -> list[str]:
         return [name + ending for ending, _ in self._variants() for name in self.outputs]
 
     def _variants(self) -> list[tuple[str, Any]]:
@@ -108,10 +107,10 @@ class SignalDiversity(Measure):
                         row |= zip(names, result.per_channel, strict=True)
         check_passband(recording, self.bands or ())
         table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("start_ms")
-        return table[list(dict.fromkeys([*self._columns(), *table]))]
+        return table[list(dict.fromkeys([*self.column_names(), *table]))]
 
     def _values(self, recording: Recording) -> Sequence[float]:
-        return self._by_segment(recording)[self._columns()].mean(skipna=False).tolist()
+        return self._by_segment(recording)[self.column_names()].mean(skipna=False).tolist()
 
 
 class SpectralMarkers(Measure):
@@ -155,7 +154,7 @@ class SpectralMarkers(Measure):
             checked._stretches(recording), recording.sfreq, window_ms=checked.window_ms
         )
 
-    def _columns(self) -> list[str]:
+    def column_names(self) -> list[str]:
         ranges = self._ranges_by_column()
         return [
             column
@@ -172,7 +171,6 @@ class SpectralMarkers(Measure):
         }
 
     def _stretches(self, recording: Recording) -> list[np.ndarray]:
-        recording = without_flat_channels(recording)
         stretches = [data for _, data in long_stretches(recording, self.window_ms, "window_ms")]
         return list(compress(stretches, all_channels_vary(recording, stretches, "stretches")))
 

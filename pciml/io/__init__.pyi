@@ -1,10 +1,22 @@
 from .faults import some as some
-from .files import whole_file as whole_file, write_json as write_json, write_text as write_text
+from .files import (
+    make_folder as make_folder,
+    whole_file as whole_file,
+    write_json as write_json,
+    write_text as write_text,
+)
 from .inputs import (
     Inputs as Inputs,
     distinct_names as distinct_names,
     find_inputs as find_inputs,
     protect_inputs as protect_inputs,
+)
+from .options import (
+    Names as Names,
+    Paths as Paths,
+    Repeated as Repeated,
+    Seeded as Seeded,
+    option as option,
 )
 from .parameters import (
     Band as Band,
@@ -38,6 +50,7 @@ from .settings import (
     validate_settings as validate_settings,
 )
 from .tables.cohort import Cohort as Cohort, match_label as match_label, read_cohort as read_cohort
-from .tables.output import csv_text as csv_text, write_csv as write_csv
+from .tables.output import csv_text as csv_text, json_text as json_text, write_csv as write_csv
 from .tables.rows import TableOptions as TableOptions
 from .text import fold as fold
+from .versions import installed_versions as installed_versions

@@ -10,6 +10,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from pciml.errors import InputError
+
 SCRATCH_PREFIX = ".pciml-partial-"
 
 
@@ -63,3 +65,20 @@ def write_text(path: Path, text: str) -> None:
 def write_json(path: Path, content: Any) -> None:
     """Write strict JSON: a NaN is a fault of the caller, who should have put None."""
     write_text(path, json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False) + "\n")
+
+
+def make_folder(folder: Path, *, beside_model: bool = False) -> None:
+    """Before the long work, so that a folder that cannot be written costs nothing."""
+    if not beside_model and (folder / "model.json").exists():
+        raise InputError(
+            f"{folder} holds a training's results, which would be overwritten. Choose another "
+            "--out.",
+            "would_overwrite",
+        )
+    try:
+        with whole_file(folder / "probe"):
+            pass
+    except OSError as error:
+        raise InputError(
+            f"Cannot write in {folder} ({error.strerror}). Choose another --out.", "cannot_write"
+        ) from None

@@ -161,7 +161,7 @@ class TunedSVM(ClassifierMixin, BaseEstimator):
         measures = feature_set.measures
         parts = {name: GridPart(measures[name], grid) for name, grid in space.grids.items()}
         candidates = {
-            name: np.array([part(part.measure._recording(each)).values for each in sources])
+            name: np.array([part(part.measure.prepare(each)).values for each in sources])
             for name, part in parts.items()
         }
         fixed = [each.transform(sources) for name, each in measures.items() if name not in parts]

@@ -66,7 +66,9 @@ class Search:
     def tuned_features(self, feature_set: FeatureSet, trial: FrozenTrial) -> FeatureSet:
         """With a trial's parameters, and its tables in the order of the columns from `apply`."""
         parameters = self.space.parameters(trial.params)
-        tuned = {name: feature_set.measures[name]._with(each) for name, each in parameters.items()}
+        tuned = {
+            name: feature_set.measures[name].with_params(each) for name, each in parameters.items()
+        }
         fixed = {name: each for name, each in feature_set.measures.items() if name not in tuned}
         return replace(feature_set, measures=tuned | fixed)
 

@@ -125,7 +125,7 @@ def _grid(table: Mapping[str, Any], measure: Measure, place: str) -> dict[str, l
         checked = [io.validate_settings(model, {key: each}, source=place) for each in choices]
         values = [each.model_dump(mode="json")[key] for each in checked]
         grid[key] = [value for at, value in enumerate(values) if value not in values[:at]]
-        if len({len(measure._with({key: value})._columns()) for value in values}) > 1:
+        if len({len(measure.with_params({key: value}).column_names()) for value in values}) > 1:
             raise _error(place, f"Every choice of {key} must give as many columns as the others.")
     if (size := math.prod(map(len, grid.values()))) > MOST_CANDIDATES:
         raise _error(
@@ -169,11 +169,11 @@ class GridPart:
 
     def __call__(self, recording: Recording) -> Entry:
         with collect_notices():  # most concern candidates that nobody will use
-            values = np.ascontiguousarray(self.measure._measure_grid(recording, self.grid))
+            values = np.ascontiguousarray(self.measure.measure_grid(recording, self.grid))
         if not np.isnan(values).all():
             return Entry(values)
-        first = self.measure._with({key: choices[0] for key, choices in self.grid.items()})
-        return Entry(values, {"reason": attempt(lambda: Entry(first._measure(recording))).message})
+        first = self.measure.with_params({key: choices[0] for key, choices in self.grid.items()})
+        return Entry(values, {"reason": attempt(lambda: Entry(first.measure(recording))).message})
 
 
 def choice_text(choice: Any) -> str:

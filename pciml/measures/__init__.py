@@ -19,7 +19,7 @@ from pciml.measures.spectral import (
     spectrum,
 )
 from pciml.measures.state_transitions import PCIstResult, pcist, pcist_grid
-from pciml.measures.windows import check_times, tolerance_ms, window_slice
+from pciml.measures.windows import baseline_and_response, check_times, tolerance_ms, window_slice
 
 __all__ = [
     "ace",

@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist
 from pciml.errors import InputError
 from pciml.measures.checks import as_channels, choice, is_flat, number, whole
 from pciml.measures.recurrence import transition_curves
-from pciml.measures.windows import MIN_WINDOW_SAMPLES, check_times, slice_of
+from pciml.measures.windows import MIN_WINDOW_SAMPLES, baseline_and_response
 
 
 @dataclass(frozen=True, eq=False)
@@ -182,16 +182,8 @@ def _crop(
         raise InputError(
             f"The data are times x channels, {array.shape}. Transpose them.", "bad_shape"
         )
-    check_times(times_ms, array.shape[1])
+    baseline, response = baseline_and_response(times_ms, array.shape[1], baseline_ms, response_ms)
     times = np.array(times_ms, dtype=float)
-    baseline = slice_of(times, baseline_ms, "baseline_ms")
-    response = slice_of(times, response_ms, "response_ms")
-    if baseline.stop > response.start:
-        raise InputError(
-            f"The baseline must end ({baseline_ms[1]} ms) before the response starts "
-            f"({response_ms[0]} ms).",
-            "bad_window",
-        )
     delay = whole(embed_delay, "embed_delay", least=1)
     reach = (whole(embed_dim, "embed_dim", least=1) - 1) * delay
     start = baseline.start

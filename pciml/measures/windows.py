@@ -77,3 +77,20 @@ def slice_of(times: np.ndarray, window_ms: Sequence[float], name: str) -> slice:
             "window_too_short",
         )
     return slice(first, stop)
+
+
+def baseline_and_response(
+    times_ms: ArrayLike, n_samples: int, baseline_ms: Sequence[float], response_ms: Sequence[float]
+) -> tuple[slice, slice]:
+    """The samples of both windows, which must come in this order."""
+    check_times(times_ms, n_samples)
+    times = np.asarray(times_ms, dtype=float)
+    baseline = slice_of(times, baseline_ms, "baseline_ms")
+    response = slice_of(times, response_ms, "response_ms")
+    if baseline.stop > response.start:
+        raise InputError(
+            f"baseline_ms must end ({baseline_ms[1]} ms) before the response starts "
+            f"({response_ms[0]} ms).",
+            "bad_window",
+        )
+    return baseline, response

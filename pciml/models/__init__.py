@@ -1,15 +1,9 @@
 """The exported model: its file format, and its verdicts."""
 
-from pciml.models.doubts import FLAG_SENTENCES, of_model
-from pciml.models.export import (
-    algorithm_versions,
-    calibration_of,
-    cutoff_of,
-    guarded_features,
-    terms_of,
-)
+from pciml.models.doubts import FLAG_SENTENCES
+from pciml.models.export import export_model
 from pciml.models.model import Model, load_model
-from pciml.models.schema import ModelFile, Provenance, Term, Validation
-from pciml.models.verdicts import RESERVED, patient_keys
+from pciml.models.schema import ModelFile, Term
+from pciml.models.verdicts import patient_keys
 
 __all__ = ["Model", "load_model"]

@@ -40,7 +40,10 @@ def of_values(model: ModelFile, pooled: pd.DataFrame, score: pd.Series) -> dict[
 def of_recordings(model: ModelFile, measured: FeatureTable) -> dict[str, pd.Series]:
     frame, setup = measured.frame, model.setup
     assert setup is not None
-    unknown = [bool(each and not setup.has_filter(each)) for each in measured.setups]
+    unknown = [
+        bool(each and not setup.has_filter(each["highpass_hz"], each["lowpass_hz"]))
+        for each in measured.setups
+    ]
     found = {"filter_unknown": pd.Series(unknown, frame.index)}
     if setup.n_trials and {"snr", "n_trials"} <= set(frame):
         fewest, most = setup.n_trials

@@ -1,5 +1,6 @@
-"""From a fitted rule and its training data to the exported model."""
+"""From a validated procedure to the exported model."""
 
+import datetime
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -7,20 +8,76 @@ from typing import Any
 import numpy as np
 from scipy.special import logit
 
-from pciml import cleaning
+from pciml import cleaning, io
+from pciml.cohorts import digest
+from pciml.errors import notify
 from pciml.features import FeatureSet, PCIst
-from pciml.learning import Cases, HeldOut, Learner, Rule, Target, cutoff_ranges, overlap
-from pciml.models.schema import QUANTILES, Calibration, Cutoff, Term
+from pciml.learning import Cases, HeldOut, Learner, Rule, Validated, cutoff_ranges, overlap
+from pciml.models import doubts
+from pciml.models.schema import (
+    QUANTILES,
+    Calibration,
+    Cutoff,
+    ModelFile,
+    Provenance,
+    Term,
+    Validation,
+)
 from pciml.quality import Setup
 
 LOWER_DECILE = 0.1
 UNCLEAR_PROBABILITY = 0.6
 
 
-def terms_of(
-    rule: Rule, cases: Cases, target: Target, inputs: Sequence[tuple[str, str, bool]]
-) -> list[Term]:
-    """``inputs`` has, for each column of the cases, its name, level and whether it is measured."""
+def export_model(validated: Validated) -> ModelFile:
+    training, rule, cases = validated.training, validated.rule, validated.cases
+    terms, seen = _terms(validated), validated.setups.tolist()
+    features = setup = None
+    if validated.feature_set:
+        features, setup = _guarded_features(validated.feature_set, terms, seen)
+    recipe, cutoff = _shared_recipe(seen), _cutoff(rule, cases, validated.learner, terms)
+    model = ModelFile(
+        target=training.target,
+        aggregate=training.protocol.aggregate,
+        recipe=recipe,
+        features=features.content() if features else None,
+        setup=setup,
+        terms=terms,
+        intercept=rule.intercept,
+        cutoff_rule=validated.learner.cutoff,
+        cutoff=cutoff,
+        calibration=_calibration(rule, cases, validated.held_out, cutoff),
+        validation=Validation(
+            method=validated.method,
+            n_patients=validated.included["patients"],
+            patients_by_class=validated.included["patients_by_class"],
+            metrics=validated.estimates,
+        ),
+        provenance=Provenance(
+            date=datetime.date.today().isoformat(),
+            versions=io.installed_versions(),
+            algorithm_versions=algorithm_versions(features, recipe is not None),
+            training_data_hash=digest(cases.X.tolist(), cases.y.tolist()),
+            simulated=validated.measured.simulated,
+        ),
+    )
+    if doubts.of_model(model)["weak_model"]:
+        notify(f"{doubts.FLAG_SENTENCES['weak_model']} Its predictions will be flagged.")
+    return model
+
+
+def _shared_recipe(seen: Sequence[dict[str, Any]]) -> dict[str, Any] | None:
+    """The recipe that cleaned every recording, whether in this run or by `pciml clean`."""
+    if any(setup["recipe"] != seen[0]["recipe"] for setup in seen):
+        notify("The recordings were not all cleaned alike, so the model remembers no recipe.")
+        return None
+    return seen[0]["recipe"] if seen else None
+
+
+def _terms(validated: Validated) -> list[Term]:
+    rule, cases, target = validated.rule, validated.cases, validated.training.target
+    inputs = [(name, "", validated.feature_set is not None) for name in validated.columns]
+    inputs += [(name, level, False) for name, level in validated.training.clinical]
     groups = {"all": np.ones(len(cases.y), bool)}
     if not target.numeric:
         groups = dict(zip(target.names, (~cases.y, cases.y), strict=True))
@@ -43,7 +100,7 @@ def terms_of(
     ]
 
 
-def cutoff_of(rule: Rule, cases: Cases, learner: Learner, terms: Sequence[Term]) -> Cutoff | None:
+def _cutoff(rule: Rule, cases: Cases, learner: Learner, terms: Sequence[Term]) -> Cutoff | None:
     """None unless the model tells two classes apart by one feature."""
     if cases.numeric or len(terms) > 1 or not np.isfinite(rule.cutoff()):
         return None
@@ -59,7 +116,7 @@ def cutoff_of(rule: Rule, cases: Cases, learner: Learner, terms: Sequence[Term])
     )
 
 
-def calibration_of(
+def _calibration(
     rule: Rule, cases: Cases, held_out: HeldOut, cutoff: Cutoff | None
 ) -> Calibration | None:
     """With the grey zone as scores: the cut-off's, or else where held-out classes overlap."""
@@ -81,7 +138,7 @@ def algorithm_versions(features: FeatureSet | None, cleaned: bool) -> dict[str, 
     return versions | ({"cleaning": cleaning.ALGORITHM_VERSION} if cleaned else {})
 
 
-def guarded_features(
+def _guarded_features(
     feature_set: FeatureSet, terms: Sequence[Term], seen: Sequence[dict[str, Any]]
 ) -> tuple[FeatureSet, Setup]:
     """The measures that the terms need, and the set-up of the recordings that were ``seen``."""

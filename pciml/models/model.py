@@ -17,7 +17,6 @@ from pciml.io import Inputs, find_inputs, write_json
 from pciml.models.export import algorithm_versions
 from pciml.models.schema import FORMAT_VERSION, ModelFile
 from pciml.models.verdicts import verdicts
-from pciml.workers import SERIAL, Workers
 
 MOST_BYTES = 20_000_000
 
@@ -43,8 +42,8 @@ class Model:
         The prediction is empty where the model cannot tell, and `status` says why. ``condition``
         and ``unit`` are those of `read_recording`.
         """
-        return self._assess(
-            self._inputs(recordings), Loader(condition, unit), uncertainty=uncertainty
+        return self.assess(
+            self.find_inputs(recordings), Loader(condition, unit), uncertainty=uncertainty
         )[0]
 
     def save(self, path: str | os.PathLike) -> None:
@@ -52,15 +51,15 @@ class Model:
         write_json(Path(path), content | {"checksum": digest(_canonical(content))})
 
     @cached_property
-    def _features(self) -> FeatureSet | None:
+    def feature_set(self) -> FeatureSet | None:
         return load_feature_set(self.content.features) if self.content.features else None
 
-    def _inputs(
+    def find_inputs(
         self, recordings: Any, options: io.TableOptions | None = None, also: tuple[str, ...] = ()
     ) -> Inputs:
         if isinstance(recordings, pd.DataFrame):
             table = recordings.reset_index(drop=True)
-            measure = self._features and "file" in table
+            measure = self.feature_set and "file" in table
             return Inputs(
                 table, [Path(str(file)).absolute() for file in table["file"]] if measure else [], []
             )
@@ -68,7 +67,7 @@ class Model:
         return find_inputs(
             recordings,
             options=options,
-            need_files=bool(self._features),
+            need_files=bool(self.feature_set),
             required=[*(term.column for term in given), *also],
             numeric=[term.column for term in given if term.level is None],
         )
@@ -89,15 +88,11 @@ class Model:
             )
         return replace(loader, recipe=recipe or loader.recipe, setup=self.content.setup)
 
-    def _assess(
-        self,
-        inputs: Inputs,
-        loader: Loader,
-        *,
-        workers: Workers = SERIAL,
-        uncertainty: bool = False,
+    def assess(
+        self, inputs: Inputs, loader: Loader, **options: Any
     ) -> tuple[pd.DataFrame, FeatureTable | None]:
-        measuring = self._features if inputs.sources else None
+        """The verdicts, and what was measured for them. ``options`` go to `feature_table`."""
+        measuring = self.feature_set if inputs.sources else None
         needed = {term.column for term in self.content.terms if not (term.measured and measuring)}
         if missing := sorted(needed - set(inputs.table)):
             raise InputError(
@@ -108,12 +103,7 @@ class Model:
         if measuring is None:
             return verdicts(self.content, inputs.table, None, False), None
         table = feature_table(
-            inputs.sources,
-            measuring,
-            self._loader(loader),
-            workers=workers,
-            uncertainty=uncertainty,
-            drop_unsupported=False,
+            inputs.sources, measuring, self._loader(loader), drop_unsupported=False, **options
         )
         now = algorithm_versions(measuring, self.content.recipe is not None)
         outdated = now != self.content.provenance.algorithm_versions
@@ -145,7 +135,7 @@ def load_model(path: str | os.PathLike) -> Model:
     checksum = content.pop("checksum", None)
     try:
         model = Model(io.validate_settings(ModelFile, content, source="its content"))
-        model._features  # noqa: B018  (checks them)
+        model.feature_set  # noqa: B018  (checks them)
     except InputError as error:
         raise InputError(f"{path} is damaged; {error} {remedy}", "bad_model") from None
     if checksum != digest(_canonical(content)):

@@ -11,11 +11,6 @@ from pciml.models import doubts
 from pciml.models.schema import ModelFile
 from pciml.quality import QUALITY_FLAGS
 
-#: What a table of verdicts calls its own columns, so no input may.
-RESERVED = (
-    "subject", "file", "prediction", "probability", "score", "observed", "status", "flags",
-    "message", "simulated",
-)  # fmt: skip
 INCOMPLETE = (
     "Another recording of this patient could not be used, and might have scored higher. Repeat "
     "that one, or leave it out to judge by the rest."

@@ -7,21 +7,14 @@ from pciml.quality.checks import (
     check_quality,
     quality_figures,
 )
-from pciml.quality.recording import (
-    Recording,
-    as_recording,
-    as_sources,
-    channel_names,
-    from_mne,
-    listing,
-)
+from pciml.quality.preparing import as_sources, from_mne, prepare
+from pciml.quality.recording import Recording, channel_names, listing
 from pciml.quality.segments import (
     Lobe,
     all_channels_vary,
     cut_segments,
     long_stretches,
     spread_channels,
-    without_flat_channels,
 )
 from pciml.quality.setup import Setup, describe
 from pciml.quality.uncertainty import (

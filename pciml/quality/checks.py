@@ -9,7 +9,8 @@ from pydantic import Field
 from pciml import io
 from pciml.io import NotNegative, Window
 from pciml.measures import window_slice
-from pciml.quality.recording import Recording, as_recording
+from pciml.quality.preparing import prepare
+from pciml.quality.recording import Recording
 from pciml.quality.uncertainty import MIN_TRIALS, response_p, response_snr
 
 QUALITY_FLAGS = (
@@ -95,12 +96,16 @@ class Quality:
         ]
 
     @property
+    def failed(self) -> list[Check]:
+        return [check for check in self.checks if check.passed is False]
+
+    @property
     def flags(self) -> list[str]:
-        return [check.flag for check in self.checks if check.passed is False]
+        return [check.flag for check in self.failed]
 
     @property
     def messages(self) -> list[str]:
-        found = [check.finding for check in self.checks if check.passed is False]
+        found = [check.finding for check in self.failed]
         if unchecked := [check.name for check in self.checks if check.passed is None]:
             found.append(
                 f"Not checked, for want of single trials: {', '.join(unchecked)}, noise floor."
@@ -119,9 +124,15 @@ def _check(
 
 
 def quality_figures(
-    recording: Recording, limits: QualityLimits, evoked: bool, random_state: int
+    recording: Recording,
+    limits: QualityLimits,
+    evoked: bool,
+    channels: Any = None,
+    random_state: int = 0,
 ) -> dict[str, Any]:
     """The fields of `Quality` that come from the data."""
+    if evoked:  # the rest of the cap has no bearing on a reduced set-up
+        recording = recording.reduced(channels) if channels else recording.finite()
     windows: dict[str, Any] = {"baseline_ms": limits.baseline_ms, "response_ms": limits.response_ms}
     offset = snr = p = None
     if evoked and recording.kind != "continuous":
@@ -147,5 +158,5 @@ def check_quality(
 ) -> Quality:
     """Trials, channels, SNR and the test for any response, of a path or an MNE object."""
     limits = limits or QualityLimits()
-    figures = quality_figures(as_recording(recording), limits, True, random_state)
+    figures = quality_figures(prepare(recording), limits, True, random_state=random_state)
     return Quality(**figures, limits=limits)

@@ -1,8 +1,7 @@
-"""The one place where files, MNE objects and arrays become what the measures take."""
+"""A recording as the measures and the checks take it."""
 
-import os
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal, Self
 
@@ -11,8 +10,8 @@ import numpy as np
 
 from pciml import io, measures
 from pciml.errors import InputError, suggest
-from pciml.io import SETUPS, is_gap
-from pciml.measures import as_floats, tolerance_ms
+from pciml.io import SETUPS
+from pciml.measures import tolerance_ms
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +20,8 @@ class Recording:
 
     ``data`` is in volts: channels x times, or trials x channels x times for the kind "epochs".
     A bare array may be an average or continuous. ``breaks_ms`` lists the joins and bad spans.
+    ``flat`` names the channels that never vary; all but a possible reference have been left out.
+    ``cleaning`` is the mark of `pciml.cleaning`, if that made the recording.
     """
 
     kind: Literal["continuous", "epochs", "average", "array"]
@@ -35,7 +36,8 @@ class Recording:
     n_trials: int | None = None
     n_bad_channels: int = 0
     simulated: bool = False
-    recipe: dict[str, Any] | None = None
+    flat: tuple[str, ...] = ()
+    cleaning: dict[str, Any] = field(default_factory=dict)
 
     @cached_property
     def average(self) -> np.ndarray:
@@ -80,14 +82,32 @@ class Recording:
         found = self._own_names(channel_names(channels))
         if missing := self.lacks(list(found)):
             raise InputError(
-                f"{len(missing)} of the {len(found)} channels needed are missing or marked bad "
-                f"({listing(missing)}); the recording has {len(self.channels)} "
+                f"{len(missing)} of the {len(found)} channels needed are missing, flat or "
+                f"marked bad ({listing(missing)}); the recording has {len(self.channels)} "
                 f"({listing(self.channels)}).",
                 "missing_channels",
             )
         rows = [row for row, name in enumerate(self.channels) if name in found.values()]
         names = tuple(self.channels[row] for row in rows)
         return replace(self, data=self.data[..., rows, :], channels=names)
+
+    def without(self, names: Sequence[str]) -> Self:
+        kept = [name for name in self.channels if name not in names]
+        return self if len(kept) == len(self.channels) else self.pick(kept)
+
+    def reduced(self, channels: str | Sequence[str]) -> Self:
+        """The named channels of a response; on the scalp, against their own average."""
+        picked = replace(self.pick(channels).finite(), n_bad_channels=0)
+        if picked.channel_type not in ("eeg", "unknown"):
+            return picked
+        referenced = picked.average_referenced()
+        if np.abs(referenced.data).max() <= measures.FLAT * np.abs(picked.data).max():
+            raise InputError(
+                "The chosen channels are flat against their own average. Choose at least two "
+                "that differ.",
+                "flat",
+            )
+        return referenced
 
     def finite(self) -> Self:
         """Itself, or an error if a sample outside the bad spans is NaN or infinite."""
@@ -168,91 +188,3 @@ def channel_names(channels: str | Sequence[str]) -> list[str]:
             "bad_settings",
         )
     return list(SETUPS[channels])
-
-
-def from_mne(inst: Any) -> Recording:
-    """From an MNE object that `pciml.io` has standardised."""
-    info, kind = inst.info, io.recording_kind(inst)
-    channels = io.measured_channels(info)
-    if not channels:
-        raise InputError(
-            "There is no good EEG channel. Check the channels' types and which are marked bad.",
-            "no_channels",
-        )
-    if kind == "epochs" and not len(inst):
-        raise InputError("Every trial has been dropped. Keep some, or clean anew.", "no_trials")
-    breaks = []
-    if kind == "continuous":
-        notes = inst.annotations
-        for onset, duration, text in zip(
-            notes.onset, notes.duration, notes.description, strict=True
-        ):
-            if is_gap(text):
-                start_ms = (onset - inst.first_time) * 1000
-                breaks.append((start_ms, start_ms + duration * 1000))
-    n_trials = len(inst) if kind == "epochs" else None
-    if kind == "average" and inst.nave > 1:  # 1 is what MNE puts where a file does not say
-        n_trials = int(inst.nave)
-    types = sorted(set(info.get_channel_types(channels)))
-    bad_types = info.get_channel_types(info["bads"]) if info["bads"] else []
-    return Recording(
-        kind=kind,
-        data=inst.get_data(picks=[inst.ch_names.index(name) for name in channels]),
-        times_ms=inst.times * 1000,
-        sfreq=float(info["sfreq"]),
-        channels=tuple(channels),
-        channel_type="+".join(types),
-        info=info,
-        passband_hz=(float(info["highpass"]), float(info["lowpass"])),
-        breaks_ms=tuple(breaks),
-        n_trials=n_trials,
-        n_bad_channels=sum(each in types for each in bad_types),
-        simulated=io.is_simulated(inst),
-    )
-
-
-def as_recording(
-    source: Any, *, sfreq: float | None = None, tmin_ms: float | None = None
-) -> Recording:
-    """From a path, an MNE object, or an array of channels x times with its timing."""
-    if isinstance(source, Recording):
-        return source
-    if isinstance(source, str | os.PathLike):
-        return from_mne(io.read_recording(os.fspath(source)))
-    if isinstance(source, mne.io.BaseRaw | mne.BaseEpochs | mne.Evoked):
-        return from_mne(io.standardize(source))
-    data = as_floats(source) if isinstance(source, list | tuple | np.ndarray) else np.empty(())
-    if data.ndim != 2:
-        shape = f" of shape {data.shape}" if data.ndim else ""
-        raise InputError(
-            "A recording is a path, an MNE Raw, Epochs or Evoked, or an array of channels x "
-            f"times; got {type(source).__name__}{shape}.",
-            "bad_shape",
-        )
-    if sfreq is None or tmin_ms is None:
-        raise InputError(
-            "An array does not know its timing. Give the transformer sfreq and, for a response, "
-            "tmin_ms: the time of the first sample.",
-            "no_timing",
-        )
-    times_ms = tmin_ms + np.arange(data.shape[1]) * 1000 / sfreq
-    names = tuple(str(number) for number in range(1, len(data) + 1))
-    return Recording("array", data, times_ms, sfreq, names)
-
-
-def as_sources(X: Any) -> list[Any]:
-    """The items of a list of recordings, or of an array of recordings x channels x times."""
-    single = isinstance(X, str | os.PathLike | mne.io.BaseRaw | mne.BaseEpochs | mne.Evoked)
-    if single or isinstance(X, Mapping) or not hasattr(X, "__iter__"):
-        raise InputError("Give a list of recordings; put a single one in a list.", "bad_shape")
-    if getattr(X, "ndim", None) == 2:  # a table, which may only be one column of paths
-        X = np.asarray(X)[:, 0] if X.shape[1] == 1 else np.asarray(X)
-    if isinstance(X, np.ndarray) and X.ndim != (3 if X.dtype.kind in "fiubc" else 1):
-        raise InputError(
-            "Give one column of recordings, or an array of recordings x channels x times, not "
-            f"one of shape {X.shape}.",
-            "bad_shape",
-        )
-    if not (sources := list(X)):
-        raise InputError("The list of recordings is empty.", "bad_shape")
-    return sources

@@ -35,7 +35,6 @@ def lobes(recording: Recording) -> np.ndarray:
 
 def spread_channels(recording: Recording, n_channels: int | None, lobe: Lobe | None) -> Recording:
     """At most ``n_channels``: k-medoids of their positions, or else evenly through their order."""
-    recording = without_flat_channels(recording)
     names = np.array(recording.channels)
     if lobe:
         names = names[lobes(recording) == lobe]
@@ -56,28 +55,13 @@ def spread_channels(recording: Recording, n_channels: int | None, lobe: Lobe | N
     return recording.pick(picked.tolist())
 
 
-def without_flat_channels(recording: Recording) -> Recording:
-    """A dead electrode, or the reference, must neither be measured nor fail the recording."""
-    stretches = recording.stretches()
-    if not stretches:
-        raise InputError(
-            "The whole recording is marked as bad. Check its annotations.", "too_short"
-        )
-    flat = np.all([is_flat(data) for _, data in stretches], axis=0)
-    if flat.all():
-        raise InputError("The data are flat: no channel varies. Check the recording.", "flat")
-    if not flat.any():
-        return recording
-    names = np.array(recording.channels)
-    notify(f"Flat channels were left out: {listing(names[flat].tolist())}.")
-    return recording.pick(names[~flat].tolist())
-
-
 def all_channels_vary(recording: Recording, pieces: Sequence[np.ndarray], what: str) -> list[bool]:
     """Which pieces, each channels x times, to keep. A drop-out must not pass for low complexity."""
     flat = np.array([is_flat(piece) for piece in pieces])
     kept = [not row.any() for row in flat]
     names = listing(np.array(recording.channels)[flat.any(axis=0)].tolist())
+    if flat.all():
+        raise InputError("The data are flat: no channel varies. Check the recording.", "flat")
     if not any(kept):
         raise InputError(
             f"In each of the {what}, a channel is flat ({names}). Mark these channels as bad.",
@@ -92,7 +76,10 @@ def long_stretches(
     recording: Recording, least_ms: float, option: str
 ) -> list[tuple[float, np.ndarray]]:
     """The unbroken stretches that last at least so long, or an error that names the option."""
-    stretches = recording.stretches()
+    if not (stretches := recording.stretches()):
+        raise InputError(
+            "The whole recording is marked as bad. Check its annotations.", "too_short"
+        )
     least = round(least_ms * recording.sfreq / 1000)
     if least < FEWEST_SAMPLES:
         raise InputError(
@@ -102,7 +89,7 @@ def long_stretches(
         )
     if long := [(start, data) for start, data in stretches if data.shape[1] >= least]:
         return long
-    longest = max((data.shape[1] for _, data in stretches), default=0) * 1000 / recording.sfreq
+    longest = max((data.shape[1] for _, data in stretches)) * 1000 / recording.sfreq
     raise InputError(
         f"The recording is too short: its longest stretch without a join or a bad span lasts "
         f"{longest:g} ms, and {option} is {least_ms:g}. Record for longer, or lower {option}.",

@@ -26,7 +26,7 @@ Range = tuple[float, float]
 
 def describe(recording: Recording) -> dict[str, Any]:
     """One recording's set-up, as plain values."""
-    highpass, lowpass = recording.passband_hz
+    highpass, lowpass = _stated_filter(recording)
     continuous = recording.kind == "continuous"
     return {
         "channels": list(recording.channels),
@@ -34,13 +34,17 @@ def describe(recording: Recording) -> dict[str, Any]:
         "reference": _reference(recording),
         "sfreq": recording.sfreq,
         "highpass_hz": highpass,
-        "lowpass_hz": min(lowpass, recording.sfreq / 2),
-        "bandwidth_hz": _bandwidth_hz(recording),
+        "lowpass_hz": lowpass,
+        "bandwidth_hz": _bandwidth_hz(*_spectrum(recording)),
         "span_ms": None if continuous else recording.times_ms[[0, -1]].tolist(),
         "n_trials": recording.n_trials,
         "simulated": recording.simulated,
-        "recipe": recording.recipe,
+        "recipe": recording.cleaning.get("recipe"),
     }
+
+
+def _stated_filter(recording: Recording) -> Range:
+    return recording.passband_hz[0], min(recording.passband_hz[1], recording.sfreq / 2)
 
 
 def _excerpt(recording: Recording) -> np.ndarray:
@@ -55,9 +59,8 @@ def _spectrum(recording: Recording) -> tuple[np.ndarray, np.ndarray]:
     return freqs, power.sum(axis=0)
 
 
-def _bandwidth_hz(recording: Recording) -> float:
+def _bandwidth_hz(freqs: np.ndarray, power: np.ndarray) -> float:
     """Where the data's power ends, whatever the header says."""
-    freqs, power = _spectrum(recording)
     return float(freqs[np.flatnonzero(power >= BANDWIDTH_FLOOR * power.max())[-1]])
 
 
@@ -185,29 +188,26 @@ class Setup(io.Settings):
         notify(f"Resampled from {recording.sfreq:g} to {lower[-1]:g} Hz, as in training.")
         return recording.resampled(lower[-1])
 
-    def has_filter(self, described: dict[str, Any]) -> bool:
+    def has_filter(self, highpass_hz: float, lowpass_hz: float) -> bool:
         """Whether a recording's header states the training recordings' filter."""
-        return _within(described["highpass_hz"], self.highpass_hz) and _within(
-            described["lowpass_hz"], self.lowpass_hz
-        )
+        return _within(highpass_hz, self.highpass_hz) and _within(lowpass_hz, self.lowpass_hz)
 
     def _check_filter(self, recording: Recording) -> None:
         """None is applied: the training recordings' filter cannot be rebuilt from a header."""
-        found = describe(recording)
-        highpass, lowpass = found["highpass_hz"], found["lowpass_hz"]
+        highpass, lowpass = _stated_filter(recording)
         trained = f"a high-pass of {_span(self.highpass_hz)} Hz and a low-pass of "
         trained += f"{_span(self.lowpass_hz)} Hz"
         if highpass > 0 or lowpass < recording.sfreq / 2 * (1 - RATE_TOLERANCE):
-            if not self.has_filter(found):
+            if not self.has_filter(highpass, lowpass):
                 raise _mismatch(trained, f"was filtered to {highpass:g}-{lowpass:g} Hz")
             return
         freqs, power = _spectrum(recording)
         if power[freqs > 1.5 * self.lowpass_hz[1]].sum() > STOP_BAND_SHARE * power.sum():
             raise _mismatch(trained, "states no filter and has activity well above that low-pass")
-        if found["bandwidth_hz"] < NARROWEST_SHARE * self.bandwidth_hz[0]:
+        if (bandwidth := _bandwidth_hz(freqs, power)) < NARROWEST_SHARE * self.bandwidth_hz[0]:
             raise _mismatch(
                 f"activity up to {self.bandwidth_hz[0]:.0f} Hz or more",
-                f"states no filter and has next to none above {found['bandwidth_hz']:.0f} Hz",
+                f"states no filter and has next to none above {bandwidth:.0f} Hz",
             )
 
     def _match_span(self, recording: Recording) -> Recording:

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 from pciml.errors import InputError
-from pciml.measures import FLAT, as_channels, as_floats, check_times, is_flat, whole, window_slice
+from pciml.measures import FLAT, as_channels, as_floats, baseline_and_response, is_flat, whole
 
 Measure = Callable[[np.ndarray], ArrayLike]
 
@@ -45,7 +45,7 @@ def response_snr(
 ) -> float:
     """The response's RMS over the baseline's, both about each channel's baseline mean."""
     data = as_channels(average)
-    baseline, response = _windows(times_ms, data.shape[1], baseline_ms, response_ms)
+    baseline, response = baseline_and_response(times_ms, data.shape[1], baseline_ms, response_ms)
     if is_flat(data[:, baseline]).all():
         raise InputError("The baseline is flat: no channel varies. Check the recording.", "flat")
     data = data - data[:, baseline].mean(axis=1, keepdims=True)
@@ -68,7 +68,7 @@ def response_p(
     1 / (n_flips + 1).
     """
     data = _as_trials(trials)
-    baseline, response = _windows(times_ms, data.shape[2], baseline_ms, response_ms)
+    baseline, response = baseline_and_response(times_ms, data.shape[2], baseline_ms, response_ms)
     signs = _signs(whole(n_flips, "n_flips", least=19), len(data), random_state)
     responses = _without_drift(data, baseline, response)
     rows = _evened(responses, size=np.abs(data[:, :, response.start]).max(axis=0))
@@ -149,17 +149,6 @@ def _as_trials(trials: ArrayLike) -> np.ndarray:
             "identical_trials",
         )
     return data
-
-
-def _windows(
-    times_ms: ArrayLike, n_samples: int, baseline_ms: Sequence[float], response_ms: Sequence[float]
-) -> tuple[slice, slice]:
-    check_times(times_ms, n_samples)
-    baseline = window_slice(times_ms, baseline_ms, "baseline_ms")
-    response = window_slice(times_ms, response_ms, "response_ms")
-    if baseline.stop > response.start:
-        raise InputError("baseline_ms must end before response_ms starts.", "bad_window")
-    return baseline, response
 
 
 def _without_drift(data: np.ndarray, baseline: slice, response: slice) -> np.ndarray:

@@ -1,6 +1,6 @@
 from .cleaning import cleaning_page as cleaning_page
 from .comparison import comparison_page as comparison_page
-from .patient import patient_page as patient_page
+from .patient import draw_patient as draw_patient, patient_page as patient_page
 from .plots import (
     plot_cross_embedding as plot_cross_embedding,
     plot_diversity as plot_diversity,
@@ -10,7 +10,7 @@ from .plots import (
     plot_spectrum as plot_spectrum,
     plot_trial_curve as plot_trial_curve,
 )
-from .recording import recording_page as recording_page
+from .recording import draw_recording as draw_recording, recording_page as recording_page
 from .tracking import track as track
 from .training import evaluation_page as evaluation_page, training_page as training_page
 from .words import headline as headline

@@ -32,7 +32,9 @@ def tidy(axes: Axes) -> Axes:
     return axes
 
 
-def data_uri(figure: Figure) -> str:
+def data_uri(figure: Figure | str) -> str:
+    if isinstance(figure, str):  # drawn already, where the recording was loaded
+        return figure
     image = io.BytesIO()
     figure.savefig(image, format="png", dpi=130, metadata={"Software": None})
     return "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()

@@ -14,7 +14,7 @@ from pciml.features import FeatureSet, PCIst
 from pciml.models import FLAG_SENTENCES, ModelFile, Term
 from pciml.quality import Quality, Recording
 from pciml.reporting import words
-from pciml.reporting.page import BLUE, GREY, ORANGE, new_figure, plain, render, tidy
+from pciml.reporting.page import BLUE, GREY, ORANGE, data_uri, new_figure, plain, render, tidy
 from pciml.reporting.plots import MICROVOLT, WIDTH, draw_response, draw_trial_curve
 from pciml.reporting.recording import named_trial_curve
 
@@ -23,23 +23,20 @@ MOST_PANELS = 6
 
 def patient_page(
     model: ModelFile,
+    predictive: Mapping[str, Any] | None,
     code: str,
     rows: pd.DataFrame,
     qualities: Sequence[Quality | None],
-    recordings: Sequence[Recording | None],
-    features: FeatureSet | None,
-    predictive: Mapping[str, Any] | None,
+    drawn: Sequence[Mapping[str, Any]],
 ) -> str:
     """``rows`` are the patient's predictions; those with one `verdict` were scored together."""
     rows = rows.reset_index(drop=True)
     verdicts = []
     for _, together in rows.groupby("verdict", sort=False):
-        shown = []
-        for at in together.index:
-            recording, picture = recordings[at], None
-            if recording and features and features.evoked and recording.kind != "continuous":
-                picture = _plot_response(recording, features)
-            shown.append(_recording(model, rows.loc[at], qualities[at]) | {"picture": picture})
+        shown = [
+            _recording(model, rows.loc[at], qualities[at]) | {"picture": drawn[at].get("picture")}
+            for at in together.index
+        ]
         verdicts.append(_verdict(model, together) | {"recordings": shown})
     return render(
         "patient.html",
@@ -164,7 +161,10 @@ def _recording(model: ModelFile, row: pd.Series, quality: Quality | None) -> dic
     }
 
 
-def _plot_response(recording: Recording, features: FeatureSet) -> tuple[Figure, str]:
+def draw_patient(features: FeatureSet, recording: Recording) -> dict[str, Any]:
+    """All of the page that needs the recording itself."""
+    if not features.evoked or recording.kind == "continuous":
+        return {}
     curves = []
     for name, measure in features.measures.items():
         if isinstance(measure, PCIst):
@@ -174,10 +174,11 @@ def _plot_response(recording: Recording, features: FeatureSet) -> tuple[Figure, 
     panels = figure.subplots(1, 2, width_ratios=[3, 2]) if curves else [figure.subplots()]
     windows = limits.baseline_ms, limits.response_ms
     draw_response(panels[0], 1e6 * recording.average, recording.times_ms, MICROVOLT, *windows)
-    if not curves:
-        return figure, "The response on every channel."
-    draw_trial_curve(panels[1], pd.concat(curves, axis=1))
-    return figure, (
-        "The response on every channel, and PCI-ST in subsets of the trials: a curve that still "
-        "rises means that more pulses would help."
-    )
+    caption = "The response on every channel."
+    if curves:
+        draw_trial_curve(panels[1], pd.concat(curves, axis=1))
+        caption = (
+            "The response on every channel, and PCI-ST in subsets of the trials: a curve that "
+            "still rises means that more pulses would help."
+        )
+    return {"picture": (data_uri(figure), caption)}

@@ -21,7 +21,7 @@ from pciml.measures import (
     check_times,
     whole,
 )
-from pciml.quality import as_recording
+from pciml.quality import prepare
 from pciml.reporting.page import BLUE, COLOURS, GREY, ORANGE, new_figure, plain, tidy
 
 WIDTH = 8.4
@@ -47,7 +47,7 @@ def plot_response(
     elif isinstance(response, list | np.ndarray):
         raise InputError("An array does not know its timing. Give times_ms too.", "no_timing")
     else:
-        recording = as_recording(response)
+        recording = prepare(response)
         data, times, unit = 1e6 * recording.average, recording.times_ms, MICROVOLT
     figure = new_figure(WIDTH, 2.6)
     draw_response(figure.subplots(), data, times, unit, baseline_ms, response_ms)

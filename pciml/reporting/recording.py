@@ -18,7 +18,7 @@ from pciml.features import (
 )
 from pciml.quality import Quality, Recording
 from pciml.reporting import plots, words
-from pciml.reporting.page import render
+from pciml.reporting.page import data_uri, render
 
 Pictures = Iterator[tuple[Figure, str]]
 
@@ -32,36 +32,41 @@ HEADINGS = {
 }
 
 
+def draw_recording(feature_set: FeatureSet, recording: Recording) -> dict[str, Any]:
+    """All of the page that needs the recording itself."""
+    evoked = [measure for measure in feature_set.measures.values() if measure.evoked]
+    sections = [_section("Response", _response(recording, measure)) for measure in evoked[:1]]
+    for table, measure in feature_set.measures.items():
+        columns = feature_set.columns(table)
+        own = columns == measure.column_names()
+        heading = HEADINGS[type(measure)] + ("" if own else f": {table}")
+        sections.append(_section(heading, _pictures(recording, measure, columns)))
+    sections = [section for section in sections if section["pictures"] or section["reason"]]
+    return {"description": _description(recording), "sections": sections}
+
+
 def recording_page(
-    recording: Recording,
+    drawn: Mapping[str, Any],
     feature_set: FeatureSet,
-    *,
     name: str,
     row: Mapping[str, Any],
     quality: Quality | None,
 ) -> str:
     """``row`` is the recording's row of the feature table."""
     known = {key: value for key, value in row.items() if pd.notna(value)}
-    evoked = [measure for measure in feature_set.measures.values() if measure.evoked]
-    sections = [_section("Response", _response(recording, measure)) for measure in evoked[:1]]
-    for table, measure in feature_set.measures.items():
-        columns = feature_set.columns(table)
-        heading = HEADINGS[type(measure)] + ("" if columns == measure._columns() else f": {table}")
-        sections.append(_section(heading, _pictures(recording, measure, columns)))
     columns = [column for table in feature_set.measures for column in feature_set.columns(table)]
     values = [_value(column, known) for column in columns if column in row]
     return render(
         "recording.html",
         title=name,
-        simulated=recording.simulated or known.get("simulated") == "yes",
-        description=_description(recording),
+        simulated=known.get("simulated") == "yes",
         status=known.get("status", "ok"),
         flags=known.get("flags", "").split(),
         message=known.get("message", ""),
         values=values,
         uncertain=any(value["floor"] for value in values),
         checks=quality.checks if quality else [],
-        sections=[section for section in sections if section["pictures"] or section["reason"]],
+        **drawn,
     )
 
 
@@ -91,16 +96,15 @@ def _section(heading: str, pictures: Pictures) -> dict[str, Any]:
     drawn, reason = [], None
     with collect_notices():  # the row's message has them already
         try:
-            for picture in pictures:
-                drawn.append(picture)
+            for figure, caption in pictures:
+                drawn.append((data_uri(figure), caption))
         except InputError as error:
             reason = str(error)
     return {"heading": heading, "pictures": drawn, "reason": reason}
 
 
-def _response(recording: Recording, measure: Any) -> Pictures:
-    windows = {"baseline_ms": measure.baseline_ms, "response_ms": measure.response_ms}
-    figure = plots.plot_response(measure._prepare(recording), **windows)
+def _response(recording: Recording, measure: Measure) -> Pictures:
+    figure = plots.plot_response(measure.select(recording), **measure.windows())
     yield figure, "The average on every measured channel, before any band filter."
 
 
@@ -115,7 +119,7 @@ def _pictures(recording: Recording, measure: Measure, columns: list[str]) -> Pic
             "complexity gathered up to each time.",
         )
     elif isinstance(measure, SignalDiversity):
-        segments = measure.details(recording)[measure._columns()].set_axis(columns, axis=1)
+        segments = measure.details(recording)[measure.column_names()].set_axis(columns, axis=1)
         yield (
             plots.plot_diversity(segments),
             f"Points are segments of {measure.segment_ms / 1000:g} s; the value is their mean.",

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pciml.features import FeatureSet
-from pciml.learning import HeldOut, Learner, choice_text
+from pciml.learning import HeldOut, Validated, choice_text
 from pciml.models import ModelFile
 from pciml.reporting import words
 from pciml.reporting.comparison import plot_groups
@@ -18,22 +17,13 @@ MOST_CURVES = 5
 MOST_PANELS = 12
 
 
-def training_page(
-    metrics: Mapping[str, Any],
-    model: ModelFile,
-    *,
-    y: np.ndarray,
-    held_out: HeldOut,
-    rivals: Mapping[str, HeldOut],
-    features: pd.DataFrame,
-    feature_set: FeatureSet | None,
-    n_columns: int,
-    learner: Learner,
-    select_by: str | None,
-    trials: pd.DataFrame | None,
-) -> str:
-    """``features`` has one row for each of ``y``."""
-    content = _shared(metrics, model, y, held_out, rivals)
+def training_page(metrics: Mapping[str, Any], model: ModelFile, validated: Validated) -> str:
+    training, y, trials = validated.training, validated.cases.y, validated.trials
+    features = training.by_case(validated.measured.values, training.protocol.aggregate or "first")
+    feature_set = training.source.feature_set and training.source.feature_set.only(list(features))
+    fitting = len(validated.columns), validated.learner, training.protocol.select_by
+    rivals = {name: held_out for (_, name), held_out in validated.rivals.items()}
+    content = _shared(metrics, model, y, validated.held_out, rivals)
     groups = search = None
     if not model.target.numeric:
         strongest = _by_merit(metrics)[:MOST_PANELS]
@@ -47,7 +37,7 @@ def training_page(
         title=f"Predicting {words.question(metrics['target'])}",
         groups_figure=groups,
         search_figure=search,
-        methods=words.methods_text(model, metrics, feature_set, n_columns, learner, select_by),
+        methods=words.methods_text(model, metrics, feature_set, *fitting),
         choice_text=choice_text,
         **content,
     )

@@ -9,7 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pciml.errors import InputError
-from pciml.measures import as_floats, check_times, is_flat, number, resample, window_slice
+from pciml.measures import (
+    as_floats,
+    baseline_and_response,
+    check_times,
+    is_flat,
+    number,
+    resample,
+    window_slice,
+)
 from pciml.sources.inverse import source_positions
 
 MIN_TRIALS = 10
@@ -38,14 +46,9 @@ class _Cutter:
     ) -> None:
         own_sfreq = check_times(times_ms, len(times_ms))
         sfreq = number(sfreq, "resample_hz", least=50, most=HIGHEST_SFREQ)
-        baseline = window_slice(times_ms, baseline_ms, "baseline_ms")
-        response = window_slice(times_ms, response_ms, "response_ms")
-        if baseline.stop > response.start:
-            raise InputError(
-                f"baseline_ms {tuple(baseline_ms)} must end before response_ms "
-                f"{tuple(response_ms)} starts.",
-                "bad_window",
-            )
+        baseline, response = baseline_and_response(
+            times_ms, len(times_ms), baseline_ms, response_ms
+        )
         reach = round(FILTER_REACH * max(1, own_sfreq / sfreq))
         self.span = slice(max(0, baseline.start - reach), response.stop + reach)
         self.own_baseline = slice(baseline.start - self.span.start, baseline.stop - self.span.start)

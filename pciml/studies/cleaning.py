@@ -8,14 +8,14 @@ from typing import Any
 import pandas as pd
 
 from pciml import cleaning, io
-from pciml.cohorts import Entry, Loader, attempt, digest
+from pciml.cohorts import Entry, Loader, attempt, digest, mark_simulated
 from pciml.errors import InputError, collect_notices, notify
 from pciml.io import find_inputs, protect_inputs, whole_file, write_json, write_text
 from pciml.reporting import cleaning_page
-from pciml.studies import common
-from pciml.studies.common import Result
-from pciml.studies.experiments import FILE_NAME, experiment_text, store_experiment
+from pciml.studies import resolve
+from pciml.studies.experiments import FILE_NAME, store_experiment
 from pciml.studies.options import CleanOptions
+from pciml.studies.result import Result
 
 COUNTS = {
     "n_trials": ("trials", True),
@@ -28,19 +28,19 @@ COUNTS = {
 def clean(inputs: Any, **options: Any) -> Result:
     """Write NAME-epo.fif, a record and a page for each recording. Finished ones are not redone."""
     given = io.validate_settings(CleanOptions, {"inputs": inputs, **options}, source="clean")
-    found = find_inputs(given.inputs, options=common.table_options(given))
-    loader = common.loader_for(given, found, default_recipe="wang2022")
+    found = find_inputs(given.inputs, options=resolve.table_options(given))
+    loader = resolve.loader(given, found, default_recipe="wang2022")
     names, out = found.names(), given.out.absolute()
     epochs_files = [f"{name}-epo.fif" for name in names]
     cohort_file = ["cohort.csv"] if found.cohort_files else []
     protect_inputs(
         (out / file for file in epochs_files + cohort_file), found.cohort_files + found.paths
     )
-    common.make_folder(out)
+    io.make_folder(out)
 
     task = partial(_clean_one, loader, out, given.seed)
     entries = list(
-        common.workers_for(given).map(task, list(zip(found.paths, names, strict=True)), "Cleaning")
+        resolve.workers(given).map(task, list(zip(found.paths, names, strict=True)), "Cleaning")
     )
     rows = []
     for entry, file in zip(entries, epochs_files, strict=True):
@@ -59,19 +59,18 @@ def clean(inputs: Any, **options: Any) -> Result:
     if cohort_file and done.any():
         io.write_csv(out / "cohort.csv", found.table.assign(file=results["epochs"])[done])
         summary.append(f"The cohort table of the cleaned recordings: {given.out / 'cohort.csv'}")
-    text = experiment_text(
+    store_experiment(
         "clean",
         given,
-        out,
+        out / FILE_NAME,
         tables=found.cohort_files,
         recordings={
             path: e.facts.get("input_sha256") for path, e in zip(found.paths, entries, strict=True)
         },
         recipe=loader.recipe_content(),
     )
-    store_experiment(out / FILE_NAME, text)
     table = found.table.filter(["subject", "file"]).join(results)
-    table = common.mark_simulated(table, [entry.facts or None for entry in entries])
+    table = mark_simulated(table, [entry.facts or None for entry in entries])
     return Result(table, int((~done).sum()), summary, nothing_done=not done.any())
 
 

@@ -8,10 +8,10 @@ from pciml.errors import InputError, collect_notices, notify
 from pciml.io import whole_file, write_text
 from pciml.reporting import comparison_page
 from pciml.statistics import compare_groups
-from pciml.studies.cohorts import Plan
-from pciml.studies.common import Result
-from pciml.studies.experiments import FILE_NAME, store_experiment
+from pciml.studies import resolve
+from pciml.studies.experiments import store_study
 from pciml.studies.options import CompareOptions
+from pciml.studies.result import Result
 
 TABLES = (
     "features",
@@ -28,9 +28,8 @@ def compare(cohort: str | os.PathLike, **options: Any) -> Result:
     """Group statistics of each feature, as CSV tables and report.html. Gives the pairwise tests."""
     given = io.validate_settings(CompareOptions, {"cohort": cohort, **options}, source="compare")
     with collect_notices(pass_on=True) as notices:
-        outputs = [f"{name}.csv" for name in TABLES]
-        plan = Plan.of(given, required=[given.by], numeric=given.correlate, outputs=outputs)
-        table, by = plan.cohort.table, plan.cohort.column(given.by)
+        source = resolve.study_cohort(given, [given.by], given.correlate, TABLES)
+        table, by = source.cohort.table, source.cohort.column(given.by)
         if table[by].nunique() < 2:
             raise InputError(
                 f"The column '{by}' has fewer than two groups to compare.", "one_class"
@@ -38,16 +37,17 @@ def compare(cohort: str | os.PathLike, **options: Any) -> Result:
         if n_ungrouped := int(table[by].isna().sum()):
             notify(f"{n_ungrouped} rows have no {by}, and are left out.")
         table = table[table[by].notna()]
-        measured = plan.measure(table.index)
+        io.make_folder(given.out)
+        measured = source.measure(table.index)
 
-    covariates = [plan.cohort.column(name) for name in given.correlate]
+    covariates = [source.cohort.column(name) for name in given.correlate]
     if (
         not covariates
         and "crs_r" in table.select_dtypes("number")
         and "crs_r" not in measured.values
     ):
         covariates = ["crs_r"]
-    design = plan.feature_set.design() if plan.feature_set else None
+    design = source.feature_set.design() if source.feature_set else None
     comparison = compare_groups(
         measured.values,
         table[by],
@@ -62,5 +62,5 @@ def compare(cohort: str | os.PathLike, **options: Any) -> Result:
         for name, each in {"features": measured.table, **tables}.items():
             io.write_csv(scratch.with_name(f"{name}.csv"), each)
         write_text(scratch, page)
-    store_experiment(given.out / FILE_NAME, measured.experiment("compare"))
+    store_study("compare", given, source, measured)
     return Result(tables["pairwise"], measured.n_failed, [f"Report: {given.out / 'report.html'}"])

@@ -4,9 +4,9 @@ from typing import Any
 
 from pciml import io
 from pciml.simulation import plan_cohort
-from pciml.studies.common import Result
 from pciml.studies.options import DemoOptions
 from pciml.studies.predicting import predict
+from pciml.studies.result import Result
 from pciml.studies.simulating import simulate, write_recording
 from pciml.studies.training import train
 

@@ -7,14 +7,16 @@ import numpy as np
 import pandas as pd
 
 from pciml import io, learning
+from pciml.cohorts import says_simulated
 from pciml.errors import InputError, collect_notices
 from pciml.io import Inputs, protect_inputs, whole_file, write_json, write_text
 from pciml.learning import HeldOut, Target, subject_codes
 from pciml.models import Model, load_model, patient_keys
 from pciml.reporting import evaluation_page, headline
-from pciml.studies import common, predicting
-from pciml.studies.common import Result
+from pciml.studies import resolve
+from pciml.studies.experiments import store_application
 from pciml.studies.options import EvaluateOptions
+from pciml.studies.result import Result
 
 RIVAL = "other model"
 
@@ -29,9 +31,9 @@ def evaluate(model: str | os.PathLike, cohort: str | os.PathLike, **options: Any
     protect_inputs([given.out / "predictions.csv"], [given.cohort])
     with collect_notices(pass_on=True) as notices:
         found = _labelled_inputs(loaded, given)
-        common.make_folder(given.out)
-        loader = common.loader_for(given, found)
-        table, measured = loaded._assess(found, loader, workers=common.workers_for(given))
+        io.make_folder(given.out)
+        loader = resolve.loader(given, found)
+        table, measured = loaded.assess(found, loader, workers=resolve.workers(given))
         rival_scores = _rival_scores(given, target)
         labels = target.encode(found.table)
         reasons = _reasons(table["status"], labels, target, rival_scores)
@@ -45,7 +47,7 @@ def evaluate(model: str | os.PathLike, cohort: str | os.PathLike, **options: Any
     simulated = loaded.content.provenance.simulated or bool(measured and measured.simulated)
     metrics = {
         "format_version": learning.METRICS_FORMAT_VERSION,
-        "simulated": simulated or common.says_simulated(found.table),
+        "simulated": simulated or says_simulated(found.table),
         "target": target.model_dump(),
         "validation": "applying the unchanged model to this cohort",
         "included": included,
@@ -71,7 +73,7 @@ def evaluate(model: str | os.PathLike, cohort: str | os.PathLike, **options: Any
         io.write_csv(scratch.with_name("predictions.csv"), table)
         write_text(scratch.with_name("report.html"), page)
         write_json(scratch, metrics)
-    predicting.store_run("evaluate", given, given.out, found, loader, measured)
+    store_application("evaluate", given, found, loader, measured)
     summary = [headline(metrics), f"Report: {given.out / 'report.html'}"]
     n_failed = int((table["status"] != "ok").sum())
     return Result(learning.metrics_table(metrics), n_failed, summary, metrics)
@@ -82,7 +84,7 @@ def _labelled_inputs(model: Model, given: EvaluateOptions) -> Inputs:
     trained = model.content.target
     column = given.target or trained.column
     needed = (column, *trained.columns[1:], *given.subgroup)
-    found = model._inputs(given.cohort, common.table_options(given), also=needed)
+    found = model.find_inputs(given.cohort, resolve.table_options(given), also=needed)
     if not found.cohort_files:
         raise InputError(
             f"{given.cohort} is no cohort table, and evaluation needs labels.", "bad_table"
@@ -122,9 +124,9 @@ def _rival_scores(given: EvaluateOptions, target: Target) -> pd.Series | None:
     other = rival.content.target
     if other.numeric != target.numeric:
         raise InputError("--against needs a model of the same sort of target.", "bad_settings")
-    found = rival._inputs(given.cohort, common.table_options(given))
-    loader = common.loader_for(given, found)
-    scores = rival._assess(found, loader, workers=common.workers_for(given))[0]["score"]
+    found = rival.find_inputs(given.cohort, resolve.table_options(given))
+    loader = resolve.loader(given, found)
+    scores = rival.assess(found, loader, workers=resolve.workers(given))[0]["score"]
     return -scores if target.positive and other.names == target.names[::-1] else scores
 
 

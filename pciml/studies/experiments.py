@@ -1,36 +1,25 @@
-"""Experiment files: the one that each run stores, and running one."""
+"""Experiment files: writing the one that repeats a run, and reading one."""
 
 import hashlib
-import importlib
 import os
-import platform
 from collections.abc import Iterable, Mapping
-from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import tomli_w
 
-from pciml import __version__, io
+from pciml import io
+from pciml.cohorts import CohortFeatures, FeatureTable, Loader, StudyCohort
 from pciml.errors import InputError, check_format_version, notify, suggest
 from pciml.io import find_ignoring_case, write_text
-from pciml.studies.options import OPTIONS, RunOptions
-
-if TYPE_CHECKING:
-    from pciml.studies.common import Result
+from pciml.studies.options import OPTIONS, Studying
 
 FORMAT_VERSION = 1
 FILE_NAME = "experiment.toml"
-LIBRARIES = ("numpy", "scipy", "numba", "mne", "scikit-learn", "optuna", "pandas", "statsmodels")
 PATH_KEYS = ("cohort", "inputs", "model", "against", "out", "report", "cache")
 DOCUMENT_KEYS = ("features", "recipe", "space", "overrule")
 # Where the work ran has no bearing on the result, and an address may hold a password.
 NOT_STORED = ("jobs", "scheduler", "cache", "tracking_uri")
-
-
-def versions() -> dict[str, str]:
-    libraries = {name: version(name) for name in LIBRARIES}
-    return {"pciml": __version__, "python": platform.python_version(), **libraries}
 
 
 def file_hash(path: Path) -> str | None:
@@ -38,20 +27,20 @@ def file_hash(path: Path) -> str | None:
     return hashlib.sha256(path.read_bytes()).hexdigest() if path.is_file() else None
 
 
-def experiment_text(
+def store_experiment(
     verb: str,
     options: io.Settings,
-    folder: Path,
+    file: Path,
     *,
     tables: Iterable[Path] = (),
     recordings: Mapping[Path, str | None] | None = None,
     **documents: Any,
-) -> str:
-    """The file that repeats a run from ``folder``, with its feature set and such written out."""
+) -> Path:
+    """With the feature set and such written out, and never over a file that a user wrote."""
 
     def relative(path: Path) -> str:
         try:
-            return Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
+            return Path(os.path.relpath(path.resolve(), file.parent.resolve())).as_posix()
         except ValueError:  # on another drive
             return path.absolute().as_posix()
 
@@ -70,9 +59,37 @@ def experiment_text(
     }
     hashes = {path: file_hash(path) for path in tables} | dict(recordings or {})
     inputs = {relative(path): content for path, content in hashes.items() if content}
-    provenance = {"versions": versions(), "sha256": inputs}
+    provenance = {"versions": io.installed_versions(), "sha256": inputs}
     head = {"format_version": FORMAT_VERSION, "verb": verb}
-    return tomli_w.dumps(head | stored | {"provenance": provenance})
+    if file.is_file() and b"[provenance" not in file.read_bytes():
+        file = file.with_stem(f"{file.stem}-as-run")
+    write_text(file, tomli_w.dumps(head | stored | {"provenance": provenance}))
+    return file
+
+
+def store_study(
+    verb: str, options: Studying, source: StudyCohort, measured: CohortFeatures, **documents: Any
+) -> Path:
+    return store_experiment(
+        verb,
+        options,
+        options.out / FILE_NAME,
+        tables=[source.cohort.source],
+        recordings=measured.recordings.content_hashes if measured.recordings else None,
+        features=source.feature_set and source.feature_set.content(),
+        recipe=source.loader.recipe_content(),
+        **documents,
+    )
+
+
+def store_application(
+    verb: str, options: Any, found: io.Inputs, loader: Loader, measured: FeatureTable | None
+) -> None:
+    """Of the verbs that apply a model."""
+    model = options.model / "model.json" if options.model.is_dir() else options.model
+    file, tables = options.out / FILE_NAME, [model, *found.cohort_files]
+    hashes, recipe = measured.content_hashes if measured else None, loader.recipe_content()
+    store_experiment(verb, options, file, tables=tables, recordings=hashes, recipe=recipe)
 
 
 def _without_nulls(value: Any) -> Any:
@@ -121,7 +138,7 @@ class _Provenance(io.Settings):
 
 def _report_changes(provenance: Any, path: Path) -> None:
     stored = io.validate_settings(_Provenance, provenance, source=f"{path} [provenance]")
-    now = versions()
+    now = io.installed_versions()
     if other := [
         f"{n} {v} (now {now[n]})" for n, v in stored.versions.items() if now.get(n, v) != v
     ]:
@@ -130,20 +147,3 @@ def _report_changes(provenance: Any, path: Path) -> None:
         file = path.parent / name
         if file.exists() and content != file_hash(file) and content != io.content_hash(file):
             notify(f"{name} has changed since the run that {path.name} records.")
-
-
-def run(experiment: str | os.PathLike, **options: Any) -> "Result":
-    """Run the verb that an experiment file names. ``out``, ``jobs`` and ``scheduler`` override."""
-    given = io.validate_settings(RunOptions, {"experiment": experiment, **options}, source="run")
-    verb, content = read_experiment(given.experiment)
-    overrides = {key: value for key, value in given if value is not None and key != "experiment"}
-    verb_function = getattr(importlib.import_module("pciml.studies"), verb)
-    return verb_function(**content | overrides)
-
-
-def store_experiment(path: Path, text: str) -> Path:
-    """Write what `experiment_text` gave, but never over a file that a user wrote."""
-    if path.is_file() and b"[provenance" not in path.read_bytes():
-        path = path.with_stem(f"{path.stem}-as-run")
-    write_text(path, text)
-    return path

@@ -8,10 +8,10 @@ from pciml import io
 from pciml.errors import InputError
 from pciml.io import whole_file
 from pciml.simulation import Patient, cohort_table, plan_cohort, simulate_recording
-from pciml.studies import common
-from pciml.studies.common import Result
-from pciml.studies.experiments import FILE_NAME, experiment_text, store_experiment
+from pciml.studies import resolve
+from pciml.studies.experiments import FILE_NAME, store_experiment
 from pciml.studies.options import SimulateOptions
+from pciml.studies.result import Result
 
 ENDINGS = {"epochs": "-epo.fif", "average": "-ave.fif", "raw": "_raw.fif"}
 
@@ -26,14 +26,14 @@ def simulate(**options: Any) -> Result:
             "--out.",
             "would_overwrite",
         )
-    common.make_folder(given.out)
+    io.make_folder(given.out)
     patients = plan_cohort(given.patients, random_state=given.seed)
     task = partial(write_recording, given.out.absolute(), given.kind, given.pulses, given.sfreq)
-    files = list(common.workers_for(given).map(task, patients, "Simulating"))
+    files = list(resolve.workers(given).map(task, patients, "Simulating"))
     table = cohort_table(patients)
     table.insert(1, "file", [file.name for file in files])
     io.write_csv(cohort_file, table)
-    store_experiment(given.out / FILE_NAME, experiment_text("simulate", given, given.out))
+    store_experiment("simulate", given, given.out / FILE_NAME)
     return Result(table, summary=[f"A simulated cohort of {len(table)}: {cohort_file}"])
 
 

@@ -9,7 +9,7 @@ from sklearn.base import clone
 from pciml import measures, read_recording, sources
 from pciml.errors import InputError, InputWarning, collect_notices
 from pciml.features import PCIlz, PCIst
-from pciml.quality.recording import as_recording
+from pciml.quality.preparing import prepare
 from tests.features.recordings import SCALP, TIMES_MS, trials, with_data
 from tests.sources.conftest import noise, planted  # noqa: F401
 from tests.sources.dipoles import error_mm
@@ -80,7 +80,7 @@ def test_a_pulse_artefact_is_never_scored(measure):
     with pytest.raises(InputError, match="stimulation artefact"):
         measure.transform([with_pulse()])
     grid = {"response_ms": [[8, 200], [8, 300]]}
-    assert np.isnan(measure._measure_grid(as_recording(with_pulse()), grid)).all()
+    assert np.isnan(measure.measure_grid(prepare(with_pulse()), grid)).all()
 
 
 def test_uncertainty_and_the_trial_curve_surround_the_value():
@@ -112,7 +112,7 @@ GRID = {
     ],
 )
 def test_a_grid_equals_single_calls_in_any_order_of_its_keys(measure, grid):
-    recording = as_recording(trials())
+    recording = prepare(trials())
     width = len(measure.get_feature_names_out())
     expected = np.full((*map(len, grid.values()), width), np.nan)
     with collect_notices():
@@ -127,7 +127,7 @@ def test_a_grid_equals_single_calls_in_any_order_of_its_keys(measure, grid):
     assert np.isnan(expected).any() and len(np.unique(expected)) > 6
     keys, rng = list(grid), np.random.default_rng(0)
     for order in [range(len(keys)), range(len(keys))[::-1], rng.permutation(len(keys))]:
-        values = measure._measure_grid(recording, {keys[at]: grid[keys[at]] for at in order})
+        values = measure.measure_grid(recording, {keys[at]: grid[keys[at]] for at in order})
         np.testing.assert_array_equal(values, expected.transpose(*order, -1))
 
 

@@ -7,7 +7,7 @@ from pciml import measures
 from pciml.errors import InputError, InputWarning, collect_notices
 from pciml.features import SignalDiversity, SpectralMarkers
 from pciml.io.recordings.channels import SETUPS
-from pciml.quality.recording import as_recording
+from pciml.quality.preparing import prepare
 from pciml.quality.segments import lobes, spread_channels
 from tests.features.recordings import SFREQ, raw_of, rest, with_data
 from tests.measures.signals import power_law_noise
@@ -115,7 +115,7 @@ def test_a_drop_out_is_not_measured_even_when_resampling_hides_it():
 def test_standard_names_lie_over_their_lobes():
     expected = {name: lobe for lobe, names in LOBES.items() for name in names.split()}
     raw = rest(names=list(expected), seconds=1)
-    recording = as_recording(raw)
+    recording = prepare(raw)
     assert dict(zip(recording.channels, lobes(recording), strict=True)) == expected
     used = measured(SignalDiversity(lobe="parietal", segment_ms=1000).details(raw))
     assert set(used) == set(LOBES["parietal"].split())
@@ -133,7 +133,7 @@ def test_a_lobe_needs_placed_scalp_channels():
 
 
 def test_medoids_cover_the_head_better_than_any_of_many_random_picks():
-    whole = as_recording(rest(names=SETUPS["nexstim60"], seconds=1))
+    whole = prepare(rest(names=SETUPS["nexstim60"], seconds=1))
     picked = spread_channels(whole, 12, None)
     rng = np.random.default_rng(0)
     others = [rng.permutation(whole.positions)[:12] for _ in range(200)]

@@ -83,18 +83,20 @@ def test_a_perfect_result_in_few_patients_is_not_certain():
     )
 
 
+def random_label_auc(features, seed):
+    rng = np.random.default_rng(seed)
+    subjects = np.arange(40).repeat(3)
+    X = rng.normal(size=(120, 60))
+    if features == "identity":
+        X = rng.normal(size=(40, 60))[subjects] + X / 100
+    cases = Cases(X, (rng.permutation(40) < 18)[subjects], subjects)
+    return untuned_merit(Learner(), Splitter(5, 2, seed), cases)
+
+
 @pytest.mark.parametrize("features", ["noise", "identity"])
 def test_random_labels_give_an_auc_of_one_half(features):
     """Chosen on the whole cohort, or split by recording, these features would give over 0.7."""
-    aucs = []
-    for seed in range(40):
-        rng = np.random.default_rng(seed)
-        subjects = np.arange(40).repeat(3)
-        X = rng.normal(size=(120, 60))
-        if features == "identity":
-            X = rng.normal(size=(40, 60))[subjects] + X / 100
-        cases = Cases(X, (rng.permutation(40) < 18)[subjects], subjects)
-        aucs.append(untuned_merit(Learner(), Splitter(5, 2, seed), cases))
+    aucs = [random_label_auc(features, seed) for seed in range(40)]
     assert np.mean(aucs) == pytest.approx(0.5, abs=0.04)
 
 

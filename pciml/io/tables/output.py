@@ -1,5 +1,6 @@
 """CSV that a spreadsheet opens without running any of it."""
 
+import json
 from pathlib import Path
 from typing import Any
 
@@ -28,3 +29,9 @@ def _guard(value: Any) -> Any:
     if isinstance(value, Path):
         value = value.as_posix()
     return guard(value) if isinstance(value, str) else value
+
+
+def json_text(table: pd.DataFrame) -> str:
+    """A list of rows, with null for what is missing and every digit of each number."""
+    rows = table.astype(object).where(table.notna(), None).to_dict("records")
+    return json.dumps(rows, indent=2, ensure_ascii=False) + "\n"

@@ -1,88 +1,86 @@
 """Which rows a model learns from, and their labels, folds and columns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
+from pciml import io
+from pciml.cohorts import StudyCohort
 from pciml.errors import InputError, notify
-from pciml.learning import Cases, Learner, Splitter, Target, each_split, parse_rule, subject_codes
-from pciml.models import RESERVED
-from pciml.studies.cohorts import Plan
-from pciml.studies.options import TrainOptions
+from pciml.learning.cases import Cases, each_split, subject_codes
+from pciml.learning.cutoffs import parse_rule
+from pciml.learning.protocol import StudyProtocol
+from pciml.learning.svm import Learner
+from pciml.learning.targets import Target
+from pciml.learning.validation import Splitter
 
-OUTPUTS = ("features.csv", "predictions.csv", "trials.csv")
+#: What a table of verdicts calls its own columns, so no input may.
+RESERVED = (
+    "subject", "file", "prediction", "probability", "score", "observed", "status", "flags",
+    "message", "simulated",
+)  # fmt: skip
 MOST_LEVELS = 30
 OUTLIER_SPANS = 10  # from the median, in spans of the middle 80 %
 
 
 @dataclass(frozen=True)
-class Design:
-    """``reasons`` says for each row of the cohort why it is left out, or "" if it is used."""
+class TrainingSet:
+    """``exclusions`` says for each row of the cohort why it is left out, or "" if it is used."""
 
-    options: TrainOptions
-    plan: Plan
+    protocol: StudyProtocol
+    source: StudyCohort
     target: Target
-    reasons: pd.Series
+    exclusions: pd.Series
 
     @classmethod
-    def of(cls, options: TrainOptions) -> Self:
+    def of(cls, source: StudyCohort, protocol: StudyProtocol) -> Self:
         """Everything is checked here that can be without reading a recording."""
-        parse_rule(options.cutoff)
-        scores = [options.target, options.change_from] if options.change_from else []
-        named = [options.target, options.leave_out, *options.clinical, *options.subgroup]
-        plan = Plan.of(
-            options,
-            required=[name for name in named if name],
-            numeric=[name for name in (*scores, options.select_by) if name],
-            outputs=OUTPUTS,
-        )
-        table, column = plan.cohort.table, plan.cohort.column
-        if options.change_from:
+        parse_rule(protocol.cutoff)
+        table, column = source.cohort.table, source.cohort.column
+        features = set(map(column, source.feature_columns))
+        clinical = set(map(column, protocol.clinical))
+        if protocol.change_from:
             target = Target.of_change(
-                column(options.target), column(options.change_from), options.min_change
+                column(protocol.target), column(protocol.change_from), protocol.min_change
             )
         else:
             target = Target.choose(
-                table[column(options.target)], options.positive, options.negative
+                table[column(protocol.target)], protocol.positive, protocol.negative
             )
-        if target.column in map(column, options.columns + options.clinical):
+        if target.column in features | clinical:
             raise InputError(
                 f"'{target.column}' is the target, so it cannot be an input too.", "bad_settings"
             )
-        if reserved := set(map(column, options.columns + options.clinical)) & set(RESERVED):
+        if reserved := (features | clinical) & set(RESERVED):
             raise InputError(
                 f"'{reserved.pop()}' cannot be an input, as predictions have a column of that "
                 "name. Leave it out, or rename it in the table.",
                 "bad_settings",
             )
-        if both := set(map(column, options.columns)) & set(map(column, options.clinical)):
+        if both := features & clinical:
             raise InputError(f"'{both.pop()}' is in both --columns and --clinical.", "bad_settings")
-        if target.numeric and (options.cutoff != "svm" or options.prevalence):
+        if target.numeric and (protocol.cutoff != "svm" or protocol.prevalence):
             raise InputError(
                 f"'{target.column}' holds numbers, and --cutoff and --prevalence are for classes. "
                 "Name the classes with --positive, or leave these out.",
                 "bad_settings",
             )
 
-        reasons = pd.Series("", table.index)
-        for name in filter(None, (*options.clinical, options.leave_out)):
-            reasons[table[column(name)].isna()] = f"no {column(name)}"
-        reasons[target.encode(table).isna()] = "another label"
-        reasons[table[target.columns].isna().any(axis=1)] = "no label"
-        design = cls(options, plan, target, reasons)
-        design.check()
-        return design
+        exclusions = pd.Series("", table.index)
+        for name in filter(None, (*protocol.clinical, protocol.leave_out)):
+            exclusions[table[column(name)].isna()] = f"no {column(name)}"
+        exclusions[target.encode(table).isna()] = "another label"
+        exclusions[table[target.columns].isna().any(axis=1)] = "no label"
+        return cls(protocol, source, target, exclusions)
 
     def without(self, status: pd.Series) -> Self:
         """After leaving out the rows whose status is not "ok"."""
-        reasons = self.reasons.copy()
-        reasons.update(status[status != "ok"])
-        design = type(self)(self.options, self.plan, self.target, reasons)
-        design.check()
-        return design
+        exclusions = self.exclusions.copy()
+        exclusions.update(status[status != "ok"])
+        return replace(self, exclusions=exclusions)
 
     def check_values(self, features: pd.DataFrame) -> None:
         """Refuse inputs that say nothing, and point out what looks like a slip."""
@@ -102,9 +100,11 @@ class Design:
                     "that stands for a missing value, leave the cell empty."
                 )
 
-    def check(self) -> None:
-        if not (self.reasons == "").any():
-            counts = ", ".join(f"{n} with {why}" for why, n in self.reasons.value_counts().items())
+    def __post_init__(self) -> None:
+        if not (self.exclusions == "").any():
+            counts = ", ".join(
+                f"{n} with {why}" for why, n in self.exclusions.value_counts().items()
+            )
             raise InputError(f"No row is left to learn from: {counts}.", "too_few_patients")
         cases = self.cases(pd.DataFrame(index=self.rows))
         if len(np.unique(cases.y)) < 2:
@@ -114,15 +114,15 @@ class Design:
                 "one_class",
             )
         folds = self.splitter.folds(cases)
-        if self.options.leave_out:
+        if self.protocol.leave_out:
             self._check_sites(cases, folds)
         if cases.guide is not None and len(np.unique(cases.guide[~np.isnan(cases.guide)])) < 2:
             raise InputError(
-                f"--select-by {self.options.select_by} needs values that differ.", "bad_settings"
+                f"--select-by {self.protocol.select_by} needs values that differ.", "bad_settings"
             )
 
     def _check_sites(self, cases: Cases, folds: np.ndarray) -> None:
-        column = self.plan.cohort.column(self.options.leave_out or "")
+        column = self.cohort.column(self.protocol.leave_out or "")
         sites = self.table.groupby("subject")[column].nunique()
         if (sites > 1).any():
             raise InputError(
@@ -140,23 +140,23 @@ class Design:
             )
 
     @property
+    def cohort(self) -> io.Cohort:
+        return self.source.cohort
+
+    @property
     def rows(self) -> pd.Index:
-        return self.reasons.index[self.reasons == ""]
+        return self.exclusions.index[self.exclusions == ""]
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        return self.plan.cohort.table.loc[self.rows]
+        return self.cohort.table.loc[self.rows]
 
     @cached_property
     def case_of_row(self) -> np.ndarray:
         """Cases are numbered by subject and label, so the table's order changes no fold."""
         keys = pd.DataFrame({"subject": self.table["subject"], "y": self.target.encode(self.table)})
-        if not self.options.aggregate:
-            own = (
-                ["file"]
-                if self.plan.feature_set
-                else map(self.plan.cohort.column, self.options.columns)
-            )
+        if not self.protocol.aggregate:
+            own = [*map(self.cohort.column, self.source.feature_columns)] or ["file"]
             for number, column in enumerate(own):
                 keys[number] = self.table[column]
             keys["position"] = self.rows
@@ -166,7 +166,7 @@ class Design:
         return values.loc[self.rows].groupby(self.case_of_row).agg(how)
 
     def column_by_case(self, name: str, how: str = "first") -> pd.Series:
-        return self.by_case(self.table[self.plan.cohort.column(name)], how)
+        return self.by_case(self.table[self.cohort.column(name)], how)
 
     def pool(self, values: np.ndarray) -> np.ndarray:
         """An array with one row for each used row, as one with a row for each case."""
@@ -174,7 +174,7 @@ class Design:
         starts = np.flatnonzero(np.diff(self.case_of_row[order], prepend=-1))
         if len(starts) == len(order):
             return values[order]
-        if self.options.aggregate == "max":
+        if self.protocol.aggregate == "max":
             return np.maximum.reduceat(values[order], starts)
         counts = np.bincount(self.case_of_row).reshape(-1, *[1] * (values.ndim - 1))
         return np.add.reduceat(values[order], starts) / counts
@@ -183,7 +183,7 @@ class Design:
     def clinical(self) -> pd.DataFrame:
         """Numbers as they are, and one column for each level of a category, by (column, level)."""
         columns: dict[tuple[str, str], pd.Series] = {}
-        for name in dict.fromkeys(map(self.plan.cohort.column, self.options.clinical)):
+        for name in dict.fromkeys(map(self.cohort.column, self.protocol.clinical)):
             values = self.table[name]
             if pd.api.types.is_float_dtype(values):
                 columns[name, ""] = values
@@ -204,7 +204,7 @@ class Design:
     def cases(self, features: pd.DataFrame) -> Cases:
         values = np.hstack([features.loc[self.rows].to_numpy(float), self.clinical.to_numpy(float)])
         y = self.by_case(self.target.encode(self.table)).to_numpy()
-        select_by = self.options.select_by
+        select_by = self.protocol.select_by
         return Cases(
             self.pool(values),
             y if self.target.numeric else y.astype(bool),
@@ -215,22 +215,22 @@ class Design:
 
     @property
     def splitter(self) -> Splitter:
-        options, sites = self.options, None
-        if options.leave_out:
-            sites = pd.factorize(self.column_by_case(options.leave_out), sort=True)[0]
-        return Splitter(options.folds, options.repeats, options.seed, sites)
+        protocol, sites = self.protocol, None
+        if protocol.leave_out:
+            sites = pd.factorize(self.column_by_case(protocol.leave_out), sort=True)[0]
+        return Splitter(protocol.folds, protocol.repeats, protocol.seed, sites)
 
     @property
     def learner(self) -> Learner:
-        options = self.options
-        return Learner(n_best=options.n_best, cutoff=options.cutoff, random_state=options.seed)
+        protocol = self.protocol
+        return Learner(n_best=protocol.n_best, cutoff=protocol.cutoff, random_state=protocol.seed)
 
     @property
     def method(self) -> str:
-        options = self.options
-        if options.leave_out:
-            return f"leave-one-{self.plan.cohort.column(options.leave_out)}-out cross-validation"
+        protocol = self.protocol
+        if protocol.leave_out:
+            return f"leave-one-{self.cohort.column(protocol.leave_out)}-out cross-validation"
         return (
-            f"stratified {options.folds}-fold cross-validation by patient, repeated "
-            f"{options.repeats} times"
+            f"stratified {protocol.folds}-fold cross-validation by patient, repeated "
+            f"{protocol.repeats} times"
         )

@@ -1,0 +1,71 @@
+"""A study's cohort, and the features of its rows: measured, or taken from the table."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from pciml import io
+from pciml.cohorts.loading import Loader
+from pciml.cohorts.table import FeatureTable, feature_table, says_simulated
+from pciml.errors import InputError, notify
+from pciml.features import FeatureSet
+from pciml.quality import listing
+from pciml.workers import Workers
+
+
+@dataclass(frozen=True)
+class CohortFeatures:
+    """``values`` and ``status`` by the cohort's row numbers; ``table`` is features.csv."""
+
+    values: pd.DataFrame
+    status: pd.Series
+    table: pd.DataFrame
+    recordings: FeatureTable | None
+
+    @property
+    def simulated(self) -> bool:
+        return says_simulated(self.table) or bool(self.recordings and self.recordings.simulated)
+
+    @property
+    def n_failed(self) -> int:
+        return int((self.status != "ok").sum()) if self.recordings else 0
+
+
+@dataclass(frozen=True)
+class StudyCohort:
+    """Its features are those of ``feature_set`` or, without one, its own ``feature_columns``."""
+
+    cohort: io.Cohort
+    feature_set: FeatureSet | None
+    feature_columns: Sequence[str]
+    loader: Loader
+    workers: Workers
+
+    def paths(self, rows: pd.Index) -> list[Path]:
+        return pd.Series(self.cohort.paths, self.cohort.table.index)[rows].tolist()
+
+    def measure(self, rows: pd.Index, **options: Any) -> CohortFeatures:
+        """Failures are told of, and have no values. ``options`` go to `feature_table`."""
+        given = self.cohort.table.loc[rows]
+        if self.feature_set is None:
+            values = given[list(dict.fromkeys(map(self.cohort.column, self.feature_columns)))]
+            status = ("no " + values.isna().idxmax(axis=1)).where(values.isna().any(axis=1), "ok")
+            return CohortFeatures(values, status, given, None)
+        measured = feature_table(
+            self.paths(rows), self.feature_set, self.loader, workers=self.workers, **options
+        )
+        table = measured.beside(given)
+        failed = table[table["status"] != "ok"]
+        if len(failed) == len(table):
+            raise InputError(
+                f"None of the {len(rows)} recordings could be measured. The first, "
+                f"{table['file'].iloc[0]}: {table['message'].iloc[0]}",
+                table["status"].iloc[0],
+            )
+        for message, files in failed.groupby("message", sort=False)["file"]:
+            cause = message.removeprefix(f"{Path(files.iloc[0]).name}: ")
+            notify(f"Left out {listing(files.tolist(), 4)}: {cause}")
+        return CohortFeatures(table[measured.features], table["status"], table, measured)

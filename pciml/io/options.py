@@ -1,0 +1,31 @@
+"""Declaring an option once, as a Python keyword, a command-line flag and an experiment's key."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field
+
+from pciml.io.settings import Settings
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _split(value: Any) -> Any:
+    """Names come as a list, or as one text with commas; a label may be typed as a number."""
+    parts = (str(each).split(",") for each in _listed(value))
+    return [name.strip() for names in parts for name in names if name.strip()]
+
+
+def option(default: Any, help: str, metavar: str | None = None, **limits: Any) -> Any:
+    return Field(default, description=help, title=metavar, **limits)
+
+
+Names = Annotated[list[str], BeforeValidator(_split)]
+Repeated = Annotated[list[str], BeforeValidator(_listed)]
+Paths = Annotated[list[Path], BeforeValidator(_listed), Field(min_length=1)]
+
+
+class Seeded(Settings):
+    seed: int = option(0, "the seed of everything random", "N", ge=0, lt=2**32)

@@ -1,0 +1,155 @@
+"""A validated procedure: its held-out predictions, its metrics, and its fit on everyone."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.pipeline import Pipeline
+
+from pciml.cohorts import CohortFeatures
+from pciml.features import FeatureSet
+from pciml.learning import performance
+from pciml.learning.cases import Cases
+from pciml.learning.confounds import warn_of_confounds
+from pciml.learning.estimators import SVMClassifier, SVMRegressor
+from pciml.learning.svm import Learner, Rule
+from pciml.learning.training_set import TrainingSet
+from pciml.learning.validation import HeldOut, permutation_test
+
+
+@dataclass(frozen=True)
+class Validated:
+    """``feature_set``, ``columns``, ``cases`` and ``learner`` are what the model is fitted with.
+
+    ``selected`` names the features that each training fold kept. ``procedure`` is the whole
+    pipeline as a function of the cases (``procedure_cases``, where a search starts from others).
+    """
+
+    training: TrainingSet
+    measured: CohortFeatures
+    feature_set: FeatureSet | None
+    columns: list[str]
+    cases: Cases
+    learner: Learner
+    held_out: HeldOut
+    selected: list[list[str]]
+    rivals: dict[tuple[str, str], HeldOut]
+    procedure: Callable[[Cases], float]
+    procedure_cases: Cases | None = None
+    search: dict[str, Any] | None = None
+    trials: pd.DataFrame | None = None
+
+    @cached_property
+    def rule(self) -> Rule:
+        return self.learner.fit(self.cases)
+
+    @cached_property
+    def included(self) -> dict[str, Any]:
+        table, target = self.training.cohort.table, self.training.target
+        return performance.included(
+            table["subject"], target.encode(table), self.training.exclusions, target
+        )
+
+    @cached_property
+    def estimates(self) -> dict[str, Any]:
+        cases = self.cases
+        return performance.estimates(
+            cases.y, cases.subjects, self.held_out, self.training.protocol.seed
+        )
+
+    @cached_property
+    def setups(self) -> pd.Series:
+        """Of the recordings that were used, by their row."""
+        setups = self.measured.recordings.setups if self.measured.recordings else None
+        return pd.Series(setups, self.measured.status.index, dtype=object)[
+            self.training.rows
+        ].dropna()
+
+    @property
+    def method(self) -> str:
+        return self.training.method + (", with the search inside each fold" if self.search else "")
+
+    def metrics(self, cutoff: dict[str, Any] | None) -> dict[str, Any]:
+        """The content of metrics.json, with the exported model's cut-off."""
+        training, cases = self.training, self.cases
+        protocol, y, subjects = training.protocol, cases.y, cases.subjects
+        found = {
+            "format_version": performance.METRICS_FORMAT_VERSION,
+            "simulated": self.measured.simulated,
+            "target": training.target.model_dump(),
+            "validation": self.method,
+            "included": self.included,
+            **self.estimates,
+        }
+        if cutoff:
+            found["cutoff"] = cutoff
+        if protocol.prevalence:
+            found["predictive_values"] = performance.at_prevalence(found, protocol.prevalence)
+        counts = Counter(name for kept in self.selected for name in kept)
+        found["selected"] = {name: n / len(self.selected) for name, n in counts.most_common()}
+        for (kind, name), rival in self.rivals.items():
+            estimates = performance.rival_estimates(
+                y, subjects, self.held_out, rival, protocol.seed
+            )
+            found.setdefault(f"{kind}s", {})[name] = estimates
+        if grouped := [*protocol.subgroup, *filter(None, [protocol.leave_out])]:
+            columns = {
+                training.cohort.column(name): training.column_by_case(name) for name in grouped
+            }
+            found["subgroups"] = performance.by_subgroup(
+                y, subjects, self.held_out, columns, protocol.seed
+            )
+        if protocol.permutations:
+            p, _ = permutation_test(
+                self.procedure,
+                self.procedure_cases or cases,
+                protocol.permutations,
+                protocol.seed,
+                training.source.workers,
+            )
+            found["permutation"] = {"p": p, "n": protocol.permutations}
+        if self.search:
+            found["search"] = self.search
+        warn_of_confounds(training, self.setups, cases)
+        return found
+
+    def predictions(self, input_names: list[str]) -> pd.DataFrame:
+        """Each case's held-out prediction, averaged over the repeats."""
+        training, held_out = self.training, self.held_out
+        table = pd.DataFrame({"subject": training.column_by_case("subject")})
+        if training.protocol.aggregate:
+            table["n_recordings"] = np.bincount(training.case_of_row)
+        elif "file" in training.table:
+            table["file"] = training.column_by_case("file")
+        table["observed"] = training.target.decode(self.cases.y)
+        if self.cases.numeric:
+            table["prediction"] = held_out.scores.mean(axis=0)
+        else:
+            probability = held_out.probabilities.mean(axis=0)
+            table["prediction"] = training.target.decode(probability > 0.5)
+            table["probability"] = probability
+            table["share_positive"] = (held_out.scores > 0).mean(axis=0)
+        names = [f"{name}_input" if name in table else name for name in input_names]
+        table = table.join(pd.DataFrame(self.cases.X[:, self.rule.columns], columns=names))
+        return table.assign(simulated="yes") if self.measured.simulated else table
+
+    def pipeline(self) -> Pipeline:
+        """From recordings; or, with --columns or --clinical, from a matrix of all the inputs."""
+        learner, cases, target = self.learner, self.cases, self.training.target
+        svm: Any = (
+            SVMRegressor()
+            if cases.numeric
+            else SVMClassifier(
+                cutoff=learner.cutoff, pos_label=target.names[1], random_state=learner.random_state
+            )
+        )
+        svm.set_params(C=learner.C, n_best=learner.n_best, n_clinical=cases.n_clinical)
+        svm.fit(cases.X, target.decode(cases.y), cases.subjects, cases.guide)
+        if self.feature_set is None or cases.n_clinical:
+            return Pipeline([("svm", svm)])
+        features = self.feature_set.only(self.columns).transformer().fit([None])
+        return Pipeline([("features", features), ("svm", svm)])

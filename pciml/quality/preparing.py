@@ -1,0 +1,120 @@
+"""The one place where files, MNE objects and arrays become a `Recording`."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import mne
+import numpy as np
+
+from pciml import cleaning, io
+from pciml.errors import InputError, notify
+from pciml.io import is_gap
+from pciml.measures import as_floats, is_flat
+from pciml.quality.recording import Recording, listing
+
+
+def from_mne(inst: Any) -> Recording:
+    """From an MNE object that `pciml.io` has standardised."""
+    info, kind = inst.info, io.recording_kind(inst)
+    channels = io.measured_channels(info)
+    if not channels:
+        raise InputError(
+            "There is no good EEG channel. Check the channels' types and which are marked bad.",
+            "no_channels",
+        )
+    if kind == "epochs" and not len(inst):
+        raise InputError("Every trial has been dropped. Keep some, or clean anew.", "no_trials")
+    breaks = []
+    if kind == "continuous":
+        notes = inst.annotations
+        for onset, duration, text in zip(
+            notes.onset, notes.duration, notes.description, strict=True
+        ):
+            if is_gap(text):
+                start_ms = (onset - inst.first_time) * 1000
+                breaks.append((start_ms, start_ms + duration * 1000))
+    n_trials = len(inst) if kind == "epochs" else None
+    if kind == "average" and inst.nave > 1:  # 1 is what MNE puts where a file does not say
+        n_trials = int(inst.nave)
+    types = sorted(set(info.get_channel_types(channels)))
+    bad_types = info.get_channel_types(info["bads"]) if info["bads"] else []
+    mark = cleaning.read_mark(inst)
+    recording = Recording(
+        kind=kind,
+        data=inst.get_data(picks=[inst.ch_names.index(name) for name in channels]),
+        times_ms=inst.times * 1000,
+        sfreq=float(info["sfreq"]),
+        channels=tuple(channels),
+        channel_type="+".join(types),
+        info=info,
+        passband_hz=(float(info["highpass"]), float(info["lowpass"])),
+        breaks_ms=tuple(breaks),
+        n_trials=n_trials,
+        n_bad_channels=sum(each in types for each in bad_types) + mark.get("n_bad_channels", 0),
+        simulated=io.is_simulated(inst),
+        cleaning=mark,
+    )
+    return _without_flat_channels(recording)
+
+
+def _without_flat_channels(recording: Recording) -> Recording:
+    """Flat channels are bad ones, marked or not. A single one at 0 may be the reference."""
+    pieces = (
+        [recording.data] if recording.kind == "average" else [d for _, d in recording.stretches()]
+    )
+    flat = np.all([is_flat(piece) & np.isfinite(piece).all(axis=1) for piece in pieces], axis=0)
+    if not flat.any() or flat.all():  # the measures refuse a recording with nothing in it
+        return recording
+    names = tuple(np.array(recording.channels)[flat].tolist())
+    if len(names) == 1 and not pieces[0][flat].any():
+        return replace(recording, flat=names)
+    notify(f"Flat channels were left out: {listing(names)}.")
+    n_bad = recording.n_bad_channels + len(names)
+    return replace(recording.without(names), flat=names, n_bad_channels=n_bad)
+
+
+def prepare(source: Any, *, sfreq: float | None = None, tmin_ms: float | None = None) -> Recording:
+    """From a path, an MNE object, or an array of channels x times with its timing."""
+    if isinstance(source, Recording):
+        return source
+    if isinstance(source, str | os.PathLike):
+        return from_mne(io.read_recording(os.fspath(source)))
+    if isinstance(source, mne.io.BaseRaw | mne.BaseEpochs | mne.Evoked):
+        return from_mne(io.standardize(source))
+    data = as_floats(source) if isinstance(source, list | tuple | np.ndarray) else np.empty(())
+    if data.ndim != 2:
+        shape = f" of shape {data.shape}" if data.ndim else ""
+        raise InputError(
+            "A recording is a path, an MNE Raw, Epochs or Evoked, or an array of channels x "
+            f"times; got {type(source).__name__}{shape}.",
+            "bad_shape",
+        )
+    if sfreq is None or tmin_ms is None:
+        raise InputError(
+            "An array does not know its timing. Give the transformer sfreq and, for a response, "
+            "tmin_ms: the time of the first sample.",
+            "no_timing",
+        )
+    times_ms = tmin_ms + np.arange(data.shape[1]) * 1000 / sfreq
+    names = tuple(str(number) for number in range(1, len(data) + 1))
+    return _without_flat_channels(Recording("array", data, times_ms, sfreq, names))
+
+
+def as_sources(X: Any) -> list[Any]:
+    """The items of a list of recordings, or of an array of recordings x channels x times."""
+    single = isinstance(X, str | os.PathLike | mne.io.BaseRaw | mne.BaseEpochs | mne.Evoked)
+    if single or isinstance(X, Mapping) or not hasattr(X, "__iter__"):
+        raise InputError("Give a list of recordings; put a single one in a list.", "bad_shape")
+    if getattr(X, "ndim", None) == 2:  # a table, which may only be one column of paths
+        X = np.asarray(X)[:, 0] if X.shape[1] == 1 else np.asarray(X)
+    if isinstance(X, np.ndarray) and X.ndim != (3 if X.dtype.kind in "fiubc" else 1):
+        raise InputError(
+            "Give one column of recordings, or an array of recordings x channels x times, not "
+            f"one of shape {X.shape}.",
+            "bad_shape",
+        )
+    if not (sources := list(X)):
+        raise InputError("The list of recordings is empty.", "bad_shape")
+    return sources

@@ -1,0 +1,74 @@
+"""Options turned into the objects that do the work."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from pciml import cleaning, io
+from pciml.cohorts import Cache, Loader, StudyCohort
+from pciml.errors import InputError, suggest
+from pciml.features import FeatureSet, load_feature_set
+from pciml.io import Inputs
+from pciml.studies.options import Caching, Loading, Measuring, Reading, Studying, Working
+from pciml.workers import Workers
+
+
+def workers(options: Working) -> Workers:
+    return Workers(options.jobs, options.scheduler if isinstance(options, Reading) else None)
+
+
+def table_options(options: Reading) -> io.TableOptions:
+    given = {name: getattr(options, name) for name in io.TableOptions.model_fields}
+    return io.validate_settings(io.TableOptions, given, source="The table's options")
+
+
+def feature_set(options: Measuring, default: str) -> FeatureSet:
+    if options.recipe in ("spes", "schartner2015"):  # what these give is no TMS-EEG
+        default = str(options.recipe)
+    return load_feature_set(options.features or default, overrides=options.set)
+
+
+def loader(options: Loading, inputs: Inputs, default_recipe: str | None = None) -> Loader:
+    named = options.recipe or default_recipe
+    if named is None and options.recipe_set:
+        raise InputError("--recipe-set changes a recipe: name one with --recipe.", "bad_settings")
+    recipe = cleaning.load_recipe(named, overrides=options.recipe_set) if named else None
+    cache = Cache.at(options.cache) if isinstance(options, Caching) else None
+    return Loader(options.condition, options.unit, recipe, _overrules(options, inputs), cache=cache)
+
+
+def study_cohort(
+    options: Studying, required: Sequence[str], numeric: Sequence[str], outputs: Sequence[str]
+) -> StudyCohort:
+    """``required`` and ``numeric`` are columns; ``outputs`` the tables that will be written."""
+    features = None if options.columns else feature_set(options, "wang2022")
+    cohort = io.read_cohort(
+        options.cohort,
+        options=table_options(options),
+        need_files=not options.columns,
+        required=required,
+        numeric=[*options.columns, *numeric],
+    )
+    io.protect_inputs((options.out / f"{name}.csv" for name in outputs), [cohort.source])
+    loading = loader(options, Inputs(cohort.table, cohort.paths or [], []))
+    return StudyCohort(cohort, features, options.columns, loading, workers(options))
+
+
+def _overrules(options: Loading, inputs: Inputs) -> dict[Path, cleaning.Overrule]:
+    if options.overrule is None:
+        return {}
+    inline = isinstance(options.overrule, Mapping)
+    content = (
+        options.overrule if isinstance(options.overrule, dict) else io.read_toml(options.overrule)
+    )
+    source = "overrule" if inline else str(options.overrule)
+    paths, found = dict(zip(inputs.names(), inputs.sources, strict=True)), {}
+    for name, table in content.items():
+        if name not in paths:
+            raise InputError(
+                f"{source}: [{name}] is none of the recordings. {suggest(name, paths)}",
+                "bad_settings",
+            )
+        found[paths[name]] = io.validate_settings(
+            cleaning.Overrule, table, source=f"{source} [{name}]"
+        )
+    return found

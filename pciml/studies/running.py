@@ -1,0 +1,17 @@
+"""`pciml run`."""
+
+import os
+from typing import Any
+
+from pciml import io, studies
+from pciml.studies.experiments import read_experiment
+from pciml.studies.options import RunOptions
+from pciml.studies.result import Result
+
+
+def run(experiment: str | os.PathLike, **options: Any) -> Result:
+    """Run the verb that an experiment file names. ``out``, ``jobs`` and ``scheduler`` override."""
+    given = io.validate_settings(RunOptions, {"experiment": experiment, **options}, source="run")
+    verb, content = read_experiment(given.experiment)
+    overrides = {key: value for key, value in given if value is not None and key != "experiment"}
+    return getattr(studies, verb)(**content | overrides)
