@@ -90,7 +90,8 @@ class Measure(TransformerMixin, BaseEstimator):
         """What a command would flag. An array has no unit, positions or trials to judge by."""
         if recording.kind == "array":
             return
-        limits = QualityLimits(**self.windows())
+        # How many trials and channels are enough is for the study to say, and plain to see.
+        limits = QualityLimits(min_trials=0, min_channels=0, **self.windows())
         try:
             figures = quality_figures(recording, limits, self.evoked, self.channels)
         except InputError as error:

@@ -14,6 +14,7 @@ from pciml.errors import InputError, collect_notices
 from pciml.features import CrossEmbedding, PCIlz, PCIst, SignalDiversity, load_feature_set
 from pciml.io import SIMULATED
 from pciml.quality.preparing import prepare
+from pciml.reporting import draw_recording
 from pciml.reporting.recording import recording_page
 from tests.features.recordings import TIMES_MS, rest, trials
 from tests.measures.signals import power_law_noise
@@ -31,7 +32,9 @@ def page_of(inst, features, *, name="a", **options):
     with collect_notices():
         table = feature_table([inst], feature_set, Loader(), **options)
     (row,), (quality,) = table.frame.to_dict("records"), table.qualities
-    page = recording_page(prepare(inst), feature_set, name=name, row=row, quality=quality)
+    page = recording_page(
+        draw_recording(feature_set, prepare(inst)), feature_set, name=name, row=row, quality=quality
+    )
     return row, page, " ".join(html.unescape(re.sub(r"<[^>]*>", " ", page)).split())
 
 

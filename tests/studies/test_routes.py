@@ -52,7 +52,7 @@ FAULTS = {
 @pytest.mark.parametrize("fault", FAULTS)
 @pytest.mark.parametrize("kind", MEASURES)
 def test_a_transformer_and_a_command_agree(kind, fault):
-    content = {kind: SMALL.get(kind, {})}
+    content = {kind: SMALL.get(kind, {}), "quality": {"min_trials": 0, "min_channels": 0}}
     feature_set = load_feature_set(content)
     evoked = feature_set.evoked == bool(FAULTS[fault])
     inst, path = (trials(), "a-epo.fif") if evoked else (rest(len(SCALP)), "a_raw.fif")
@@ -75,7 +75,7 @@ def test_a_transformer_and_a_command_agree(kind, fault):
     for notice, flagged in zip(notices, warned, strict=True):
         assert (flagged[1] if flagged else notice) in row["message"]
     if kind == "pcist":
-        assert check_quality(path).flags == row["flags"].split()
+        assert check_quality(path, limits=feature_set.quality).flags == row["flags"].split()
 
 
 @pytest.mark.filterwarnings("ignore::pciml.InputWarning")
