@@ -41,8 +41,8 @@ PYTHON_ONLY = ("sfreq", "tmin_ms", "forward", "inverse")
 class Measure(TransformerMixin, BaseEstimator):
     """Turns each recording into a row of named values. It learns nothing, so it leaks nothing.
 
-    A subclass types its constructor's parameters, which is how they are checked, and gives
-    `column_names` and `_values`.
+    A subclass is a dataclass of typed parameters, which is how they are checked, and gives
+    `column_names` and `_values`. A pickle that predates a parameter gets the class's default.
     """
 
     #: Raise this when the same input starts to give other numbers: it is part of the cache's key.
@@ -81,10 +81,6 @@ class Measure(TransformerMixin, BaseEstimator):
         tags.input_tags.two_d_array = False
         tags.input_tags.three_d_array = True
         return tags
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        # A pickle lacks the parameters that came after it.
-        super().__setstate__(vars(type(self)()) | state)
 
     def _tell_doubts(self, recording: Recording, prefix: str) -> None:
         """What a command would flag. An array has no unit, positions or trials to judge by."""
@@ -182,7 +178,7 @@ def parameter_model(measure: type[Measure], python_only: bool = False) -> type[i
 
 @functools.cache
 def _parameter_model(measure: Any, python_only: bool) -> type[io.Settings]:
-    types = get_type_hints(measure.__init__, include_extras=True)
+    types = get_type_hints(measure, include_extras=True)
     fields: dict[str, Any] = {
         name: (types[name], parameter.default)
         for name, parameter in inspect.signature(measure).parameters.items()

@@ -1,7 +1,7 @@
 """The transformer for cross-embedding, and for the measures that its paper sets beside it."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -26,6 +26,7 @@ Output = Literal[
 ]
 
 
+@dataclass(kw_only=True, repr=False, eq=False)
 class CrossEmbedding(Measure):
     """Cross-embedding of all channel pairs, averaged over pairs and over segments.
 
@@ -37,36 +38,19 @@ class CrossEmbedding(Measure):
     ``sfreq``.
     """
 
-    def __init__(
-        self,
-        *,
-        outputs: Several[Output] = QUANTITIES,  # type: ignore[assignment]
-        regions: Mapping[str, Annotated[list[str], Field(min_length=1)]] | None = None,
-        segment_ms: Positive = 10_000,
-        resample_hz: Positive | None = None,
-        delay_ms: Positive = 20,
-        max_dim: Count = 30,
-        n_neighbors: Count = 4,
-        n_test: Count = 1000,
-        coordinates: Literal["random", "standard"] = "random",
-        n_channels: Count | None = None,
-        channels: Channels | None = None,
-        random_state: Seed = 0,
-        sfreq: Positive | None = None,
-    ) -> None:
-        self.outputs = outputs
-        self.regions = regions
-        self.segment_ms = segment_ms
-        self.resample_hz = resample_hz
-        self.delay_ms = delay_ms
-        self.max_dim = max_dim
-        self.n_neighbors = n_neighbors
-        self.n_test = n_test
-        self.coordinates = coordinates
-        self.n_channels = n_channels
-        self.channels = channels
-        self.random_state = random_state
-        self.sfreq = sfreq
+    outputs: Several[Output] = QUANTITIES  # type: ignore[assignment]
+    regions: Mapping[str, Annotated[list[str], Field(min_length=1)]] | None = None
+    segment_ms: Positive = 10_000
+    resample_hz: Positive | None = None
+    delay_ms: Positive = 20
+    max_dim: Count = 30
+    n_neighbors: Count = 4
+    n_test: Count = 1000
+    coordinates: Literal["random", "standard"] = "random"
+    n_channels: Count | None = None
+    channels: Channels | None = None
+    random_state: Seed = 0
+    sfreq: Positive | None = None
 
     def details(self, recording: Any) -> tuple[tuple[str, ...], CrossEmbeddingResult]:
         """One recording's channel names, and its matrices and curves averaged over segments."""

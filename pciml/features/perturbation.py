@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -28,6 +29,7 @@ def _refuse_pulse(recording: Recording) -> None:
         check_no_pulse(recording.average, recording.times_ms)
 
 
+@dataclass(kw_only=True, repr=False, eq=False)
 class PCIst(Measure):
     """PCI^ST of the trial average, as it is or in each of several bands.
 
@@ -40,36 +42,19 @@ class PCIst(Measure):
 
     evoked = True
 
-    def __init__(
-        self,
-        *,
-        bands: Bands | None = None,
-        baseline_ms: Window = (-400, -50),
-        response_ms: Window = (0, 300),
-        k: NotNegative = 1.2,
-        min_snr: NotNegative = 1.1,
-        max_var: Annotated[float, Field(gt=1, le=100)] = 99,
-        n_steps: Annotated[int, Field(ge=2)] = 100,
-        embed_dim: Count = 1,
-        embed_delay: Count = 1,
-        resample_hz: Positive | None = None,
-        channels: Channels | None = None,
-        sfreq: Positive | None = None,
-        tmin_ms: FiniteFloat | None = None,
-    ) -> None:
-        self.bands = bands
-        self.baseline_ms = baseline_ms
-        self.response_ms = response_ms
-        self.k = k
-        self.min_snr = min_snr
-        self.max_var = max_var
-        self.n_steps = n_steps
-        self.embed_dim = embed_dim
-        self.embed_delay = embed_delay
-        self.resample_hz = resample_hz
-        self.channels = channels
-        self.sfreq = sfreq
-        self.tmin_ms = tmin_ms
+    bands: Bands | None = None
+    baseline_ms: Window = (-400, -50)
+    response_ms: Window = (0, 300)
+    k: NotNegative = 1.2
+    min_snr: NotNegative = 1.1
+    max_var: Annotated[float, Field(gt=1, le=100)] = 99
+    n_steps: Annotated[int, Field(ge=2)] = 100
+    embed_dim: Count = 1
+    embed_delay: Count = 1
+    resample_hz: Positive | None = None
+    channels: Channels | None = None
+    sfreq: Positive | None = None
+    tmin_ms: FiniteFloat | None = None
 
     def details(self, recording: Any) -> dict[str, PCIstResult]:
         """Each column's full result for one recording: components, SNR and contributions."""
@@ -181,6 +166,7 @@ def _combinations(grid: Mapping[str, Sequence]) -> list[tuple[tuple[int, ...], d
     ]
 
 
+@dataclass(kw_only=True, repr=False, eq=False)
 class PCIlz(Measure):
     """The original PCI, from single trials with channel positions.
 
@@ -193,36 +179,19 @@ class PCIlz(Measure):
     evoked = True
     algorithm_version = sources.ALGORITHM_VERSION
 
-    def __init__(
-        self,
-        *,
-        outputs: Several[Literal["pcilz", "pcilz_transposed", "scd", "scs"]] = ("pcilz",),
-        test: Literal["bootstrap", "permutation"] = "bootstrap",
-        baseline_ms: Window = (-400, -5),
-        response_ms: Window = (8, 300),
-        resample_hz: Annotated[float, Field(ge=50, le=HIGHEST_SFREQ)] = 362.5,
-        alpha: Annotated[float, Field(gt=0, le=0.5)] = 0.01,
-        n_resamples: Count = 500,
-        n_sources: Count = 3000,
-        min_entropy: Annotated[float, Field(ge=0, le=1)] = 0.08,
-        channels: Channels | None = None,
-        forward: Any = None,
-        inverse: Any = None,
-        random_state: Seed = 0,
-    ) -> None:
-        self.outputs = outputs
-        self.test = test
-        self.baseline_ms = baseline_ms
-        self.response_ms = response_ms
-        self.resample_hz = resample_hz
-        self.alpha = alpha
-        self.n_resamples = n_resamples
-        self.n_sources = n_sources
-        self.min_entropy = min_entropy
-        self.channels = channels
-        self.forward = forward
-        self.inverse = inverse
-        self.random_state = random_state
+    outputs: Several[Literal["pcilz", "pcilz_transposed", "scd", "scs"]] = ("pcilz",)
+    test: Literal["bootstrap", "permutation"] = "bootstrap"
+    baseline_ms: Window = (-400, -5)
+    response_ms: Window = (8, 300)
+    resample_hz: Annotated[float, Field(ge=50, le=HIGHEST_SFREQ)] = 362.5
+    alpha: Annotated[float, Field(gt=0, le=0.5)] = 0.01
+    n_resamples: Count = 500
+    n_sources: Count = 3000
+    min_entropy: Annotated[float, Field(ge=0, le=1)] = 0.08
+    channels: Channels | None = None
+    forward: Any = None
+    inverse: Any = None
+    random_state: Seed = 0
 
     def details(self, recording: Any) -> tuple[sources.SignificantSources, PCIlzResult]:
         """One recording's significant sources, and the result of `measures.pcilz` on them."""

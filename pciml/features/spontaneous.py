@@ -1,6 +1,7 @@
 """Transformers for resting EEG: signal diversity and spectral markers."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import compress
 from typing import Annotated, Any, Literal, get_args
 
@@ -34,6 +35,7 @@ Marker = Literal[
 MARKERS: tuple[Marker, ...] = get_args(Marker)
 
 
+@dataclass(kw_only=True, repr=False, eq=False)
 class SignalDiversity(Measure):
     """LZc, ACE and SCE (and "sumcov", "phasesync"), averaged over segments.
 
@@ -43,32 +45,17 @@ class SignalDiversity(Measure):
     `pciml.measures.signal_diversity`. An array of recordings x channels x times needs ``sfreq``.
     """
 
-    def __init__(
-        self,
-        *,
-        outputs: Several[Diversity] = ("lzc", "ace", "sce"),
-        segment_ms: Positive = 10_000,
-        resample_hz: Positive | None = None,
-        bands: Bands | None = None,
-        n_channels: Count | None = 25,
-        lobe: Lobe | None = None,
-        normalize: Literal["shuffle", "phase"] = "shuffle",
-        threshold_rad: Annotated[float, Field(gt=0, le=np.pi)] = 0.8,
-        channels: Channels | None = None,
-        random_state: Seed = 0,
-        sfreq: Positive | None = None,
-    ) -> None:
-        self.outputs = outputs
-        self.segment_ms = segment_ms
-        self.resample_hz = resample_hz
-        self.bands = bands
-        self.n_channels = n_channels
-        self.lobe = lobe
-        self.normalize = normalize
-        self.threshold_rad = threshold_rad
-        self.channels = channels
-        self.random_state = random_state
-        self.sfreq = sfreq
+    outputs: Several[Diversity] = ("lzc", "ace", "sce")
+    segment_ms: Positive = 10_000
+    resample_hz: Positive | None = None
+    bands: Bands | None = None
+    n_channels: Count | None = 25
+    lobe: Lobe | None = None
+    normalize: Literal["shuffle", "phase"] = "shuffle"
+    threshold_rad: Annotated[float, Field(gt=0, le=np.pi)] = 0.8
+    channels: Channels | None = None
+    random_state: Seed = 0
+    sfreq: Positive | None = None
 
     def details(self, recording: Any) -> pd.DataFrame:
         """One recording's values for each segment, by ``start_ms``.
@@ -113,6 +100,7 @@ class SignalDiversity(Measure):
         return self._by_segment(recording)[self.column_names()].mean(skipna=False).tolist()
 
 
+@dataclass(kw_only=True, repr=False, eq=False)
 class SpectralMarkers(Measure):
     """Markers of one Welch spectrum, and permutation entropy, averaged over channels.
 
@@ -122,30 +110,16 @@ class SpectralMarkers(Measure):
     ``pattern_delay_ms`` apart. An array of recordings x channels x times needs ``sfreq``.
     """
 
-    def __init__(
-        self,
-        *,
-        outputs: Several[Marker] = MARKERS,
-        bands: Bands = BANDS_HZ,
-        range_hz: Band = (1, 40),
-        edge_share: Annotated[float, Field(gt=0, le=1)] = 0.95,
-        exponent_ranges_hz: Bands = ((1, 20), (20, 40), (1, 40)),
-        window_ms: Positive = 2000,
-        pattern_length: Annotated[int, Field(ge=2, le=8)] = 3,
-        pattern_delay_ms: Positive = 32,
-        channels: Channels | None = None,
-        sfreq: Positive | None = None,
-    ) -> None:
-        self.outputs = outputs
-        self.bands = bands
-        self.range_hz = range_hz
-        self.edge_share = edge_share
-        self.exponent_ranges_hz = exponent_ranges_hz
-        self.window_ms = window_ms
-        self.pattern_length = pattern_length
-        self.pattern_delay_ms = pattern_delay_ms
-        self.channels = channels
-        self.sfreq = sfreq
+    outputs: Several[Marker] = MARKERS
+    bands: Bands = BANDS_HZ
+    range_hz: Band = (1, 40)
+    edge_share: Annotated[float, Field(gt=0, le=1)] = 0.95
+    exponent_ranges_hz: Bands = ((1, 20), (20, 40), (1, 40))
+    window_ms: Positive = 2000
+    pattern_length: Annotated[int, Field(ge=2, le=8)] = 3
+    pattern_delay_ms: Positive = 32
+    channels: Channels | None = None
+    sfreq: Positive | None = None
 
     def details(self, recording: Any) -> Spectrum:
         """The spectrum that one recording's markers are read from."""

@@ -1,6 +1,7 @@
 """The learning that `pciml train` and `pciml tune` do, as scikit-learn estimators."""
 
 from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -40,6 +41,7 @@ def _two_classes(y: np.ndarray, pos_label: Any) -> tuple[np.ndarray, Any]:
     return classes, classes[1] if pos_label is None else pos_label
 
 
+@dataclass(kw_only=True, repr=False, eq=False)
 class SVMClassifier(ClassifierMixin, BaseEstimator):
     """Picks the ``n_best`` features, scales them, and fits a class-balanced linear SVM.
 
@@ -48,22 +50,12 @@ class SVMClassifier(ClassifierMixin, BaseEstimator):
     kept. Probabilities are calibrated and agree with the predicted class.
     """
 
-    def __init__(
-        self,
-        *,
-        C: float = 1.0,
-        n_best: int = 3,
-        n_clinical: int = 0,
-        cutoff: str = "svm",
-        pos_label: Any = None,
-        random_state: int = 0,
-    ) -> None:
-        self.C = C
-        self.n_best = n_best
-        self.n_clinical = n_clinical
-        self.cutoff = cutoff
-        self.pos_label = pos_label
-        self.random_state = random_state
+    C: float = 1.0
+    n_best: int = 3
+    n_clinical: int = 0
+    cutoff: str = "svm"
+    pos_label: Any = None
+    random_state: int = 0
 
     def fit(self, X: ArrayLike, y: ArrayLike, groups: Any = None, select_by: Any = None) -> Self:
         """``groups`` names each row's patient; ``select_by`` ranks features in place of ``y``."""
@@ -95,13 +87,13 @@ class SVMClassifier(ClassifierMixin, BaseEstimator):
         return tags
 
 
+@dataclass(kw_only=True, repr=False, eq=False)
 class SVMRegressor(RegressorMixin, BaseEstimator):
     """`SVMClassifier`'s selection and scaling before a linear SVR, for a numeric target."""
 
-    def __init__(self, *, C: float = 1.0, n_best: int = 3, n_clinical: int = 0) -> None:
-        self.C = C
-        self.n_best = n_best
-        self.n_clinical = n_clinical
+    C: float = 1.0
+    n_best: int = 3
+    n_clinical: int = 0
 
     def fit(self, X: ArrayLike, y: ArrayLike, groups: Any = None, select_by: Any = None) -> Self:
         values, target = validate_data(self, X, y, dtype=float, y_numeric=True)
@@ -114,6 +106,7 @@ class SVMRegressor(RegressorMixin, BaseEstimator):
         return self.rule_.score(validate_data(self, X, dtype=float, reset=False))
 
 
+@dataclass(repr=False, eq=False)
 class TunedSVM(ClassifierMixin, BaseEstimator):
     """Searches feature parameters and C on the recordings that it is fitted to, then classifies.
 
@@ -125,26 +118,15 @@ class TunedSVM(ClassifierMixin, BaseEstimator):
     ``features_``, ``classifier_`` and ``trials_``.
     """
 
-    def __init__(
-        self,
-        features: Measure | str = "pcist",
-        *,
-        space: Mapping[str, Any] | str | None = None,
-        n_trials: int = 50,
-        inner_folds: int = 5,
-        n_best: int = 3,
-        cutoff: str = "svm",
-        pos_label: Any = None,
-        random_state: int = 0,
-    ) -> None:
-        self.features = features
-        self.space = space
-        self.n_trials = n_trials
-        self.inner_folds = inner_folds
-        self.n_best = n_best
-        self.cutoff = cutoff
-        self.pos_label = pos_label
-        self.random_state = random_state
+    features: Measure | str = "pcist"
+    _: KW_ONLY
+    space: Mapping[str, Any] | str | None = None
+    n_trials: int = 50
+    inner_folds: int = 5
+    n_best: int = 3
+    cutoff: str = "svm"
+    pos_label: Any = None
+    random_state: int = 0
 
     def fit(self, X: Any, y: ArrayLike, groups: Any = None) -> Self:
         """``X`` is a list of recordings, and ``groups`` names each one's patient."""

@@ -42,7 +42,11 @@ def draw_recording(feature_set: FeatureSet, recording: Recording) -> dict[str, A
         heading = HEADINGS[type(measure)] + ("" if own else f": {table}")
         sections.append(_section(heading, _pictures(recording, measure, columns)))
     sections = [section for section in sections if section["pictures"] or section["reason"]]
-    return {"description": _description(recording), "sections": sections}
+    return {
+        "about": _description(recording),
+        "sections": sections,
+        "simulated": recording.simulated,
+    }
 
 
 def recording_page(
@@ -59,14 +63,15 @@ def recording_page(
     return render(
         "recording.html",
         title=name,
-        simulated=known.get("simulated") == "yes",
+        simulated=drawn["simulated"] or known.get("simulated") == "yes",
+        description=drawn["about"],
         status=known.get("status", "ok"),
         flags=known.get("flags", "").split(),
         message=known.get("message", ""),
         values=values,
         uncertain=any(value["floor"] for value in values),
         checks=quality.checks if quality else [],
-        **drawn,
+        sections=drawn["sections"],
     )
 
 
