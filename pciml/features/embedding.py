@@ -12,7 +12,7 @@ from pciml.errors import InputError, notify
 from pciml.features.base import Channels, Measure
 from pciml.io import Count, Positive, Seed, Several
 from pciml.measures import QUANTITIES, CrossEmbeddingResult
-from pciml.quality import Recording, cut_segments, spread_channels
+from pciml.quality import Recording, Segments, cut_segments, spread_channels
 
 WEAK_EMBEDDEDNESS = 0.2
 Output = Literal[
@@ -65,20 +65,20 @@ class CrossEmbedding(Measure):
             *(f"{n}_{region}" for region in self.regions or () for n in by_region),
         ]
 
-    def _segments(self, recording: Recording) -> tuple[Recording, list[np.ndarray], float]:
+    def _segments(self, recording: Recording) -> tuple[Recording, Segments, float]:
         recording = spread_channels(recording, self.n_channels, None)
         if len(recording.channels) < 2:
             raise InputError("Cross-embedding needs at least two channels.", "too_few_channels")
         segments = cut_segments(recording, self.segment_ms, self.resample_hz)
-        return recording, [data for _, data in segments], self.resample_hz or recording.sfreq
+        return recording, segments, self.resample_hz or recording.sfreq
 
     def _states(self) -> dict[str, Any]:
         names = ("delay_ms", "max_dim", "coordinates", "random_state")
         return {name: getattr(self, name) for name in names}
 
-    def _embed(self, segments: list[np.ndarray], sfreq: float) -> CrossEmbeddingResult:
+    def _embed(self, segments: Segments, sfreq: float) -> CrossEmbeddingResult:
         sums: dict[str, Any] = dict.fromkeys((*QUANTITIES, "curves"), 0.0)
-        for segment in segments:
+        for _, segment in segments:
             result = measures.cross_embedding(
                 segment, sfreq, n_neighbors=self.n_neighbors, n_test=self.n_test, **self._states()
             )
@@ -98,7 +98,7 @@ class CrossEmbedding(Measure):
             "lz76": measures.lz76_complexity,
         }
         values = {
-            name: np.mean([measure(segment) for segment in segments])
+            name: np.mean([measure(segment) for _, segment in segments])
             for name, measure in of_one_channel.items()
             if name in self.outputs
         }

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import compress
 from typing import Annotated, Any, Literal, get_args
 
 import numpy as np
@@ -16,10 +15,11 @@ from pciml.measures import BANDS_HZ, Spectrum
 from pciml.quality import (
     Lobe,
     Recording,
-    all_channels_vary,
     cut_segments,
-    long_stretches,
+    mean_spectrum,
+    overlapping_pieces,
     spread_channels,
+    varying_stretches,
 )
 
 Diversity = Literal["lzc", "ace", "sce", "sumcov", "phasesync"]
@@ -124,9 +124,7 @@ class SpectralMarkers(Measure):
     def details(self, recording: Any) -> Spectrum:
         """The spectrum that one recording's markers are read from."""
         checked, recording = self._open(recording)
-        return measures.spectrum(
-            checked._stretches(recording), recording.sfreq, window_ms=checked.window_ms
-        )
+        return mean_spectrum(checked._stretches(recording), recording.sfreq, checked.window_ms)
 
     def column_names(self) -> list[str]:
         ranges = self._ranges_by_column()
@@ -145,12 +143,11 @@ class SpectralMarkers(Measure):
         }
 
     def _stretches(self, recording: Recording) -> list[np.ndarray]:
-        stretches = [data for _, data in long_stretches(recording, self.window_ms, "window_ms")]
-        return list(compress(stretches, all_channels_vary(recording, stretches, "stretches")))
+        return varying_stretches(recording, self.window_ms, "window_ms")
 
     def _values(self, recording: Recording) -> list[float]:
         stretches = self._stretches(recording)
-        spectrum = measures.spectrum(stretches, recording.sfreq, window_ms=self.window_ms)
+        spectrum = mean_spectrum(stretches, recording.sfreq, self.window_ms)
         values: list[float] = []
         for name in self.outputs:
             if name == "permutation_entropy":
@@ -177,8 +174,9 @@ class SpectralMarkers(Measure):
 
     def _permutation_entropy(self, stretches: list[np.ndarray], sfreq: float) -> float:
         delay = max(1, round(self.pattern_delay_ms * sfreq / 1000))
-        entropies = [
-            measures.permutation_entropy(data, order=self.pattern_length, delay=delay).mean()
-            for data in stretches
-        ]
+        order, entropies = self.pattern_length, []
+        for data in stretches:
+            pieces = overlapping_pieces(data, measures.pattern_samples(data, order, delay))
+            counts = sum(measures.pattern_counts(piece, order, delay) for piece in pieces)
+            entropies.append(measures.pattern_entropy(counts).mean())
         return float(np.average(entropies, weights=[data.shape[1] for data in stretches]))

@@ -11,6 +11,14 @@ from .inputs import (
     find_inputs as find_inputs,
     protect_inputs as protect_inputs,
 )
+from .large import (
+    PIECE_VALUES as PIECE_VALUES,
+    by_piece as by_piece,
+    each as each,
+    large_array as large_array,
+    pieces as pieces,
+    release as release,
+)
 from .options import (
     Names as Names,
     Paths as Paths,

@@ -5,10 +5,15 @@ from pciml.measures.compiled import kernel
 from pciml.measures.delay_states import correlation_dimension, pca_dimension
 from pciml.measures.diversity import ace, lzc, sce, signal_diversity
 from pciml.measures.embedding import QUANTITIES, CrossEmbeddingResult, cross_embedding
-from pciml.measures.filters import band_pass, resample
+from pciml.measures.filters import band_pass, rate_ratio, resample, resample_span, settling_samples
 from pciml.measures.lempel_ziv import PCIlzResult, lz76, lz76_complexity, lz_words_2d, pcilz
 from pciml.measures.medoids import k_medoids
-from pciml.measures.ordinal import permutation_entropy
+from pciml.measures.ordinal import (
+    pattern_counts,
+    pattern_entropy,
+    pattern_samples,
+    permutation_entropy,
+)
 from pciml.measures.spectral import (
     BANDS_HZ,
     Spectrum,
@@ -17,6 +22,8 @@ from pciml.measures.spectral import (
     edge_frequency,
     spectral_entropy,
     spectrum,
+    welch,
+    window_samples,
 )
 from pciml.measures.state_transitions import PCIstResult, pcist, pcist_grid
 from pciml.measures.windows import baseline_and_response, check_times, tolerance_ms, window_slice

@@ -67,12 +67,7 @@ def as_segment(data: ArrayLike, *, min_samples: int, min_channels: int = 1) -> n
             "times x channels, transpose them; otherwise the segment is too short.",
             "bad_shape",
         )
-    if n_samples < min_samples:
-        raise InputError(
-            f"The segment is too short: it has {n_samples} samples and this measure needs "
-            f"{min_samples}. Use a longer one.",
-            "too_short",
-        )
+    refuse_short(n_samples, min_samples)
     if n_channels < min_channels:
         raise InputError(
             f"This measure needs at least {min_channels} channels, but the data have {n_channels}.",
@@ -80,6 +75,15 @@ def as_segment(data: ArrayLike, *, min_samples: int, min_channels: int = 1) -> n
         )
     refuse_flat(is_flat(array))
     return array
+
+
+def refuse_short(n_samples: int, min_samples: int) -> None:
+    if n_samples < min_samples:
+        raise InputError(
+            f"The segment is too short: it has {n_samples} samples and this measure needs "
+            f"{min_samples}. Use a longer one.",
+            "too_short",
+        )
 
 
 def is_flat(data: np.ndarray) -> np.ndarray:

@@ -26,16 +26,7 @@ def band_pass(data: ArrayLike, sfreq: float, band_hz: Sequence[float]) -> np.nda
     """
     array = np.atleast_1d(as_floats(data))
     sfreq = number(sfreq, "sfreq", strict=True)
-    low, high = interval(band_hz, "band_hz", "bad_band")
-    band = f"{low:g}-{high:g} Hz"
-    if low <= 0:
-        raise InputError(f"The band {band} must start above 0 Hz.", "bad_band")
-    if high >= sfreq / 2 * (1 - 1e-6):  # a rate worked out from rounded times is not exact
-        raise InputError(
-            f"The band {band} reaches the Nyquist frequency, {sfreq / 2:g} Hz at a sampling rate "
-            f"of {sfreq:g} Hz. Lower the band's upper edge.",
-            "band_past_nyquist",
-        )
+    low, high = _checked_band(sfreq, band_hz)
     n_samples = array.shape[-1]
     if n_samples <= PADDING:
         raise InputError(
@@ -46,9 +37,9 @@ def band_pass(data: ArrayLike, sfreq: float, band_hz: Sequence[float]) -> np.nda
     sections, at_rest, ringing = _design(sfreq, low, high)
     if n_samples < ringing:
         notify(
-            f"The {band} filter rings for {1000 * ringing / sfreq:.0f} ms, longer than the "
-            f"{1000 * n_samples / sfreq:.0f} ms of data, so values in this band depend on where "
-            "the data were cut."
+            f"The {low:g}-{high:g} Hz filter rings for {1000 * ringing / sfreq:.0f} ms, longer "
+            f"than the {1000 * n_samples / sfreq:.0f} ms of data, so values in this band depend "
+            "on where the data were cut."
         )
     rows = array.reshape(-1, n_samples)
     result = np.empty(rows.shape)
@@ -63,6 +54,25 @@ def band_pass(data: ArrayLike, sfreq: float, band_hz: Sequence[float]) -> np.nda
         _filter(padded, sections, at_rest * padded[-1], True)
         result[first : first + BATCH] = padded[PADDING:-PADDING].T
     return result.reshape(array.shape)
+
+
+def _checked_band(sfreq: float, band_hz: Sequence[float]) -> tuple[float, float]:
+    low, high = interval(band_hz, "band_hz", "bad_band")
+    band = f"{low:g}-{high:g} Hz"
+    if low <= 0:
+        raise InputError(f"The band {band} must start above 0 Hz.", "bad_band")
+    if high >= sfreq / 2 * (1 - 1e-6):  # a rate worked out from rounded times is not exact
+        raise InputError(
+            f"The band {band} reaches the Nyquist frequency, {sfreq / 2:g} Hz at a sampling rate "
+            f"of {sfreq:g} Hz. Lower the band's upper edge.",
+            "band_past_nyquist",
+        )
+    return low, high
+
+
+def settling_samples(sfreq: float, band_hz: Sequence[float]) -> int:
+    """How far from a cut `band_pass` gives, to rounding, what it gives for the uncut data."""
+    return math.ceil(8 * _design(sfreq, *_checked_band(sfreq, band_hz))[2])
 
 
 @lru_cache(maxsize=256)
@@ -100,7 +110,7 @@ def resample(
     """
     array = np.atleast_1d(as_floats(data))
     sfreq = number(sfreq, "sfreq", strict=True)
-    new_sfreq = number(new_sfreq, "new_sfreq", least=sfreq / 1000, most=sfreq * 1000)
+    up, down = rate_ratio(sfreq, new_sfreq)
     n_samples = array.shape[-1]
     step = 1000 / sfreq
     times = np.arange(n_samples) * step if times_ms is None else as_floats(times_ms, "The times")
@@ -109,7 +119,6 @@ def resample(
         raise InputError(
             f"sfreq is {sfreq:g} Hz, but the times are spaced at {implied:g} Hz.", "bad_times"
         )
-    up, down = Fraction(new_sfreq / sfreq).limit_denominator(10_000).as_integer_ratio()
     if up == down:
         return array.copy(), times.copy()
 
@@ -132,3 +141,26 @@ def resample(
     result = signal.resample_poly(padded, up, down, axis=-1, padtype="edge")
     from_anchor = np.arange(first, last + 1) - (lead + anchor) // down * up
     return result[..., first : last + 1] + mean, anchor_ms + from_anchor * 1000 * down / up / sfreq
+
+
+def rate_ratio(sfreq: float, new_sfreq: float) -> tuple[int, int]:
+    """So many new samples for so many old ones."""
+    new_sfreq = number(new_sfreq, "new_sfreq", least=sfreq / 1000, most=sfreq * 1000)
+    return Fraction(new_sfreq / sfreq).limit_denominator(10_000).as_integer_ratio()
+
+
+def resample_span(
+    data: np.ndarray, up: int, down: int, mean: np.ndarray, first: int, stop: int
+) -> np.ndarray:
+    """Samples ``first`` to ``stop`` of `resample`, from only the data that bear on them.
+
+    ``mean`` is that of the whole data, channels x 1.
+    """
+    if up == down:
+        return data[:, first:stop]
+    reach = 10 * max(up, down) // up + 2  # of SciPy's filter, in old samples
+    begin = max(0, first * down // up - reach) // down * down
+    near = data[:, begin : stop * down // up + reach] - mean
+    skipped = begin // down * up
+    result = signal.resample_poly(near, up, down, axis=-1, padtype="edge")
+    return result[:, first - skipped : stop - skipped] + mean

@@ -1,6 +1,6 @@
 """One power spectrum, and the markers that are read from it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -46,7 +46,7 @@ def spectrum(
     It is the mean over half-overlapping Hann windows, each without its own mean.
     """
     sfreq = number(sfreq, "sfreq", strict=True)
-    length = round(number(window_ms, "window_ms", least=8000 / sfreq) * sfreq / 1000)
+    length = window_samples(window_ms, sfreq)
     arrays = [as_segment(segment, min_samples=2) for segment in _listed(segments)]
     channel_counts = sorted({len(array) for array in arrays})
     if len(channel_counts) > 1:
@@ -68,10 +68,19 @@ def spectrum(
             f"window of {window_ms:g} ms and were left out."
         )
 
+    return welch(usable, sfreq, length)
+
+
+def window_samples(window_ms: float, sfreq: float) -> int:
+    return round(number(window_ms, "window_ms", least=8000 / sfreq) * sfreq / 1000)
+
+
+def welch(arrays: Iterable[np.ndarray], sfreq: float, length: int) -> Spectrum:
+    """`spectrum` without its checks, of arrays that come one by one, none under ``length``."""
     taper = np.hanning(length + 1)[:-1]
-    power = np.zeros((channel_counts[0], length // 2 + 1))
+    power: Any = 0.0
     n_windows = 0
-    for array in usable:
+    for array in arrays:
         windows = sliding_window_view(array, length, axis=1)[:, :: length - length // 2]
         n_windows += windows.shape[1]
         # A few windows at a time stay in the processor's cache, and bound the memory.

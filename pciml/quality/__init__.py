@@ -11,10 +11,14 @@ from pciml.quality.preparing import as_sources, from_mne, prepare
 from pciml.quality.recording import Recording, channel_names, listing
 from pciml.quality.segments import (
     Lobe,
+    Segments,
     all_channels_vary,
     cut_segments,
     long_stretches,
+    mean_spectrum,
+    overlapping_pieces,
     spread_channels,
+    varying_stretches,
 )
 from pciml.quality.setup import Setup, describe
 from pciml.quality.uncertainty import (

@@ -175,6 +175,18 @@ class Recording:
         return mne.EpochsArray(self.data, info, tmin=self.times_ms[0] / 1000, verbose="error")
 
 
+def flat_rows(data: np.ndarray) -> np.ndarray:
+    """Which of channels x times are constant."""
+    parts = (data[:, piece] for piece in io.pieces(data))
+    return measures.is_flat(np.column_stack([e for p in parts for e in (p.min(1), p.max(1))]))
+
+
+def row_means(data: np.ndarray) -> np.ndarray:
+    """Channels x 1."""
+    sums = [data[:, piece].sum(axis=1, keepdims=True) for piece in io.pieces(data)]
+    return np.sum(sums, axis=0) / data.shape[1]
+
+
 def listing(names: Sequence[str], most: int = 8) -> str:
     return ", ".join(names[:most]) + (", ..." if len(names) > most else "")
 

@@ -1,15 +1,21 @@
-"""Which channels and which stretches of spontaneous activity get measured."""
+"""Which channels and which stretches of spontaneous activity get measured, piece by piece.
 
-from collections.abc import Sequence
-from itertools import compress
-from typing import Literal
+A recording can be too large for memory (`pciml.io.large`). So loop over `cut_segments`, or over the
+`overlapping_pieces` of a stretch, and keep the results, never the data.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import compress, groupby
+from typing import Any, Literal
 
 import numpy as np
 
-from pciml import measures
+from pciml import io, measures
 from pciml.errors import InputError, notify
-from pciml.measures import is_flat, k_medoids
-from pciml.quality.recording import Recording, listing
+from pciml.measures import Spectrum, k_medoids
+from pciml.quality.recording import Recording, flat_rows, listing, row_means
 
 Lobe = Literal["frontal", "parietal", "temporal", "occipital"]
 HEAD_CENTRE_M = (0.0, 0.015, 0.037)  # of a sphere through the template's electrodes
@@ -57,7 +63,7 @@ def spread_channels(recording: Recording, n_channels: int | None, lobe: Lobe | N
 
 def all_channels_vary(recording: Recording, pieces: Sequence[np.ndarray], what: str) -> list[bool]:
     """Which pieces, each channels x times, to keep. A drop-out must not pass for low complexity."""
-    flat = np.array([is_flat(piece) for piece in pieces])
+    flat = np.array([flat_rows(piece) for piece in pieces])
     kept = [not row.any() for row in flat]
     names = listing(np.array(recording.channels)[flat.any(axis=0)].tolist())
     if flat.all():
@@ -97,30 +103,112 @@ def long_stretches(
     )
 
 
+def varying_stretches(recording: Recording, least_ms: float, option: str) -> list[np.ndarray]:
+    """The `long_stretches` in which every channel varies."""
+    stretches = [data for _, data in long_stretches(recording, least_ms, option)]
+    return list(compress(stretches, all_channels_vary(recording, stretches, "stretches")))
+
+
+def overlapping_pieces(stretch: np.ndarray, length: int, step: int = 1) -> Iterator[np.ndarray]:
+    """Pieces in which each window of ``length`` samples, one every ``step``, lies exactly once."""
+    starts = stretch[:, : max(0, stretch.shape[1] - length + 1)]
+    for piece in io.pieces(starts, multiple=step):
+        yield stretch[:, piece.start : piece.stop - 1 + length]
+
+
+def mean_spectrum(stretches: Sequence[np.ndarray], sfreq: float, window_ms: float) -> Spectrum:
+    """`pciml.measures.spectrum` of stretches that each hold a window."""
+    length = measures.window_samples(window_ms, sfreq)
+    step = length - length // 2
+    pieces = (piece for data in stretches for piece in overlapping_pieces(data, length, step))
+    return measures.welch(pieces, sfreq, length)
+
+
+@dataclass(frozen=True, eq=False)
+class _Stretch:
+    """An unbroken stretch, of which any span is as if the whole were resampled and filtered."""
+
+    start_ms: float
+    recorded: np.ndarray
+    sfreq: float
+    ratio: tuple[int, int]
+    band_hz: tuple[float, float] | None
+
+    @property
+    def n_samples(self) -> int:
+        """So many that they cover the stretch's whole duration."""
+        return -(-self.recorded.shape[1] * self.ratio[0] // self.ratio[1])
+
+    @cached_property
+    def _mean(self) -> np.ndarray:
+        # The last sample is repeated twice, for the new samples that lie past it.
+        n_times = self.recorded.shape[1]
+        return (row_means(self.recorded) * n_times + 2 * self.recorded[:, -1:]) / (n_times + 2)
+
+    def span(self, first: int, stop: int) -> np.ndarray:
+        margin = measures.settling_samples(self.sfreq, self.band_hz) if self.band_hz else 0
+        begin, end = max(0, first - margin), min(self.n_samples, stop + margin)
+        data = measures.resample_span(self.recorded, *self.ratio, self._mean, begin, end)
+        if self.band_hz:
+            data = measures.band_pass(data, self.sfreq, self.band_hz)
+        return data[:, first - begin : stop - begin]
+
+
+@dataclass(frozen=True, eq=False)
+class Segments(Sequence[tuple[float, np.ndarray]]):
+    """Each segment's start in ms and its data, which are made as a loop comes to them.
+
+    A slice, such as ``segments[::10]``, gives fewer.
+    """
+
+    places: list[tuple[_Stretch, int]]
+    length: int
+
+    @property
+    def starts_ms(self) -> list[float]:
+        return [each.start_ms + first * 1000 / each.sfreq for each, first in self.places]
+
+    def __len__(self) -> int:
+        return len(self.places)
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return replace(self, places=self.places[index])
+        return next(iter(replace(self, places=[self.places[index]])))
+
+    def __iter__(self) -> Iterator[tuple[float, np.ndarray]]:
+        return zip(self.starts_ms, self._arrays(), strict=True)
+
+    def _arrays(self) -> Iterator[np.ndarray]:
+        for stretch, places in groupby(self.places, lambda place: place[0]):
+            firsts = np.array([first for _, first in places])
+            most = max(1, io.PIECE_VALUES // len(stretch.recorded) // self.length) * self.length
+            for batch in np.split(firsts, np.flatnonzero(np.diff(firsts // most)) + 1):
+                data = stretch.span(batch.min(), batch.max() + self.length)
+                for first in batch - batch.min():
+                    yield data[:, first : first + self.length]
+                io.release(stretch.recorded)
+
+
 def cut_segments(
     recording: Recording,
     segment_ms: float,
     sfreq: float | None = None,
     band_hz: tuple[float, float] | None = None,
-) -> list[tuple[float, np.ndarray]]:
-    """Each segment's start in ms and its data. Stretches are resampled and filtered whole."""
-    segments, as_recorded = [], []
+) -> Segments:
+    """The segments in which every channel varies, of stretches resampled and filtered whole."""
+    places, as_recorded = [], []
     rate = sfreq or recording.sfreq
+    ratio = measures.rate_ratio(recording.sfreq, rate)
     length = max(1, round(segment_ms * rate / 1000))
     for start_ms, recorded in long_stretches(recording, segment_ms, "segment_ms"):
-        data = recorded
-        if sfreq:
-            # Repeating the last sample lets the new ones cover the stretch's whole duration.
-            n_samples = int(np.ceil(data.shape[1] * sfreq / recording.sfreq))
-            padded = np.pad(data, [(0, 0), (0, 2)], mode="edge")
-            data = measures.resample(padded, recording.sfreq, sfreq)[0][:, :n_samples]
-        if band_hz:
-            data = measures.band_pass(data, rate, band_hz)
-        for first in range(0, data.shape[1] - length + 1, length):
-            segments.append((start_ms + first * 1000 / rate, data[:, first : first + length]))
+        stretch = _Stretch(start_ms, recorded, rate, ratio, band_hz)
+        for first in range(0, stretch.n_samples - length + 1, length):
+            places.append((stretch, first))
             # A filter's ripple would hide that a channel is flat.
             begin, end = (round(at * recording.sfreq / rate) for at in (first, first + length))
             as_recorded.append(recorded[:, begin:end])
-    if not segments:
+    if not places:
         raise InputError(f"No whole segment of {segment_ms:g} ms fits. Lower it.", "too_short")
-    return list(compress(segments, all_channels_vary(recording, as_recorded, "segments")))
+    kept = all_channels_vary(recording, as_recorded, "segments")
+    return Segments(list(compress(places, kept)), length)

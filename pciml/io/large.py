@@ -1,0 +1,85 @@
+"""Arrays too large for memory: they lie in a temporary file, and are worked on piece by piece.
+
+Such an array is an ordinary `numpy.ndarray`. What has been touched stays in memory until `release`,
+so go through it with `pieces` or `each`, which call that. They serve small arrays just as well.
+"""
+
+import math
+import mmap
+import os
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+LARGE_VALUES = 2**24  # 134 MB as float64: an hour of 19 channels at 256 Hz is just above
+PIECE_VALUES = 2**20
+
+
+def large_array(shape: tuple[int, ...], dtype: Any = float) -> np.ndarray:
+    """Like `numpy.empty`. A large array's file has no name, and goes when the array does."""
+    if math.prod(shape) <= LARGE_VALUES:
+        return np.empty(shape, dtype)
+    n_bytes = math.prod(shape) * np.dtype(dtype).itemsize
+    with tempfile.TemporaryFile() as file:
+        try:
+            # Writing to a mapped file on a full disk would kill the process without a word.
+            if hasattr(os, "posix_fallocate"):
+                os.posix_fallocate(file.fileno(), 0, n_bytes)
+            file.truncate(n_bytes)
+        except OSError as error:
+            raise OSError(
+                f"A long recording needs {n_bytes / 1e9:.1f} GB more in {tempfile.gettempdir()} "
+                f"({error.strerror}). Free some space, or name another folder in TMPDIR"
+            ) from None
+        return np.ndarray(shape, dtype, mmap.mmap(file.fileno(), n_bytes))
+
+
+def release(*arrays: Any) -> None:
+    """Give back the memory of large arrays, or of those that these are views into."""
+    for owner in arrays:
+        while isinstance(owner, np.ndarray):
+            owner = owner.base
+        # Windows has no such call, and takes the pages back by itself when it needs them.
+        if isinstance(owner, mmap.mmap) and hasattr(mmap, "MADV_DONTNEED"):
+            owner.madvise(mmap.MADV_DONTNEED)
+
+
+def pieces(
+    array: np.ndarray, *others: np.ndarray, axis: int = -1, multiple: int = 1
+) -> Iterator[slice]:
+    """Slices that cover an axis, each a ``multiple`` long but the last. Releases all the arrays."""
+    length = array.shape[axis]
+    step = max(1, PIECE_VALUES * length // max(1, array.size) // multiple) * multiple
+    for start in range(0, length, step):
+        yield slice(start, min(start + step, length))
+        release(array, *others)
+
+
+def each(arrays: Iterable[np.ndarray], *others: np.ndarray) -> Iterator[np.ndarray]:
+    """The trials of an array or a list, one by one. Releases them and the others on the way."""
+    held = 0
+    for array in arrays:
+        yield array
+        held += array.size
+        if held >= PIECE_VALUES:
+            release(array, *others)
+            held = 0
+
+
+def by_piece(work: Callable[[np.ndarray], np.ndarray], data: np.ndarray) -> np.ndarray:
+    """``work(data)``, for work that treats each trial, or else each moment, on its own."""
+    if data.size <= LARGE_VALUES:
+        return work(data)
+    if data.ndim == 3:
+        first = work(data[:1])
+        result = large_array((len(data), *first.shape[1:]), first.dtype)
+        for piece in pieces(data, result, axis=0):
+            result[piece] = work(data[piece])
+    else:
+        first = work(data[..., :1])
+        result = large_array((*first.shape[:-1], data.shape[-1]), first.dtype)
+        for piece in pieces(data, result):
+            result[..., piece] = work(data[..., piece])
+    return result
