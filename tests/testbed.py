@@ -20,10 +20,10 @@ from tests import planted
 KEPT_BACK = 1000
 RESPONSES = ("awake", "slow wave", "none")
 SITES = ("F3", "F4", "FC1", "FC2", "C3", "C4", "CP1", "CP2", "P3", "P4")
-THIRTY = (
-    "Fp1 Fp2 F7 F3 Fz F4 F8 FC5 FC1 FC2 FC6 T7 C3 Cz C4 T8 TP7 CP5 CP1 CP2 CP6 TP8 P7 P3 Pz P4 P8 "
-    "O1 Oz O2"
-).split()  # noqa: SIM905
+THIRTY = """
+    Fp1 Fp2 F7 F3 Fz F4 F8 FC5 FC1 FC2 FC6 T7 C3 Cz C4 T8 TP7 CP5 CP1 CP2 CP6 TP8 P7 P3 Pz P4 P8
+    O1 Oz O2
+""".split()  # noqa: SIM905
 CENTRE = np.array([0, 0.015, 0.045])
 # An artefact is followed this long, and so reaches into the next trial's baseline.
 ARTEFACT_MS = 2000
@@ -274,7 +274,9 @@ def _recharge(shared, cap, ms, drawn, rng):
     def one_trial():
         late = ms[ms < 600] - at_ms - rng.uniform(0, 0.3)
         tail = 0.2 * (late > 0) * np.exp(-np.abs(late) / tail_ms)
-        return np.outer(scalp * rng.lognormal(0, variation), np.exp(-((late / width_ms) ** 2)) + tail)
+        return np.outer(
+            scalp * rng.lognormal(0, variation), np.exp(-((late / width_ms) ** 2)) + tail
+        )
 
     return one_trial
 

@@ -45,5 +45,4 @@ def remove_components(
     work.sections.append(Section(title, components=shown))
     work.record["components"] += decisions
     dropped = ~kept_mask(decisions)
-    for trial in work.data:
-        trial -= maps[:, dropped] @ (filters[dropped] @ trial)
+    work.transform(lambda trial: trial - maps[:, dropped] @ (filters[dropped] @ trial))

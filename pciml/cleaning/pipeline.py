@@ -32,7 +32,7 @@ def clean(
         work = _begin(recording, recipe, overrule, int(random_state))
         for name in recipe.order:
             getattr(recipe, name).apply(work)
-        cleaned = _finish(work)
+        cleaned = _finish(work, recipe)
     cleaned.record["notices"] = notices
     for message in notices:
         notify(message)
@@ -95,8 +95,8 @@ def _begin(recording: Any, recipe: Recipe, overrule: Overrule, random_state: int
     return Work(recipe, overrule, random_state, inst, picks, info, known, record)
 
 
-def _finish(work: Work) -> Cleaned:
-    recipe, info, matrix = work.recipe, work.info, work.to_output
+def _finish(work: Work, recipe: Recipe) -> Cleaned:
+    info, matrix = work.info, work.to_output
     if recipe.reference == "average":
         matrix = matrix - matrix.mean(axis=0)
     elif recipe.reference == "laplacian":

@@ -11,12 +11,19 @@ from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, mod
 
 from pciml.cleaning.record import FORMAT_VERSION
 from pciml.cleaning.step import Name, Step
+from pciml.cleaning.steps.autoregressive_fill import AutoregressiveFill
+from pciml.cleaning.steps.blinks import Blinks
 from pciml.cleaning.steps.channels import Channels
+from pciml.cleaning.steps.coil import Coil
+from pciml.cleaning.steps.decay import Decay
 from pciml.cleaning.steps.filter import Filter
 from pciml.cleaning.steps.first_ica import FirstIca
+from pciml.cleaning.steps.joint_fit import JointFit
 from pciml.cleaning.steps.pulses import Pulses
 from pciml.cleaning.steps.second_ica import SecondIca
 from pciml.cleaning.steps.segments import Segments
+from pciml.cleaning.steps.sound import Sound
+from pciml.cleaning.steps.ssp_sir import SspSir
 from pciml.cleaning.steps.trials import Trials
 from pciml.errors import InputError, check_format_version, suggest
 from pciml.io import Count, Settings, parse_override, read_toml, validate_settings
@@ -42,6 +49,13 @@ class Recipe(Settings):
     filter: Filter = Filter()
     first_ica: FirstIca | None = None
     second_ica: SecondIca | None = None
+    autoregressive_fill: AutoregressiveFill | None = None
+    blinks: Blinks | None = None
+    coil: Coil | None = None
+    decay: Decay | None = None
+    joint_fit: JointFit | None = None
+    sound: Sound | None = None
+    ssp_sir: SspSir | None = None
 
     @property
     def order(self) -> tuple[str, ...]:
@@ -105,6 +119,8 @@ class Recipe(Settings):
                 raise ValueError(f"steps must list [{name}] once, at the place where it is to run")
             if tables[name].needs_pulses and self.segments:
                 raise ValueError(f"[{name}] works on what pulses evoke, so it needs [pulses]")
+            if tables[name].needs_scalp and self.reference in ("bipolar", "recorded"):
+                raise ValueError(f"[{name}] needs the reference 'average' or 'laplacian'")
         cut = "pulses" if self.pulses else "segments"
         judging = listed[2:4] if listed[1] == "filter" else listed[1:3]
         if listed[0] != cut or tuple(judging) != ("channels", "trials"):
@@ -114,6 +130,7 @@ class Recipe(Settings):
             )
         # One spelling for one cleaning, so that recipes in marks, models and caches compare equal.
         old = tables.keys() <= set(_FORMAT_1) and self.order == self._format_1_order()
+        old &= not (self.pulses and self.pulses.find_spikes)
         self.__dict__.update({"format_version": 1, "steps": None} if old else {"format_version": 2})
         return self
 

@@ -1,5 +1,6 @@
 """What a step is, what it works on, and what it can show on the page."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
@@ -9,9 +10,12 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from pciml import io
 from pciml.cleaning.record import Section
+from pciml.errors import InputError
 
 if TYPE_CHECKING:
     from pciml.cleaning.recipe import Overrule, Recipe
+
+MIN_BACKGROUND_TRIALS = 5
 
 
 def _near_the_pulse(window: io.Window) -> io.Window:
@@ -30,6 +34,7 @@ class Step(io.Settings):
     """One table of a recipe. A step with a field ``enabled`` is skipped when that is false."""
 
     needs_pulses: ClassVar[bool] = False
+    needs_scalp: ClassVar[bool] = False  # it changes the reference, or uses a head model
     letter: ClassVar[str] = ""  # begins the labels of its components, if a user can overrule them
 
     def apply(self, work: "Work") -> None:
@@ -70,6 +75,32 @@ class Work:
     to_scalp: np.ndarray = field(init=False)  # scalp_names x names
 
     unfiltered: np.ndarray | None = None  # from [filter], if [second_ica] is to come
+    blink_maps: list[np.ndarray] = field(default_factory=list)  # from [blinks]
+    operations: list[Callable[[np.ndarray], np.ndarray]] = field(default_factory=list)
+
+    def transform(self, operation: Callable[[np.ndarray], np.ndarray]) -> None:
+        """Do a linear operation to every trial, and keep it for [coil] to measure."""
+        for trial in self.data:
+            trial[:] = operation(trial)
+        self.operations.append(operation)
+
+    def window(self, window_ms: io.Window | None, key: str, least_ms: float = 0) -> np.ndarray:
+        """Which of ``times_ms`` were measured within the window that a recipe's key gives."""
+        start, end = window_ms or (-np.inf, np.inf)
+        inside = (self.times_ms >= start) & (self.times_ms <= end) & ~self.cut
+        if inside.sum() <= least_ms * self.sfreq / 1e3:
+            raise InputError(f"{key} holds too few samples outside the cut.", "bad_window")
+        return inside
+
+    def require_background(self, step: str) -> None:
+        """For a step that learns the background from how the trials differ before the pulse."""
+        before = self.data[:, :, self.window((-np.inf, 0), "pulses.epoch_ms before 0", 50)]
+        if len(before) < MIN_BACKGROUND_TRIALS or np.all(before == before[0]):
+            raise InputError(
+                f"[{step}] needs {MIN_BACKGROUND_TRIALS} good trials that differ, and there are "
+                f"{len(before)}. Set {step}.enabled to false to clean without it.",
+                "too_few_trials",
+            )
 
     @property
     def cut(self) -> np.ndarray:

@@ -64,7 +64,7 @@ def _responses(cleaned: Cleaned, recipe: Recipe) -> Figure:
         shown = (x >= span[0]) & (x <= span[1])
         axes = tidy(panels[key])
         axes.plot(x[shown], y[:, shown].T, color=BLUE if key == "a" else GREY, lw=0.5, alpha=0.7)
-        for cut in recipe.pulses.cuts_ms:
+        for cut in (*recipe.pulses.cuts_ms, *cleaned.record["pulses"].get("spikes_ms", ())):
             axes.axvspan(*cut, color=ORANGE, alpha=0.25, lw=0)
         axes.set(title=title, xlabel="ms", ylabel=label, xlim=x[shown][[0, -1]])
     late = np.abs(before[:, times_ms > 50]).max(axis=1) * 1e6

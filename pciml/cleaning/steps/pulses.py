@@ -4,14 +4,16 @@ from typing import Annotated, Any, Literal, Self
 
 import mne
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
 from pciml.cleaning import residue
 from pciml.cleaning.epoching import take_trials
 from pciml.cleaning.filters import cut_samples, fill_cubic, fill_median
 from pciml.cleaning.onsets import choose_event, event_types, find_pulses, steepness
 from pciml.cleaning.rejection import kept_mask
+from pciml.cleaning.spikes import find_spikes
 from pciml.cleaning.step import Name, Ratio, Step, Window, Work
+from pciml.cleaning.triggers import note_triggers
 from pciml.errors import InputError, notify
 
 MIN_GAP_MS = 8
@@ -24,6 +26,7 @@ class Pulses(Step):
     min_slope_ratio: Ratio = 15
     cut_ms: Window = (-10, 10)
     extra_cuts_ms: tuple[Window, ...] = ()
+    find_spikes: bool = False
     fill: Literal["cubic", "median"] = "cubic"
     flank_ms: Annotated[float, Field(gt=0, le=50)] = 20
     epoch_ms: Window = (-1000, 1000)
@@ -60,6 +63,15 @@ class Pulses(Step):
             raise ValueError("crop_ms must hold the pulse, at 0 ms")
         return self
 
+    @model_serializer(mode="wrap")
+    def _as_format_1(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """A recipe's content must not change when pciml gains a key."""
+        return {k: v for k, v in serialize(self).items() if v or k != "find_spikes"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state["__dict__"].setdefault("find_spikes", False)  # an older pickle lacks it
+        super().__setstate__(state)
+
     def apply(self, work: Work) -> None:
         sfreq = work.info["sfreq"]
         cut_from = _from_raw if isinstance(work.recording, mne.io.BaseRaw) else _from_epochs
@@ -68,10 +80,12 @@ class Pulses(Step):
         views = work.views
         work.before = work.times_ms, sum(views, np.zeros(views[0].shape)) / len(views)
         _note_overloads(work, self)
+        options = _with_spikes(work, self) if self.find_spikes else self
         steep = np.array([steepness(view) for view in views])
         _note_artefact(work, steep, work.cut, self)
+        note_triggers(work, steep, self.min_slope_ratio)
         for pulse in [-first] if anchors is None else anchors:
-            self.fill_cuts(data, pulse, sfreq)
+            options.fill_cuts(data, pulse, sfreq)
         _note_stray_pulses(work, steep, self)
 
     def subtract_baseline(self, work: Work) -> None:
@@ -165,6 +179,15 @@ def _from_epochs(work: Work, options: Pulses) -> tuple[np.ndarray, np.ndarray | 
 def _found(source: str, event: str | None, events: dict[str, np.ndarray]) -> dict[str, Any]:
     counts = {name: len(events[name]) for name in sorted(events)}
     return {"source": source, "event": event, "events": counts}
+
+
+def _with_spikes(work: Work, options: Pulses) -> Pulses:
+    """From here on, the work's recipe also cuts this recording's spikes."""
+    spikes = find_spikes(work.before[1], work.times_ms, work.cut)
+    work.record["pulses"]["spikes_ms"] = [list(spike) for spike in spikes]
+    options = options.model_copy(update={"extra_cuts_ms": (*options.extra_cuts_ms, *spikes)})
+    work.recipe = work.recipe.model_copy(update={"pulses": options})
+    return options
 
 
 def _note_overloads(work: Work, options: Pulses) -> None:

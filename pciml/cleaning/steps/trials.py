@@ -36,9 +36,8 @@ class Trials(Step):
 
     def _judge(self, work: Work) -> list[dict[str, Any]]:
         recipe, overrule = work.recipe, work.overrule
-        by_row = trial_faults(
-            background(work), work.names, self, spare_eyes="B" in recipe.ica_rounds
-        )
+        spare_eyes = not {"second_ica", "blinks"}.isdisjoint(recipe.order)
+        by_row = trial_faults(background(work), work.names, self, spare_eyes=spare_eyes)
         faults = {work.rows[row]: fault for row, fault in by_row.items()} | work.trial_faults
         numbers = list(range(1, len(work.onsets_ms) + 1))
         decisions = decide("trial", numbers, faults, overrule.drop_trials, overrule.keep_trials)
@@ -62,7 +61,7 @@ class Trials(Step):
 def trial_faults(
     trials_uv: np.ndarray, names: Sequence[str], options: Trials, *, spare_eyes: bool
 ) -> dict[int, str]:
-    """Trials with an outsize peak. ``spare_eyes`` leaves blinks in, for ICA to remove."""
+    """Trials with an outsize peak. ``spare_eyes`` leaves blinks in, for a later step."""
     peaks, ratios, single = peak_sizes(trials_uv, names, spare_eyes=spare_eyes)
     faults = {}
     for row in range(len(peaks)):

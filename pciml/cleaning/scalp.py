@@ -1,0 +1,106 @@
+"""The good channels on a spherical head, and what brain and eyes look like on them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from pciml.cleaning.montage import fit_sphere
+from pciml.cleaning.step import Work
+from pciml.sources import Head, lead_field, spread_over_cortex
+
+MIN_POSITIONS = 8
+N_SOURCES = 300
+# Unit vectors from the head's centre: x to the right, y to the nose, z up.
+RIGHT_EYE = np.array([0.36, 0.85, -0.38])
+RIGHT_BROW = np.array([0.32, 0.94, -0.05])
+# The forehead begins here along y: Fp1, Fpz, Fp2 and the AF row.
+FOREHEAD = 0.75
+
+
+@dataclass(frozen=True, eq=False)
+class Scalp:
+    """``head`` has the electrodes of the ``placed`` channels; maps are 0 on the others."""
+
+    head: Head
+    placed: np.ndarray
+
+    @classmethod
+    def of(cls, work: Work, names: list[str]) -> Self | None:
+        """None if too few of the channels have a position."""
+        placed = np.array([name in work.positions for name in names])
+        if placed.sum() < MIN_POSITIONS:
+            return None
+        centre, radius = fit_sphere(np.array(list(work.positions.values())))
+        offsets = np.array([work.positions[name] for name in np.array(names)[placed]]) - centre
+        return cls(Head(centre, radius, offsets / np.linalg.norm(offsets, axis=1)[:, None]), placed)
+
+    @cached_property
+    def directions(self) -> np.ndarray:
+        return self._on_all(self.head.electrodes)
+
+    def field(self, sources: np.ndarray) -> np.ndarray:
+        """Channels x dipoles: at each source a radial one, and half as strong one on each axis."""
+        along_axes = [np.tile(axis / 2, (len(sources), 1)) for axis in np.eye(3)]
+        moments = np.vstack([sources, *along_axes])
+        return self._on_all(lead_field(self.head, np.tile(sources, (4, 1)), moments))
+
+    @cached_property
+    def brain_covariance(self) -> np.ndarray:
+        """Of sources all over the cortex, at a mean variance of about 1.
+
+        Real maps are sharper than three spheres allow, so a part that falls off within 4 cm is
+        added. Without it, cleaning takes a focal response for an electrode's noise.
+        """
+        field = self.field(spread_over_cortex(N_SOURCES))
+        sharp = np.exp(10 * (self.directions @ self.directions.T - 1))
+        np.fill_diagonal(sharp, np.where(self.placed, 1, 4))
+        return 0.75 * field @ field.T / np.mean(np.sum(field**2, axis=1)) + 0.25 * sharp
+
+    @property
+    def forehead(self) -> np.ndarray:
+        """The rows of up to three channels nearest the eyes."""
+        nearest = np.argsort(-self.directions[:, 1], kind="stable")[:3]
+        forward = self.directions[nearest, 1]
+        return nearest[forward > max(FOREHEAD, forward[0] - 0.1)]
+
+    @cached_property
+    def eye_maps(self) -> np.ndarray:
+        """Maps x channels, of each eye and of both: dipoles, and fields that fade from the brow.
+
+        The last is the likeliest blink.
+        """
+        sides = []
+        for mirror in ([1, 1, 1], [-1, 1, 1]):
+            offsets = self.head.electrodes * mirror - RIGHT_EYE
+            dipoles = offsets / np.linalg.norm(offsets, axis=1, keepdims=True) ** 3
+            from_brow = np.linalg.norm(self.head.electrodes * mirror - RIGHT_BROW, axis=1)
+            sides.append(np.c_[dipoles, np.exp(-((from_brow[:, None] / [0.3, 0.65, 0.45]) ** 2))])
+        return peak_one(self._on_all(np.hstack([*sides, sides[0] + sides[1]])).T)
+
+    def _on_all(self, rows: np.ndarray) -> np.ndarray:
+        result = np.zeros((len(self.placed), rows.shape[1]))
+        result[self.placed] = rows
+        return result
+
+
+def peak_one(maps: np.ndarray) -> np.ndarray:
+    """Each row scaled to a largest absolute value of 1."""
+    return maps / np.maximum(np.abs(maps).max(axis=-1, keepdims=True), np.finfo(float).tiny)
+
+
+def block_means(data: np.ndarray, length: int) -> np.ndarray:
+    """Means of ``length`` samples each along the last axis, without the incomplete last one."""
+    whole = data.shape[-1] // length * length
+    return data[..., :whole].reshape(*data.shape[:-1], -1, length).mean(axis=-1)
+
+
+def quiet_covariance(trials: np.ndarray, scalp: Scalp | None) -> np.ndarray:
+    """Of the channels, at a mean variance of 1, in the 60 % of trials with the stillest eyes."""
+    trials = trials - trials.mean(axis=-1, keepdims=True)
+    if scalp and len(scalp.forehead):
+        swings = np.abs(trials[:, scalp.forehead].mean(axis=1)).max(axis=1)
+        trials = trials[swings <= np.quantile(swings, 0.6)]
+    covariance = np.tensordot(trials, trials, axes=((0, 2), (0, 2)))
+    return covariance / np.mean(np.diag(covariance))

@@ -1,0 +1,85 @@
+"""SSP-SIR (Mutanen et al. 2016): the muscle's maps are projected out while it lasts.
+
+What that takes from the brain is rebuilt through the lead field. mne-denoise needs an MNE forward
+model for this, which takes seconds to set up; the tests hold the two to the same result.
+"""
+
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+from scipy import signal, special
+
+from pciml.cleaning.record import Round, Section
+from pciml.cleaning.scalp import Scalp
+from pciml.cleaning.step import Step, Window, Work
+from pciml.errors import InputError, notify
+from pciml.io import Positive
+
+FADE_MS = 10
+
+
+class SspSir(Step):
+    needs_pulses = needs_scalp = True
+
+    enabled: bool = True
+    window_ms: Window = (-10, 50)
+    above_hz: Positive = 100
+    variance: Annotated[float, Field(gt=0, lt=1)] = 0.99
+
+    def apply(self, work: Work) -> None:
+        scalp = Scalp.of(work, work.names)
+        if scalp is None:
+            notify("SSP-SIR was left out: too few channels have a position.")
+            return
+        if self.above_hz >= (top_hz := _top_hz(work)):
+            raise InputError(
+                f"SSP-SIR finds muscle above {self.above_hz:g} Hz, and the trials end at "
+                f"{top_hz:g} Hz. List ssp_sir before filter, or lower ssp_sir.above_hz.",
+                "bad_settings",
+            )
+        average = work.data.mean(axis=0)
+        during = work.window(self.window_ms, "ssp_sir.window_ms")
+        maps = muscle_maps(average, work.sfreq, during, self.above_hz, self.variance)
+        operator = rebuilding(maps, scalp.brain_covariance)
+        fade = fading(work.times_ms, self.window_ms)
+        work.transform(lambda trial: trial + fade * (operator @ trial - trial))
+
+        work.record["ssp_sir"] = {"n_maps": maps.shape[1]}
+        finding = f"muscle: largest above {self.above_hz:g} Hz"
+        decisions = [
+            {"component": f"s{number + 1}", "kept": False, "finding": finding, "overruled": False}
+            for number in range(maps.shape[1])
+        ]
+        courses = fade * (maps.T @ average)
+        shown = Round(work.scalp_names, work.to_scalp @ maps, courses, work.times_ms, decisions)
+        work.sections.append(Section("SSP-SIR: TMS-evoked muscle", components=shown))
+
+
+def _top_hz(work: Work) -> float:
+    order, band_hz = work.recipe.order, work.recipe.filter.band_hz
+    filtered = band_hz and order.index("filter") < order.index("ssp_sir")
+    return min(work.info["lowpass"], work.sfreq / 2, band_hz[1] if band_hz and filtered else np.inf)
+
+
+def muscle_maps(
+    average: np.ndarray, sfreq: float, during: np.ndarray, above_hz: float, variance: float
+) -> np.ndarray:
+    """Channels x the fewest maps that hold this share of the fast variance, up to half of all."""
+    fast = signal.filtfilt(*signal.butter(2, above_hz, "highpass", fs=sfreq), average)[:, during]
+    maps, sizes, _ = np.linalg.svd(fast - fast.mean(axis=0), full_matrices=False)
+    count = np.searchsorted(np.cumsum(sizes**2), variance * np.sum(sizes**2)) + 1
+    return maps[:, : min(count, len(average) // 2)]
+
+
+def rebuilding(maps: np.ndarray, brain_covariance: np.ndarray) -> np.ndarray:
+    """From channels to the minimum-norm sources that explain all but the maps, and back."""
+    centring = np.eye(len(maps)) - 1 / len(maps)
+    projection = centring - maps @ maps.T
+    projected = projection @ brain_covariance @ projection
+    return centring @ brain_covariance @ np.linalg.pinv(projected, rtol=1e-12, hermitian=True)
+
+
+def fading(times_ms: np.ndarray, window_ms: tuple[float, float]) -> np.ndarray:
+    start, end = (special.expit(4 * (times_ms - edge) / FADE_MS) for edge in window_ms)
+    return start - end
