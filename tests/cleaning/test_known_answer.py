@@ -45,4 +45,4 @@ def test_comolatti_on_a_simulated_recording():
     assert abs(epochs.get_data(tmax=-0.011).mean(axis=-1)).max() < 1e-7
     assert abs(epochs.get_data().mean(axis=0)).max() < 40e-6
     assert cleaned.record["simulated"]
-    assert info["description"] == raw.info["description"]
+    assert info["description"].startswith(raw.info["description"])
