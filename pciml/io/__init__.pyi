@@ -42,15 +42,22 @@ from .recordings.channels import (
     canonical_name as canonical_name,
     measured_channels as measured_channels,
 )
-from .recordings.events import is_gap as is_gap
+from .recordings.events import has_chosen_events as has_chosen_events, is_gap as is_gap
+from .recordings.identity import (
+    SIMULATED as SIMULATED,
+    anonymous as anonymous,
+    hider as hider,
+    hiding_patient as hiding_patient,
+)
 from .recordings.locate import content_hash as content_hash, recording_files as recording_files
 from .recordings.reading import (
-    SIMULATED as SIMULATED,
     is_simulated as is_simulated,
+    open_recording as open_recording,
     read_recording as read_recording,
     recording_kind as recording_kind,
     standardize as standardize,
 )
+from .recordings.request import Request as Request, make_request as make_request
 from .settings import (
     Settings as Settings,
     parse_override as parse_override,

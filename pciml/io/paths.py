@@ -30,13 +30,20 @@ def find_companion(header: Path, stated: str) -> Path | None:
     )
 
 
+def companion_name(header: Path, name: str) -> str:
+    """For a message. A renamed file's header has the old name, which may be the patient's."""
+    if name.casefold().startswith(header.name.partition(".")[0].casefold()):
+        return name
+    return f"the {Path(name).suffix} file that its header names"
+
+
 def require_companion(header: Path, stated: str) -> Path:
     """Like `find_companion`, but the user hears of a file that is missing or renamed."""
     name = Path(stated.replace("\\", "/")).name
-    found = find_companion(header, stated)
+    found, shown = find_companion(header, stated), companion_name(header, name)
     if found is None:
         raise InputError(
-            f"Its companion file {name} is missing. Put it in the same folder, under that name.",
+            f"Its companion, {shown}, is missing. Put it in the same folder, under that name.",
             "missing_companion",
         )
     # Files that were renamed in a folder of several can point at another patient's samples.
@@ -47,10 +54,10 @@ def require_companion(header: Path, stated: str) -> Path:
         and not filecmp.cmp(namesake, found, shallow=False)
     ):
         raise InputError(
-            f"It names {name} as its companion, but a different {namesake.name} lies beside it. "
+            f"Its companion is {shown}, but a different {namesake.name} lies beside it. "
             "Move the wrong one away, or correct the name in the header.",
             "wrong_companion",
         )
     if found.name.casefold() != name.casefold():
-        notify(f"{header.name} names {name}, which is missing; {found.name} was read in its place.")
+        notify(f"Its companion, {shown}, is missing; {found.name} was read in its place.")
     return found

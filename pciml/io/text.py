@@ -96,3 +96,11 @@ def unguard(text: str) -> str:
     if text.startswith("'") and _FORMULA.match(text):
         return text[1:]
     return text[2:-1] if re.fullmatch(r'="[^"]*"', text) else text
+
+
+def as_utf8(text: str) -> str:
+    """Text that was read as Latin-1, decoded anew if it was UTF-8."""
+    try:
+        return text.encode("latin-1").decode("utf-8")
+    except UnicodeError:
+        return text

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, strategies as st
 from numpy.testing import assert_allclose
 
-from pciml.errors import InputError, collect_notices
+from pciml.errors import InputError, InputWarning, collect_notices
 from pciml.io import SIMULATED, canonical_name, is_simulated, measured_channels, standardize
 from pciml.io.recordings.channels import SETUPS
 from tests.io import writers as write
@@ -62,10 +62,12 @@ def test_other_signals_are_known_by_name():
         "EXG3": "misc",
         "SpO2": "misc",
         "POL X1": "misc",
+        **dict.fromkeys(["FDI", "APB_R", "rADM", "MEP1", "TA"], "emg"),
     }
     raw, notices = standardized([*NAMES, *others])
     assert raw.get_channel_types()[5:] == list(others.values())
-    assert (measured_channels(raw.info), notices) == (NAMES, "")
+    assert measured_channels(raw.info) == NAMES
+    assert all(f"{name} ({kind})" in notices for name, kind in others.items())
 
 
 def test_unknown_names_are_reported_and_still_measured():
@@ -106,7 +108,8 @@ def test_positions_of_its_own_are_kept():
 def test_standardize_copies_and_is_idempotent():
     raw = write.raw_of(names=["c3", "CZ", "EOG", "o2", "T3"])
     raw.info["bads"] = ["T3"]
-    once = standardize(raw)
+    with pytest.warns(InputWarning, match="EOG"):
+        once = standardize(raw)
     assert raw.ch_names == ["c3", "CZ", "EOG", "o2", "T3"] and raw.get_montage() is None
     assert once.info["bads"] == ["T7"]
     assert mne.utils.object_diff(standardize(once).info, once.info) == ""
@@ -123,7 +126,7 @@ def test_pending_projectors_are_applied_once_from_a_file_or_from_memory(tmp_path
         twice = standardize(standardize(mne.io.read_raw(tmp_path / "rec_raw.fif", verbose="error")))
     for result in (from_file, twice):
         assert_allclose(result.get_data(), VOLTS - VOLTS.mean(axis=0), atol=1e-10)
-    assert "Average EEG reference" in said and notices == [said]
+    assert "Average EEG reference" in said and notices == [said.removeprefix("rec_raw.fif: ")]
 
 
 def test_the_mark_of_simulation_survives_a_file(tmp_path):

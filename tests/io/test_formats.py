@@ -40,7 +40,8 @@ EDF_STEP = 3e-9  # 16 bits over the signal's range
 def test_format_unit_and_order_make_no_difference(tmp_path, writer, unit, order, names):
     volts = np.vstack([VOLTS[order], VOLTS[:2] * 9])
     raw, notices = read(writer(tmp_path, volts, [*names, "VEOG", "EKG"], unit))
-    assert (recording_kind(raw), raw.info["sfreq"], notices) == ("continuous", 250, "")
+    assert (recording_kind(raw), raw.info["sfreq"]) == ("continuous", 250)
+    assert notices.endswith("VEOG (eog), EKG (ecg).") and notices.count("rec.") == 1
     assert measured_channels(raw.info) == NAMES
     assert_allclose(raw.get_data(NAMES), VOLTS, atol=EDF_STEP)
     assert_allclose(raw.get_data("VEOG")[0], VOLTS[0] * 9, atol=9 * EDF_STEP)

@@ -4,7 +4,7 @@ import mne
 import numpy as np
 import pytest
 
-from pciml.errors import InputError
+from pciml.errors import InputError, InputWarning
 from pciml.io import content_hash, recording_files
 from pciml.io.recordings.locate import find_recordings, recording_name
 from pciml.io.tables.cohort import is_cohort
@@ -57,7 +57,10 @@ def test_a_folder_gives_its_recordings_only(tmp_path):
     for name in ("broken.fif", "._rec.edf", "notes.txt", "empty.csv"):
         (tmp_path / name).write_text("" if "empty" in name else "?")
     (tmp_path / "cohort.csv").write_text("subject,time,pci\n1,30,0.4\n")
-    assert find_recordings(tmp_path) == sorted(expected)
+    (tmp_path / "site b/p2.e").write_bytes(b"?")
+    passed_over = "rec-eve.fif, site b/p2.e, cohort.csv, empty.csv, notes.txt.$"
+    with pytest.warns(InputWarning, match=f"knows: {passed_over}"):
+        assert find_recordings(tmp_path) == sorted(expected)
     assert recording_files(parts[0]) == parts
     assert is_cohort(tmp_path / "cohort.csv")
     assert not any(map(is_cohort, [tmp_path, *expected]))
@@ -65,4 +68,5 @@ def test_a_folder_gives_its_recordings_only(tmp_path):
 
 def test_samples_without_their_header_are_not_lost_in_silence(tmp_path):
     write.brainvision(tmp_path).unlink()
-    assert find_recordings(tmp_path) == [tmp_path / "rec.eeg"]
+    with pytest.warns(InputWarning, match="rec.vmrk"):
+        assert find_recordings(tmp_path) == [tmp_path / "rec.eeg"]

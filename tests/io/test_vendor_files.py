@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import scipy.io
 
+from pciml.errors import InputWarning
 from pciml.io import measured_channels, recording_kind
 from pciml.io.recordings.channels import SETUPS
 from pciml.io.recordings.locate import find_recordings
@@ -58,8 +59,10 @@ def formats(shared):
 
 
 def test_the_folder_holds_exactly_the_recordings_tested_here(formats):
-    found = [path.relative_to(formats).as_posix() for path in find_recordings(formats)]
-    assert sorted(found) == sorted([*OPENS, *REFUSED])
+    with pytest.warns(InputWarning, match="Passed over"):
+        found = [path.relative_to(formats).as_posix() for path in find_recordings(formats)]
+    xdf = [f"xdf/{name}.xdf" for name in ("clock_resets", "empty_streams", "minimal")]
+    assert sorted(found) == sorted([*OPENS, *REFUSED, *xdf])
 
 
 @pytest.mark.parametrize("name", OPENS)

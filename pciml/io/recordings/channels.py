@@ -1,6 +1,8 @@
 """Channel names, types, positions and order."""
 
 import re
+from collections import Counter
+from collections.abc import Sequence
 from functools import cache, lru_cache
 from typing import Any
 
@@ -27,6 +29,8 @@ _TYPE_PREFIX = re.compile(r"^(?:EEG|POL|SEEG|ECOG|DBS)[ _:-]+(?=[^\d\s])", re.IG
 _REFERENCE = re.compile(r"\s*[-_:]\s*(?:ref|le|ar|avg?|car)$", re.IGNORECASE)
 _SCALP_REFERENCE = re.compile(r"\s*[-:]\s*(?:[AM][12]|A1A2|M1M2)$", re.IGNORECASE)
 
+# The muscles from which motor evoked potentials are customarily recorded, with a side.
+_MUSCLE = r"^(?:(?:[lr]|left|right)[ _-]?)?(?:{})(?:[ _-]?(?:[lr]|left|right|dx|sx))?{}$"
 # Most formats call every channel EEG. These names say otherwise; the first match counts.
 _TYPE_BY_NAME = {
     "seeg": r"^seeg[ _:-]",
@@ -34,15 +38,18 @@ _TYPE_BY_NAME = {
     "dbs": r"^dbs[ _:-]",
     "eog": r"eog|^eye",
     "ecg": r"e[ck]g",
-    "emg": r"emg|^chin",
-    "stim": r"^(sti|stim|status|trig|trigger|trg|ttl|events?|markers?|mkr)[ _+-]*\d*$",
+    "emg": r"emg|^chin|^mep([\W\d_]|$)|(bi|tri)ceps|deltoid|masseter|tibialis|thenar|"
+    + _MUSCLE.format("fdi|apb|adm|fpb|fcr|ecr|fcu|ecu|edc|fds", ""),
+    "stim": r"^(sti|stim|status|trig|trigger|trg|ttl|events?|markers?|mark)[ _+-]*\d*$",
     "misc": r"^(exg|aux|misc|bip|gsr|eda|erg|ergo|resp|plet|pleth|ppg|temp|temperature|sp?a?o2"
-    r"|pulse|photic|acc|accel|gyro|airflow|thorax|abdomen|snore|etco2)([\W\d_]|$)|^\$",
+    r"|pulse|photic|acc|accel|gyro|airflow|thorax|abdomen|snore|etco2|mkr|ainp)"
+    r"([\W\d_]|$)|^\$|^dc\d\d$",
 }
 # These are electrodes in some implants, but never among 10-20 names.
 _TYPE_BY_NAME_ON_SCALP = {
     "eog": r"^([lr]oc|[hv]eo[lru]?|[lsi]o[12]|e[12]|pg[12])$",
-    "misc": r"^(e|x\d+|dc\d+|ibi|bursts|suppr|hr|pr)$",
+    "emg": _MUSCLE.format("fdi|apb|adm|ta|sol|bb", r"[ _-]?\d?"),
+    "misc": r"^(e|z|x\d+(/bp\d)?|dc\d+|na\d+|ibi|bursts|suppr|hr|pr)$",
 }
 
 
@@ -69,16 +76,56 @@ def _natural_order(name: str) -> tuple[list[Any], str]:
     return [int(part) if position % 2 else part for position, part in enumerate(parts)], name
 
 
-def standardize_channels(inst: Any) -> None:
-    """Correct the types and names in place, and add template positions if there are none."""
-    types = dict(zip(inst.ch_names, inst.get_channel_types(), strict=True))
-    eeg = [name for name, kind in types.items() if kind == "eeg"]
+def is_scalp_name(name: str) -> bool:
+    return _scalp_name(name) is not None
+
+
+def placeholders(n_channels: int) -> list[str]:
+    """Names for the channels of a file that has none."""
+    return [f"EEG {number:03d}" for number in range(1, n_channels + 1)]
+
+
+def is_placeholder(name: str) -> bool:
+    return re.fullmatch(r"EEG \d+", name) is not None
+
+
+def types_from_words(names: Sequence[str], words: Sequence[str]) -> list[str]:
+    """The types that a file's own words stand for, such as EKG or Trigger; EEG by default."""
+    types = list(map(_type_from_word, words))
+    if odd := [
+        f"{n} ({w})" for n, w, kind in zip(names, words, types, strict=True) if w and not kind
+    ]:
+        notify(f"Channels of an unknown type are judged by their names: {some(odd)}.")
+    return [kind or "eeg" for kind in types]
+
+
+def _type_from_word(word: str) -> str | None:
+    word = word.strip().casefold()
+    known = {"ieeg": "seeg", "lfp": "seeg", "bio": "misc", "other": "misc"}
+    if word in MEASURED_TYPES or word in known:
+        return known.get(word, word)
+    if word.startswith(("meg", "mag", "grad", "ref_meg")):
+        return "misc"
+    return _types_from_names([word], _TYPE_BY_NAME).get(word)
+
+
+def types_by_name(eeg: list[str]) -> dict[str, str]:
+    """The other types that their names give to some of the channels that pass for EEG."""
     retyped = _types_from_names(eeg, _TYPE_BY_NAME)
     eeg = [name for name in eeg if name not in retyped]
     extras = _types_from_names(eeg, _TYPE_BY_NAME_ON_SCALP)
     on_scalp = _has_scalp_names([name for name in eeg if name not in extras])
-    if on_scalp:
-        retyped |= extras
+    return retyped | extras if on_scalp else retyped
+
+
+def standardize_channels(inst: Any) -> None:
+    """Correct the types and names in place, and add template positions if there are none."""
+    types = dict(zip(inst.ch_names, inst.get_channel_types(), strict=True))
+    eeg = [name for name, kind in types.items() if kind == "eeg"]
+    retyped = types_by_name(eeg)
+    on_scalp = _has_scalp_names([name for name in eeg if name not in retyped])
+    if others := [f"{n} ({kind})" for n, kind in retyped.items() if kind not in MEASURED_TYPES]:
+        notify(f"By their names, these are no EEG and are not measured: {some(others, 20)}.")
     # A trigger line has no unit of voltage, which makes it "misc" to some readers.
     unitless = [name for name, kind in types.items() if kind == "misc"]
     retyped |= _types_from_names(unitless, {"stim": _TYPE_BY_NAME["stim"]})
@@ -97,6 +144,38 @@ def standardize_channels(inst: Any) -> None:
     if renamed:
         inst.rename_channels(renamed, verbose="error")
     _add_positions(inst.info, [kind == "eeg" for kind in types.values()], on_scalp)
+
+
+def tell_of_unmeasured(info: mne.Info) -> None:
+    """Name the brain channels that a file marks as bad, and electrodes that it types otherwise."""
+    types = dict(zip(info.ch_names, info.get_channel_types(), strict=True))
+    if bads := [name for name in info["bads"] if types[name] in MEASURED_TYPES]:
+        notify(f"The file marks these channels as bad: {some(bads, 20)}.")
+    others = [n for n, kind in types.items() if kind not in MEASURED_TYPES and is_scalp_name(n)]
+    if others:
+        notify(f"These have electrodes' names, but are not typed as EEG: {some(others, 20)}.")
+
+
+def set_passband(info: mne.Info, passbands: Sequence[tuple[float, float]]) -> None:
+    """State the band that all measured channels have, given each channel's own in Hz."""
+    measured = set(measured_channels(info))
+    nyquist = info["sfreq"] / 2
+    bands = {
+        name: (low if 0 < low < nyquist else 0.0, high if 0 < high < nyquist else nyquist)
+        for name, (low, high) in zip(info.ch_names, passbands, strict=bool(passbands))
+        if name in measured
+    }
+    if not bands:
+        return
+    lows, highs = zip(*bands.values(), strict=True)
+    with info._unlock():  # MNE offers no public way to state a filter
+        info["highpass"], info["lowpass"] = float(max(lows)), float(min(highs))
+    usual = Counter(bands.values()).most_common(1)[0][0]
+    if odd := [name for name, band in bands.items() if band != usual]:
+        notify(
+            f"Some channels were filtered unlike the rest ({some(odd)}); all have "
+            f"{max(lows):.3g} to {min(highs):.4g} Hz in common."
+        )
 
 
 def _types_from_names(names: list[str], patterns: dict[str, str]) -> dict[str, str]:
@@ -136,18 +215,18 @@ def _scalp_name(name: str) -> str | None:
 
 @cache
 def _spellings() -> dict[str, str]:
-    return {name.casefold(): name for name in _template()["ch_pos"]}
+    return {name.casefold(): name for name in template()["ch_pos"]}
 
 
 @cache
-def _template() -> dict[str, Any]:
+def template() -> dict[str, Any]:
     """The 10-05 electrodes and the landmarks, in head coordinates."""
     montage = mne.channels.make_standard_montage("colin27_1005")
     montage.apply_trans(mne.channels.compute_native_head_t(montage), verbose="error")
     return montage.get_positions()
 
 
-def _is_placed(channel: dict[str, Any]) -> bool:
+def is_placed(channel: dict[str, Any]) -> bool:
     x, y, z = channel["loc"][:3].tolist()
     return 0 < x * x + y * y + z * z < np.inf
 
@@ -155,18 +234,25 @@ def _is_placed(channel: dict[str, Any]) -> bool:
 def _add_positions(info: mne.Info, is_eeg: list[bool], on_scalp: bool) -> None:
     eeg = [channel for channel, chosen in zip(info["chs"], is_eeg, strict=True) if chosen]
     # Measured and template positions are never mixed: they belong to different heads.
-    if on_scalp and not any(map(_is_placed, eeg)):
-        template = _template()
-        names = [channel["ch_name"] for channel in eeg]
-        known = {name: template["ch_pos"][name] for name in names if name in template["ch_pos"]}
-        set_positions(info, template | {"ch_pos": known})
-    unplaced = [channel["ch_name"] for channel in eeg if not _is_placed(channel)]
+    if on_scalp and not any(map(is_placed, eeg)):
+        usual = template()["ch_pos"]
+        known = {ch["ch_name"]: usual[ch["ch_name"]] for ch in eeg if ch["ch_name"] in usual}
+        set_positions(info, template() | {"ch_pos": known})
+    unplaced = [channel["ch_name"] for channel in eeg if not is_placed(channel)]
     # Channels that a file does not name at all have no name to report.
-    if not all(re.fullmatch(r"EEG \d+", name) for name in unplaced):
+    if not all(map(is_placeholder, unplaced)):
         notify(
             f"No position is known for {len(unplaced)} of {len(eeg)} EEG channels "
             f"({some(unplaced)}); they are measured, but cannot be interpolated or localised."
         )
+
+
+def place(info: mne.Info, places: Any) -> None:
+    """Take a file's positions, channels x 3 in any frame, with 0 or NaN for an unknown one."""
+    types = info.get_channel_types()
+    for channel, kind, position in zip(info["chs"], types, places, strict=True):
+        if kind in MEASURED_TYPES and np.isfinite(position).all() and np.any(position):
+            channel["loc"][:3] = position
 
 
 def set_positions(info: mne.Info, positions: dict[str, Any]) -> None:

@@ -6,10 +6,12 @@ import re
 from contextlib import suppress
 from pathlib import Path
 
-from pciml.errors import InputError
-from pciml.io.faults import reading
+from pciml.errors import InputError, collect_notices, notify
+from pciml.io.faults import reading, some
+from pciml.io.limits import MAX_TABLE_BYTES
 from pciml.io.recordings import bids, formats
 
+_DOCUMENTS = (".csv", ".tsv", ".txt", ".md", ".pdf", ".png", ".jpg", ".docx", ".xlsx", "")
 _KIND_ENDING = re.compile(r"[-_](raw|epo|ave)$", re.IGNORECASE)
 
 
@@ -37,8 +39,10 @@ def recording_files(path: str | Path) -> list[Path]:
 
 def content_hash(path: str | Path) -> str:
     """SHA-256 over the content of `recording_files`, whatever their names and folder."""
-    digest = hashlib.sha256()
-    for file in recording_files(path):
+    digest, files = hashlib.sha256(), recording_files(path)
+    if sum(file.stat().st_size for file in files) > MAX_TABLE_BYTES:
+        _refuse_if_too_large(Path(path))
+    for file in files:
         try:
             with file.open("rb") as stream:
                 digest.update(hashlib.file_digest(stream, "sha256").digest())
@@ -50,20 +54,44 @@ def content_hash(path: str | Path) -> str:
     return digest.hexdigest()
 
 
+def _refuse_if_too_large(path: Path) -> None:
+    """Before minutes go into its hash. Any other fault shows when the file is read."""
+    try:
+        with collect_notices(), reading(path):
+            formats.check_size(path)
+    except InputError as error:
+        if error.code == "too_large":
+            raise
+
+
 def find_recordings(folder: str | Path) -> list[Path]:
     """The recordings in a folder and below it, sorted; no companions, tables or hidden files."""
     folder = Path(folder)
     if not folder.is_dir():
         raise InputError(f"{folder}: There is no such folder. Check the name.", "missing_file")
-    found = []
+    if formats.is_recording(folder):
+        return [folder]
+    found: list[Path] = []
+    seen: list[Path] = []
+    used: set[Path] = set()
     for parent, folders, files in os.walk(folder):
         paths = [Path(parent, name) for name in folders + files if not name.startswith((".", "~$"))]
         recordings = [path for path in paths if formats.is_recording(path)]
         folders[:] = [path.name for path in paths if path.is_dir() and path not in recordings]
-        companions: set[Path] = set()
+        seen += [path for path in paths if path.name not in folders or path.is_symlink()]
         for path in recordings:
             # A damaged file is listed, so that it fails in plain sight when it is read.
             with suppress(InputError), reading(path):
-                companions.update(formats.companions(path))
-        found += [path for path in recordings if path not in companions]
+                used.update(formats.companions(path), bids.sidecars(path))
+        found += [path for path in recordings if path not in used]
+    _tell_of_passed_over(set(seen) - set(found) - used, folder)
     return sorted(found)
+
+
+def _tell_of_passed_over(paths: set[Path], folder: Path) -> None:
+    """All but pages, records and settings, which pciml itself leaves beside recordings."""
+    others = [path for path in paths if path.suffix.lower() not in (".html", ".json", ".toml")]
+    others.sort(key=lambda path: (path.suffix.lower() in _DOCUMENTS, path))
+    if others:
+        names = [path.relative_to(folder).as_posix() for path in others]
+        notify(f"Passed over in {folder}, as no recordings that pciml knows: {some(names, 50)}.")

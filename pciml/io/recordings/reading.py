@@ -1,24 +1,35 @@
 """One way in for recordings of every format."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Literal
 
 import mne
 
 from pciml.errors import InputError, notify
-from pciml.io.faults import reading, some
-from pciml.io.recordings import bids, events
-from pciml.io.recordings.channels import MEASURED_TYPES, standardize_channels
+from pciml.io.faults import reading, some, telling_of
+from pciml.io.limits import check_shape
+from pciml.io.recordings import bids, channels, events, trials, units
+from pciml.io.recordings.channels import MEASURED_TYPES
 from pciml.io.recordings.formats import read_file
-from pciml.io.recordings.units import parse_unit, to_volts
+from pciml.io.recordings.formats.opened import Opened
+from pciml.io.recordings.frames import to_head_frame
+from pciml.io.recordings.identity import SIMULATED, hiding_patient
+from pciml.io.recordings.request import Request, make_request
+from pciml.io.recordings.samples import is_loaded, replace_rows
+from pciml.io.recordings.triggers import decode_triggers
 
 Recording = Any  # MNE's Raw, Epochs or Evoked
 
-SIMULATED = "Simulated by pciml: not a recording of a person"
-
 
 def read_recording(
-    path: str | Path, *, condition: str | None = None, unit: str | None = None
+    path: str | Path,
+    *,
+    condition: str | None = None,
+    unit: str | None = None,
+    sfreq: float | None = None,
+    tmin_ms: float | None = None,
+    channel_names: Sequence[str] | str | Path | None = None,
 ) -> Recording:
     """Read a file of any known format as a loaded MNE Raw, Epochs or Evoked, in volts.
 
@@ -32,47 +43,100 @@ def read_recording(
     unit
         "V", "mV", "uV" or "nV": the unit of the stored numbers, where the file states none or a
         wrong one.
+    sfreq, tmin_ms, channel_names
+        For an array that does not state them: the sampling rate in Hz, the time of a response's
+        first sample, and the channels' names as a list or a text file.
 
     Raises
     ------
     InputError
         With the file's name, the cause and the remedy.
     """
-    path = Path(path)
-    given_unit = None if unit is None else parse_unit(unit)
-    with reading(path):
-        inst, stated_unit = read_file(path, None if condition is None else str(condition))
-        bids.apply_sidecars(inst, path)
-        _standardize_in_place(inst)
-        types = inst.get_channel_types()
-        if not set(types).intersection(MEASURED_TYPES):
-            raise InputError(
-                f"It has no EEG or intracranial channel, only {some(sorted(set(types)))}. "
-                "Export the EEG, or correct the channel types.",
-                "no_channels",
-            )
-        if condition is not None and recording_kind(inst) == "continuous":
-            events.keep_events(inst, str(condition))
-        to_volts(inst, stated=stated_unit, given=given_unit, name=path.name)
+    request = make_request(
+        condition=condition, unit=unit, sfreq=sfreq, tmin_ms=tmin_ms, channel_names=channel_names
+    )
+    return open_recording(Path(path), request)
+
+
+def open_recording(path: Path, request: Request, *, load: bool = True) -> Recording:
+    """As `read_recording`. Without ``load``, a Raw's samples stay in their file where they can."""
+    given_unit = units.parse_unit(request.unit) if request.unit is not None else None
+    with reading(path), telling_of(path):
+        opened = read_file(path, request)
+        inst = opened.inst
+        if load and not is_loaded(inst):
+            check_shape(len(inst.ch_names), inst.n_times)
+            inst.load_data(verbose="error")
+        with hiding_patient(inst.info):
+            return _finish(opened, path, request, given_unit)
+
+
+def _finish(opened: Opened, path: Path, request: Request, given_unit: float | None) -> Recording:
+    inst = replace_rows(opened.inst, opened.triggers) if opened.triggers else opened.inst
+    stated = opened.units
+    stated = [stated] * len(inst.ch_names) if isinstance(stated, str) else stated
+    _use_given(inst, request)
+    units.set_aside_other_units(inst, stated, unit_given=request.unit is not None)
+    bids.apply_sidecars(inst, path)
+    inst = _standardized(inst)
+    types = inst.get_channel_types()
+    if not set(types).intersection(MEASURED_TYPES):
+        raise InputError(
+            f"It has no EEG or intracranial channel, only {some(sorted(set(types)))}. "
+            "Export the EEG, correct the channel types, or give an unknown unit with --unit.",
+            "no_channels",
+        )
+    channels.tell_of_unmeasured(inst.info)
+    channels.set_passband(inst.info, opened.passbands)
+    if recording_kind(inst) == "epochs" and not opened.chosen:
+        inst = trials.keep_trials(inst, request.condition)
+    elif recording_kind(inst) == "continuous" and not opened.chosen and request.condition:
+        inst = events.keep_events(inst, request.condition)
+    units.to_volts(inst, stated, given_unit)
     return inst
+
+
+def _use_given(inst: Recording, request: Request) -> None:
+    """One command serves a whole cohort, so what a file does state is kept."""
+    names, sfreq = request.channel_names, inst.info["sfreq"]
+    if names and all(map(channels.is_placeholder, inst.ch_names)):
+        if len(names) != len(inst.ch_names):
+            raise InputError(
+                f"It has {len(inst.ch_names)} channels, and --channel-names gives {len(names)}.",
+                "bad_array",
+            )
+        inst.rename_channels(dict(zip(inst.ch_names, names, strict=True)), verbose="error")
+    differs = {
+        "channel names": names and list(names) != inst.ch_names,
+        "sampling rate": request.sfreq and abs(request.sfreq / sfreq - 1) > 1e-4,
+        "start": request.tmin_ms is not None
+        and abs(request.tmin_ms / 1000 - inst.times[0]) * sfreq > 0.5,
+    }
+    if own := [what for what, differing in differs.items() if differing]:
+        notify(f"The file's own {' and '.join(own)} counted, not what was given.")
 
 
 def standardize(inst: Recording) -> Recording:
     """A loaded copy with the names, types, positions and joins that `read_recording` gives."""
-    kind = recording_kind(inst)
+    recording_kind(inst)
     inst = inst.copy()
-    if kind != "average" and not inst.preload:
+    if not is_loaded(inst):
         with mne.use_log_level("error"):
             inst.load_data()
-    _standardize_in_place(inst)
-    return inst
+    with hiding_patient(inst.info):
+        return _standardized(inst)
 
 
-def _standardize_in_place(inst: Recording) -> None:
+def _standardized(inst: Recording) -> Recording:
+    """Changes ``inst``, and may give another object in its place."""
     _apply_projectors(inst)
-    standardize_channels(inst)
-    if recording_kind(inst) == "continuous":
-        events.name_joins(inst)
+    channels.standardize_channels(inst)
+    to_head_frame(inst.info)
+    if recording_kind(inst) != "continuous":
+        return inst
+    events.name_joins(inst)
+    events.mark_fields(inst)
+    return decode_triggers(inst)
 
 
 def _apply_projectors(inst: Recording) -> None:

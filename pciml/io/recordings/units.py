@@ -1,15 +1,21 @@
-"""Bringing samples to volts, and noticing when they are not."""
+"""Bringing each channel to volts, and noticing when it is not."""
 
+import re
+from collections.abc import Sequence
 from typing import Any
 
 import mne
 import numpy as np
 
 from pciml.errors import InputError, notify, suggest
-from pciml.io.recordings.channels import measured_channels
+from pciml.io.faults import some
+from pciml.io.recordings.channels import is_scalp_name, measured_channels, types_by_name
+from pciml.io.recordings.samples import is_loaded, samples_of, scale_rows
 
 VOLTS = {"V": 1.0, "mV": 1e-3, "uV": 1e-6, "nV": 1e-9}
-_SPELLINGS = {"volt": "v", "millivolt": "mv", "microvolt": "uv", "nanovolt": "nv", "\u03bcv": "uv"}
+_SPELLINGS = {"micro": "u", "\u03bc": "u", "milli": "m", "nano": "n", "volts?": "v", "[\xe2 ]": ""}
+# No unit at all, or microvolts whose first letter was lost to an encoding.
+_UNSTATED = re.compile(r"|n/?a|none|unknown|[^a-z0-9]{1,3}v", re.IGNORECASE)
 _VOLTAGE_TYPES = ("eeg", "seeg", "ecog", "dbs", "eog", "ecg", "emg")
 
 PLAUSIBLE_VOLTS = (2e-8, 1e-2)
@@ -20,8 +26,10 @@ SURELY_VOLTS, SURELY_MICROVOLTS = 5e-4, 0.2
 
 def volts_per(unit: str) -> float | None:
     """The size of a unit, or None if it is no unit of voltage."""
-    key = unit.strip().casefold().removesuffix("s")
-    return {name.casefold(): size for name, size in VOLTS.items()}.get(_SPELLINGS.get(key, key))
+    key = unit.casefold()
+    for spelling, letter in _SPELLINGS.items():
+        key = re.sub(spelling, letter, key)
+    return {name.casefold(): size for name, size in VOLTS.items()}.get(key)
 
 
 def parse_unit(unit: str) -> float:
@@ -31,54 +39,79 @@ def parse_unit(unit: str) -> float:
     return size
 
 
-def samples_of(inst: Any) -> np.ndarray:
-    """A loaded recording's own array, (trials x) channels x times; `get_data` would copy it."""
-    return inst.data if isinstance(inst, mne.Evoked) else inst._data
+def apply_units(inst: Any, units: Sequence[str]) -> None:
+    """Scale each channel whose unit is a voltage, in place."""
+    scale_rows(inst, range(len(units)), [volts_per(unit) or 1.0 for unit in units])
 
 
-def apply_units(inst: Any, units: list[float]) -> float | None:
-    """Scale by the one unit of all channels, or by one for each; give the commonest."""
-    if not units:
-        return None
-    samples_of(inst)[...] *= np.array(units)[:, np.newaxis]
-    return max(units, key=units.count)
+def set_aside_other_units(inst: Any, units: Sequence[str], *, unit_given: bool) -> None:
+    """Retype, in place, the channels that pass for EEG but do not measure a voltage."""
+    types = inst.get_channel_types()
+    eeg = {
+        n: unit for n, unit, kind in zip(inst.ch_names, units, types, strict=True) if kind == "eeg"
+    }
+    named_otherwise = types_by_name(list(eeg))
+    eeg = {name: unit for name, unit in eeg.items() if name not in named_otherwise}
+    some_stated = any(map(volts_per, eeg.values()))
+
+    def is_other(name: str, unit: str) -> bool:
+        if _UNSTATED.fullmatch(unit):
+            return some_stated and not is_scalp_name(name)
+        return not volts_per(unit) and (some_stated or not unit_given)
+
+    if others := [name for name, unit in eeg.items() if is_other(name, unit)]:
+        misc = dict.fromkeys(others, "misc")
+        inst.set_channel_types(misc, on_unit_change="ignore", verbose="error")
+        notify(f"Channels without a unit of voltage are not measured: {some(others, 20)}.")
 
 
-def to_volts(inst: Any, *, stated: float | None, given: float | None, name: str) -> None:
-    """Scale a recording in place, and flag an implausible result.
+def to_volts(inst: Any, units: Sequence[str], given: float | None) -> None:
+    """Finish the scaling in place, and tell of an implausible result.
 
-    ``stated`` is the unit that the file states and its reader has applied, ``given`` the user's
-    word on the stored numbers; both in volts.
+    ``units`` is the file's word for each channel, which its reader has applied if it is a
+    voltage. ``given`` is the user's word on the stored numbers, in volts.
     """
+    sizes = list(map(volts_per, units))
     rows = [row for row, kind in enumerate(inst.get_channel_types()) if kind in _VOLTAGE_TYPES]
     good = set(measured_channels(inst.info))
-    amplitude = _amplitude(samples_of(inst), [row for row in rows if inst.ch_names[row] in good])
-    if stated is None:
-        factor = given or _guess_unit(amplitude)
-    else:
-        factor = (given or stated) / stated
+    measured = [row for row in rows if inst.ch_names[row] in good]
+    stated = [size for row in measured if (size := sizes[row])]
+    bare = [row for row in measured if not sizes[row]]
+    if stated:
+        usual = max(stated, key=stated.count)
+        amplitude = _amplitude(inst, [row for row in measured if sizes[row] == usual])
+        factor = (given or usual) / usual
         # One --unit serves a whole cohort, and must not spoil the files that were right.
         if _plausible(amplitude) and not _plausible(amplitude * factor):
-            notify(
-                f"{name}: the unit that the file states was kept, as the given one is implausible."
-            )
+            notify("The unit that the file states was kept, as the given one is implausible.")
             factor = 1.0
-    if factor != 1:
-        for row in rows:
-            samples_of(inst)[..., row, :] *= factor
-    if amplitude and not _plausible(amplitude * factor):
+        scale_rows(inst, [row for row in rows if sizes[row] == usual], factor)
+        _check_plausible(amplitude * factor)
+    if bare:
+        amplitude = _amplitude(inst, bare)
+        factor = given or _guess_unit(amplitude)
+        scale_rows(inst, [row for row in rows if not sizes[row]], factor)
+        _check_plausible(amplitude * factor)
+        if not given and (stated or any(units[row] for row in bare)):
+            unit = next(name for name, size in VOLTS.items() if size == factor)
+            names = some([inst.ch_names[row] for row in bare])
+            notify(f"The file gives no readable unit for {names}; their amplitude says {unit}.")
+
+
+def _check_plausible(amplitude: float) -> None:
+    if amplitude and not _plausible(amplitude):
         notify(
-            f"{name}: a typical amplitude of {amplitude * factor * 1e6:.3g} uV is implausible for "
-            "EEG; if the file's unit is wrong, give the right one with --unit."
+            f"A typical amplitude of {amplitude * 1e6:.3g} uV is implausible for EEG; if the "
+            "file's unit is wrong, give the right one with --unit."
         )
 
 
-def _amplitude(samples: np.ndarray, rows: list[int]) -> float:
+def _amplitude(inst: Any, rows: list[int]) -> float:
     """What 95 % of a typical channel stays within, so that pulses and offsets do not count.
 
     It is 0 if no channel varies: there is then no scale to judge.
     """
-    trials = samples if samples.ndim == 3 else samples[np.newaxis]
+    trials = _excerpt(inst)
     few = trials[:: max(1, len(trials) // 4), :, :: max(1, trials.shape[-1] // 256)]
     ordered = np.sort(few[:, rows].real, axis=-1)
     margin = ordered.shape[-1] // 40
@@ -88,6 +121,16 @@ def _amplitude(samples: np.ndarray, rows: list[int]) -> float:
             spreads = np.ptp(trials.real, axis=-1)[:, rows]
     spreads = spreads[np.isfinite(spreads) & (spreads > 0)]
     return float(np.median(spreads)) / 2 if spreads.size else 0.0
+
+
+def _excerpt(inst: Any) -> np.ndarray:
+    """Trials x channels x times; of a long continuous recording, 64 stretches end to end."""
+    if isinstance(inst, mne.io.BaseRaw) and (inst.n_times > 64 * 256 or not is_loaded(inst)):
+        starts = range(0, inst.n_times, max(256, inst.n_times // 64))
+        parts = [inst.get_data(None, start, start + 256, verbose="error") for start in starts]
+        return np.hstack(parts)[np.newaxis]
+    samples = samples_of(inst)
+    return samples if samples.ndim == 3 else samples[np.newaxis]
 
 
 def _plausible(amplitude: float) -> bool:

@@ -12,7 +12,7 @@ from pciml.io.tables import bids_cohort, cells
 from pciml.io.tables.columns import Column, Problems, doubt_labels, typed_frame
 from pciml.io.tables.listed_files import locate_listed
 from pciml.io.tables.rows import TEXT_ENDINGS, WORKBOOK_ENDINGS, Table, TableOptions, read_table
-from pciml.io.tables.time_table import is_time_table
+from pciml.io.tables.time_table import is_number_table, is_time_table
 from pciml.io.text import fold, fold_header
 
 Columns = dict[str, Column]
@@ -47,7 +47,7 @@ def is_cohort(path: str | Path, *, options: TableOptions = _DETECT) -> bool:
     if path.is_dir():
         return bids_cohort.is_root(path)
     if path.suffix.lower() in TEXT_ENDINGS:
-        return not is_time_table(path, options.subject_column)
+        return not (is_time_table(path, options.subject_column) or is_number_table(path))
     return path.suffix.lower() in WORKBOOK_ENDINGS
 
 

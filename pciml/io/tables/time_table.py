@@ -4,6 +4,7 @@ import re
 from itertools import islice
 from pathlib import Path
 
+from pciml.io.recordings.channels import is_scalp_name
 from pciml.io.tables.cells import readings
 from pciml.io.tables.rows import TITLE_ROWS, detect_separator, find_header, split_rows
 from pciml.io.text import detect_encoding, fold_header
@@ -27,13 +28,7 @@ def seconds_per_unit(name: str) -> float | None:
 
 def is_time_table(path: Path, subject_column: str | None = None) -> bool:
     """Whether a text file has a time column and rows of numbers, and lists no subjects or files."""
-    try:
-        with path.open("rb") as file:
-            start = file.read(200_000)
-    except OSError:
-        return False
-    text = "\n".join(start.decode(detect_encoding(start), errors="replace").splitlines())
-    text = text.replace("\ufeff", "")
+    text = _start(path)
     separator = detect_separator(text, is_time_name)
     rows = list(islice(split_rows(text, separator, strict=False), TITLE_ROWS + 1))
     position = find_header(rows, is_time_name) if rows else 0
@@ -48,3 +43,29 @@ def is_time_table(path: Path, subject_column: str | None = None) -> bool:
         and keys.isdisjoint(header)
         and sum(numbers) > 0.75 * len(numbers)
     )
+
+
+def is_number_table(path: Path) -> bool:
+    """Whether a text file holds only numbers, below at most a line of electrodes' names."""
+    first, *rows = number_rows(_start(path))[:4] or [[]]
+    is_header = sum(map(is_scalp_name, first)) > len(first) / 2
+    numbers = [cell for row in ([] if is_header else [first]) + rows[:2] for cell in row[:-1]]
+    return bool(numbers) and all(map(readings, numbers))
+
+
+def number_rows(text: str) -> list[list[str]]:
+    """Beside semicolons or tabs, a comma is the decimal mark."""
+    if re.search(r"[;\t]", text):
+        text = text.replace(",", ".")
+    mark = r"\s*[,;\t]\s*" if re.search(r"[,;\t]", text) else r"\s+"
+    return [re.split(mark, line.strip(" \t,;")) for line in text.splitlines() if line.strip()]
+
+
+def _start(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            start = file.read(200_000)
+    except OSError:
+        return ""
+    text = "\n".join(start.decode(detect_encoding(start), errors="replace").splitlines())
+    return text.replace("\ufeff", "")

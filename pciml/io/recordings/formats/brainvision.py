@@ -1,104 +1,206 @@
-"""BrainVision: a header, the samples and the markers; continuous, segmented or averaged."""
+"""BrainVision: a header, the samples and the markers; continuous, segmented or averaged.
 
-import re
+MNE's reader passes over several keys that change what the samples mean, so they are read here.
+"""
+
+from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
 import mne
 import numpy as np
 
-from pciml.errors import InputError
-from pciml.io.faults import truncated
-from pciml.io.limits import MAX_TABLE_BYTES, check_bytes
+from pciml.errors import InputError, notify
+from pciml.io.faults import require_bytes, some, truncated, unsupported
+from pciml.io.limits import MAX_TEXT_RECORDING_BYTES, check_bytes, check_shape
 from pciml.io.paths import find_companion, require_companion
-from pciml.io.recordings.formats.timing import make_epochs
-from pciml.io.recordings.formats.vendors import load, require_bytes
-from pciml.io.recordings.units import VOLTS, samples_of
-from pciml.io.text import detect_encoding
+from pciml.io.recordings import channels, events, trials
+from pciml.io.recordings.formats import brainvision_text as text, segments
+from pciml.io.recordings.formats.brainvision_text import Header, Marker
+from pciml.io.recordings.formats.opened import Opened
+from pciml.io.recordings.request import Request
+from pciml.io.recordings.samples import Binary, SourceRaw, scale_rows
+from pciml.io.recordings.units import apply_units, volts_per
 
-_VALUE_BYTES = {"INT_16": 2, "INT_32": 4, "IEEE_FLOAT_32": 4}
-_MARKER = re.compile(r"([^,]*),([^,]*),\s*(\d+)")
+_TYPES = {"INT_16": "i2", "UINT_16": "u2", "INT_32": "i4", "IEEE_FLOAT_32": "f4"}
+# The values that can be read, for each key that changes what the samples mean.
+_KNOWN = {
+    "datatype": ("TIMEDOMAIN",),
+    "dataformat": ("BINARY", "ASCII"),
+    "dataorientation": ("MULTIPLEXED", "VECTORIZED"),
+    "binaryformat": tuple(_TYPES),
+    "layers": ("1",),
+    "segmentheadersize": ("0",),
+    "channeloffset": ("0",),
+}
+_NO_STIMULI = ("Time 0", "New Segment", "Bad Interval", "DC Correction", "SyncStatus")
 
-Marker = tuple[str, str, int]  # type, description, sample counted from 0
 
-
-def read(path: Path, condition: str | None) -> tuple[Any, float]:
-    header = _entries(path)
-    if "datafile" not in header:
-        raise InputError("It names no DataFile. Copy or export it again.", "unreadable")
-    data_file = require_companion(path, header["datafile"])
-    marker_file = header.get("markerfile") and require_companion(path, header["markerfile"])
-    markers = _markers(marker_file) if marker_file else []
-    _check_length(header, data_file)
-    raw = mne.io.read_raw_brainvision(
-        path,
-        overrides={
-            "data_fname": str(data_file.absolute()),
-            "marker_fname": str(marker_file.absolute()) if marker_file else False,
-        },
-        verbose="error",
-    )
+def read(path: Path, request: Request) -> Opened:
+    header = text.read_header(path)
+    raw, marker_file = _open(path, header)
+    markers = text.read_markers(marker_file) if marker_file else []
     # Without DataPoints, only the markers tell how long the recording was.
-    needed = int(header.get("datapoints") or 0) or max(
-        (sample for kind, _, sample in markers if kind != "Comment"), default=0
+    needed = header.count("datapoints") or max(
+        (marker.sample for marker in markers if marker.kind != "Comment"), default=0
     )
     if needed > raw.n_times:
-        raise truncated(f"{data_file.name} has {raw.n_times:,} samples, of at least {needed:,}")
-    load(raw)
-    segmented = header.get("segmentationtype") == "MARKERBASED" or header.get("averaged") == "YES"
-    if segmented and any(kind == "Time 0" for kind, _, _ in markers):
-        return _segments(raw, header, markers, condition), VOLTS["uV"]
-    return raw, VOLTS["uV"]
+        raise truncated(f"it has {raw.n_times:,} samples, of at least {needed:,}")
+    units = [unit.strip() or "uV" for *_, unit in header.channels]
+    scale_rows(raw, range(len(units)), [float(step or 1) for _, _, step, _ in header.channels])
+    apply_units(raw, units)
+    _place(raw, text.positions(header), units)
+    raw.set_meas_date(next((marker.date for marker in markers if marker.date), None))
+    markers = _settle_bad_channels(raw, markers, header.count("segmentdatapoints"))
+
+    has_zero = any(marker.kind == "Time 0" for marker in markers)
+    if header.word("averaged") == "YES" or (
+        has_zero and header.word("segmentationtype") == "MARKERBASED"
+    ):
+        return Opened(_segments(raw, header, markers, request), units, text.passbands(header))
+    _annotate(raw, markers, header)
+    return Opened(raw, units, text.passbands(header))
+
+
+def check_size(path: Path) -> None:
+    header = text.read_header(path)
+    if header.word("dataformat") == "ASCII":
+        check_bytes(require_companion(path, header.keys["datafile"]), MAX_TEXT_RECORDING_BYTES)
+    else:
+        check_shape(len(header.channels), _open(path, header)[0].n_times)
 
 
 def companions(path: Path) -> list[Path]:
-    header = _entries(path)
-    stated = [header[key] for key in ("datafile", "markerfile") if header.get(key)]
+    keys = text.read_header(path).keys
+    stated = [keys[key] for key in ("datafile", "markerfile") if keys.get(key)]
     return [file for name in stated if (file := find_companion(path, name))]
 
 
-def _entries(path: Path) -> dict[str, str]:
-    """The KEY=VALUE lines of a header or marker file, without its free text."""
-    check_bytes(path, MAX_TABLE_BYTES)
-    content = path.read_bytes()
-    text = content.decode(detect_encoding(content), errors="replace").partition("[Comment]")[0]
-    text = text.replace("$b", path.stem)  # the format's shorthand for the header's own name
-    return {key.lower(): value.strip() for key, value in re.findall(r"(?m)^(\w+) *=(.*)", text)}
+def _open(path: Path, header: Header) -> tuple[Any, Path | None]:
+    """The stored numbers as a Raw, and the marker file."""
+    if "datafile" not in header.keys:
+        raise InputError("It names no DataFile. Copy or export it again.", "unreadable")
+    for key, known in _KNOWN.items():
+        if header.word(key, known[0]) not in known:
+            raise unsupported(f"Its header says {key}={header.keys[key]}")
+    if not header.channels or len(header.channels) != header.count("numberofchannels"):
+        raise truncated(f"its header describes only {len(header.channels)} of its channels")
+    data_file = require_companion(path, header.keys["datafile"]).absolute()
+    stated = header.keys.get("markerfile")
+    marker_file = require_companion(path, stated) if stated else None
+    names = [name or f"EEG {n:03d}" for n, (name, *_) in enumerate(header.channels, start=1)]
+    info = mne.create_info(names, 1e6 / float(header.keys["samplinginterval"]), "eeg", "error")
+    if header.word("dataformat") == "ASCII":
+        return mne.io.RawArray(_read_ascii(data_file, header), info, verbose="error"), marker_file
 
-
-def _markers(path: Path) -> list[Marker]:
-    lines = [line for key, line in _entries(path).items() if re.fullmatch(r"mk\d+", key)]
-    if not path.stat().st_size or not all(re.match(rf"{_MARKER.pattern},", line) for line in lines):
-        raise truncated(f"{path.name} is empty, or breaks off within a marker")
-    return [(m[1], m[2], int(m[3]) - 1) for m in map(_MARKER.match, lines) if m]
-
-
-def _check_length(header: dict[str, str], data_file: Path) -> None:
-    if header.get("dataformat") != "BINARY" or header.get("binaryformat") not in _VALUE_BYTES:
-        return
-    sample_bytes = int(header["numberofchannels"]) * _VALUE_BYTES[header["binaryformat"]]
-    require_bytes(data_file, sample_bytes * int(header.get("datapoints") or 1))
-    if data_file.stat().st_size % sample_bytes:
+    n_stored = len(names) + (path.suffix.lower() == ".ahdr")  # which adds a channel of its own
+    order = ">" if header.word("usebigendianorder") == "YES" else "<"
+    dtype = order + _TYPES[header.word("binaryformat", "INT_16")]
+    sample_bytes = n_stored * np.dtype(dtype).itemsize
+    offset, promised = header.count("dataoffset"), header.count("datapoints")
+    other_bytes = offset + header.count("trailersize")
+    require_bytes(data_file, other_bytes + sample_bytes * (promised or 1))
+    n_times, rest = divmod(data_file.stat().st_size - other_bytes, sample_bytes)
+    if rest:
         raise truncated(f"{data_file.name} ends in the middle of a sample")
-
-
-def _segments(
-    raw: Any, header: dict[str, str], markers: list[Marker], condition: str | None
-) -> Any:
-    """Analyzer exports trials end to end, each with a "Time 0" marker."""
-    length = int(header.get("segmentdatapoints") or raw.n_times)
-    zeros = [sample for kind, _, sample in markers if kind == "Time 0"]
-    if raw.n_times % length or zeros != list(range(zeros[0] % length, raw.n_times, length)):
+    by_channel = header.word("dataorientation") == "VECTORIZED"
+    if by_channel and promised not in (0, n_times):
         raise InputError(
-            "Its trials have different time axes: they differ in length, or in where time 0 "
-            "lies. Cut all trials to one window around the stimulus.",
-            "uneven_trials",
+            f"{data_file.name} has {n_times:,} samples instead of {promised:,}, so it belongs to "
+            "another header. Copy the files again.",
+            "wrong_companion",
         )
-    trials = np.stack(np.split(samples_of(raw), len(zeros), axis=1))
+    source = Binary(data_file, dtype, n_stored, offset, n_times if by_channel else None)
+    return SourceRaw(info, n_times, source, data_file), marker_file
+
+
+def _read_ascii(path: Path, header: Header) -> np.ndarray:
+    check_bytes(path, MAX_TEXT_RECORDING_BYTES)
+    comma = "." if header.keys.get("decimalsymbol") == "," else " "
+    lines = path.read_text("latin-1").splitlines()[header.count("skiplines") :]
+    rows = [line.replace(",", comma).replace(";", " ").split() for line in lines if line.strip()]
+    by_channel = header.word("dataorientation") == "VECTORIZED"
+    # Counted from the end, since a skipped column of names may hold spaces.
+    width = min(map(len, rows)) - header.count("skipcolumns")
+    if any(len(row) != len(rows[0]) for row in rows) and not header.count("skipcolumns"):
+        raise truncated(f"the lines of {path.name} differ in length")
+    values = np.array([row[-width:] for row in rows], dtype=float)
+    values = values if by_channel else values.T
+    if len(values) != len(header.channels):
+        raise truncated(f"{path.name} has {len(values)} of {len(header.channels)} channels")
+    return values
+
+
+def _place(raw: Any, places: np.ndarray, units: list[str]) -> None:
+    """Among placed 10-20 electrodes, one with neither a place nor such a name is something else."""
+    channels.place(raw.info, places)
+    placed = [name for name, place in zip(raw.ch_names, places, strict=True) if place.any()]
+    if not placed or not all(map(channels.is_scalp_name, placed)):
+        return
+    known = {*placed, *channels.types_by_name(raw.ch_names)}
+    others = [
+        name
+        for name, unit in zip(raw.ch_names, units, strict=True)
+        if name not in known and volts_per(unit) and not channels.is_scalp_name(name)
+    ]
+    if others:
+        misc = dict.fromkeys(others, "misc")
+        raw.set_channel_types(misc, on_unit_change="ignore", verbose="error")
+        notify(f"With no position and no electrode's name, these are not measured: {some(others)}.")
+
+
+def _settle_bad_channels(raw: Any, markers: list[Marker], segment_length: int) -> list[Marker]:
+    """A channel that is marked for most of the time, or in most trials, is a bad channel."""
+    step = segment_length or 1
+    spans = defaultdict(list)
+    for marker in markers:
+        if marker.kind == "Bad Interval" and 0 < marker.channel <= len(raw.ch_names):
+            last = marker.sample + max(marker.length, 1) - 1
+            spans[marker.channel].append((marker.sample // step, last // step + 1))
+    bad = []
+    for channel, marked in spans.items():
+        covered = reached = 0
+        for start, stop in sorted(marked):
+            covered, reached = covered + max(0, stop - max(start, reached)), max(stop, reached)
+        if covered * step > raw.n_times / 2:
+            bad.append(channel)
+    raw.info["bads"] = [raw.ch_names[channel - 1] for channel in bad]
+    return [m for m in markers if m.kind != "Bad Interval" or m.channel not in bad]
+
+
+def _annotate(raw: Any, markers: list[Marker], header: Header) -> None:
+    markers = [m for m in markers if (m.kind, m.sample) != ("New Segment", 0)]
+    annotations = mne.Annotations(
+        [marker.sample / raw.info["sfreq"] for marker in markers],
+        [marker.length / raw.info["sfreq"] for marker in markers],
+        [f"{marker.kind}/{marker.text}" for marker in markers],
+    )
+    raw.set_annotations(annotations, emit_warning=False, verbose="error")
+    length = header.count("segmentdatapoints")
+    if length and header.word("segmentationtype", "NOTSEGMENTED") != "NOTSEGMENTED":
+        marked = {marker.sample for marker in markers if marker.kind == "New Segment"}
+        events.add_joins(raw, sorted(set(range(0, raw.n_times, length)) - marked))
+
+
+def _segments(raw: Any, header: Header, markers: list[Marker], request: Request) -> Any:
+    """Analyzer exports trials end to end, each with a "Time 0" marker."""
+    length = header.count("segmentdatapoints") or raw.n_times
+    starts = range(0, raw.n_times, length)
+    zeros = [marker.sample for marker in markers if marker.kind == "Time 0"] or list(starts)
+    if raw.n_times % length or zeros != list(range(zeros[0] % length, raw.n_times, length)):
+        raise segments.uneven()
     start_s = -zeros[0] / raw.info["sfreq"]
-    if header.get("averaged") == "YES" and len(zeros) == 1:
-        nave = int(header.get("averagedsegments") or 1)
-        return mne.EvokedArray(trials[0], raw.info, tmin=start_s, nave=nave, verbose="error")
-    stimuli = {sample: f"{kind}/{text}" for kind, text, sample in markers if kind == "Stimulus"}
-    labels = [stimuli.get(zero, "Time 0") for zero in zeros]
-    return make_epochs(trials, raw.info, start_s, labels, condition)
+    at_sample = defaultdict(list)
+    rejected = np.zeros(len(starts), dtype=bool)
+    for marker in markers:
+        if marker.kind == "Bad Interval":
+            last = marker.sample + max(marker.length, 1) - 1
+            rejected[marker.sample // length : last // length + 1] = True
+        elif marker.kind not in _NO_STIMULI:
+            at_sample[marker.sample].append(f"{marker.kind}/{marker.text}")
+    labels = [trials.label_of(at_sample[zero] or ["Time 0"]) for zero in zeros]
+    if header.word("averaged") == "YES":
+        start = starts[segments.choose_average(labels, request.condition)]
+        n_trials = header.count("averagedsegments") or 1
+        return segments.cut_average(raw, start, length, start_s, n_trials)
+    return segments.cut_trials(raw, starts, length, start_s, labels, rejected)

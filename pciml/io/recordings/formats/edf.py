@@ -1,7 +1,6 @@
-"""EDF and BDF, with their units, and the gaps of discontinuous files."""
+"""EDF and BDF: each channel's unit and filters, trigger codes, gaps and BioSemi's pauses."""
 
 import re
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -9,153 +8,134 @@ import mne
 import numpy as np
 
 from pciml.errors import InputError, notify
-from pciml.io.faults import some, truncated
+from pciml.io.faults import passing_on_warnings, some
 from pciml.io.limits import check_shape
-from pciml.io.recordings.events import JOIN
-from pciml.io.recordings.formats.vendors import load, require_bytes
-from pciml.io.recordings.units import VOLTS, samples_of, volts_per
+from pciml.io.recordings import channels, events
+from pciml.io.recordings.formats.edf_header import Header, Signal, read_header
+from pciml.io.recordings.formats.opened import Opened
+from pciml.io.recordings.request import Request
+from pciml.io.recordings.samples import Source, scale_rows
+from pciml.io.recordings.triggers import Steps, as_codes, find_steps
+from pciml.io.recordings.units import volts_per
+from pciml.io.text import as_utf8
 
-_BLOCK = 256  # the header has one for the file, and one for each signal
 _SHIFT_JIS_MICROVOLT = "\x83\xcaV"
 _SCALED_BY_MNE = ("\u00b5V", _SHIFT_JIS_MICROVOLT, "uV", "mV")  # it takes all else for volts
 _NOTE = re.compile(r"([+-][\d.]+)(?:\x15([\d.]+))?\x14([^\0]*)\x14\0")  # onset, duration, texts
+# Nihon Kohden leaves out the 0 that should end the record's own time.
+_UNENDED = re.compile(r"(?<=\x14\x14)(?=[+-][\d.]+[\x14\x15])")
+# BioSemi's Status: 16 bits of trigger code, then the amplifier's state.
+_CODE_BITS, _NEW_EPOCH, _IN_RANGE = 0xFFFF, 1 << 16, 1 << 20
 
 
-@dataclass(frozen=True)
-class _Header:
-    labels: list[str]
-    units: list[str]
-    record_samples: list[int]
-    sample_bytes: int
-    n_records: int
-    record_s: float
-    discontinuous: bool
-
-    def is_signal(self, number: int) -> bool:
-        return self.labels[number] not in ("EDF Annotations", "BDF Annotations")
-
-
-def read(path: Path, condition: str | None) -> tuple[Any, float | None]:
-    header = _read_header(path)
-    signals = list(filter(header.is_signal, range(len(header.labels))))
+def read(path: Path, request: Request) -> Opened:
+    header = read_header(path)
+    signals = [signal for signal in header.signals if not signal.is_annotations]
     if not signals:
         raise InputError("It holds only annotations. Give the recording.", "not_a_recording")
-    counts = [header.record_samples[number] for number in signals]
-    check_shape(len(signals), max(counts) * header.n_records)
     ending = ".bdf" if header.sample_bytes == 3 else ".edf"
     if path.suffix.lower() != ending:
         raise InputError(f"Its header is that of a {ending} file. Rename it so.", "unknown_format")
     reader = mne.io.read_raw_bdf if ending == ".bdf" else mne.io.read_raw_edf
-    # Latin-1 never fails; what was UTF-8, as the standard asks, is restored below.
-    raw = load(reader(path, encoding="latin1", verbose="error"))
-    if header.discontinuous:
-        _close_gaps(raw, path, header)
-    texts = set(map(str, raw.annotations.description))
-    raw.annotations.rename({text: _as_utf8(text) for text in texts}, verbose="error")
+    with passing_on_warnings("Omitted"):  # the annotations are read anew
+        # Latin-1 never fails. MNE would round a trigger channel's codes down, and some to others.
+        raw = reader(path, stim_channel=None, encoding="latin1", verbose="warning")
+    # MNE knows only EDF+'s form of the field, and plain EDF has free text there.
+    raw.info["subject_info"] = {**(raw.info["subject_info"] or {}), "his_id": header.patient}
+    if len(signals) < len(header.signals):
+        _annotate(raw, header)
 
-    stated = _apply_units(raw, [header.units[number] for number in signals], path)
-    eeg = mne.pick_types(raw.info, eeg=True)
-    if slower := [raw.ch_names[row] for row in eeg if counts[row] < max(counts)]:
+    units = ["uV" if s.unit == _SHIFT_JIS_MICROVOLT else as_utf8(s.unit) for s in signals]
+    unscaled = [row for row, signal in enumerate(signals) if signal.unit not in _SCALED_BY_MNE]
+    scale_rows(raw, unscaled, [volts_per(units[row]) or 1.0 for row in unscaled])
+    others = channels.types_by_name(raw.ch_names)
+    fastest = max(signal.count for signal in signals)
+    triggers: dict[int, Source] = {}
+    slower = []
+    for row, (name, signal) in enumerate(zip(raw.ch_names, signals, strict=True)):
+        if others.get(name) == "stim":
+            if steps := _trigger(raw, header, signal, fastest / signal.count):
+                triggers[row] = steps
+        elif signal.count < fastest and others.get(name, "eeg") in channels.MEASURED_TYPES:
+            slower.append(name)
+    if slower:
         notify(
-            f"{path.name}: some channels were recorded at a lower rate, and resampled to "
+            "Some channels were recorded at a lower rate, and resampled to "
             f"{raw.info['sfreq']:g} Hz: {some(slower)}."
         )
-    return raw, stated
-
-
-def _read_header(path: Path) -> _Header:
-    require_bytes(path, _BLOCK)
-    with path.open("rb") as file:
-        general = file.read(_BLOCK).decode("latin-1").replace("\0", " ")
-        if not general[252:].strip().isdecimal():
-            raise InputError("It has no EDF or BDF header. Export it again.", "unreadable")
-        count = int(general[252:])
-        require_bytes(path, _BLOCK * (count + 1))
-        signals = file.read(_BLOCK * count).decode("latin-1").replace("\0", " ")
-
-    def field(offset: int, width: int) -> list[str]:
-        starts = range(offset * count, (offset + width) * count, width)
-        return [signals[start : start + width].strip() for start in starts]
-
-    record_samples = list(map(int, field(216, 8)))
-    sample_bytes = 3 if general[0] == "\xff" else 2
-    record_bytes = sample_bytes * sum(record_samples)
-    n_records, rest = divmod(path.stat().st_size - _BLOCK * (count + 1), record_bytes)
-    promised = int(general[236:244])  # -1 while the recording is running
-    if n_records < max(promised, 1) or (promised < 0 and rest):
-        raise truncated(
-            f"it holds {n_records + rest / record_bytes:.6g} data records, of "
-            f"{promised if promised > 0 else 'an unstated number'}"
-        )
-    return _Header(
-        labels=field(0, 16),
-        units=field(96, 8),
-        record_samples=record_samples,
-        sample_bytes=sample_bytes,
-        n_records=n_records,
-        record_s=float(general[244:252]),
-        discontinuous=general[195:197] == "+D",
-    )
-
-
-def _as_utf8(text: str) -> str:
-    try:
-        return text.encode("latin-1").decode("utf-8")
-    except UnicodeError:
-        return text
-
-
-def _apply_units(raw: Any, units: list[str], path: Path) -> float | None:
-    """Scale what MNE left as it was, and retype channels that do not measure a voltage."""
-    sizes = {
-        row: VOLTS["uV"] if units[row] == _SHIFT_JIS_MICROVOLT else volts_per(_as_utf8(units[row]))
-        for row in mne.pick_types(raw.info, eeg=True)
-    }
-    stated = [size for size in sizes.values() if size]
-    others = []
-    for row, size in sizes.items():
-        if size and units[row] not in _SCALED_BY_MNE:
-            samples_of(raw)[row] *= size
-        elif not size and (stated or units[row] not in ("", "n/a")):
-            others.append(raw.ch_names[row])
-    if others:
-        raw.set_channel_types(
-            dict.fromkeys(others, "misc"), on_unit_change="ignore", verbose="error"
-        )
-        notify(f"{path.name}: channels without a unit of voltage are not measured: {some(others)}.")
-    return max(stated, key=stated.count) if stated else None
-
-
-def _close_gaps(raw: Any, path: Path, header: _Header) -> None:
-    """MNE sets the records end to end, but leaves the events on the clock that had the gaps."""
-    ends = np.cumsum(header.record_samples) * header.sample_bytes
-    notes_at = [
-        (ends[number] - count * header.sample_bytes, count * header.sample_bytes)
-        for number, count in enumerate(header.record_samples)
-        if not header.is_signal(number)
+    nyquists = [signal.count / fastest * raw.info["sfreq"] / 2 for signal in signals]
+    passbands = [
+        (signal.cutoff_hz("HP"), min(signal.cutoff_hz("LP") or nyquist, nyquist))
+        for signal, nyquist in zip(signals, nyquists, strict=True)
     ]
-    records = []
-    with path.open("rb") as file:
-        for record in range(header.n_records):
-            content = b""
-            for offset, length in notes_at:
-                file.seek(_BLOCK * (len(header.labels) + 1) + record * ends[-1] + offset)
-                content += file.read(length)
-            records.append(_NOTE.findall(content.decode("latin-1") + "\0"))
-    if not all(records):
+    return Opened(raw, units, passbands, triggers)
+
+
+def check_size(path: Path) -> None:
+    header = read_header(path)
+    counts = [signal.count for signal in header.signals if not signal.is_annotations]
+    check_shape(len(counts), max(counts, default=0) * header.n_records)
+
+
+def _trigger(raw: Any, header: Header, signal: Signal, stretch: float) -> Steps | None:
+    """A trigger line's codes at the recording's rate. BioSemi's state becomes annotations."""
+    stored = find_steps(header.digital(signal))
+    if stored is None:
+        return None
+    starts, levels = np.ceil(stored.starts * stretch).astype(int), signal.physical(stored.levels)
+    if header.sample_bytes == 2 or signal.label.casefold() != "status":
+        return Steps(starts, as_codes(levels))
+    # BioSemi's own files have the bits as they are, whatever range the header states.
+    is_scaled = np.abs(levels - levels.round()).max() < 0.01
+    bits = (levels.round() if is_scaled else stored.levels).astype(int)
+    events.add_joins(raw, starts[np.diff(bits & _NEW_EPOCH, prepend=_NEW_EPOCH) > 0])
+    lost = (bits & _IN_RANGE) == 0
+    if not lost.all():  # or else the writer does not use the bit
+        edges = np.r_[starts, raw.n_times][np.diff(lost, prepend=False, append=False)]
+        for start, stop in edges.reshape(-1, 2) / raw.info["sfreq"]:
+            raw.annotations.append(start, stop - start, "BAD_CMS out of range")
+    return Steps(starts, (bits & _CODE_BITS).astype(float))
+
+
+def _annotate(raw: Any, header: Header) -> None:
+    """MNE sets the records end to end, but leaves the events on the clock that had the gaps."""
+    lines = [header.stored(signal) for signal in header.signals if signal.is_annotations]
+    records = [
+        _NOTE.findall(_UNENDED.sub("\0", b"\0".join(map(bytes, parts)).decode("latin-1") + "\0"))
+        for piece in zip(*lines, strict=True)
+        for parts in zip(*piece, strict=True)
+    ]
+    # A record's first note has no text, and gives its time.
+    times = [float(notes[0][0]) for notes in records if notes and notes[0][2][:1] in ("", "\x14")]
+    if header.discontinuous and len(times) < len(records):
         raise InputError(
             "It is marked as discontinuous, but some records lack their time. Export it again.",
             "unreadable",
         )
-    starts = np.array([float(notes[0][0]) for notes in records])
-    gaps = np.flatnonzero(np.abs(np.diff(starts) - header.record_s) > 0.5 / raw.info["sfreq"])
-    if not gaps.size:
-        return
-    annotations = mne.Annotations((gaps + 1) * header.record_s, 0, JOIN)
+    # Files that are marked as continuous often round their records' times, or leave them at 0.
+    steps = np.diff(times) - header.record_s if len(times) == len(records) else np.zeros(0)
+    gaps = np.flatnonzero(
+        np.abs(steps) > 0.5 / raw.info["sfreq"]
+        if header.discontinuous
+        else steps > max(header.record_s / 2, 1)
+    )
+    firsts = np.r_[0, gaps + 1]
+    clock = np.array([times[first] for first in firsts] if times else [0.0])
+    ends = np.r_[gaps + 1, len(records)] * header.record_s
+    kept, lost = [], 0
     for onset, duration, texts in (note for notes in records for note in notes):
-        record = max(0, int(np.searchsorted(starts, float(onset), side="right")) - 1)
-        within = float(onset) - starts[record]
-        for text in filter(None, texts.split("\x14")):
-            if within <= header.record_s:  # or else it happened while nothing was recorded
-                annotations.append(record * header.record_s + within, float(duration or 0), text)
-    raw.set_annotations(annotations, emit_warning=False, verbose="error")
+        stretch = max(0, int(np.searchsorted(clock, float(onset), side="right")) - 1)
+        at = firsts[stretch] * header.record_s + float(onset) - clock[stretch]
+        # MNE writes a note for several channels once for each, with @@ and its name.
+        for text in filter(None, (text.partition("@@")[0] for text in texts.split("\x14"))):
+            if at <= ends[stretch]:
+                kept.append((at, float(duration or 0), as_utf8(text)))
+            else:
+                lost += 1
+    onsets, durations, names = zip(*dict.fromkeys(kept), strict=True) if kept else ((), (), ())
+    raw.set_annotations(
+        mne.Annotations(onsets, durations, names), emit_warning=False, verbose="error"
+    )
+    events.add_joins(raw, np.round(firsts * header.record_s * raw.info["sfreq"]))
+    if lost:
+        notify(f"{lost} events were left out, as nothing was being recorded at their time.")

@@ -1,25 +1,30 @@
 """MNE's own format: continuous data, trials or averages, whatever the file is called."""
 
 import gzip
+import re
 import struct
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import mne
 from mne.io.constants import FIFF
 
 from pciml.errors import InputError
-from pciml.io.faults import truncated
+from pciml.io.faults import passing_on_warnings, truncated
 from pciml.io.limits import check_values
+from pciml.io.paths import companion_name
 from pciml.io.recordings import events
-from pciml.io.recordings.formats.vendors import load
+from pciml.io.recordings.formats.opened import Opened
+from pciml.io.recordings.identity import hiding_patient
+from pciml.io.recordings.request import Request
 
 _TAG = struct.Struct(">iIii")  # kind, type, size, position of the next tag
 _SAMPLE_TAGS = (FIFF.FIFF_DATA_BUFFER, FIFF.FIFF_EPOCH)
 _SMALL_TAGS = (FIFF.FIFF_BLOCK_START, FIFF.FIFF_REF_ROLE, FIFF.FIFF_REF_FILE_NAME)
 _SAMPLE_BYTES = {FIFF.FIFFT_SHORT: 2, FIFF.FIFFT_DAU_PACK16: 2, FIFF.FIFFT_DOUBLE: 8}
 _RAW_BLOCKS = {FIFF.FIFFB_RAW_DATA, FIFF.FIFFB_CONTINUOUS_DATA, FIFF.FIFFB_IAS_RAW_DATA}
+_TRIAL_BLOCKS = {FIFF.FIFFB_MNE_EPOCHS, FIFF.FIFFB_EVOKED}
 
 
 @dataclass
@@ -30,39 +35,55 @@ class _Outline:
     is_later_part: bool = False
 
 
-def read(path: Path, condition: str | None) -> tuple[Any, float]:
-    outline = last = _outline(path)
-    if outline.is_later_part:
+def read(path: Path, request: Request) -> Opened:
+    outline = _outline(path)
+    if outline.is_later_part or _follows_another(path):
         raise InputError(
             "It is a later part of a split recording. Give the first part.", "companion_file"
         )
-    n_values = outline.n_values
-    for part in later_parts(path) if outline.next_part else []:
-        last = _outline(part)
-        n_values += last.n_values
-    if last.next_part:
+    parts = [outline, *map(_outline, later_parts(path) if outline.next_part else [])]
+    if missing := parts[-1].next_part:
         raise InputError(
-            f"Its next part, {last.next_part}, is missing. Put it in the same folder, under "
-            "that name.",
+            f"Its next part, {companion_name(path, missing)}, is missing. Put it in the same "
+            "folder, under that name.",
             "missing_companion",
         )
-    check_values(n_values)
-
+    if outline.blocks & _RAW_BLOCKS and not outline.blocks & _TRIAL_BLOCKS:
+        with passing_on_warnings():
+            return Opened(mne.io.read_raw_fif(path, allow_maxshield="yes", verbose="warning"), "V")
+    check_values(sum(part.n_values for part in parts))
     if FIFF.FIFFB_MNE_EPOCHS in outline.blocks:
-        epochs = mne.read_epochs(path, proj=False, verbose="error")
-        return events.keep_trials(epochs, condition), 1.0
+        with passing_on_warnings():
+            return Opened(mne.read_epochs(path, proj=False, verbose="warning"), "V")
     if FIFF.FIFFB_EVOKED in outline.blocks:
         evokeds = mne.read_evokeds(path, proj=False, verbose="error")
         if averages := [evoked for evoked in evokeds if evoked.kind == "average"]:
             names = events.numbered_if_repeated([evoked.comment or "" for evoked in averages])
-            return averages[events.choose(names, condition)], 1.0
-    if outline.blocks & _RAW_BLOCKS:
-        raw = mne.io.read_raw_fif(path, allow_maxshield="yes", verbose="error")
-        return load(raw), 1.0
+            with hiding_patient(averages[0].info):
+                return Opened(averages[events.choose(names, request.condition)], "V")
     raise InputError(
         "It holds no continuous data, trials or average. Give the recording's own file.",
         "not_a_recording",
     )
+
+
+def check_size(path: Path) -> None:
+    check_values(sum(_outline(part).n_values for part in [path, *later_parts(path)]))
+
+
+def _follows_another(path: Path) -> bool:
+    """The later parts of split epochs do not say so: only the part before names them."""
+    name = path.name
+    earlier = {
+        re.sub(r"-1(?=\.fif)", "", name),
+        re.sub(r"(?<=-)\d+(?=\.fif)", lambda number: str(int(number[0]) - 1), name),
+        re.sub(r"(?<=_split-)\d+", lambda number: f"{int(number[0]) - 1:02d}", name),
+    }
+    for other in map(path.with_name, earlier - {name}):
+        with suppress(InputError, OSError):
+            if _outline(other).next_part == name:
+                return True
+    return False
 
 
 def later_parts(path: Path) -> list[Path]:
@@ -95,7 +116,8 @@ def _outline(path: Path) -> _Outline:
                     depth -= 1
                 elif kind in _SAMPLE_TAGS:
                     outline.n_values += size // _SAMPLE_BYTES.get(dtype & 0xFFFF, 4)
-                    check_values(outline.n_values)
+                    if path.suffix.lower() == ".gz":  # where skipping means unpacking
+                        check_values(outline.n_values)
                 elif kind == FIFF.FIFF_REF_ROLE:
                     role = int.from_bytes(content)
                     outline.is_later_part |= role == FIFF.FIFFV_ROLE_PREV_FILE

@@ -59,3 +59,23 @@ def texts(value: Any) -> list[str]:
     items = np.ravel(np.asarray(value, dtype=object)).tolist()
     items = [item.decode() if isinstance(item, bytes) else item for item in items]
     return [item.strip() for item in items] if all(isinstance(item, str) for item in items) else []
+
+
+def items(value: Any) -> list[Any]:
+    """A cell array or a vector as a list; a single value as a list of one."""
+    if isinstance(value, list):
+        return value
+    return np.ravel(value).tolist() if isinstance(value, np.ndarray) else [value]
+
+
+def records(value: Any) -> list[dict[str, Any]]:
+    """A struct array as a dict for each element; else an empty list."""
+    if isinstance(value, list):
+        return [each for each in value if isinstance(each, dict)]
+    if not isinstance(value, dict) or not value:
+        return []
+    # The fields of a single element are its values, and not lists of them.
+    columns = [items(column) for column in value.values()]
+    if any(isinstance(column, str) for column in value.values()) or len(set(map(len, columns))) > 1:
+        return [value]
+    return [dict(zip(value, row, strict=True)) for row in zip(*columns, strict=True)]

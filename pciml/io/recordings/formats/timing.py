@@ -1,7 +1,7 @@
 """A time axis and an array of samples to an MNE object."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import mne
@@ -11,6 +11,8 @@ from pciml.errors import InputError
 from pciml.io.faults import some
 from pciml.io.limits import check_shape
 from pciml.io.recordings import events
+from pciml.io.recordings.channels import placeholders
+from pciml.io.recordings.trials import UNLABELLED, relabel
 
 # Without a unit, times are seconds or ms, whichever gives a rate in this range. It spans less
 # than a factor of 1000, so only one can.
@@ -22,6 +24,7 @@ POSSIBLE_RATES_HZ = (10, 60_000)
 class Timing:
     start_s: float
     sfreq: float
+    joins: tuple[int, ...] = ()  # the samples before which time leaps
 
 
 def timing_of(
@@ -89,7 +92,6 @@ def build(
     average: bool = False,
     types: Sequence[str] | str = "eeg",
     labels: Sequence[str] | None = None,
-    condition: str | None = None,
 ) -> Any:
     """Epochs from trials x channels x times; Raw or Evoked from channels x times.
 
@@ -97,35 +99,32 @@ def build(
     """
     n_channels = samples.shape[-2]
     check_shape(n_channels, samples.size // n_channels)
-    names = names or [f"EEG {number:03d}" for number in range(1, n_channels + 1)]
+    names = names or placeholders(n_channels)
     if repeated := sorted({name for name in names if names.count(name) > 1}):
         raise InputError(f"Several channels are called {some(repeated)}. Rename them.", "bad_array")
     info = mne.create_info(list(names), timing.sfreq, types, verbose="error")
     samples = np.array(samples, dtype=float, order="C")
     if samples.ndim == 3:
-        return make_epochs(samples, info, timing.start_s, labels, condition)
+        return make_epochs(samples, info, timing.start_s, labels)
     if average or timing.start_s < 0:
         evoked = mne.EvokedArray(samples, info, tmin=timing.start_s, verbose="error")
         return keep_start(evoked, timing.start_s)
     first_sample = round(timing.start_s * timing.sfreq)
     # A clock time, such as seconds since 1970, is no offset that FIF could store.
     offset = first_sample if first_sample < 2**30 else 0
-    return mne.io.RawArray(samples, info, first_samp=offset, verbose="error")
+    raw = mne.io.RawArray(samples, info, first_samp=offset, verbose="error")
+    events.add_joins(raw, timing.joins)
+    return raw
 
 
 def make_epochs(
-    trials: np.ndarray,
-    info: mne.Info,
-    start_s: float,
-    labels: Sequence[str] | None,
-    condition: str | None,
+    trials: np.ndarray, info: mne.Info, start_s: float, labels: Sequence[str] | None
 ) -> Any:
-    """The trials whose label is the chosen condition; all of them if they have no labels."""
-    trial_events, codes = events.from_labels(labels or ["1"] * len(trials))
     # MNE rounds the first and last time apart, and half a sample can round both ways.
     on_grid_s = round(start_s * info["sfreq"]) / info["sfreq"]
-    epochs = mne.EpochsArray(trials, info, trial_events, on_grid_s, codes, verbose="error")
-    return events.keep_trials(keep_start(epochs, start_s), condition if labels else None)
+    epochs = mne.EpochsArray(trials, info, tmin=on_grid_s, verbose="error")
+    relabel(epochs, labels or [UNLABELLED] * len(trials))
+    return keep_start(epochs, start_s)
 
 
 def keep_start(inst: Any, start_s: float) -> Any:
@@ -133,6 +132,16 @@ def keep_start(inst: Any, start_s: float) -> Any:
     if abs(inst.times[0] - start_s) * inst.info["sfreq"] > 1e-4:
         inst.shift_time(start_s, relative=False)
     return inst
+
+
+def continuous_timing(times: np.ndarray, **known: float | None) -> Timing:
+    """Like `timing_of`, for a recording without a stimulus: a leap in time is a join."""
+    times = np.asarray(times, dtype=float)
+    steps = np.diff(times)
+    leaps = steps > 2.5 * np.median(steps) if steps.size else steps > 0
+    if leaps.any() and not leaps.all() and times[0] >= 0:
+        times = times - np.r_[0, np.cumsum(np.where(leaps, steps - steps[~leaps].mean(), 0))]
+    return replace(timing_of(times, **known), joins=tuple(np.flatnonzero(leaps) + 1))
 
 
 def common_timing(axes: Sequence[np.ndarray], **known: float | None) -> Timing:

@@ -1,103 +1,112 @@
 """Formats that MNE reads with little help."""
 
-import struct
+import re
 from pathlib import Path
 from typing import Any
 
 import mne
+import numpy as np
 
 from pciml.errors import InputError, notify
-from pciml.io.faults import truncated
-from pciml.io.limits import check_shape
-from pciml.io.recordings.units import VOLTS, samples_of
-
-FOLDER_ENDINGS = (".mff", ".mefd", ".ds")
-OTHER_ENDINGS = (*FOLDER_ENDINGS, ".gdf", ".ahdr", ".cdt", ".nedf", ".lay", ".ns3")
-# Read when named, but not looked for in folders: all sorts of files end like this.
-RARE_ENDINGS = (".dat", ".data", ".dap", ".bin", ".sqd", ".con")
+from pciml.io.faults import passing_on_warnings, require_bytes, some, truncated, unsupported
+from pciml.io.recordings import events
+from pciml.io.recordings.channels import types_by_name
+from pciml.io.recordings.formats.opened import Opened
+from pciml.io.recordings.request import Request
+from pciml.io.recordings.samples import scale_rows
+from pciml.io.text import as_utf8
 
 _NEXSTIM_SAMPLE_BYTES = 64 * 2
-_EGI_HEADER = struct.Struct(">i18xh6xih")  # version, channels, samples, event channels
-_EGI_VALUE_BYTES = {2: 2, 4: 4, 6: 8}
-_NIHON_KOHDEN_PARTS = {".21E": "channel names may be wrong", ".LOG": "events are lost", ".PNT": ""}
-_COMPANION_ENDINGS = (
-    ".dat",
-    ".eeg",
-    ".amrk",
-    ".head",
-    ".dap",
-    ".rs3",
-    ".dpa",
-    ".dpo",
-    ".cef",
-    ".ceo",
-)
+_NIHON_KOHDEN_PARTS = {".21E": "channel names may be wrong", ".LOG": "events are lost"}
+_GDF_EVENTS = {"32766": events.JOIN, "1023": "BAD_rejected trial"} | {
+    str(code): "BAD_artefact" for code in range(0x101, 0x10B)
+}
 
 
-def load(raw: Any) -> Any:
-    """Load a Raw whose header has been read, if it is within the limits."""
-    check_shape(len(raw.ch_names), raw.n_times)
-    return raw.load_data(verbose="error")
-
-
-def read_nexstim(path: Path, condition: str | None) -> tuple[Any, float]:
+def read_nexstim(path: Path, request: Request) -> Opened:
     if path.stat().st_size % _NEXSTIM_SAMPLE_BYTES:
         raise truncated("it ends in the middle of a sample")
-    raw = load(mne.io.read_raw_eximia(path, verbose="error"))
+    raw = mne.io.read_raw_eximia(path, verbose="error")
     # MNE hands over microvolts, labelled as volts.
-    for row in mne.pick_types(raw.info, eeg=True, eog=True):
-        samples_of(raw)[row] *= VOLTS["uV"]
-    return raw, VOLTS["uV"]
+    scale_rows(raw, mne.pick_types(raw.info, eeg=True, eog=True), 1e-6)
+    return Opened(raw, "uV")
 
 
-def read_egi(path: Path, condition: str | None) -> tuple[Any, float]:
+def read_nihon_kohden(path: Path, request: Request) -> Opened:
     with path.open("rb") as file:
-        version, n_channels, n_samples, n_events = _EGI_HEADER.unpack(file.read(_EGI_HEADER.size))
-    if version not in _EGI_VALUE_BYTES:
+        start = file.read(16)
+    if start.startswith(b"Version 3"):
+        raise unsupported("It holds Neuroscan's epochs")
+    if not start.startswith((b"EEG-", b"QI-", b"DAE-")):
         raise InputError(
-            "It is not a continuous EGI simple binary file. Export it unsegmented, or as EDF.",
-            "unknown_format",
+            "It is no Nihon Kohden recording. If it holds BrainVision samples, give the .vhdr "
+            "file that belongs with it.",
+            "companion_file",
         )
-    check_shape(n_channels + n_events, n_samples)
-    values = (n_channels + n_events) * n_samples
-    require_bytes(path, _EGI_HEADER.size + 4 * n_events + values * _EGI_VALUE_BYTES[version])
-    return load(mne.io.read_raw_egi(path, verbose="error")), VOLTS["uV"]
-
-
-def require_bytes(path: Path, needed: int) -> None:
-    size = path.stat().st_size
-    if size < needed:
-        raise truncated(f"the header promises {needed:,} bytes, but {path.name} has {size:,}")
-
-
-def read_nihon_kohden(path: Path, condition: str | None) -> tuple[Any, float]:
-    with path.open("rb") as file:
-        if not file.read(4).startswith((b"EEG-", b"QI-", b"DAE-")):
-            raise InputError(
-                "It is no Nihon Kohden recording. If it holds BrainVision samples, give the .vhdr "
-                "file that belongs with it.",
-                "companion_file",
-            )
     for ending, loss in _NIHON_KOHDEN_PARTS.items():
-        if loss and not path.with_suffix(ending).exists():
+        if not path.with_suffix(ending).exists():
             notify(f"{path.with_suffix(ending).name} is missing, so the recording's {loss}.")
-    raw = mne.io.read_raw_nihon(path, verbose="error")
-    try:
-        return load(raw), VOLTS["uV"]
-    except InputError:
-        raise
-    except ValueError as error:
-        raise truncated(f"it holds fewer than the {raw.n_times:,} samples promised") from error
+    with passing_on_warnings():
+        # Latin-1 never fails, so no event is lost to its spelling.
+        raw = mne.io.read_raw_nihon(path, encoding="latin-1", verbose="warning")
+    last = raw._raw_extras[0]["header"]["controlblocks"][0]["datablocks"][-1]
+    n_channels = int(last["n_channels"])
+    sample_bytes = 2 * (n_channels + 1) * int(last["n_samples"])
+    require_bytes(path, int(last["address"]) + 39 + 10 * n_channels + sample_bytes)
+    # MNE takes any name with a Z or an X in it, such as CZ, for something other than EEG.
+    _judge_by_names(raw, ("misc", "bio"))
+    events.rename_events(
+        raw, {name: as_utf8(name) for name in map(str, raw.annotations.description)}
+    )
+    return Opened(raw, "uV")
 
 
 def nihon_kohden_companions(path: Path) -> list[Path]:
-    parts = [path.with_suffix(ending) for ending in _NIHON_KOHDEN_PARTS]
-    return [part for part in parts if part.is_file()]
+    parts = [path.with_suffix(ending) for ending in (*_NIHON_KOHDEN_PARTS, ".PNT", ".pnt")]
+    return [part for part in parts if part.is_file()][:3]
 
 
-def read_other(path: Path, condition: str | None) -> tuple[Any, float]:
+def _judge_by_names(raw: Any, guesses: tuple[str, ...]) -> None:
+    """Undo a reader's guesses, so that pciml's own rules decide and tell."""
+    types = zip(raw.ch_names, raw.get_channel_types(), strict=True)
+    guessed = {name: "eeg" for name, kind in types if kind in guesses}
+    raw.set_channel_types(guessed, on_unit_change="ignore", verbose="error")
+
+
+def read_nicolet(path: Path, request: Request) -> Opened:
+    if not path.with_suffix(".head").is_file():
+        raise InputError(
+            "If it is a Nicolet recording, its .head file is missing. Put it in the same folder.",
+            "missing_companion",
+        )
+    raw = mne.io.read_raw_nicolet(path, "eeg", verbose="error")
+    require_bytes(path, 2 * len(raw.ch_names) * raw.n_times)
+    return Opened(raw, "uV")
+
+
+def nicolet_companions(path: Path) -> list[Path]:
+    return [file for file in [path.with_suffix(".head")] if file.is_file()]
+
+
+def read_gdf(path: Path, request: Request) -> Opened:
+    with passing_on_warnings():
+        raw = mne.io.read_raw_gdf(path, stim_channel=None, verbose="warning")
+    header = raw._raw_extras[0]
+    require_bytes(path, int(header["data_offset"]) + int(header["n_records"]) * header["bytes_tot"])
+    events.rename_events(raw, _GDF_EVENTS)
+    # MNE applies these two units, and leaves the numbers of any other as they are.
+    units = [{1e-6: "uV", 1e-3: "mV"}.get(size, "") for size in header["units"]]
+    lows, highs = (
+        np.nan_to_num([float(hz) if re.fullmatch(r"[\d.]+", str(hz)) else 0 for hz in header[key]])
+        for key in ("highpass", "lowpass")
+    )
+    return Opened(raw, units, list(zip(lows, highs, strict=True)))
+
+
+def read_other(path: Path, request: Request) -> Opened:
     try:
-        return load(mne.io.read_raw(path, verbose="error")), 1.0
+        with passing_on_warnings():
+            raw = mne.io.read_raw(path, verbose="warning")
     except (ImportError, RuntimeError) as error:
         if not isinstance(error, ImportError) and "install" not in str(error):
             raise
@@ -105,14 +114,9 @@ def read_other(path: Path, condition: str | None) -> tuple[Any, float]:
             f"MNE needs another package for this format: {' '.join(str(error).split())}",
             "missing_package",
         ) from error
-
-
-def namesakes(path: Path) -> list[Path]:
-    """The files that a rarer format may read as well: the same name, a companion's ending."""
-    return sorted(
-        file
-        for file in path.parent.iterdir()
-        if file != path
-        and file.stem in (path.stem, path.name)
-        and file.suffix.lower() in _COMPANION_ENDINGS
-    )
+    if "seeg" in raw.get_channel_types():  # Blackrock and MEF files state no types
+        notify(f"The file states no types; MNE takes as intracranial: {some(raw.ch_names)}.")
+        if others := {n: k for n, k in types_by_name(raw.ch_names).items() if k != "seeg"}:
+            raw.set_channel_types(others, on_unit_change="ignore", verbose="error")
+            notify(f"By their names, these are something else: {some(list(others))}.")
+    return Opened(raw, "V")

@@ -1,0 +1,114 @@
+"""Curry: continuous data, trials or averages."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from pciml.errors import InputError
+from pciml.io.faults import passing_on_warnings, require_bytes, require_package, unsupported
+from pciml.io.limits import check_shape
+from pciml.io.recordings import channels
+from pciml.io.recordings.formats import segments
+from pciml.io.recordings.formats.opened import Opened
+from pciml.io.recordings.request import Request
+from pciml.io.recordings.samples import scale_rows
+from pciml.io.recordings.units import volts_per
+
+_HEADERS = (".dap", ".dpa", ".dpo")
+_OTHERS = (".dat", ".rs3", ".cef", ".ceo", ".hpi")
+# The values that MNE would read as if they were the usual ones.
+_UNREAD = {
+    "DataSampOrder": "CHAN",
+    "DataByteOrder": "MOTOROLA|BIG",
+    "DataGuid": r"\{2912E8D8",  # compressed samples
+}
+_AVERAGES, _TYPE, _ACCEPT = 0, 2, 3  # of the seven numbers that describe an epoch
+
+
+def read(path: Path, request: Request) -> Opened:
+    require_package("curryreader", "a Curry recording", '"pciml[curry]"')
+    from mne.io.curry.curry import RawCurry  # `read_raw_curry` loses time 0, and refuses averages
+
+    check_size(path)
+    header = _header(path)
+    for key, value in _UNREAD.items():
+        if re.match(value, _value(header, key)):
+            raise unsupported(f"Its header says {key} = {_value(header, key)}")
+    with passing_on_warnings():
+        raw = RawCurry(path, verbose="warning")
+    units = [raw._orig_units[name] for name in raw.ch_names]
+    scale_rows(
+        raw, range(len(units)), [1 if volts_per(u) == 1e-6 else volts_per(u) or 1 for u in units]
+    )
+    # Curry has the left ear on x and the nose on -y, and MNE does not turn that.
+    places = np.array([channel["loc"][:3] for channel in raw.info["chs"]])
+    channels.place(raw.info, places * (-1, -1, 1))
+
+    length = int(_value(header, "NumSamples"))
+    start_s = float(_value(header, "TriggerOffsetUsec") or 0) / 1e6
+    starts = range(0, raw.n_times, length)
+    epochs = np.array([line.split() for line in _lines(header, "EPOCH_INFORMATION")], dtype=float)
+    if len(epochs) != len(starts):
+        epochs = np.ones((len(starts), 7))
+    if len(starts) == 1 and start_s >= 0 and epochs[0, _AVERAGES] <= 1:
+        return Opened(raw, units)
+    labels = [f"{code:g}" for code in epochs[:, _TYPE]]
+    named = _lines(header, "EPOCH_LABELS")
+    # Labels that merely number the epochs are no conditions.
+    if len(named) == len(starts) and (len(set(named)) < len(named) or epochs[0, _AVERAGES] > 1):
+        pairs = set(zip(named, labels, strict=True))
+        labels = (
+            named
+            if len(pairs) == len(set(named))
+            else list(map(" + ".join, zip(named, labels, strict=True)))
+        )
+    if len(starts) == 1 or (epochs[:, _AVERAGES] > 1).any():
+        at = segments.choose_average(labels, request.condition)
+        n_trials = max(1, int(epochs[at, _AVERAGES]))
+        return Opened(segments.cut_average(raw, starts[at], length, start_s, n_trials), units)
+    rejected = (epochs[:, _ACCEPT] == 0) & epochs[:, _ACCEPT].any()
+    return Opened(segments.cut_trials(raw, starts, length, start_s, labels, rejected), units)
+
+
+def check_size(path: Path) -> None:
+    header = _header(path)
+    n_channels, n_samples, n_trials = (
+        int(_value(header, key) or 1) for key in ("NumChannels", "NumSamples", "NumTrials")
+    )
+    check_shape(n_channels, n_samples * n_trials)
+    if "ASCII" not in (_value(header, "DataFormat"), _value(header, "DataByteOrder")):
+        samples = path.with_suffix(".dat") if path.suffix.lower() == ".dap" else path
+        require_bytes(samples, 4 * n_channels * n_samples * n_trials)
+
+
+def companions(path: Path) -> list[Path]:
+    stem = path.name if path.suffix.lower() == ".cdt" else path.stem
+    files = [path.with_name(stem + ending) for ending in (*_HEADERS, *_OTHERS)]
+    return [file for file in files if file != path and file.is_file()]
+
+
+def has_header(path: Path) -> bool:
+    return any(file.suffix in _HEADERS for file in companions(path))
+
+
+def _header(path: Path) -> str:
+    for file in [path, *companions(path)]:
+        if file.suffix in _HEADERS:
+            return file.read_text("latin-1")
+    raise InputError(
+        "Its Curry header (.dpa, .dpo or .dap) is missing. Put it in the same folder.",
+        "missing_companion",
+    )
+
+
+def _value(header: str, key: str) -> str:
+    """Older files spell NumSamples as NUM_SAMPLES."""
+    spelling = "_?".join(re.findall("[A-Z][a-z]*", key))
+    match = re.search(rf"(?im)^\s*{spelling}\s*=[ \t]*(\S*)", header)
+    return match[1] if match else ""
+
+
+def _lines(header: str, title: str) -> list[str]:
+    match = re.search(rf"(?s){title} START_LIST[^\n]*\n(.*?){title} END_LIST", header)
+    return [line.strip() for line in match[1].splitlines() if line.strip()] if match else []
