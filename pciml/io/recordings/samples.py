@@ -59,10 +59,10 @@ class Binary:
             block = self._values(start * self.n_channels, (stop - start) * self.n_channels)
             return block.reshape(stop - start, self.n_channels).T
         firsts = np.arange(self.n_channels) * self.channel_length + start
-        return np.array([self._values(first, stop - start) for first in firsts])
+        return np.array([self._values(first, stop - start) for first in firsts.tolist()])
 
     def _values(self, first: int, count: int) -> np.ndarray:
-        offset = self.offset + int(first) * np.dtype(self.dtype).itemsize
+        offset = self.offset + first * np.dtype(self.dtype).itemsize
         return np.fromfile(self.path, self.dtype, count, offset=offset)
 
 

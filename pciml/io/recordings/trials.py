@@ -1,5 +1,6 @@
 """Single trials: which are marked as rejected, what tells them apart, and which are wanted."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -13,6 +14,7 @@ from pciml.io.recordings.samples import samples_of
 AND = " + "  # between the markers that one trial has
 UNLABELLED = "1"
 NEAR_ZERO_S = 0.01
+_SCREEN = re.compile(r" \+ position=\d+")  # EEGLAB's field for where a visual target appeared
 
 
 def label_of(markers: Sequence[str]) -> str:
@@ -54,6 +56,9 @@ def keep_trials(epochs: Any, condition: str | None) -> Any:
     labels = with_fields(given, _fields(epochs))
     kinds = list(dict.fromkeys(labels))
     if condition == events.ALL and events.ALL not in kinds:
+        return epochs
+    if condition is None and kinds[1:] and len({_SCREEN.sub("", kind) for kind in kinds}) == 1:
+        notify(f"Trials that differ in their position on a screen are pooled: {some(kinds)}.")
         return epochs
     markers = list(dict.fromkeys(marker for kind in kinds for marker in kind.split(AND)))
     named = [markers[at] for at in events.matching(markers, condition)] if condition else []

@@ -9,12 +9,13 @@ from typing import Any
 
 import mne
 import numpy as np
+import pandas as pd
 
 from pciml.errors import InputError, notify
 from pciml.io.faults import require_bytes, some, unsupported
 from pciml.io.limits import check_shape
 from pciml.io.paths import find_companion, require_companion
-from pciml.io.recordings import channels, trials
+from pciml.io.recordings import channels, events, trials
 from pciml.io.recordings.events import as_text
 from pciml.io.recordings.formats import matlab
 from pciml.io.recordings.formats.opened import Opened
@@ -62,8 +63,11 @@ def from_structure(fields: dict[str, Any], path: Path, unit: str) -> Opened:
     if n_trials == 1:
         average = mne.EvokedArray(samples[0], info, tmin=start_s, verbose="error")
         return Opened(keep_start(average, start_s), unit)
-    labels = _labels(matlab.records(fields.get("epoch")), n_trials, sfreq)
+    labels, described = _at_time_zero(matlab.records(fields.get("epoch")), n_trials, sfreq)
     epochs = make_epochs(np.ascontiguousarray(samples), info, start_s, labels)
+    if labels and any(events.telling_fields(labels, described)):
+        with mne.use_log_level("error"):
+            epochs.metadata = pd.DataFrame(described)
     marked = np.zeros(n_trials, dtype=bool)
     for key in (f"{kind}rej{mark}" for kind in ("", "ica") for mark in _MARKS):
         if np.size(reject.get(key, ())) == n_trials:
@@ -187,10 +191,12 @@ def _with_gaps(samples: np.ndarray, times_ms: Any, sfreq: float) -> np.ndarray:
     return whole
 
 
-def _labels(epochs: list[dict[str, Any]], n_trials: int, sfreq: float) -> list[str] | None:
-    """The events at time 0 of each trial, and the fields that tell them apart."""
+def _at_time_zero(
+    epochs: list[dict[str, Any]], n_trials: int, sfreq: float
+) -> tuple[list[str], dict[str, list[str]]]:
+    """The types of the events at time 0 of each trial, and their other fields."""
     if len(epochs) != n_trials or not {"eventtype", "eventlatency"} <= epochs[0].keys():
-        return None
+        return [], {}
     labels, fields = [], defaultdict(list)
     for epoch in epochs:
         distances = np.abs(np.array(matlab.items(epoch["eventlatency"]), dtype=float))
@@ -203,4 +209,4 @@ def _labels(epochs: list[dict[str, Any]], n_trials: int, sfreq: float) -> list[s
                 labels.append(trials.label_of(values))
             elif key != "event":
                 fields[key.removeprefix("event")].append("/".join(sorted(set(values) - {""})))
-    return trials.with_fields(labels, fields)
+    return labels, {key: values for key, values in fields.items() if len(values) == n_trials}

@@ -143,6 +143,6 @@ def _trial_labels(trialinfo: Any, n_trials: int) -> list[str] | None:
     codes, *others = trialinfo.reshape(n_trials, -1).T
     is_code = (codes == codes.round()).all() and not len(set(codes)) == n_trials > 2
     labels = [f"{code:.0f}" if is_code else UNLABELLED for code in codes]
-    fields = {f"column{n}": column for n, column in enumerate([codes, *others], start=1)}
+    fields = {f"column{n}": column.tolist() for n, column in enumerate([codes, *others], start=1)}
     labels = with_fields(labels, fields)
     return labels if is_code or len(set(labels)) > 1 else None
