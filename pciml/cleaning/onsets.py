@@ -44,7 +44,15 @@ def _channel_events(name: str, levels: np.ndarray) -> dict[str, np.ndarray]:
     high = height > height.max() / 2
     if not high.any() or height.max() < 20 * np.sqrt(np.mean(height[~high] ** 2)):
         return {}
-    return {name: np.flatnonzero(high[1:] & ~high[:-1]) + 1}
+    onsets = np.flatnonzero(high[1:] & ~high[:-1]) + 1
+    # Codes on a noisy line: heights that are each steady, and far apart.
+    peaks = np.maximum.reduceat(height, onsets) / height.max() if len(onsets) else np.ones(1)
+    ordered = np.sort(peaks)
+    kinds = np.searchsorted(ordered[1:][np.diff(ordered) > 0.1], peaks, side="right")
+    groups = [kinds == kind for kind in range(kinds.max() + 1)]
+    if groups[1:] and all(each.sum() > 2 and np.ptp(peaks[each]) < 0.03 for each in groups):
+        return {f"{name}/level {n}": onsets[each] for n, each in enumerate(groups, start=1)}
+    return {name: onsets}
 
 
 def choose_event(
@@ -142,6 +150,8 @@ def find_pulses(
         event = choose_event(events, options.event, min_count=min_count, tolerance=tolerance)
     if event is not None:
         samples = events[event]
+        if not options.event:
+            _refuse_several_kinds(samples, events, sfreq, least=1)
         apart = np.diff(samples, prepend=-np.inf) >= MIN_INTERVAL_MS * sfreq / 1000
         if not apart.all():
             notify(
@@ -163,4 +173,27 @@ def find_pulses(
             f"{list_events(events)} For resting EEG, use the recipe schartner2015.",
             "no_pulses",
         )
+    if options.source != "artefact":
+        _refuse_several_kinds(samples, events, sfreq, least=2)
     return samples, None
+
+
+def _refuse_several_kinds(
+    pulses: np.ndarray, events: Mapping[str, np.ndarray], sfreq: float, least: int
+) -> None:
+    """Events too rare to be taken for the pulses may still sort them, as by site or as sham."""
+    groups: dict[bytes, str] = {}
+    for name, samples in events.items():
+        marked = np.zeros(len(pulses), dtype=bool)
+        if 2 < len(samples) < 0.9 * len(pulses):
+            marked = (
+                np.abs(pulses[:, np.newaxis] - samples).min(axis=1) <= SAME_EVENT_MS * sfreq / 1000
+            )
+        if marked.sum() > 0.9 * len(samples):
+            groups.setdefault(marked.tobytes(), name)
+    if len(groups) >= least:
+        raise InputError(
+            f"The pulses are of several kinds. {list_events(events)} Choose one in the recipe, as "
+            f"with --recipe-set 'pulses.event={next(iter(groups.values()))}'.",
+            "ambiguous_event",
+        )

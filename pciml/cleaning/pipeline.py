@@ -14,7 +14,15 @@ from pciml.cleaning.recipe import Overrule, Recipe, load_recipe
 from pciml.cleaning.record import ALGORITHM_VERSION, Cleaned
 from pciml.cleaning.step import Work
 from pciml.errors import InputError, collect_notices, notify
-from pciml.io import is_simulated, measured_channels, read_recording, recording_kind, standardize
+from pciml.io import (
+    anonymous,
+    hiding_patient,
+    is_simulated,
+    measured_channels,
+    read_recording,
+    recording_kind,
+    standardize,
+)
 
 
 def clean(
@@ -30,8 +38,9 @@ def clean(
     _check_request(recipe, overrule, random_state)
     with collect_notices() as notices, one_blas_thread():
         work = _begin(recording, recipe, overrule, int(random_state))
-        for name in recipe.order:
-            getattr(recipe, name).apply(work)
+        with hiding_patient(work.recording.info):
+            for name in recipe.order:
+                getattr(recipe, name).apply(work)
         cleaned = _finish(work, recipe)
     cleaned.record["notices"] = notices
     for message in notices:
@@ -66,7 +75,7 @@ def _begin(recording: Any, recipe: Recipe, overrule: Overrule, random_state: int
     unmarked["bads"] = []
     names = measured_channels(unmarked)
     picks = [inst.ch_names.index(name) for name in names]
-    info = mne.pick_info(inst.info, picks)
+    info = anonymous(mne.pick_info(inst.info, picks))
     if len(names) < 2 or "csd" in info.get_channel_types():
         raise InputError(
             "Cleaning needs two or more EEG or intracranial channels in volts, not yet turned "

@@ -19,7 +19,7 @@ from pciml.errors import notify
 from pciml.io import whole_file
 
 # Raise this when reading recordings changes what the measures get, or the entries' layout changes.
-CACHE_VERSION = 1
+CACHE_VERSION = 2
 
 
 def digest(*content: Any) -> str:

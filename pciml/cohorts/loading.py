@@ -1,6 +1,6 @@
 """From a file to the recording that gets measured: read, clean if asked, match a model's set-up."""
 
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -18,8 +18,7 @@ from pciml.quality import Recording, Setup, from_mne
 class Loader:
     """Everything between a file and its measures."""
 
-    condition: str | None = None
-    unit: str | None = None
+    request: io.Request = field(default_factory=io.Request)
     recipe: Recipe | None = None
     overrules: dict[Path, Overrule] = field(default_factory=dict)
     setup: Setup | None = None
@@ -30,7 +29,7 @@ class Loader:
         return digest(self._cleaned_key(path, content), self.setup and self.setup.model_dump())
 
     def _cleaned_key(self, path: Path, content: str) -> str:
-        key: list[Any] = [content, self.condition, self.unit]
+        key: list[Any] = [content, asdict(self.request)]
         if self.recipe:
             overrule = self.overrules.get(path, Overrule())
             key += [self.recipe.model_dump(), overrule.model_dump(), ALGORITHM_VERSION]
@@ -43,7 +42,7 @@ class Loader:
         if not isinstance(source, Path):
             return io.standardize(source)
         with collect_notices() as notices:
-            inst = io.read_recording(source, condition=self.condition, unit=self.unit)
+            inst = io.read_recording(source, **asdict(self.request))
         # Notices are cached by content, and must not tell a renamed copy its original's name.
         for notice in notices:
             text = notice.removeprefix(f"{source.name}: ").replace(source.name, "the file")

@@ -57,7 +57,11 @@ from .recordings.reading import (
     recording_kind as recording_kind,
     standardize as standardize,
 )
-from .recordings.request import Request as Request, make_request as make_request
+from .recordings.request import (
+    Request as Request,
+    listed_names as listed_names,
+    make_request as make_request,
+)
 from .settings import (
     Settings as Settings,
     parse_override as parse_override,

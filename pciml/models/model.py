@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -34,17 +35,27 @@ class Model:
         uncertainty: bool = False,
         condition: str | None = None,
         unit: str | None = None,
+        sfreq: float | None = None,
+        tmin_ms: float | None = None,
+        channel_names: Sequence[str] | str | Path | None = None,
     ) -> pd.DataFrame:
         """One row a recording: `prediction`, `probability`, the features, `status` and `message`.
 
         ``recordings`` are paths or MNE objects, a folder, or a cohort table. A data frame has a
         `file` column, or else the features themselves, which then pass no check of their set-up.
-        The prediction is empty where the model cannot tell, and `status` says why. ``condition``
-        and ``unit`` are those of `read_recording`.
+        The prediction is empty where the model cannot tell, and `status` says why. The options
+        from ``condition`` on are those of `read_recording`.
         """
-        return self.assess(
-            self.find_inputs(recordings), Loader(condition, unit), uncertainty=uncertainty
-        )[0]
+        request = io.make_request(
+            condition=condition,
+            unit=unit,
+            sfreq=sfreq,
+            tmin_ms=tmin_ms,
+            channel_names=channel_names,
+        )
+        return self.assess(self.find_inputs(recordings), Loader(request), uncertainty=uncertainty)[
+            0
+        ]
 
     def save(self, path: str | os.PathLike) -> None:
         content = self.content.model_dump(mode="json")

@@ -26,6 +26,8 @@ def from_mne(inst: Any) -> Recording:
         )
     if kind == "epochs" and not len(inst):
         raise InputError("Every trial has been dropped. Keep some, or clean anew.", "no_trials")
+    if kind == "epochs" and len(codes := set(inst.events[:, 2])) > 1:
+        notify(f"Trials of {len(codes)} kinds of event are pooled.")
     breaks = []
     if kind == "continuous":
         notes = inst.annotations

@@ -17,7 +17,7 @@ from pciml.studies.options import OPTIONS, Studying
 FORMAT_VERSION = 1
 FILE_NAME = "experiment.toml"
 PATH_KEYS = ("cohort", "inputs", "model", "against", "out", "report", "cache")
-DOCUMENT_KEYS = ("features", "recipe", "space", "overrule")
+DOCUMENT_KEYS = ("features", "recipe", "space", "overrule", "channel_names")
 # Where the work ran has no bearing on the result, and an address may hold a password.
 NOT_STORED = ("jobs", "scheduler", "cache", "tracking_uri")
 

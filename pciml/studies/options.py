@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from pciml.io import Names, Paths, Repeated, Seeded, Settings, option
+from pciml.io import Names, Paths, Repeated, Seeded, Settings, listed_names, option
 from pciml.learning import Labelling, StudyProtocol
 
 
@@ -31,6 +31,13 @@ class Reading(Working):
         None, "the condition or event type, in files with several", "NAME"
     )
     unit: str | None = option(None, "V, mV, uV or nV, where files state no unit or a wrong one")
+    sfreq: float | None = option(None, "the sampling rate of arrays that state none", "HZ", gt=0)
+    tmin_ms: float | None = option(
+        None, "the time of a response's first sample, in arrays that state none", "MS"
+    )
+    channel_names: Annotated[list[str], BeforeValidator(listed_names)] | None = option(
+        None, "for arrays without names: a list with commas, or a text file", "A,B|FILE"
+    )
     subject_column: str | None = option(None, "the table's column of subjects", "COLUMN")
     file_column: str | None = option(None, "the table's column of recordings", "COLUMN")
     encoding: str | None = option(None, "the table's encoding, such as cp1252")

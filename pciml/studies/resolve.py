@@ -1,6 +1,7 @@
 """Options turned into the objects that do the work."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import fields
 from pathlib import Path
 
 from pciml import cleaning, io
@@ -33,7 +34,10 @@ def loader(options: Loading, inputs: Inputs, default_recipe: str | None = None) 
         raise InputError("--recipe-set changes a recipe: name one with --recipe.", "bad_settings")
     recipe = cleaning.load_recipe(named, overrides=options.recipe_set) if named else None
     cache = Cache.at(options.cache) if isinstance(options, Caching) else None
-    return Loader(options.condition, options.unit, recipe, _overrules(options, inputs), cache=cache)
+    request = io.make_request(
+        **{each.name: getattr(options, each.name) for each in fields(io.Request)}
+    )
+    return Loader(request, recipe, _overrules(options, inputs), cache=cache)
 
 
 def study_cohort(

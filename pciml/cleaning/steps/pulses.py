@@ -1,5 +1,7 @@
 """Trials around each pulse, with the pulse cut out and filled."""
 
+import re
+from collections import Counter
 from typing import Annotated, Any, Literal, Self
 
 import mne
@@ -15,6 +17,7 @@ from pciml.cleaning.spikes import find_spikes
 from pciml.cleaning.step import Name, Ratio, Step, Window, Work
 from pciml.cleaning.triggers import note_triggers
 from pciml.errors import InputError, notify
+from pciml.io import has_chosen_events, hider
 
 MIN_GAP_MS = 8
 RAIL_MS = 3
@@ -137,7 +140,9 @@ def _from_raw(work: Work, options: Pulses) -> tuple[np.ndarray, np.ndarray | Non
     """The samples, those of the pulses, and a trial's extent around its pulse."""
     sfreq, events = work.info["sfreq"], event_types(work.recording)
     data = work.recording.get_data(work.picks)
-    pulses, event = find_pulses(events, data, sfreq, options, work.recipe.trials.min_good)
+    # After a condition, the artefact would bring back the pulses of every other kind.
+    least = 1 if has_chosen_events(work.recording) else work.recipe.trials.min_good
+    pulses, event = find_pulses(events, data, sfreq, options, least)
     first, last = cut_samples(options.epoch_ms, sfreq)
     crowded = np.sum(np.diff(pulses) < 0.95 * max(-first, last))
     if crowded:
@@ -145,7 +150,7 @@ def _from_raw(work: Work, options: Pulses) -> tuple[np.ndarray, np.ndarray | Non
             f"{crowded} pulses come so soon after another that epochs hold both; if these are "
             "recharge spikes, add them to pulses.extra_cuts_ms, or else shorten pulses.epoch_ms."
         )
-    work.record["pulses"] = _found("triggers" if event else "artefact", event, events)
+    work.record["pulses"] = _found(work, "triggers" if event else "artefact", event, events)
     return data, pulses, first, last
 
 
@@ -172,13 +177,20 @@ def _from_epochs(work: Work, options: Pulses) -> tuple[np.ndarray, np.ndarray | 
     if first > wanted[0] + 2 or last < wanted[1] - 2:
         notify(f"{described}, less than the recipe asks for, which changes its filter's effect.")
     chosen = events[event] if event else slice(None)
-    work.record["pulses"] = _found("epochs", event, events)
+    work.record["pulses"] = _found(work, "epochs", event, events)
     return data[chosen, :, zero + first : zero + last + 1], None, first, last
 
 
-def _found(source: str, event: str | None, events: dict[str, np.ndarray]) -> dict[str, Any]:
-    counts = {name: len(events[name]) for name in sorted(events)}
-    return {"source": source, "event": event, "events": counts}
+def _found(
+    work: Work, source: str, event: str | None, events: dict[str, np.ndarray]
+) -> dict[str, Any]:
+    hide = hider(work.recording.info)
+    counts: Counter[str] = Counter()
+    for name in sorted(events):
+        # A note that someone typed may hold anything.
+        is_note = len(events[name]) == 1 and re.search(r"[^\W\d]{3}", name.rpartition("/")[2])
+        counts["(notes)" if is_note else hide(name)] += len(events[name])
+    return {"source": source, "event": event and hide(event), "events": dict(counts)}
 
 
 def _with_spikes(work: Work, options: Pulses) -> Pulses:

@@ -80,9 +80,9 @@ def is_scalp_name(name: str) -> bool:
     return _scalp_name(name) is not None
 
 
-def placeholders(n_channels: int) -> list[str]:
+def placeholders(n_channels: int, first: int = 1) -> list[str]:
     """Names for the channels of a file that has none."""
-    return [f"EEG {number:03d}" for number in range(1, n_channels + 1)]
+    return [f"EEG {number:03d}" for number in range(first, first + n_channels)]
 
 
 def is_placeholder(name: str) -> bool:

@@ -39,6 +39,8 @@ def hider(info: mne.Info) -> Callable[[str], str]:
     person = info["subject_info"] or {}
     said = " ".join(str(person.get(key) or "") for key in _WHO)
     words = [word for word in re.findall(r"[^\W_]{3,}", said) if not _COMMON.fullmatch(word)]
+    in_channels = set(re.findall(r"[^\W_]+", " ".join(info.ch_names).casefold()))
+    words = [word for word in words if word.casefold() not in in_channels]
     words += [word for word in said.split() if len(word) > 5 and re.search(r"\d\W\w", word)]
     if isinstance(born := person.get("birthday"), date):
         words += [born.strftime(form) for form in _DATE_FORMS]

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
@@ -54,6 +54,8 @@ def listed_names(given: Sequence[str] | str | Path) -> list[str]:
             text = read_text(Path(given)).strip()
         # Names may hold spaces, so those separate only where nothing else does.
         parts = re.split(r"[\n,;\t]" if re.search(r"[\n,;\t]", text) else " ", text)
+    elif not isinstance(given, Iterable):
+        raise InputError("channel_names must be a list of names, or a file.", "bad_settings")
     else:
         parts = given.split(",") if isinstance(given, str) else list(map(str, given))
     names = [name for part in parts if (name := part.strip().strip("'\""))]

@@ -48,7 +48,9 @@ def read(path: Path, request: Request) -> Opened:
         raise truncated(f"it has {raw.n_times:,} samples, of at least {needed:,}")
     units = [unit.strip() or "uV" for *_, unit in header.channels]
     scale_rows(raw, range(len(units)), [float(step or 1) for _, _, step, _ in header.channels])
-    apply_units(raw, units)
+    apply_units(
+        raw, [{"\u00b5S": "uV", "uS": "uV"}.get(unit, unit) for unit in units]
+    )  # to siemens
     _place(raw, text.positions(header), units)
     raw.set_meas_date(next((marker.date for marker in markers if marker.date), None))
     markers = _settle_bad_channels(raw, markers, header.count("segmentdatapoints"))

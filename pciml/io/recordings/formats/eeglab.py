@@ -115,7 +115,8 @@ def channel_info(locations: list[dict[str, Any]], n_channels: int, sfreq: float)
     locations = locations or [{}] * n_channels
     names = [as_text(each.get("labels")) for each in locations]
     names = [
-        name or other for name, other in zip(names, channels.placeholders(n_channels), strict=True)
+        name or other
+        for name, other in zip(names, channels.placeholders(n_channels, 0), strict=True)
     ]
     types = channels.types_from_words(names, [as_text(each.get("type")) for each in locations])
     info = mne.create_info(names, sfreq, types, verbose="error")
