@@ -12,7 +12,7 @@ from sklearn.pipeline import FeatureUnion, make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
-from pciml.errors import InputError
+from pciml.errors import InputError, InputWarning
 from pciml.features import CrossEmbedding, PCIlz, PCIst, SignalDiversity, SpectralMarkers
 from tests.features.recordings import SFREQ, raw_of, rest, trials, with_data
 
@@ -179,7 +179,8 @@ def test_bad_eye_and_trigger_channels_never_enter(measure, one):
     types = ["eeg", "eog", "stim", "eeg", "eeg"] + ["eeg"] * len(one.ch_names)
     wider = with_data(one, np.concatenate([junk, data], axis=-2), names + one.ch_names, types)
     wider.info["bads"] = ["POz"]
-    np.testing.assert_array_equal(measure.transform([wider]), measure.transform([one]))
+    with pytest.warns(InputWarning, match="VEOG"):
+        np.testing.assert_array_equal(measure.transform([wider]), measure.transform([one]))
 
 
 @pytest.mark.parametrize("value", [np.nan, np.inf, -np.inf])

@@ -41,7 +41,10 @@ def test_format_unit_and_order_make_no_difference(tmp_path, writer, unit, order,
     volts = np.vstack([VOLTS[order], VOLTS[:2] * 9])
     raw, notices = read(writer(tmp_path, volts, [*names, "VEOG", "EKG"], unit))
     assert (recording_kind(raw), raw.info["sfreq"]) == ("continuous", 250)
-    assert notices.endswith("VEOG (eog), EKG (ecg).") and notices.count("rec.") == 1
+    assert (
+        notices.endswith("VEOG (eog), EKG (ecg).")
+        and notices.count(": By") == notices.count("rec") == 1
+    )
     assert measured_channels(raw.info) == NAMES
     assert_allclose(raw.get_data(NAMES), VOLTS, atol=EDF_STEP)
     assert_allclose(raw.get_data("VEOG")[0], VOLTS[0] * 9, atol=9 * EDF_STEP)
