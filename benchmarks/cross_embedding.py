@@ -47,13 +47,19 @@ def kedm_simplex(channel):
         kedm.simplex(channel[:half], asked, E=dim, tau=DELAY, Tp=0)
 
 
+def embed(data, **options):
+    """Without the surrogates, which the peers do not give."""
+    return measures.cross_embedding(data, SFREQ, **{"n_surrogates": 0} | options)
+
+
 one, longer, many = activity(1, 10_000), activity(1, 100_000), activity(128, 10_000)
-gap = np.abs(measures.cross_embedding(one, SFREQ).curves[0, 0] - scikit_learn(one[0])).max()
+gap = np.abs(embed(one).curves[0, 0] - scikit_learn(one[0])).max()
 print(f"Curve: at most {gap:.1g} from scikit-learn's")
-ours = report("One channel, 10,000 samples", lambda: measures.cross_embedding(one, SFREQ))
+ours = report("One channel, 10,000 samples", lambda: embed(one))
+report("  with 19 surrogates", lambda: embed(one, n_surrogates=19), beside=ours)
 report("  scikit-learn's neighbours", lambda: scikit_learn(one[0]), beside=ours)
 report("  kEDM", lambda: kedm_simplex(one[0]), beside=ours, memory=False)
-report("  10 x the samples", lambda: measures.cross_embedding(longer, SFREQ), beside=ours)
+report("  10 x the samples", lambda: embed(longer), beside=ours)
 
 
 def all_pairs():

@@ -2,6 +2,7 @@
 
 from pciml.measures.checks import FLAT, as_channels, as_floats, choice, is_flat, number, whole
 from pciml.measures.compiled import kernel
+from pciml.measures.compression import kolmogorov_complexity
 from pciml.measures.delay_states import correlation_dimension, pca_dimension
 from pciml.measures.diversity import ace, lzc, sce, signal_diversity
 from pciml.measures.embedding import QUANTITIES, CrossEmbeddingResult, cross_embedding
@@ -13,12 +14,14 @@ from pciml.measures.ordinal import (
     pattern_entropy,
     pattern_samples,
     permutation_entropy,
+    wsmi,
 )
 from pciml.measures.spectral import (
     BANDS_HZ,
     Spectrum,
     aperiodic_fit,
     band_power,
+    colombo_exponent,
     edge_frequency,
     spectral_entropy,
     spectrum,
@@ -33,9 +36,11 @@ __all__ = [
     "aperiodic_fit",
     "band_pass",
     "band_power",
+    "colombo_exponent",
     "correlation_dimension",
     "cross_embedding",
     "edge_frequency",
+    "kolmogorov_complexity",
     "lz76",
     "lz76_complexity",
     "lz_words_2d",
@@ -49,4 +54,5 @@ __all__ = [
     "signal_diversity",
     "spectral_entropy",
     "spectrum",
+    "wsmi",
 ]

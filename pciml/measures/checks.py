@@ -12,6 +12,7 @@ from pciml.errors import InputError, suggest
 
 # A range this small beside the values themselves is rounding error, not signal.
 FLAT = 1e-12
+DENSEST_CAP = 300  # channels, which may outnumber the samples of a short epoch
 
 
 def as_floats(values: ArrayLike, name: str = "The data") -> np.ndarray:
@@ -57,11 +58,16 @@ def as_channels(data: ArrayLike) -> np.ndarray:
     return array
 
 
-def as_segment(data: ArrayLike, *, min_samples: int, min_channels: int = 1) -> np.ndarray:
-    """A stretch of ongoing activity, channels x times, in which every channel varies."""
+def as_segment(
+    data: ArrayLike, *, min_samples: int, min_channels: int = 1, plausible_channels: int = 0
+) -> np.ndarray:
+    """A stretch of ongoing activity, channels x times, in which every channel varies.
+
+    More channels than samples mean a transposed array, unless they are ``plausible_channels``.
+    """
     array = as_channels(data)
     n_channels, n_samples = array.shape
-    if n_channels > n_samples:
+    if n_channels > max(n_samples, plausible_channels):
         raise InputError(
             f"The data have {n_channels} channels of only {n_samples} samples. If they are "
             "times x channels, transpose them; otherwise the segment is too short.",

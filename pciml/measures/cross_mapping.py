@@ -40,21 +40,25 @@ def _aligned(size: int) -> np.ndarray:
     return spare[-spare.ctypes.data % 64 // 4 :][:size]
 
 
+def neighbor_weights(indices: np.ndarray, squares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`nearest_neighbors`' result as indices and weights, each queries x dimensions x k."""
+    indices, squares = indices.transpose(1, 0, 2), squares.transpose(1, 0, 2)
+    # Less the nearest distance, or all of a query's weights could underflow.
+    weights = np.exp(np.subtract(squares[..., :1], squares, dtype=np.float64, order="C"))
+    weights /= np.einsum("qdk->qd", weights)[..., np.newaxis]
+    return np.ascontiguousarray(indices), weights
+
+
 def forecast_skill(
-    indices: np.ndarray, squares: np.ndarray, known: np.ndarray, truth: np.ndarray
+    indices: np.ndarray, weights: np.ndarray, known: np.ndarray, truth: np.ndarray
 ) -> np.ndarray:
     """Correlations of forecasts with the truth, targets x dimensions.
 
-    ``known`` holds the targets at the library's times and ``truth`` at the queries', both C-ordered
-    times x targets. The columns of ``truth`` have a mean of 0 and a variance of 1.
+    ``known`` holds the targets at the library's times and ``truth`` at the first queries', both
+    C-ordered times x targets. The columns of ``truth`` have a mean of 0 and a variance of 1.
     """
-    # Less the nearest distance, or all of a query's weights could underflow.
-    weights = np.exp(np.subtract(squares[..., :1], squares, dtype=np.float64, order="C"))
-    weights /= np.einsum("dqk->dq", weights)[..., np.newaxis]
-    sums = np.zeros((len(indices), 3, known.shape[1]))
-    _sum_forecasts(
-        np.array(indices, order="C"), weights, known, truth, np.empty(known.shape[1]), sums
-    )
+    sums = np.zeros((indices.shape[1], 3, known.shape[1]))
+    _sum_forecasts(indices, weights, known, truth, np.empty(known.shape[1]), sums)
     mean, power, covariance = sums.transpose(1, 2, 0) / len(truth)
     variance = power - mean**2
     varies = variance > 1e-12 * power  # a constant forecast has no skill
@@ -123,14 +127,14 @@ def _sum_forecasts(
     forecast: np.ndarray,
     sums: np.ndarray,
 ) -> None:
-    n_dims, n_queries, k = indices.shape
+    _, n_dims, k = indices.shape
     # Queries outermost: a query's neighbours change little with the dimension, and stay in cache.
-    for query in range(n_queries):
+    for query in range(len(truth)):
         for dim in range(n_dims):
             for target in range(len(forecast)):
                 forecast[target] = 0
             for rank in range(k):
-                weight, state = weights[dim, query, rank], indices[dim, query, rank]
+                weight, state = weights[query, dim, rank], indices[query, dim, rank]
                 for target in range(len(forecast)):
                     forecast[target] += weight * known[state, target]
             for target in range(len(forecast)):

@@ -10,15 +10,16 @@ from numpy.typing import ArrayLike
 
 from pciml.errors import InputError
 from pciml.measures.checks import as_segment, is_flat, refuse_flat, whole
-from pciml.measures.cross_mapping import forecast_skill, nearest_neighbors
+from pciml.measures.cross_mapping import forecast_skill, nearest_neighbors, neighbor_weights
 from pciml.measures.delay_states import MIN_STATES, delay_coordinates, standardized
 
 QUANTITIES = ("complexity", "directionality", "embeddedness", "relative_embeddedness")
+SHIFT_SHARES = (0.05, 0.25)  # of the segment: past what a channel remembers, and leaving data
 
 
 @dataclass(frozen=True, eq=False)
 class EmbeddingSummary:
-    """Means over pairs of different channels."""
+    """The four quantities, for channels, regions or surrogates."""
 
     complexity: np.ndarray
     directionality: np.ndarray
@@ -42,6 +43,25 @@ class CrossEmbeddingResult:
     """That correlation in 1 to max_dim dimensions, channels x channels x dimensions."""
     delay_ms: float
     """The delay that was used, a whole number of samples."""
+    surrogates: EmbeddingSummary = field(repr=False)
+    """The four matrices with i shifted in time against j: surrogates x channels x channels."""
+
+    @property
+    def chance_level(self) -> np.ndarray:
+        """The surrogates' largest embeddedness; unrelated channels pass that of 19 once in 20."""
+        if not len(self.surrogates.embeddedness):
+            raise InputError("There are no surrogates. Set n_surrogates to 19.", "bad_option")
+        return self.surrogates.embeddedness.max(axis=0)
+
+    @property
+    def above_chance(self) -> np.ndarray:
+        """Where embeddedness passes its chance level. Elsewhere, complexity rests on chance."""
+        return self.embeddedness > self.chance_level
+
+    @property
+    def directed(self) -> np.ndarray:
+        """Where i drives j, by a positive directionality that does not rest on chance."""
+        return self.above_chance & (self.directionality > 0)
 
     def by_channel(self) -> EmbeddingSummary:
         """One value for each channel, over its pairs with all others.
@@ -88,6 +108,7 @@ def cross_embedding(
     n_neighbors: int = 4,
     n_test: int = 1000,
     coordinates: str = "random",
+    n_surrogates: int = 19,
     n_jobs: int = 1,
     random_state: int = 0,
 ) -> CrossEmbeddingResult:
@@ -96,11 +117,14 @@ def cross_embedding(
     The data are one unbroken stretch, channels x times. States are ``max_dim`` samples,
     ``delay_ms`` apart, mixed by a Gaussian matrix unless ``coordinates`` is "standard". Up to
     ``n_test`` evenly spaced times of the second half are forecast from their ``n_neighbors``
-    nearest states in the first. ``n_jobs`` threads (-1: one a core) share the channels.
+    nearest states in the first. Each of ``n_surrogates`` forecasts the channels as they are
+    somewhat later, which keeps their rhythms and breaks their interaction. ``n_jobs`` threads
+    (-1: one a core) share the channels.
     """
     space = delay_coordinates(sfreq, delay_ms, max_dim, coordinates, random_state)
     n_neighbors = whole(n_neighbors, "n_neighbors", least=1)
     n_test = whole(n_test, "n_test", least=10)
+    n_surrogates = whole(n_surrogates, "n_surrogates", least=0)
     n_jobs = (os.cpu_count() or 1) if n_jobs == -1 else whole(n_jobs, "n_jobs", least=1)
     array = as_segment(data, min_samples=2 * (space.reach + max(MIN_STATES, n_neighbors)))
     n_samples = array.shape[1]
@@ -110,23 +134,44 @@ def cross_embedding(
     refuse_flat(is_flat(array[:, library_times]) | is_flat(array[:, test_times]))
 
     array = standardized(array)
-    known = array[:, library_times].T.copy()
-    truth = standardized(array[:, test_times]).T.copy()
+    series = array.T.copy()
+    # A shift does not wrap around: the jump in phase would let two steady rhythms pass as coupled.
+    shifts = [0, *(n_samples * np.linspace(*SHIFT_SHARES, n_surrogates)).astype(int)]
+    targets = [
+        (series[space.reach + by : half + by], _truth(series, test_times + by)) for by in shifts
+    ]
 
-    def forecast_from(channel: np.ndarray) -> np.ndarray:
+    def forecast_from(channel: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         library, queries = space.states(channel, library_times), space.states(channel, test_times)
-        return forecast_skill(*nearest_neighbors(library, queries, n_neighbors), known, truth)
+        neighbors = neighbor_weights(*nearest_neighbors(library, queries, n_neighbors))
+        curves = np.array([forecast_skill(*neighbors, *target) for target in targets])
+        return curves[0].copy(), _read_curves(curves)
 
     with ThreadPoolExecutor(n_jobs) as pool:
-        curves = np.stack(list((pool.map if n_jobs > 1 else map)(forecast_from, array)), axis=1)
-    best = curves.max(axis=2)
-    enough = (curves >= (best - 0.05 * np.abs(best))[..., np.newaxis]).argmax(axis=2)
-    at_enough = np.take_along_axis(curves, enough[..., np.newaxis], axis=2)[..., 0]
+        curves, readings = zip(
+            *(pool.map if n_jobs > 1 else map)(forecast_from, array), strict=True
+        )
+    needed, best, gained = np.stack(readings, axis=-1)
+    matrices = needed.astype(int), best - best.transpose(0, 2, 1), best, gained
     return CrossEmbeddingResult(
-        complexity=enough + 1,
-        directionality=best - best.T,
-        embeddedness=best,
-        relative_embeddedness=at_enough - curves[..., 0],
-        curves=curves,
+        **{name: each[0] for name, each in zip(QUANTITIES, matrices, strict=True)},
+        curves=np.stack(curves, axis=1),
         delay_ms=1000 * space.delay / sfreq,
+        surrogates=EmbeddingSummary(*(each[1:] for each in matrices)),
     )
+
+
+def _truth(series: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """Times x channels, standardised, at those of the times that the data reach."""
+    truth = series[times[times < len(series)]]
+    truth -= truth.mean(axis=0)
+    spread = truth.std(axis=0)
+    return truth / np.where(spread > 0, spread, 1)
+
+
+def _read_curves(curves: np.ndarray) -> np.ndarray:
+    """Complexity, embeddedness and relative embeddedness, from curves along the last axis."""
+    best = curves.max(axis=-1, keepdims=True)
+    enough = (curves >= best - 0.05 * np.abs(best)).argmax(axis=-1, keepdims=True)
+    gained = np.take_along_axis(curves, enough, axis=-1) - curves[..., :1]
+    return np.array([enough + 1, best, gained])[..., 0]

@@ -1,4 +1,4 @@
-"""Permutation entropy (Bandt and Pompe 2002)."""
+"""Measures of the orderings of samples: their entropy, and what channels share of it."""
 
 import math
 
@@ -6,14 +6,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from pciml.measures.checks import as_segment, refuse_short, whole
+from pciml.errors import InputError
+from pciml.measures.checks import DENSEST_CAP, as_segment, refuse_short, whole
+from pciml.measures.compiled import inlined, kernel
+
+LONGEST_WSMI_ORDER = 6  # 720 symbols, so half a million pairs of them
 
 
 def permutation_entropy(data: ArrayLike, *, order: int = 3, delay: int = 1) -> np.ndarray:
     """Each channel's entropy of the orderings of ``order`` samples, ``delay`` samples apart.
 
     The data are channels x times. Values run from 0 to 1. Of two equal samples, the earlier counts
-    as the smaller.
+    as the smaller (Bandt and Pompe 2002).
     """
     order, delay = whole(order, "order", least=2), whole(delay, "delay", least=1)
     array = as_segment(data, min_samples=_fewest_samples(order, delay))
@@ -32,20 +36,99 @@ def pattern_samples(data: np.ndarray, order: int, delay: int) -> int:
 
 def pattern_counts(data: np.ndarray, order: int, delay: int) -> np.ndarray:
     """How often each ordering occurs, channels x orderings. The counts of pieces add up."""
-    reach = (order - 1) * delay
-    length = data.shape[1] - reach
-    counts = []
-    for channel in data:
-        lagged = [channel[lag : lag + length] for lag in range(0, reach + 1, delay)]
-        patterns = np.zeros(length, np.intp)  # the orderings' numbers in the factorial base
-        for first in range(order - 1):
-            patterns *= order - first
-            for later in lagged[first + 1 :]:
-                patterns += later < lagged[first]
-        counts.append(np.bincount(patterns, minlength=math.factorial(order)))
-    return np.array(counts)
+    patterns = (_patterns(np.array(channel, float), order, delay) for channel in data)
+    return np.array([np.bincount(each, minlength=math.factorial(order)) for each in patterns])
 
 
 def pattern_entropy(counts: ArrayLike) -> np.ndarray:
     shares = np.divide(counts, np.sum(counts, axis=1, keepdims=True))
     return special.entr(shares).sum(axis=1) / math.log(shares.shape[1])
+
+
+def wsmi(data: ArrayLike, order: int = 3, delay: int = 8) -> np.ndarray:
+    """Weighted symbolic mutual information (King et al. 2013), channels x channels.
+
+    The data are channels x times, and are taken as given, with no filter. A symbol is the ordering
+    of ``order`` samples, ``delay`` samples apart. Equal and opposite symbols, which one source
+    gives on two channels, do not count; so the diagonal is 0, and a value can be negative.
+    """
+    order, delay = whole(order, "order", least=2), whole(delay, "delay", least=1)
+    if order > LONGEST_WSMI_ORDER:
+        raise InputError(f"order must be at most {LONGEST_WSMI_ORDER}, not {order}.", "bad_option")
+    n_symbols = math.factorial(order)
+    array = as_segment(
+        data,
+        min_samples=_fewest_samples(order, delay),
+        min_channels=2,
+        plausible_channels=DENSEST_CAP,
+    )
+    bits, counts = _symbol_bits(np.require(array, None, ["C", "W"]), order, delay, n_symbols)
+    return _shared_information(bits, counts) / math.log(n_symbols)
+
+
+@kernel
+def _patterns(channel: np.ndarray, order: int, delay: int) -> np.ndarray:
+    """The orderings' numbers in the factorial base. Negating the signal reverses the numbers."""
+    length = len(channel) - (order - 1) * delay
+    patterns = np.zeros(length, np.intp)
+    for first in range(order - 1):
+        for time in range(length):
+            patterns[time] *= order - first
+        for second in range(first + 1, order):
+            earlier, later = channel[first * delay :], channel[second * delay :]
+            for time in range(length):
+                patterns[time] += later[time] < earlier[time]
+    return patterns
+
+
+@kernel
+def _symbol_bits(
+    data: np.ndarray, order: int, delay: int, n_symbols: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """When each symbol occurs, as symbols x words of 64 times x channels, and how often."""
+    n_words = (data.shape[1] - (order - 1) * delay + 63) // 64
+    bits = np.zeros((n_symbols, n_words, len(data)), np.uint64)
+    counts = np.zeros((n_symbols, len(data)), np.uint64)
+    for row in range(len(data)):
+        symbols = _patterns(data[row], order, delay)
+        for time in range(len(symbols)):
+            bits[np.uint64(symbols[time]), time >> 6, row] |= np.uint64(1) << np.uint64(time & 63)
+        for symbol in range(n_symbols):
+            for word in range(n_words):
+                counts[symbol, row] += _ones(bits[symbol, word, row])
+    return bits, counts
+
+
+@kernel
+def _shared_information(bits: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    n_symbols, n_words, n_channels = bits.shape
+    n_times = counts[:, 0].sum()
+    logs = np.log(np.maximum(np.arange(n_times + 1), 1))  # a count of 0 adds nothing
+    own_logs = np.log(np.maximum(counts, 1))
+    result, joint = np.zeros((n_channels, n_channels)), np.empty(n_channels, np.uint64)
+    for row in range(n_channels):
+        for a in range(n_symbols):
+            for b in range(n_symbols):
+                if b == a or b == n_symbols - 1 - a or counts[a, row] == 0:
+                    continue
+                # The other channels are innermost, so that the processor takes several at once.
+                joint[:row] = 0
+                for word in range(n_words):
+                    own = bits[a, word, row]
+                    for other in range(row):
+                        joint[other] += _ones(own & bits[b, word, other])
+                surprise = logs[n_times] - own_logs[a, row]
+                for other in range(row):
+                    count = joint[other]
+                    result[row, other] += count * (logs[count] + surprise - own_logs[b, other])
+    return (result + result.T) / n_times
+
+
+@inlined
+def _ones(word: np.uint64) -> np.uint64:
+    """The number of set bits, in the form that the compiler turns into one instruction."""
+    u = np.uint64
+    word -= (word >> u(1)) & u(0x5555555555555555)
+    word = (word & u(0x3333333333333333)) + ((word >> u(2)) & u(0x3333333333333333))
+    word = (word + (word >> u(4))) & u(0x0F0F0F0F0F0F0F0F)
+    return (word * u(0x0101010101010101)) >> u(56)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
-from scipy import fft, special
+from scipy import fft, signal, special
 
 from pciml.errors import InputError, notify
 from pciml.measures.checks import as_segment, interval, number
@@ -120,12 +120,7 @@ def edge_frequency(
 
 def aperiodic_fit(spectrum: Spectrum, range_hz: Sequence[float] = (1, 40)) -> AperiodicFit:
     """Each channel's straight line through the log-log spectrum, with rhythms' peaks left out."""
-    bins = _bins(spectrum, range_hz, least=5)
-    freqs, power = spectrum.freqs_hz[bins], spectrum.power[:, bins]
-    if freqs[0] == 0:
-        raise InputError("The range of an aperiodic fit must start above 0 Hz.", "bad_band")
-    _require_power(power.min(axis=1))
-    x, y = np.log10(freqs), np.log10(power)
+    x, y = _log_log(spectrum, range_hz)
     kept = np.ones(y.shape, bool)
     while True:
         x_mean, y_mean = (np.average(v, 1, kept)[:, None] for v in np.broadcast_arrays(x, y))
@@ -141,6 +136,34 @@ def aperiodic_fit(spectrum: Spectrum, range_hz: Sequence[float] = (1, 40)) -> Ap
         if (remaining == kept).all():
             return AperiodicFit(-slope, y_mean[:, 0] - slope * x_mean[:, 0])
         kept = remaining
+
+
+def colombo_exponent(spectrum: Spectrum, range_hz: Sequence[float] = (1, 40)) -> np.ndarray:
+    """Each channel's log-log slope as Colombo et al. 2019 fit it: negative for a falling spectrum.
+
+    Every octave counts equally, and a second line is fitted without the peaks above the first.
+    """
+    x, y = _log_log(spectrum, range_hz)
+    even = np.linspace(x[0], x[-1], 4 * len(x))
+    slopes = []
+    for row in y:
+        power = np.interp(even, x, row)
+        excess = power - np.polyval(np.polyfit(even, power, 1), even)
+        deviation = np.median(np.abs(excess - np.median(excess)))
+        peaks, _ = signal.find_peaks(excess, height=max(deviation, 0.1))
+        runs = np.cumsum(excess <= 0)  # constant along a run of positive residuals
+        kept = ~((excess > 0) & np.isin(runs, runs[peaks]))
+        slopes.append(np.polyfit(even[kept], power[kept], 1)[0])
+    return np.array(slopes)
+
+
+def _log_log(spectrum: Spectrum, range_hz: Sequence[float]) -> tuple[np.ndarray, np.ndarray]:
+    bins = _bins(spectrum, range_hz, least=5)
+    freqs, power = spectrum.freqs_hz[bins], spectrum.power[:, bins]
+    if freqs[0] == 0:
+        raise InputError("The range of an aperiodic fit must start above 0 Hz.", "bad_band")
+    _require_power(power.min(axis=1))
+    return np.log10(freqs), np.log10(power)
 
 
 def _listed(segments: Any) -> Sequence[ArrayLike]:

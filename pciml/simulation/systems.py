@@ -18,7 +18,8 @@ NETWORK_SETTLING = 100
 
 N_COMMUNITIES, COMMUNITY_SIZE = 8, 32
 KURAMOTO_STEP = 0.05
-KURAMOTO_SETTLING = 500
+KURAMOTO_STEPS_PER_SAMPLE = 20
+KURAMOTO_SETTLING = 500  # samples
 
 
 def rossler_pair(
@@ -109,25 +110,47 @@ def modular_kuramoto(
     """The activity of 8 communities of 32 oscillators, 8 x ``n_samples`` (Schartner et al. 2015).
 
     The phase lag between communities is pi/2 less ``beta_ext``, so a larger value synchronises
-    them. Within a community, beta is 0.15. A sample is taken every 0.05 time units.
+    them. Within a community, beta is 0.15. A sample is taken every time unit.
     """
     beta_ext = number(beta_ext, "beta_ext", most=np.pi / 2)
     n_samples = whole(n_samples, "n_samples", least=1)
     rng = np.random.default_rng(whole(random_state, "random_state", least=0))
     community = np.repeat(np.arange(N_COMMUNITIES), COMMUNITY_SIZE)
     together = community[:, None] == community
-    # Each oscillator hears its own community, and as many strangers as a community has members.
-    strangers = np.argsort(rng.random(together.shape) + together, axis=1)[:, :COMMUNITY_SIZE]
-    # A weight's angle is its lag, so that the sum of sines is one complex product.
-    weights = together * 0.6 * np.exp(1j * (0.15 - np.pi / 2))
-    np.put_along_axis(weights, strangers, 0.4 * np.exp(1j * (beta_ext - np.pi / 2)), axis=1)
-    np.fill_diagonal(weights, 0)
-    weights /= np.count_nonzero(weights[0]) + 1
-
+    # Links run both ways, and give an oscillator as many strangers as a community has members.
+    chance = COMMUNITY_SIZE / (len(community) - COMMUNITY_SIZE)
+    links = np.argwhere(np.triu((rng.random(together.shape) < chance) & ~together)).astype(
+        np.uint32
+    )
+    # A weight's angle is its lag, so that a sum of sines is one complex product.
+    within, between = (
+        strength * np.exp(1j * (beta - np.pi / 2)) / (2 * COMMUNITY_SIZE)
+        for strength, beta in ((0.6, 0.15), (0.4, beta_ext))
+    )
     phases = rng.uniform(0, 2 * np.pi, len(community))
-    activity = np.empty((KURAMOTO_SETTLING + n_samples, N_COMMUNITIES))
-    for sample in activity:
-        oscillators = np.exp(1j * phases)
-        sample[:] = oscillators.real.reshape(N_COMMUNITIES, -1).mean(axis=1)
-        phases += KURAMOTO_STEP * (1 + (weights @ oscillators * oscillators.conj()).imag)
+    activity = _integrate_kuramoto(
+        phases, links.copy(), within, between, KURAMOTO_SETTLING + n_samples
+    )
     return activity[KURAMOTO_SETTLING:].T
+
+
+@kernel
+def _integrate_kuramoto(
+    phases: np.ndarray, links: np.ndarray, within: complex, between: complex, n_samples: int
+) -> np.ndarray:
+    """Samples x communities, by Euler's method. ``links`` lists each pair of strangers once."""
+    activity = np.empty((n_samples, N_COMMUNITIES))
+    for step in range(n_samples * KURAMOTO_STEPS_PER_SAMPLE):
+        oscillators = np.cos(phases) + 1j * np.sin(phases)
+        communities = oscillators.reshape(N_COMMUNITIES, COMMUNITY_SIZE).sum(axis=1)
+        if step % KURAMOTO_STEPS_PER_SAMPLE == 0:
+            activity[step // KURAMOTO_STEPS_PER_SAMPLE] = communities.real / COMMUNITY_SIZE
+        strangers = np.zeros_like(oscillators)
+        for link in range(len(links)):
+            one, other = links[link, 0], links[link, 1]
+            strangers[one] += oscillators[other]
+            strangers[other] += oscillators[one]
+        for at, own in enumerate(oscillators):
+            heard = within * (communities[at // COMMUNITY_SIZE] - own) + between * strangers[at]
+            phases[at] += KURAMOTO_STEP * (1 + (heard * own.conjugate()).imag)
+    return activity

@@ -108,6 +108,23 @@ def permutation_entropy(channel, order, delay):
     return entropy(patterns) / math.log2(math.factorial(order))
 
 
+def wsmi(data, order, delay):
+    def symbols(channel):
+        starts = range(len(channel) - (order - 1) * delay)
+        return [tuple(np.argsort(channel[i::delay][:order], kind="stable")) for i in starts]
+
+    def shared(x, y):
+        n, in_x, in_y = len(x), Counter(x), Counter(y)
+        return sum(
+            count / n * math.log(count * n / (in_x[a] * in_y[b]))
+            for (a, b), count in Counter(zip(x, y, strict=True)).items()
+            if b not in (a, a[::-1])  # negating a signal reverses its sorted order
+        )
+
+    rows = [symbols(channel) for channel in data]
+    return np.array([[shared(x, y) for y in rows] for x in rows]) / math.log(math.factorial(order))
+
+
 def nearest_neighbors(library, queries, k):
     squares = np.cumsum((library[:, None, :] - queries[:, :, None]) ** 2, axis=0)
     indices = np.argsort(squares, axis=2, kind="stable")[..., :k]

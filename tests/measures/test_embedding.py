@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
 from hypothesis import given, strategies as st
+from scipy.stats import zscore
 
 from pciml import measures
 from pciml.measures.cross_mapping import nearest_neighbors
+from pciml.simulation import rossler_pair
 from tests.measures import slow
 from tests.measures.signals import SFREQ, activity, coupled_rossler
 
@@ -109,3 +111,30 @@ def test_dimensions_of_a_circle_a_torus_and_noise():
     # Each rhythm spans a plane, and noise spreads evenly over all 30 dimensions.
     counts = measures.pca_dimension(data, SFREQ, share=0.88, coordinates="standard")
     assert counts.tolist() == [2, 4, 27]
+
+
+def test_a_surrogate_forecasts_the_channel_as_it_is_later():
+    data = activity(2, 1000)
+    result = measures.cross_embedding(data, SFREQ, n_surrogates=2, **SMALL | {"n_test": 500})
+    # The last shift is a quarter, so the test times end a quarter early.
+    later = np.array([np.roll(data[0], -250), data[1]])
+    states = measures.delay_states.delay_coordinates(SFREQ, 8, 5, "random", 0).states
+    library, asked = np.arange(8, 500), np.arange(500, 750)
+    near, squares = slow.nearest_neighbors(
+        *(states(zscore(data[1]), t) for t in (library, asked)), 4
+    )
+    weights = np.exp(squares[..., :1] - squares)
+    forecasts = np.average(later[0][library][near], axis=2, weights=weights)
+    best = max(np.corrcoef(each, later[0][asked])[0, 1] for each in forecasts)
+    assert result.surrogates.embeddedness[-1, 0, 1] == pytest.approx(best, abs=1e-4)
+
+
+def test_one_rhythm_gives_a_direction_that_the_surrogates_expose():
+    pairs = [rossler_pair(random_state=seed) for seed in range(5)]
+    options = {"delay_ms": 4, "max_dim": 10, "n_test": 300}
+    assert measures.cross_embedding(pairs[0], 1000, **options).directed[0, 1]
+    unconnected = measures.cross_embedding(
+        [pairs[0][0], *(p[1] for p in pairs[1:])], 1000, **options
+    )
+    assert unconnected.directionality[0, 1:].max() > 0.5
+    assert not unconnected.directed[0, 1:].any()

@@ -13,7 +13,7 @@ import pytest
 import pciml
 from pciml import measures as m
 from pciml.errors import InputError
-from pciml.measures import coalitions, cross_mapping, filters, lempel_ziv, recurrence
+from pciml.measures import coalitions, cross_mapping, filters, lempel_ziv, ordinal, recurrence
 from pciml.measures.medoids import k_medoids
 from pciml.measures.state_transitions import pcist_grid
 from tests.measures.signals import SFREQ, TIMES_MS, activity, evoked
@@ -31,6 +31,9 @@ ONGOING = {
     "edge_frequency": lambda x: m.edge_frequency(m.spectrum(x, SFREQ)),
     "aperiodic_fit": lambda x: m.aperiodic_fit(m.spectrum(x, SFREQ)).exponent,
     "permutation_entropy": m.permutation_entropy,
+    "wsmi": m.wsmi,
+    "kolmogorov_complexity": m.kolmogorov_complexity,
+    "colombo_exponent": lambda x: m.colombo_exponent(m.spectrum(x, SFREQ)),
     "lz76_complexity": m.lz76_complexity,
     "pca_dimension": lambda x: m.pca_dimension(x, SFREQ),
     "correlation_dimension": lambda x: m.correlation_dimension(x, SFREQ, n_points=200),
@@ -90,7 +93,7 @@ def test_no_layout_compiles_a_kernel_again():
     for single in (SEGMENT[:1], SEGMENT[:1].copy(order="F")):
         for name in ("pcist", "band_pass", "cross_embedding", "lzc"):
             ALL[name](single)
-    for module in (coalitions, cross_mapping, filters, lempel_ziv, recurrence):
+    for module in (coalitions, cross_mapping, filters, lempel_ziv, ordinal, recurrence):
         counts = [
             len(item.signatures) for item in vars(module).values() if hasattr(item, "py_func")
         ]
@@ -134,6 +137,10 @@ def test_a_flat_channel_and_a_short_segment_are_refused(name):
 pcist = partial(m.pcist, EVOKED, TIMES_MS)
 embed = partial(m.cross_embedding, SEGMENT, SFREQ, max_dim=3, n_test=20)
 BAD_CALLS = [
+    ("bad_option", "at most 6", lambda: m.wsmi(SEGMENT, 7)),
+    ("too_few_channels", "at least 2", lambda: m.wsmi(SEGMENT[:1])),
+    ("bad_option", "256", lambda: m.kolmogorov_complexity(SEGMENT, n_bins=300)),
+    ("bad_option", "no surrogates", lambda: embed(n_surrogates=0).directed),
     ("times_in_seconds", "seconds", lambda: m.pcist(EVOKED, TIMES_MS / 1000)),
     ("bad_times", "one time for each", lambda: m.pcist(EVOKED, TIMES_MS[1:])),
     ("bad_times", "even steps", lambda: m.pcist(EVOKED, TIMES_MS[::-1])),

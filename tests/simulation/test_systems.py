@@ -4,6 +4,7 @@ from scipy.integrate import solve_ivp
 from scipy.special import lambertw
 
 from pciml import InputError
+from pciml.measures import signal_diversity
 from pciml.simulation import clustered_network, modular_kuramoto, rossler_pair
 from pciml.simulation.systems import _integrate_rossler
 
@@ -95,13 +96,21 @@ def test_the_network_stays_bounded_and_alive():
 
 
 def test_without_an_outer_lag_the_oscillators_lock_at_the_frequency_that_theory_gives():
-    activity = modular_kuramoto(beta_ext=np.pi / 2, n_samples=4000)[:, 1000:]
+    activity = modular_kuramoto(beta_ext=np.pi / 2, n_samples=1000)
     assert np.corrcoef(activity).min() > 0.999
     rises = np.flatnonzero(np.diff(np.sign(activity[0])) > 0)
     # In step, only the 31 lagged connections within a community pull on an oscillator.
     expected = 1 - 31 * 0.6 * np.cos(0.15) / 64
-    assert 2 * np.pi / (0.05 * np.diff(rises).mean()) == pytest.approx(expected, rel=0.005)
+    assert 2 * np.pi / np.diff(rises).mean() == pytest.approx(expected, rel=0.005)
 
 
 def test_a_lag_of_a_quarter_turn_keeps_the_communities_apart():
-    assert np.corrcoef(modular_kuramoto(beta_ext=0)).mean() < 0.5
+    assert np.corrcoef(modular_kuramoto(beta_ext=0, n_samples=200)).mean() < 0.5
+
+
+def test_amplitude_diversity_dips_where_synchrony_is_most_varied():
+    apart, between, locked = (
+        signal_diversity(modular_kuramoto(beta_ext=beta)) for beta in (0, 0.125, 0.6)
+    )
+    for name, sign in ("lzc", -1), ("ace", -1), ("sce", 1):
+        assert all(sign * (between[name].value - end[name].value) > 0 for end in (apart, locked))
