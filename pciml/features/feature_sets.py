@@ -109,12 +109,13 @@ class FeatureSet:
         return type(self)(measures, self.quality)
 
     def design(self) -> pd.DataFrame:
-        """For each PCI^ST column, those of band, window and rate that differ between them."""
+        """For each PCI^ST column, whichever of band, window, rate and index differ."""
         rows = {
             column: {
                 "band": "{:g}-{:g} Hz".format(*band) if band else "unfiltered",
                 "window": "{:g}-{:g} ms".format(*measure.response_ms),
                 "rate": f"{measure.resample_hz:g} Hz" if measure.resample_hz else "as recorded",
+                "index": "denoised" if measure.denoise else "published",
             }
             for name, measure in self.measures.items()
             if isinstance(measure, PCIst)

@@ -1,7 +1,8 @@
 """Transformers for the response to a stimulus: PCI^ST and PCI^LZ."""
 
 import itertools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
@@ -14,8 +15,8 @@ from pciml.cleaning import check_no_pulse
 from pciml.errors import InputError, notify
 from pciml.features.base import Channels, Measure, band_name, check_nyquist, check_passband
 from pciml.io import Bands, Count, NotNegative, Positive, Seed, Several, Window
-from pciml.measures import PCIlzResult, PCIstResult, is_flat, pcist_grid
-from pciml.quality import Recording, noise_floor, repeat_interval, trial_curve
+from pciml.measures import PCIlzResult, PCIstResult, is_flat, pcist_denoised, pcist_grid
+from pciml.quality import Recording, as_trials, noise_floor, repeat_interval, trial_curve
 from pciml.sources import HIGHEST_SFREQ
 
 UNCERTAINTY_ENDINGS = ("floor", "low", "high")
@@ -24,7 +25,7 @@ _CHEAP = ("k", "min_snr", "max_var")
 _COSTLY = ("baseline_ms", "response_ms", "n_steps", "embed_dim", "embed_delay")
 
 
-def _refuse_pulse(recording: Recording) -> None:
+def refuse_pulse(recording: Recording) -> None:
     if recording.kind != "array":  # an array's unit is unknown
         check_no_pulse(recording.average, recording.times_ms)
 
@@ -38,6 +39,9 @@ class PCIst(Measure):
     of ``bands``. Left as None, each step is skipped. The other parameters are those of
     `pciml.measures.pcist`. An array of recordings x channels x times needs ``sfreq`` and
     ``tmin_ms``.
+
+    With ``denoise``, only the components that stand above the single trials' own noise are
+    measured. That index is pciml's own, has its own scale, and is named "pcist_denoised".
     """
 
     evoked = True
@@ -53,11 +57,16 @@ class PCIst(Measure):
     embed_delay: Count = 1
     resample_hz: Positive | None = None
     channels: Channels | None = None
+    denoise: bool = False
+    random_state: Seed = 0
     sfreq: Positive | None = None
     tmin_ms: FiniteFloat | None = None
 
     def details(self, recording: Any) -> dict[str, PCIstResult]:
-        """Each column's full result for one recording: components, SNR and contributions."""
+        """Each column's full result for one recording: components, SNR and contributions.
+
+        With ``denoise``, a result's ``denoised`` has the kept components' maps and courses.
+        """
         checked, recording = self._open(recording)
         return dict(zip(checked.column_names(), checked._results(recording), strict=True))
 
@@ -74,30 +83,39 @@ class PCIst(Measure):
     def trial_curve(self, recording: Any, *, random_state: int = 0) -> pd.DataFrame:
         """For single trials: the mean and SD of each column over subsets of growing size."""
         checked, recording = self._open(recording)
-        trials, measure = checked._on_trials(recording)
-        curve = trial_curve(trials, measure, random_state=random_state)
-        index = pd.Index(curve.counts, name="n_trials")
-        spread = pd.DataFrame(curve.spread, index, checked.column_names()).add_suffix("_sd")
-        return pd.DataFrame(curve.mean, index, checked.column_names()).join(spread)
+        curves = [
+            trial_curve(*each, random_state=random_state, of_trials=self.denoise)
+            for each in checked._on_trials(recording)
+        ]
+        index, columns = pd.Index(curves[0].counts, name="n_trials"), checked.column_names()
+        spread = pd.DataFrame(np.hstack([curve.spread for curve in curves]), index, columns)
+        mean = pd.DataFrame(np.hstack([curve.mean for curve in curves]), index, columns)
+        return mean.join(spread.add_suffix("_sd"))
 
     def uncertainty_figures(self, recording: Recording, random_state: int) -> np.ndarray:
-        trials, measure = self._on_trials(recording)
-        floor = noise_floor(trials, measure, random_state=random_state)
-        low, high = repeat_interval(trials, measure, random_state=random_state)
-        return np.column_stack([floor, low, high]).ravel()
+        figures = []
+        for each in self._on_trials(recording):
+            low, high = repeat_interval(*each, random_state=random_state, of_trials=self.denoise)
+            # Denoising is itself the test against random signs, which noise passes too seldom.
+            floor = 0 * low if self.denoise else noise_floor(*each, random_state=random_state)
+            figures.append(np.column_stack([floor, low, high]))
+        return np.vstack(figures).ravel()
 
-    def _on_trials(self, recording: Recording) -> tuple[np.ndarray, Callable]:
-        _refuse_pulse(recording)
-        if recording.kind != "epochs":
-            raise InputError(
-                "A noise floor, an interval and a trial curve need single trials, and this "
-                "recording has none.",
-                "needs_trials",
+    def _on_trials(self, recording: Recording) -> Iterator[tuple[np.ndarray, Callable]]:
+        """Trials, and what gives values from them: all columns at once or, denoised, each."""
+        trials = _single_trials(recording, "A noise floor, an interval and a trial curve need")
+        if self.denoise:
+            for data, times_ms in self._filtered(recording, trials):
+                yield data, lambda some, times_ms=times_ms: self._pcist(some, times_ms).value
+        else:
+            yield (
+                trials,
+                lambda mean: [self._pcist(*each).value for each in self._filtered(recording, mean)],
             )
-        return recording.data, lambda mean: [r.value for r in self._of_average(recording, mean)]
 
     def column_names(self) -> list[str]:
-        return [f"pcist_{band_name(band)}" for band in self.bands or ()] or ["pcist"]
+        name = "pcist_denoised" if self.denoise else "pcist"
+        return [f"{name}_{band_name(band)}" for band in self.bands or ()] or [name]
 
     def _values(self, recording: Recording) -> list[float]:
         results = self._results(recording)
@@ -107,20 +125,26 @@ class PCIst(Measure):
         return [result.value for result in results]
 
     def _results(self, recording: Recording) -> list[PCIstResult]:
-        _refuse_pulse(recording)
-        results = self._of_average(recording, recording.average)
+        results = [self._pcist(*each) for each in self._filtered(recording, self._data(recording))]
         check_passband(recording, self.bands or ())
         return results
 
-    def _of_average(self, recording: Recording, average: np.ndarray) -> list[PCIstResult]:
-        """For any average of the recording's trials, such as one with random signs."""
-        options = {name: getattr(self, name) for name in _CHEAP + _COSTLY}
-        filtered, times_ms = self._filter(recording, average)
-        return [measures.pcist(data, times_ms, **options) for data in filtered]
+    def _data(self, recording: Recording) -> np.ndarray:
+        if self.denoise:
+            return as_trials(_single_trials(recording, "The denoised PCI^ST needs"))
+        refuse_pulse(recording)
+        return recording.average
 
-    def _filter(
+    def _pcist(self, data: np.ndarray, times_ms: np.ndarray) -> PCIstResult:
+        options = {name: getattr(self, name) for name in _CHEAP + _COSTLY}
+        if self.denoise:
+            return pcist_denoised(data, times_ms, random_state=self.random_state, **options)
+        return measures.pcist(data, times_ms, **options)
+
+    def _filtered(
         self, recording: Recording, data: np.ndarray
-    ) -> tuple[list[np.ndarray], np.ndarray]:
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """The trials, or any average of them, in each band in turn, with their times."""
         sfreq, times_ms = recording.sfreq, recording.times_ms
         check_nyquist(recording, self.bands or ())
         if is_flat(data).all():  # a filter would leave rounding errors, which have a complexity
@@ -128,34 +152,51 @@ class PCIst(Measure):
         if self.resample_hz is not None:
             data, times_ms = measures.resample(data, sfreq, self.resample_hz, times_ms)
             sfreq = self.resample_hz
-        return [measures.band_pass(data, sfreq, b) for b in self.bands or ()] or [data], times_ms
+        if not self.bands:
+            yield data, times_ms
+        for band in self.bands or ():
+            yield measures.band_pass(data, sfreq, band), times_ms
 
     def measure_grid(self, recording: Recording, grid: Mapping[str, Sequence]) -> np.ndarray:
         def choices(names: Sequence[str]) -> dict[str, Any]:
             return {name: grid.get(name, [getattr(self, name)]) for name in names}
 
-        filters = choices(("channels", "resample_hz", "bands"))
+        filters = choices(("channels", "resample_hz", "bands", "denoise", "random_state"))
         costly, cheap = choices(_COSTLY), choices(_CHEAP)
         axes = {**filters, **costly, **cheap}
         width = len(filters["bands"][0] or [None])
         values = np.full((*map(len, axes.values()), width), np.nan)
         for outer, variant in _combinations(filters):
-            try:
+            with suppress(InputError):
                 measure = self.with_params(variant)
-                prepared = measure.select(recording)
-                _refuse_pulse(prepared)
-                filtered, times_ms = measure._filter(prepared, prepared.average)
-            except InputError:
-                continue
-            for inner, options in _combinations(costly):
-                try:
-                    grids = [pcist_grid(data, times_ms, **options, **cheap) for data in filtered]
-                except InputError:
-                    continue
-                values[outer + inner] = np.stack(grids, axis=-1)
+                selected = measure.select(recording)
+                for band, each in enumerate(measure._filtered(selected, measure._data(selected))):
+                    for inner, options in _combinations(costly):
+                        with suppress(InputError):
+                            values[outer + inner][..., band] = measure._grid(*each, options | cheap)
+        values[np.isnan(values).any(axis=-1)] = np.nan
         searched = [list(axes).index(name) for name in grid]
         values = np.moveaxis(values, searched, list(range(len(searched))))
         return values.reshape(*map(len, grid.values()), width)
+
+    def _grid(self, data: np.ndarray, times_ms: np.ndarray, options: dict[str, Any]) -> Any:
+        if self.denoise:
+            windows = options["baseline_ms"], options["response_ms"]
+            data = measures.denoise(data, times_ms, *windows, self.random_state).average
+            if not data.any():
+                return 0
+        return pcist_grid(data, times_ms, **options)
+
+
+def _single_trials(recording: Recording, needs: str) -> np.ndarray:
+    refuse_pulse(recording)
+    if recording.kind != "epochs":
+        raise InputError(
+            f"{needs} single trials, and this recording has none. Give the epochs that it was "
+            "averaged from.",
+            "needs_trials",
+        )
+    return recording.data
 
 
 def _combinations(grid: Mapping[str, Sequence]) -> list[tuple[tuple[int, ...], dict[str, Any]]]:
@@ -211,7 +252,7 @@ class PCIlz(Measure):
         return super().prepare(source)
 
     def _results(self, recording: Recording) -> tuple[sources.SignificantSources, PCIlzResult]:
-        _refuse_pulse(recording)
+        refuse_pulse(recording)
         found = sources.significant_sources(
             recording.to_epochs(),
             test=self.test,

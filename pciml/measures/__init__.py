@@ -4,6 +4,7 @@ from pciml.measures.checks import FLAT, as_channels, as_floats, choice, is_flat,
 from pciml.measures.compiled import kernel
 from pciml.measures.compression import kolmogorov_complexity
 from pciml.measures.delay_states import correlation_dimension, pca_dimension
+from pciml.measures.denoising import Denoised, DenoisedResult, denoise, pcist_denoised
 from pciml.measures.diversity import ace, lzc, sce, signal_diversity
 from pciml.measures.embedding import QUANTITIES, CrossEmbeddingResult, cross_embedding
 from pciml.measures.filters import band_pass, rate_ratio, resample, resample_span, settling_samples

@@ -22,6 +22,7 @@ from pciml.quality.segments import (
 )
 from pciml.quality.setup import Setup, describe
 from pciml.quality.uncertainty import (
+    as_trials,
     noise_floor,
     repeat_interval,
     response_p,

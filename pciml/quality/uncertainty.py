@@ -1,8 +1,8 @@
 """How much a value from one recording means: is there a response, and how would a repeat differ?
 
 ``trials`` is trials x channels x times. ``measure`` maps one average, channels x times, to a
-vector of values. The random draws depend only on the seed and the number of trials, so measuring
-bands one at a time gives the same results as measuring them together.
+vector of values; with ``of_trials``, it takes the trials instead. The random draws depend only on
+the seed and the number of trials, so bands give the same results one at a time as together.
 """
 
 from collections.abc import Callable, Sequence
@@ -67,7 +67,7 @@ def response_p(
     channels, scalp patterns and trials are weighted down. The smallest possible result is
     1 / (n_flips + 1).
     """
-    data = _as_trials(trials)
+    data = as_trials(trials)
     baseline, response = baseline_and_response(times_ms, data.shape[2], baseline_ms, response_ms)
     signs = _signs(whole(n_flips, "n_flips", least=19), len(data), random_state)
     responses = _without_drift(data, baseline, response)
@@ -82,7 +82,7 @@ def noise_floor(
     trials: ArrayLike, measure: Measure, *, n_flips: int = 59, random_state: int = 0
 ) -> np.ndarray:
     """The 95th percentile of each value over averages of the trials with random signs."""
-    data = _as_trials(trials)
+    data = as_trials(trials)
     n_trials = len(data)
     signs = _signs(whole(n_flips, "n_flips", least=19), n_trials, random_state)
     # Unequal numbers of each sign would let a strong response into its own floor. This takes the
@@ -93,7 +93,12 @@ def noise_floor(
 
 
 def repeat_interval(
-    trials: ArrayLike, measure: Measure, *, n_draws: int = 20, random_state: int = 0
+    trials: ArrayLike,
+    measure: Measure,
+    *,
+    n_draws: int = 20,
+    random_state: int = 0,
+    of_trials: bool = False,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Where 95 % of repeat recordings with as many trials would fall: low and high vectors.
 
@@ -101,11 +106,11 @@ def repeat_interval(
     repeats of one another. Their differences set the width of an interval around the value of all
     the trials. It stops at 0 for a measure that gave nothing negative.
     """
-    data = _as_trials(trials)
+    data = as_trials(trials)
     n_trials, half = len(data), len(data) // 2
     order = _shuffles(whole(n_draws, "n_draws", least=5), n_trials, random_state)
     chosen = np.vstack([order < half, order >= n_trials - half])
-    values = _measured(data, np.vstack([np.full(n_trials, 1 / n_trials), chosen / half]), measure)
+    values = _of_subsets(data, np.vstack([np.ones(n_trials, bool), chosen]), measure, of_trials)
     first, second = np.split(values[1:], 2)
     margin = stats.t.ppf(0.975, n_draws) * np.sqrt(np.mean((first - second) ** 2, axis=0))
     lowest = np.where((values < 0).any(axis=0), -np.inf, 0)
@@ -113,15 +118,20 @@ def repeat_interval(
 
 
 def trial_curve(
-    trials: ArrayLike, measure: Measure, *, n_draws: int = 10, random_state: int = 0
+    trials: ArrayLike,
+    measure: Measure,
+    *,
+    n_draws: int = 10,
+    random_state: int = 0,
+    of_trials: bool = False,
 ) -> TrialCurve:
     """The values of random subsets of an eighth, two eighths and so on up to all the trials."""
-    data = _as_trials(trials)
+    data = as_trials(trials)
     n_trials = len(data)
     order = _shuffles(whole(n_draws, "n_draws", least=2), n_trials, random_state)
     counts = np.arange(1, 9) * n_trials // 8
-    subsets = [_measured(data, (order < count) / count, measure) for count in counts[:-1]]
-    everything = _measured(data, np.full((1, n_trials), 1 / n_trials), measure)
+    subsets = [_of_subsets(data, order < count, measure, of_trials) for count in counts[:-1]]
+    everything = _of_subsets(data, np.ones((1, n_trials), bool), measure, of_trials)
     return TrialCurve(
         counts=counts,
         mean=np.vstack([np.mean(subsets, axis=1), everything]),
@@ -129,7 +139,7 @@ def trial_curve(
     )
 
 
-def _as_trials(trials: ArrayLike) -> np.ndarray:
+def as_trials(trials: ArrayLike) -> np.ndarray:
     data = as_floats(trials, "The trials")
     if data.ndim != 3:
         raise InputError(
@@ -199,6 +209,15 @@ def _signs(n_draws: int, n_trials: int, random_state: int) -> np.ndarray:
 
 def _shuffles(n_draws: int, n_trials: int, random_state: int) -> np.ndarray:
     return _generator(random_state).permuted(np.tile(np.arange(n_trials), (n_draws, 1)), axis=1)
+
+
+def _of_subsets(
+    data: np.ndarray, chosen: np.ndarray, measure: Measure, of_trials: bool
+) -> np.ndarray:
+    if not of_trials:
+        return _measured(data, chosen / chosen.sum(axis=1, keepdims=True), measure)
+    values = [np.atleast_1d(measure(data[rows])) for rows in chosen]
+    return as_floats(values, "The measure's values")
 
 
 def _measured(data: np.ndarray, weights: np.ndarray, measure: Measure) -> np.ndarray:
