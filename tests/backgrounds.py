@@ -56,5 +56,6 @@ def slow_wave(shared, rng):
 def simulated(shared, patient):
     """A simulated patient's response, on the background's channels."""
     evoked = true_response(patient, sfreq=SFREQ).crop(*TIMES_MS[[0, -1]] / 1000)
-    data = evoked.interpolate_to(info(shared).get_montage(), method="spline").data
+    with mne.use_log_level("error"):
+        data = evoked.interpolate_to(info(shared).get_montage(), method="spline").data
     return data - data.mean(axis=0)

@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -20,6 +21,8 @@ from pciml.quality import Recording, as_trials, noise_floor, repeat_interval, tr
 from pciml.sources import HIGHEST_SFREQ
 
 UNCERTAINTY_ENDINGS = ("floor", "low", "high")
+# A component with a strength between these could fall on either side of 1 in a repeat.
+REPEAT_BARS = (0.88, 1.2)
 # One set of components and transition curves serves every value of these.
 _CHEAP = ("k", "min_snr", "max_var")
 _COSTLY = ("baseline_ms", "response_ms", "n_steps", "embed_dim", "embed_delay")
@@ -93,25 +96,34 @@ class PCIst(Measure):
         return mean.join(spread.add_suffix("_sd"))
 
     def uncertainty_figures(self, recording: Recording, random_state: int) -> np.ndarray:
-        figures = []
-        for each in self._on_trials(recording):
-            low, high = repeat_interval(*each, random_state=random_state, of_trials=self.denoise)
-            # Denoising is itself the test against random signs, which noise passes too seldom.
-            floor = 0 * low if self.denoise else noise_floor(*each, random_state=random_state)
-            figures.append(np.column_stack([floor, low, high]))
+        figures: list[Any] = []
+        for trials, measure in self._on_trials(recording):
+            options: dict[str, Any] = {"random_state": random_state}
+            low, high = repeat_interval(trials, measure, of_trials=self.denoise, **options)
+            if self.denoise:
+                # Halves miss a component at the edge of detection, which a repeat may or may not.
+                near = [measure(trials, bar) for bar in REPEAT_BARS]
+                # Denoising is itself the test against random signs, so noise gives 0.
+                figures.append([[0, min(*low, *near), max(*high, *near)]])
+            else:
+                figures.append(np.c_[noise_floor(trials, measure, **options), low, high])
         return np.vstack(figures).ravel()
 
     def _on_trials(self, recording: Recording) -> Iterator[tuple[np.ndarray, Callable]]:
         """Trials, and what gives values from them: all columns at once or, denoised, each."""
         trials = _single_trials(recording, "A noise floor, an interval and a trial curve need")
+
+        def of_average(average: np.ndarray) -> list[float]:
+            return [self._pcist(*each).value for each in self._filtered(recording, average)]
+
+        def of_trials(times_ms: np.ndarray, some: np.ndarray, bar: float = 1) -> float:
+            return self._pcist(some, times_ms, bar).value
+
         if self.denoise:
             for data, times_ms in self._filtered(recording, trials):
-                yield data, lambda some, times_ms=times_ms: self._pcist(some, times_ms).value
+                yield data, partial(of_trials, times_ms)
         else:
-            yield (
-                trials,
-                lambda mean: [self._pcist(*each).value for each in self._filtered(recording, mean)],
-            )
+            yield trials, of_average
 
     def column_names(self) -> list[str]:
         name = "pcist_denoised" if self.denoise else "pcist"
@@ -135,10 +147,12 @@ class PCIst(Measure):
         refuse_pulse(recording)
         return recording.average
 
-    def _pcist(self, data: np.ndarray, times_ms: np.ndarray) -> PCIstResult:
+    def _pcist(self, data: np.ndarray, times_ms: np.ndarray, bar: float = 1) -> PCIstResult:
         options = {name: getattr(self, name) for name in _CHEAP + _COSTLY}
         if self.denoise:
-            return pcist_denoised(data, times_ms, random_state=self.random_state, **options)
+            return pcist_denoised(
+                data, times_ms, random_state=self.random_state, bar=bar, **options
+            )
         return measures.pcist(data, times_ms, **options)
 
     def _filtered(

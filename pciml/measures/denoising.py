@@ -51,8 +51,9 @@ def denoise(
     baseline_ms: Sequence[float],
     response_ms: Sequence[float],
     random_state: int,
+    bar: float = 1,
 ) -> Denoised:
-    """``trials`` is finite, and trials x channels x times."""
+    """``trials`` is finite, and trials x channels x times. Strengths above ``bar`` are kept."""
     baseline, response = baseline_and_response(times_ms, trials.shape[2], baseline_ms, response_ms)
     offsets = trials[..., baseline].mean(axis=2, keepdims=True)
     responses = trials[..., response] - offsets
@@ -64,7 +65,7 @@ def denoise(
 
     axes, singular_values, _ = np.linalg.svd(white.sum(axis=0), full_matrices=False)
     strengths = singular_values / _most_by_chance(white, random_state)
-    axes = axes[:, : np.count_nonzero(strengths > 1)]
+    axes = axes[:, : np.count_nonzero(strengths > bar)]
     average = np.tensordot(weights, trials, 1) - np.tensordot(weights, offsets, 1)
     maps = (patterns * sizes) @ axes
     peaks = maps[np.abs(maps).argmax(axis=0), np.arange(maps.shape[1])]
@@ -118,11 +119,11 @@ class DenoisedResult(PCIstResult):
 
 
 def pcist_denoised(
-    trials: np.ndarray, times_ms: np.ndarray, *, random_state: int = 0, **options: Any
+    trials: np.ndarray, times_ms: np.ndarray, *, random_state: int, bar: float = 1, **options: Any
 ) -> DenoisedResult:
     """``options`` are those of `pcist`, with both windows."""
     windows = options["baseline_ms"], options["response_ms"]
-    denoised = denoise(trials, times_ms, *windows, random_state)
+    denoised = denoise(trials, times_ms, *windows, random_state, bar)
     if len(denoised.courses):
         result = pcist(denoised.average, times_ms, **options)
     else:

@@ -10,6 +10,8 @@ TRIAL_COUNT_FACTOR = 1.5
 FLAG_SENTENCES = {
     "weak_model": "In validation this model did not clearly beat chance.",
     "outdated_model": "pciml has corrected a step since this model was trained: train it again.",
+    "unproven_response": "The average does not show beyond doubt that the brain responded.",
+    "dead_channel": "An electrode was dead, and was left out.",
     "grey_zone": "The result lies in the grey zone, where the training groups are not told apart.",
     "outside_training_range": "A value lies far outside those that the model was trained on.",
     "unusual_trial_count": "The number of trials is far from the training recordings', and PCI "
@@ -49,11 +51,14 @@ def of_recordings(model: ModelFile, measured: FeatureTable) -> dict[str, pd.Seri
         fewest, most = setup.n_trials
         usual = frame["n_trials"].between(fewest / TRIAL_COUNT_FACTOR, most * TRIAL_COUNT_FACTOR)
         found["unusual_trial_count"] = ~usual.fillna(True).astype(bool)
-    names = [term.name for term in model.terms if f"{term.name}_floor" in frame]
-    if names:
-        below = [frame[name] <= frame[f"{name}_floor"] for name in names]
+    measured_names = [term.name for term in model.terms if term.measured]
+    names = [name for name in measured_names if f"{name}_floor" in frame]
+    below = [frame[name] <= frame[f"{name}_floor"] for name in names]
+    # A denoised 0 says that nothing could be told from noise, and needs no floor to say so.
+    below += [frame[name] == 0 for name in measured_names if "pcist_denoised" in name]
+    if below:
         found["below_noise_floor"] = pd.concat(below, axis=1).any(axis=1)
-        if cutoff := model.cutoff:
-            low, high = frame[f"{cutoff.feature}_low"], frame[f"{cutoff.feature}_high"]
-            found["interval_spans_cutoff"] = (low <= cutoff.value) & (cutoff.value <= high)
+    if names and (cutoff := model.cutoff):
+        low, high = frame[f"{cutoff.feature}_low"], frame[f"{cutoff.feature}_high"]
+        found["interval_spans_cutoff"] = (low <= cutoff.value) & (cutoff.value <= high)
     return found

@@ -149,7 +149,8 @@ def _guarded_features(
     # A model must not refuse the sort of recording that it was trained on.
     limits = used.quality
     lowered: dict[str, Any] = {"min_channels": min(limits.min_channels, setup.n_channels[0])}
-    if not any(isinstance(each, PCIst) and not each.bands for each in used.measures.values()):
+    indices = [each for each in used.measures.values() if isinstance(each, PCIst)]
+    if all(each.bands or each.denoise for each in indices):
         lowered["max_baseline_offset"] = None  # the other measures remove offsets
     if counts := [each["n_trials"] for each in seen if each["n_trials"]]:
         lowered["min_trials"] = min(limits.min_trials, int(np.quantile(counts, LOWER_DECILE)))

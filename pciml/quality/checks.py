@@ -1,5 +1,6 @@
 """Whether a recording is good enough for its numbers to mean anything."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -8,16 +9,19 @@ from pydantic import Field
 
 from pciml import io
 from pciml.io import NotNegative, Window
-from pciml.measures import window_slice
+from pciml.measures import baseline_and_response
+from pciml.quality.averages import early_activity, response_clarity
 from pciml.quality.preparing import prepare
-from pciml.quality.recording import Recording
+from pciml.quality.recording import Recording, listing
 from pciml.quality.uncertainty import MIN_TRIALS, response_p, response_snr
 
+#: A model gives no verdict under these. The other checks' flags come with one.
 QUALITY_FLAGS = (
     "few_trials",
     "few_channels",
     "bad_channels",
     "baseline_offset",
+    "early_response",
     "no_response",
     "low_snr",
 )
@@ -32,6 +36,8 @@ class QualityLimits(io.Settings):
     max_baseline_offset: NotNegative | None = 2
     min_response_snr: NotNegative = 1.4
     max_response_p: Annotated[float, Field(ge=0.001, le=1)] = 0.05
+    min_average_clarity: NotNegative = 1
+    max_early_activity: NotNegative | None = 0.4
     baseline_ms: Window = (-400, -50)
     response_ms: Window = (0, 300)
 
@@ -59,6 +65,9 @@ class Quality:
     snr: float | None
     response_p: float | None
     limits: QualityLimits
+    clarity: float | None = None
+    early_activity: float = 0
+    dead_channels: Sequence[str] = ()
 
     @property
     def checks(self) -> list[Check]:
@@ -79,6 +88,7 @@ class Quality:
             _check("channels", self.n_channels, "at least", limits.min_channels, "few_channels"),
             bad,
             *self._offset_check(),
+            *self._average_checks(),
             _check("response (p)", p, "at most", most, "no_response", no_response),
             _check("SNR", self.snr, "at least", limits.min_response_snr, "low_snr"),
         ]
@@ -94,6 +104,32 @@ class Quality:
         return [
             _check("offset", self.baseline_offset, "at most", limit, "baseline_offset", finding)
         ]
+
+    def _average_checks(self) -> list[Check]:
+        found, limits = [], self.limits
+        if self.dead_channels:
+            text = f"Dead electrodes were left out: {listing(self.dead_channels)}."
+            found.append(
+                _check("dead channels", len(self.dead_channels), "at most", 0, "dead_channel", text)
+            )
+        if (most := limits.max_early_activity) is not None:
+            text = (
+                "The response starts before 0 ms, where it counts as baseline and lowers PCI. "
+                "Check the time axis and the triggers."
+            )
+            found.append(
+                _check("before 0 ms", self.early_activity, "at most", most, "early_response", text)
+            )
+        if self.clarity is not None:
+            text = (
+                "Noise alone could give this average, and without single trials it cannot be "
+                "tested. Give the trials."
+            )
+            least = limits.min_average_clarity
+            found.append(
+                _check("clarity", self.clarity, "at least", least, "unproven_response", text)
+            )
+        return found
 
     @property
     def failed(self) -> list[Check]:
@@ -135,15 +171,20 @@ def quality_figures(
         recording = recording.reduced(channels) if channels else recording.finite()
     windows: dict[str, Any] = {"baseline_ms": limits.baseline_ms, "response_ms": limits.response_ms}
     offset = snr = p = None
+    more: dict[str, Any] = {}
     if evoked and recording.kind != "continuous":
         snr = response_snr(recording.average, recording.times_ms, **windows)
-        baseline = recording.average[
-            :, window_slice(recording.times_ms, limits.baseline_ms, "baseline_ms")
-        ]
+        average, times_ms, sfreq = recording.average, recording.times_ms, recording.sfreq
+        samples = baseline_and_response(times_ms, len(times_ms), **windows)
+        baseline = average[:, samples[0]]
         offset = float(np.sqrt(np.mean(baseline.mean(axis=1) ** 2) / baseline.var(axis=1).mean()))
         if recording.kind == "epochs" and len(recording.data) >= MIN_TRIALS:
             p = response_p(recording.data, recording.times_ms, **windows, random_state=random_state)
-    return {
+        else:
+            more["clarity"] = response_clarity(average, sfreq, *samples)
+        more["early_activity"] = early_activity(average, times_ms, sfreq, *samples)
+        more["dead_channels"] = [name for name in recording.flat if name not in recording.channels]
+    return more | {
         "n_channels": len(recording.channels),
         "n_bad_channels": recording.n_bad_channels,
         "n_trials": recording.n_trials,

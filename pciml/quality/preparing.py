@@ -13,6 +13,7 @@ from pciml.errors import InputError, notify
 from pciml.io import is_gap
 from pciml.measures import as_floats, is_flat
 from pciml.quality.recording import Recording, listing
+from pciml.quality.reference import is_reference
 
 
 def from_mne(inst: Any) -> Recording:
@@ -70,7 +71,11 @@ def _without_flat_channels(recording: Recording) -> Recording:
     if not flat.any() or flat.all():  # the measures refuse a recording with nothing in it
         return recording
     names = tuple(np.array(recording.channels)[flat].tolist())
-    if len(names) == 1 and not pieces[0][flat].any():
+    lone_zero = len(names) == 1 and not pieces[0][flat].any()
+    if lone_zero and recording.kind == "continuous":
+        return replace(recording, flat=names)
+    if lone_zero and is_reference(recording, names[0]):
+        notify(f"{names[0]} is flat at 0, and was taken for the reference.")
         return replace(recording, flat=names)
     notify(f"Flat channels were left out: {listing(names)}.")
     n_bad = recording.n_bad_channels + len(names)

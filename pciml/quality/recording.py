@@ -97,7 +97,7 @@ class Recording:
 
     def reduced(self, channels: str | Sequence[str]) -> Self:
         """The named channels of a response; on the scalp, against their own average."""
-        picked = replace(self.pick(channels).finite(), n_bad_channels=0)
+        picked = replace(self.pick(channels).finite(), n_bad_channels=0, flat=())
         if picked.channel_type not in ("eeg", "unknown"):
             return picked
         referenced = picked.average_referenced()
