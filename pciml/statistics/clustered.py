@@ -6,8 +6,8 @@ means is taken from each subject's residuals (Bell and McCaffrey's bias-reduced 
 gets Satterthwaite's degrees of freedom on both sides. On balanced data this is the paired t test
 or the Greenhouse-Geisser F.
 
-statsmodels' MixedLM gives the same fit, but not these tests, and it is too slow to run on every
-feature.
+The fit is our own because statsmodels' MixedLM takes 20 times as long for the same one
+(benchmarks/mixed_model.py), and lacks these tests.
 """
 
 from dataclasses import dataclass
