@@ -9,6 +9,7 @@ region after one slow wave, while weak adaptation lets activity travel and retur
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 from scipy.signal import butter, sosfilt
 
 from pciml.measures import number, whole
@@ -81,6 +82,11 @@ def regional_currents(brain: Brain, target: np.ndarray, intensity: float) -> np.
         resources *= 1 - depletion_per_ms * STEP_MS * firing[now]
     smoothing = butter(4, LOWPASS_HZ, fs=1000 / STEP_MS, output="sos")
     return DIPOLE_MOMENT * sosfilt(smoothing, potentials.T)
+
+
+def at_times(response: np.ndarray, times_ms: np.ndarray) -> np.ndarray:
+    spline = CubicSpline(RESPONSE_TIMES_MS, response, axis=1, extrapolate=False)
+    return np.nan_to_num(spline(times_ms))
 
 
 def region_orientations(brain: Brain) -> np.ndarray:

@@ -4,7 +4,6 @@ import mne
 import numpy as np
 
 from pciml.errors import InputError
-from pciml.io import SIMULATED
 from pciml.measures import choice, number, whole
 from pciml.simulation.artefacts import add_artefacts
 from pciml.simulation.brain import LOWPASS_HZ
@@ -54,7 +53,7 @@ def simulate_recording(
         for start in pulses - len(times_ms) // 2:
             data[:, start : start + len(times_ms)] += response
         add_artefacts(data, sfreq, pulses, stimulation_site, rng)
-        raw = mne.io.RawArray(data, _marked_info(sfreq), verbose="error")
+        raw = mne.io.RawArray(data, blank_info(sfreq), verbose="error")
         if triggers:
             raw.set_annotations(mne.Annotations(pulses / sfreq, 0, EVENT), verbose="error")
         return raw
@@ -95,14 +94,8 @@ def _epoch_times_ms(sfreq: float) -> np.ndarray:
     return np.arange(-int(sfreq), int(sfreq) + 1) * 1000 / sfreq
 
 
-def _marked_info(sfreq: float) -> mne.Info:
-    info = blank_info(sfreq)
-    info["description"] = SIMULATED
-    return info
-
-
 def _cleaned_info(sfreq: float) -> mne.Info:
-    info = _marked_info(sfreq)
+    info = blank_info(sfreq)
     # MNE sets these only by filtering, and the data is made within the band to begin with.
     with info._unlock():
         info["highpass"], info["lowpass"] = HIGHPASS_HZ, LOWPASS_HZ

@@ -5,7 +5,6 @@ from dataclasses import replace
 import mne
 import numpy as np
 from scipy import fft
-from scipy.interpolate import CubicSpline
 
 from pciml.io import SIMULATED
 from pciml.measures import choice, whole
@@ -13,7 +12,7 @@ from pciml.simulation.brain import (
     DIPOLE_MOMENT,
     N_REGIONS,
     REGIONS,
-    RESPONSE_TIMES_MS,
+    at_times,
     region_orientations,
     regional_currents,
 )
@@ -48,7 +47,7 @@ def simulate_spread(
     if spread == "uniform":
         currents[:] = currents[np.ptp(currents, axis=1).argmax()]
     volts = lead_field(template_head(), REGIONS, region_orientations(isolated)) @ currents
-    trials = epochs.get_data() + _at_times(volts, 1000 * epochs.times)
+    trials = epochs.get_data() + at_times(volts, 1000 * epochs.times)
     return mne.EpochsArray(
         trials, epochs.info, epochs.events, epochs.tmin, epochs.event_id, verbose="error"
     )
@@ -67,7 +66,7 @@ def simulate_intracranial(
     brain, times_ms = patient.brain, np.arange(-400, 800, 1000 / INTRACRANIAL_SFREQ)
     implanted = np.random.default_rng([brain.seed, 2]).permutation(N_REGIONS)[:N_CONTACTS]
     currents = regional_currents(brain, electrode_direction(stimulation_site), 1)[implanted]
-    response = _at_times(currents * CONTACT_PEAK / DIPOLE_MOMENT, times_ms)
+    response = at_times(currents * CONTACT_PEAK / DIPOLE_MOMENT, times_ms)
 
     freqs_hz = fft.rfftfreq(len(times_ms), 1 / INTRACRANIAL_SFREQ)
     white = rng.standard_normal((n_trials, *response.shape))
@@ -77,8 +76,3 @@ def simulate_intracranial(
     info["description"] = SIMULATED
     trials = response + noise * CONTACT_BACKGROUND / noise.std()
     return mne.EpochsArray(trials, info, tmin=times_ms[0] / 1000, verbose="error")
-
-
-def _at_times(response: np.ndarray, times_ms: np.ndarray) -> np.ndarray:
-    spline = CubicSpline(RESPONSE_TIMES_MS, response, axis=1, extrapolate=False)
-    return np.nan_to_num(spline(times_ms))

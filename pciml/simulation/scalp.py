@@ -5,15 +5,14 @@ from functools import cache
 import mne
 import numpy as np
 from scipy import fft
-from scipy.interpolate import CubicSpline
 
 from pciml.errors import InputError, suggest
-from pciml.io import SETUPS, canonical_name, standardize
+from pciml.io import SETUPS, SIMULATED, canonical_name, standardize
 from pciml.simulation.brain import (
     LOWPASS_HZ,
     REGIONS,
-    RESPONSE_TIMES_MS,
     Brain,
+    at_times,
     region_orientations,
     regional_currents,
 )
@@ -25,8 +24,10 @@ N_BACKGROUND_SOURCES = 400
 
 
 def blank_info(sfreq: float) -> mne.Info:
-    """The channels and their template positions."""
-    return _template_info(sfreq).copy()
+    """The channels and their template positions, marked as simulated."""
+    info = _template_info(sfreq).copy()
+    info["description"] = SIMULATED
+    return info
 
 
 @cache
@@ -53,7 +54,7 @@ def scalp_response(brain: Brain, times_ms: np.ndarray, site: str, intensity: flo
     """The response without noise, channels x times, in volts; 0 before the pulse."""
     currents = regional_currents(brain, electrode_direction(site), intensity)
     volts = lead_field(template_head(), REGIONS, region_orientations(brain)) @ currents
-    return np.nan_to_num(CubicSpline(RESPONSE_TIMES_MS, volts, axis=1, extrapolate=False)(times_ms))
+    return at_times(volts, times_ms)
 
 
 def ongoing_eeg(
