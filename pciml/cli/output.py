@@ -138,10 +138,6 @@ def _cell(value: Any) -> str:
         return str(value)
     if value.is_integer():
         return f"{value:.0f}"
-    return (
-        f"{value:.2f}"
-        if abs(value) >= 1
-        else f"{value:.3f}"
-        if abs(value) >= 0.001
-        else f"{value:.1e}"
-    )
+    if abs(value) < 0.001:
+        return f"{value:.1e}"
+    return f"{value:.3f}" if abs(value) < 1 else f"{value:.2f}"

@@ -11,8 +11,6 @@ from pciml.learning.cases import Cases, assign_folds, each_split, shuffle_labels
 from pciml.learning.svm import Learner
 from pciml.workers import SERIAL, Workers
 
-Split = tuple[int, np.ndarray]
-
 
 @dataclass(frozen=True)
 class HeldOut:

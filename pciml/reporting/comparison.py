@@ -12,7 +12,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from pciml.reporting.page import COLOURS, GREY, new_figure, number, plain, render, tidy
+from pciml.reporting.page import COLOURS, GREY, amount, new_figure, number, plain, render, tidy
 from pciml.statistics import Comparison, Crossing, group_labels
 
 # As many as fit on a sheet of A4.
@@ -61,7 +61,7 @@ def comparison_page(
         repeated_anova=_split(tables["repeated_anova"], "model"),
         mixed_designs=_split(mixed[mixed["feature"].isna()], "model"),
         mixed_recordings=of_recordings.to_dict("records"),
-        amount=_amount,
+        amount=amount,
         p_value=_p_value,
     )
 
@@ -193,13 +193,6 @@ def _beside(table: pd.DataFrame, column: str, main: str, other: str) -> pd.DataF
 
 def _split(table: pd.DataFrame, by: str) -> list[tuple[Any, list[dict]]]:
     return [(key, rows.to_dict("records")) for key, rows in table.groupby(by, sort=False)]
-
-
-def _amount(value: float) -> str:
-    """Three significant digits, as features come in any unit."""
-    if math.isnan(value) or 1000 <= abs(value) < 1e6:
-        return number(value, 0)
-    return f"{value:#.3g}".rstrip(".")
 
 
 def _p_value(p: float) -> str:

@@ -47,6 +47,13 @@ def number(value: Any, digits: int = 2) -> str:
     return f"{value:.{digits}f}"
 
 
+def amount(value: float) -> str:
+    """Three significant digits, as features come in any unit."""
+    if math.isnan(value) or 1000 <= abs(value) < 1e6:
+        return number(value, 0)
+    return f"{value:#.3g}".rstrip(".")
+
+
 _templates = jinja2.Environment(
     loader=jinja2.PackageLoader("pciml.reporting"),
     autoescape=True,

@@ -7,6 +7,7 @@ from pciml.features import FeatureSet, Measure, PCIlz, PCIst, definition
 from pciml.learning import N_DRAWS, Learner, choice_text
 from pciml.models import ModelFile
 from pciml.quality import Setup
+from pciml.reporting.page import amount
 
 METRIC_NAMES = {
     "auc": "AUC",
@@ -24,11 +25,6 @@ OTHER_MEASURES = {
     "cross_embedding": "Cross-embedding (Tajima et al. 2015)",
 }
 CUTOFF_RULES = {"svm": "the SVM's own boundary", "youden": "the maximum of Youden's index"}
-
-
-def amount(value: float) -> str:
-    """Three significant digits, as features come in any unit."""
-    return f"{value:.0f}" if 1000 <= abs(value) < 1e6 else f"{value:#.3g}".rstrip(".")
 
 
 def with_interval(estimate: Mapping[str, Any] | None, formatted: Any = "{:.2f}".format) -> str:

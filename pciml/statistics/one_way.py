@@ -34,6 +34,7 @@ def descriptives_table(by_feature: dict[str, pd.DataFrame], counts: pd.DataFrame
     for feature, wide in by_feature.items():
         for group in wide:
             values = wide[group].dropna()
+            quartiles = values.quantile([0, 0.25, 0.5, 0.75, 1])
             normal_test_applies = 3 <= len(values) <= 5000 and not is_constant(values)
             rows.append({
                 "feature": feature,
@@ -42,7 +43,7 @@ def descriptives_table(by_feature: dict[str, pd.DataFrame], counts: pd.DataFrame
                 "n_recordings": counts.loc[group, feature],
                 "mean": values.mean(),
                 "sd": values.std(),
-                **dict(zip(("min", "q1", "median", "q3", "max"), _quartiles(values), strict=True)),
+                **dict(zip(("min", "q1", "median", "q3", "max"), quartiles, strict=True)),
                 "shapiro_p": stats.shapiro(values / values.std()).pvalue
                 if normal_test_applies
                 else np.nan,
@@ -77,10 +78,6 @@ def pairwise_table(by_feature: dict[str, pd.DataFrame]) -> pd.DataFrame:
         "difference low high cohens_d auc fisher_ratio statistic df"
     )
     return corrected_table(rows, columns, family="family")
-
-
-def _quartiles(values: pd.Series) -> pd.Series:
-    return values.quantile([0, 0.25, 0.5, 0.75, 1])
 
 
 def _pairing(wide: pd.DataFrame) -> str:
