@@ -6,7 +6,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, signal
 
-MAINS_HZ = (50, 60)
+from pciml import measures
+
+MAINS_HZ = measures.MAINS_HZ
 NOTCH_HALF_WIDTH_HZ = 2
 
 

@@ -11,6 +11,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 from pciml import io
 from pciml.cleaning.record import Section
 from pciml.errors import InputError
+from pciml.measures import Survey
 
 if TYPE_CHECKING:
     from pciml.cleaning.recipe import Overrule, Recipe
@@ -66,6 +67,7 @@ class Work:
     before: tuple[np.ndarray, np.ndarray] = field(init=False)  # as in `Cleaned`
     trial_faults: dict[int, str] = field(default_factory=dict)
     channel_faults: dict[int, str] = field(default_factory=dict)
+    surveys: dict[int, Survey] = field(default_factory=dict)  # of segments as recorded, by trial
 
     # From [channels]. Maps are judged on the scalp: the good channels, and those they can rebuild.
     data: np.ndarray = field(init=False)  # trials x names x times, in volts

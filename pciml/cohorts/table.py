@@ -13,7 +13,14 @@ from pciml.cohorts.jobs import Outcome, Part, run_parts
 from pciml.cohorts.loading import Loader
 from pciml.errors import notify
 from pciml.features import UNCERTAINTY_ENDINGS, FeatureSet, Measure, PCIst, definition
-from pciml.quality import Quality, QualityLimits, Recording, describe, quality_figures
+from pciml.quality import (
+    RESTING_FIGURES,
+    Quality,
+    QualityLimits,
+    Recording,
+    describe,
+    quality_figures,
+)
 from pciml.workers import SERIAL, Workers
 
 # The recording is of another sort than the measure takes; nothing is wrong with either.
@@ -139,9 +146,10 @@ def feature_table(
         setups.append(facts.get("setup"))
         qualities.append(quality)
     frame = pd.DataFrame(rows)
-    unknown = [name for name in ("n_trials", "snr", "response_p") if frame[name].isna().all()]
-    frame = frame.astype({"n_trials": "Int64", "n_channels": "Int64"}).drop(columns=unknown)
     features = [column for at in kept for column in columns[at]]
+    optional = ("n_trials", "snr", "response_p", *RESTING_FIGURES)
+    unknown = [name for name in optional if name not in features and frame[name].isna().all()]
+    frame = frame.astype({"n_trials": "Int64", "n_channels": "Int64"}).drop(columns=unknown)
     hashes = {s: o.content_hash for s, o in zip(sources, outcomes, strict=True) if o.content_hash}
     return FeatureTable(frame, features, setups, qualities, hashes)
 
@@ -174,6 +182,8 @@ def _row(
         )
     for name in ("n_trials", "n_channels", "snr", "response_p"):
         row[name] = getattr(quality, name, None)
+    resting = getattr(quality, "resting", None) or {}
+    row |= {name: resting.get(name) for name in RESTING_FIGURES if name not in row}
     failures = [entries[at] for at in vital if entries[at].code != "ok"]
     # A fault says more than a sort of recording that does not suit.
     failures.sort(key=lambda entry: entry.code in UNSUPPORTED)

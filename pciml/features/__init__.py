@@ -16,6 +16,7 @@ from pciml.features.feature_sets import (
 )
 from pciml.features.perturbation import UNCERTAINTY_ENDINGS, PCIlz, PCIst
 from pciml.features.spontaneous import SignalDiversity, SpectralMarkers
+from pciml.features.suppression import Suppression
 from pciml.quality import QualityLimits, check_quality
 
 # Stored pickles name `QualityLimits` and `Setup` by these modules.
@@ -28,6 +29,7 @@ __all__ = [
     "QualityLimits",
     "SignalDiversity",
     "SpectralMarkers",
+    "Suppression",
     "check_quality",
     "load_feature_set",
 ]

@@ -18,6 +18,7 @@ from pciml.features.base import Measure, parameter_model
 from pciml.features.embedding import CrossEmbedding
 from pciml.features.perturbation import PCIlz, PCIst
 from pciml.features.spontaneous import SignalDiversity, SpectralMarkers
+from pciml.features.suppression import Suppression
 from pciml.quality import QualityLimits, channel_names
 
 FORMAT_VERSION = 1
@@ -27,6 +28,7 @@ MEASURES: dict[str, type[Measure]] = {
     "diversity": SignalDiversity,
     "spectral": SpectralMarkers,
     "cross_embedding": CrossEmbedding,
+    "suppression": Suppression,
 }
 _HERE = Path(__file__).parent
 # A wheel carries the repository's features/ folder inside the package.

@@ -34,7 +34,7 @@ def export_model(validated: Validated) -> ModelFile:
     terms, seen = _terms(validated), validated.setups.tolist()
     features = setup = None
     if validated.feature_set:
-        features, setup = _guarded_features(validated.feature_set, terms, seen)
+        features, setup = _guarded_features(validated.feature_set, terms, validated)
     recipe, cutoff = _shared_recipe(seen), _cutoff(rule, cases, validated.learner, terms)
     model = ModelFile(
         target=training.target,
@@ -139,9 +139,10 @@ def algorithm_versions(features: FeatureSet | None, cleaned: bool) -> dict[str, 
 
 
 def _guarded_features(
-    feature_set: FeatureSet, terms: Sequence[Term], seen: Sequence[dict[str, Any]]
+    feature_set: FeatureSet, terms: Sequence[Term], validated: Validated
 ) -> tuple[FeatureSet, Setup]:
-    """The measures that the terms need, and the set-up of the recordings that were ``seen``."""
+    """The measures that the terms need, and the set-up of the training recordings."""
+    seen, recordings = validated.setups.tolist(), validated.measured.recordings
     used = feature_set.only([term.column for term in terms if term.measured])
     filtered = any(isinstance(each, PCIst) and each.bands for each in used.measures.values())
     setup = Setup.of(seen, used.channels, filtered)
@@ -154,4 +155,7 @@ def _guarded_features(
         lowered["max_baseline_offset"] = None  # the other measures remove offsets
     if counts := [each["n_trials"] for each in seen if each["n_trials"]]:
         lowered["min_trials"] = min(limits.min_trials, int(np.quantile(counts, LOWER_DECILE)))
+    if recordings and "usable_s" in recordings.frame:
+        usable_s = recordings.frame.loc[recordings.frame["status"] == "ok", "usable_s"]
+        lowered["min_usable_s"] = min(limits.min_usable_s, int(usable_s.quantile(LOWER_DECILE)))
     return FeatureSet(used.measures, limits.model_copy(update=lowered)), setup

@@ -22,7 +22,10 @@ def verdicts(
 ) -> pd.DataFrame:
     """One row for each row of ``given``, with the features from ``measured`` if there is one."""
     frame = measured.frame.copy() if measured else _earlier_findings(given)
-    failed = frame["flags"].str.extract(f"({'|'.join(QUALITY_FLAGS)})")[0]
+    # A model that reads the suppressed share is meant for suppressed EEG.
+    meant = {"suppressed" for term in model.terms if term.column.endswith("suppressed_share")}
+    refusing = [flag for flag in QUALITY_FLAGS if flag not in meant]
+    failed = frame["flags"].str.extract(f"({'|'.join(refusing)})")[0]
     frame["status"] = failed.where(frame["status"] == "ok").fillna(frame["status"])
     for column in dict.fromkeys(t.column for t in model.terms if not (t.measured and measured)):
         frame.insert(frame.columns.get_loc("status"), column, given[column])

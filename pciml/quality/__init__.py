@@ -9,6 +9,7 @@ from pciml.quality.checks import (
 )
 from pciml.quality.preparing import as_sources, from_mne, prepare
 from pciml.quality.recording import Recording, channel_names, listing
+from pciml.quality.resting import RESTING_FIGURES, RULES, resting_figures, resting_timeline
 from pciml.quality.segments import (
     Lobe,
     Segments,

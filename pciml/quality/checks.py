@@ -1,18 +1,18 @@
 """Whether a recording is good enough for its numbers to mean anything."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
 
-from pciml import io
 from pciml.io import NotNegative, Window
 from pciml.measures import baseline_and_response
 from pciml.quality.averages import early_activity, response_clarity
 from pciml.quality.preparing import prepare
 from pciml.quality.recording import Recording, listing
+from pciml.quality.resting import RESTING_FLAGS, RULES, RestingLimits, resting_figures
 from pciml.quality.uncertainty import MIN_TRIALS, response_p, response_snr
 
 #: A model gives no verdict under these. The other checks' flags come with one.
@@ -24,10 +24,11 @@ QUALITY_FLAGS = (
     "early_response",
     "no_response",
     "low_snr",
+    *RESTING_FLAGS,
 )
 
 
-class QualityLimits(io.Settings):
+class QualityLimits(RestingLimits):
     """Customary limits for TMS-EEG, not validated ones, and the windows that the checks use."""
 
     min_trials: Annotated[int, Field(ge=0)] = 80
@@ -68,16 +69,17 @@ class Quality:
     clarity: float | None = None
     early_activity: float = 0
     dead_channels: Sequence[str] = ()
+    resting: dict[str, float | None] | None = field(default=None, hash=False)
 
     @property
     def checks(self) -> list[Check]:
-        """Gravest first. Spontaneous activity has only the check of its bad channels."""
+        """Gravest first."""
         limits = self.limits
         bad = _check(
             "bad channels", self.n_bad_channels, "at most", limits.max_bad_channels, "bad_channels"
         )
         if self.snr is None:
-            return [bad]
+            return [bad, *self._resting_checks()]
         p, most = self.response_p, limits.max_response_p
         no_response = (
             f"No response above the noise (p = {p or 1:.2f}): this is seen in UWS, and it is also "
@@ -92,6 +94,14 @@ class Quality:
             _check("response (p)", p, "at most", most, "no_response", no_response),
             _check("SNR", self.snr, "at least", limits.min_response_snr, "low_snr"),
         ]
+
+    def _resting_checks(self) -> list[Check]:
+        checks, figures = [], self.resting or {}
+        for rule in (rule for rule in RULES if rule.figure in figures):
+            value, limit = figures[rule.figure], getattr(self.limits, rule.limit)
+            finding = rule.finding.format(value or 0)
+            checks.append(_check(rule.name, value, rule.side, limit, rule.flag, finding))
+        return checks
 
     def _offset_check(self) -> list[Check]:
         limit = self.limits.max_baseline_offset
@@ -143,8 +153,11 @@ class Quality:
     def messages(self) -> list[str]:
         found = [check.finding for check in self.failed]
         if unchecked := [check.name for check in self.checks if check.passed is None]:
+            names = ", ".join(unchecked)
             found.append(
-                f"Not checked, for want of single trials: {', '.join(unchecked)}, noise floor."
+                f"Not checked, for want of channels or unbroken time: {names}."
+                if self.resting
+                else f"Not checked, for want of single trials: {names}, noise floor."
             )
         return found
 
@@ -191,13 +204,15 @@ def quality_figures(
         "baseline_offset": offset,
         "snr": snr,
         "response_p": p,
+        "resting": None if evoked or recording.kind == "average" else resting_figures(recording),
     }
 
 
 def check_quality(
     recording: Any, *, limits: QualityLimits | None = None, random_state: int = 0
 ) -> Quality:
-    """Trials, channels, SNR and the test for any response, of a path or an MNE object."""
-    limits = limits or QualityLimits()
-    figures = quality_figures(prepare(recording), limits, True, random_state=random_state)
+    """The checks of a path or an MNE object. What has no time before 0 counts as resting EEG."""
+    limits, prepared = limits or QualityLimits(), prepare(recording)
+    evoked = prepared.kind == "average" or (prepared.kind == "epochs" and prepared.times_ms[0] < 0)
+    figures = quality_figures(prepared, limits, evoked, random_state=random_state)
     return Quality(**figures, limits=limits)

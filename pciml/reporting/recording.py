@@ -15,6 +15,7 @@ from pciml.features import (
     PCIst,
     SignalDiversity,
     SpectralMarkers,
+    Suppression,
 )
 from pciml.quality import Quality, Recording
 from pciml.reporting import plots, words
@@ -29,6 +30,7 @@ HEADINGS = {
     SignalDiversity: "Signal diversity",
     SpectralMarkers: "Spectrum",
     CrossEmbedding: "Cross-embedding",
+    Suppression: "Suppression",
 }
 
 

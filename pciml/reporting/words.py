@@ -22,6 +22,7 @@ METRIC_NAMES = {
 OTHER_MEASURES = {
     "diversity": "Signal diversity (Schartner et al. 2015)",
     "spectral": "Spectral markers",
+    "suppression": "The suppressed share of the time",
     "cross_embedding": "Cross-embedding (Tajima et al. 2015)",
 }
 CUTOFF_RULES = {"svm": "the SVM's own boundary", "youden": "the maximum of Youden's index"}

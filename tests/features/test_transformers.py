@@ -16,8 +16,10 @@ from pciml.errors import InputError, InputWarning
 from pciml.features import CrossEmbedding, PCIlz, PCIst, SignalDiversity, SpectralMarkers
 from tests.features.recordings import SFREQ, raw_of, rest, trials, with_data
 
-# The channels here are independent, which cross-embedding rightly points out.
-pytestmark = pytest.mark.filterwarnings("error", "ignore:Embeddedness is only")
+# The channels here are independent and brief, which is rightly pointed out.
+pytestmark = pytest.mark.filterwarnings(
+    "error", "ignore:Embeddedness is only", r"ignore:.*\((too_little_time|not_eeg|muscle)\)"
+)
 
 # Small options, and a parameter with another value that changes the features.
 CASES = {

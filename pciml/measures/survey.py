@@ -1,0 +1,201 @@
+"""What a few seconds of resting EEG hold besides brain activity, and whether they hold any."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft, signal
+
+from pciml.measures import heartbeat
+
+MAINS_HZ = (50, 60)
+SCALP_TYPES = ("eeg", "csd", "unknown")
+SHORTEST_S = 0.5
+# From the 10th to the 90th percentile of a second: about 10 uV from peak to peak.
+SUPPRESSED_UV = 6.5
+SLOW_RATE_HZ = 40
+LAPLACIAN_GAIN = 650  # 1/m^2: usual for MNE's spherical splines, and only good to a third
+MUSCLE_FROM_HZ, MUSCLE_POWER = 25, 1 / 3
+CONTRAST_EDGES_HZ = (2, 5, 8, 13, 18, 25)
+FEWEST_TO_REFERENCE, FEWEST_TO_CORRELATE = 4, 8
+PULSE_STEP_UV, PULSE_RATIO = 100, 10
+FEWEST_PULSES = 3
+AVERAGED = ("suppressed_share", "heartbeat_share", "mains_share")
+BY_MEDIAN = ("amplitude_uv", "spectral_contrast_db", "neighbour_correlation")
+
+
+class Survey(NamedTuple):
+    """The figures of one segment, NaN where it cannot give them."""
+
+    seconds: float
+    suppressed_share: float
+    heartbeat_share: float
+    mains_share: float
+    amplitude_uv: float
+    spectral_contrast_db: float
+    neighbour_correlation: float
+    n_pulses: int
+    muscle_shares: np.ndarray  # of each channel
+    clipped_shares: np.ndarray
+
+
+def survey_segment(data: np.ndarray, sfreq: float, channel_type: str) -> Survey:
+    """Of channels x times in SI units. A channel that is flat or lacks a sample is passed over."""
+    scalp = channel_type in SCALP_TYPES
+    data_uv = data * (1e6 / LAPLACIAN_GAIN if channel_type == "csd" else 1e6)
+    seconds = data_uv.shape[1] / sfreq
+    muscle, clipped = np.zeros((2, len(data_uv)), np.float32)
+    lowest, highest = data_uv.min(axis=1), data_uv.max(axis=1)
+    alive = np.isfinite(lowest) & np.isfinite(highest) & (highest > lowest)
+    if not alive.any() or seconds < SHORTEST_S or sfreq < 2 * CONTRAST_EDGES_HZ[-1]:
+        return Survey(seconds, np.nan, np.nan, np.nan, np.nan, np.nan, np.nan, 0, muscle, clipped)
+    at_rail = (data_uv == lowest[:, None]) | (data_uv == highest[:, None])
+    held = at_rail[:, 1:] & at_rail[:, :-1]
+    clipped[alive] = np.count_nonzero(held, axis=1)[alive] / held.shape[1]
+    data = data_uv[alive]
+    data = (data - data.mean(axis=1, keepdims=True)).astype(np.float32)
+
+    cosines = fft.dct(data, norm="forward")
+    eeg = _band(cosines, seconds, (1, 35), heartbeat.RATE_HZ)
+    referable = scalp and len(eeg) >= FEWEST_TO_REFERENCE
+    versions, beat_share = [eeg], np.nan
+    if seconds >= heartbeat.SHORTEST_S:
+        beats = heartbeat.find_beats(eeg, _band(cosines, seconds, (10, 35), heartbeat.RATE_HZ))
+        beat_share = 0
+        if len(beats):
+            beat_share = np.median(heartbeat.locked_to(beats, eeg).var(axis=1) / eeg.var(axis=1))
+        if len(beats) and referable:
+            versions.append(heartbeat.without(beats, eeg - eeg.mean(axis=0)))
+    # Unlike the mean, the median does not hand one loud electrode to all the others.
+    versions = [each - _median_of_channels(each) if referable else each for each in versions]
+    eeg, cosines = versions[0], fft.dct(versions[0], norm="forward")
+    freqs_hz, power = _power_by_second(data, sfreq)
+    if scalp:
+        muscle[alive] = _muscle_shares(freqs_hz, power)
+    return Survey(
+        seconds=seconds,
+        suppressed_share=max(_suppressed_share(each, seconds) for each in versions),
+        heartbeat_share=float(beat_share),
+        mains_share=max(mains_shares(freqs_hz, power.mean(axis=1)).values()),
+        amplitude_uv=float(np.median(eeg.std(axis=1))),
+        spectral_contrast_db=_spectral_contrast_db(cosines, seconds),
+        neighbour_correlation=_neighbour_correlation(cosines, seconds) if scalp else np.nan,
+        n_pulses=_count_pulses(data, sfreq),
+        muscle_shares=muscle,
+        clipped_shares=clipped,
+    )
+
+
+def pool_surveys(surveys: Sequence[Survey], channels: Any = ...) -> dict[str, float | None]:
+    """The figures of the segments together, None where none has it. ``channels`` is an index."""
+    seconds = np.array([each.seconds for each in surveys])
+    figures: dict[str, float | None] = {}
+    for name in (*AVERAGED, *BY_MEDIAN):
+        values = np.array([getattr(each, name) for each in surveys])
+        known = np.isfinite(values)
+        if not known.any():
+            figures[name] = None
+        elif name in AVERAGED:
+            figures[name] = float(np.average(values[known], weights=seconds[known]))
+        else:
+            figures[name] = float(np.median(values[known]))
+    muscle = np.average([each.muscle_shares[channels] for each in surveys], 0, seconds)
+    clipped = np.average([each.clipped_shares[channels] for each in surveys], 0, seconds)
+    n_pulses = sum(each.n_pulses for each in surveys)
+    rate = 60 * n_pulses / seconds.sum() if n_pulses >= FEWEST_PULSES else 0
+    return figures | {
+        "muscle_share": float(muscle.mean()),
+        "clipped_share": float(clipped.max()),
+        "pulses_per_minute": float(rate),
+    }
+
+
+def mains_shares(freqs_hz: np.ndarray, power: np.ndarray) -> dict[int, float]:
+    """For 50 and 60 Hz, the share of a channel's power that the line and its double add."""
+    total, shares = power[:, freqs_hz > 0.5].sum(axis=1) + np.finfo(np.float32).tiny, {}
+    for line in MAINS_HZ:
+        excess = np.zeros(len(power))
+        for distance in (np.abs(freqs_hz - line), np.abs(freqs_hz - 2 * line)):
+            on, beside = distance < 2, (distance >= 2) & (distance < 6)
+            if on.any() and beside.any():
+                excess += power[:, on].sum(axis=1) - on.sum() * power[:, beside].mean(axis=1)
+        shares[line] = max(0.0, float(np.mean(excess / total)))
+    return shares
+
+
+def _band(
+    cosines: np.ndarray, seconds: float, band_hz: tuple[float, float], rate_hz: int
+) -> np.ndarray:
+    """From a cosine transform to a band of the signal, at another rate."""
+    n_times = round(seconds * rate_hz)
+    freqs_hz = np.arange(min(n_times, cosines.shape[1])).clip(0.01) / (2 * seconds)
+    gain = 1 / (1 + (band_hz[0] / freqs_hz) ** 8) / (1 + (freqs_hz / band_hz[1]) ** 8)
+    return fft.idct(cosines[:, :n_times] * gain.astype(np.float32), n=n_times, norm="forward")
+
+
+def _median_of_channels(data: np.ndarray) -> np.ndarray:
+    """Never one channel's own value, which would leave that channel at 0."""
+    middle = len(data) // 2
+    return np.sort(data, axis=0)[middle - 1 : len(data) - middle + 1].mean(axis=0)
+
+
+def _suppressed_share(data_uv: np.ndarray, seconds: float) -> float:
+    """Muscle lies above this band, and percentiles pass over what is left of a QRS complex."""
+    slow_uv = _band(fft.dct(data_uv, norm="forward"), seconds, (0, 13), SLOW_RATE_HZ)
+    length = min(SLOW_RATE_HZ, slow_uv.shape[1])
+    ranked = np.sort(sliding_window_view(slow_uv, length, axis=1)[:, :: length // 4])
+    ranges = ranked[..., -1 - length // 10] - ranked[..., length // 10]
+    return float(np.mean(np.median(ranges, axis=0) < SUPPRESSED_UV))
+
+
+def _power_by_second(data: np.ndarray, sfreq: float) -> tuple[np.ndarray, np.ndarray]:
+    """Frequencies, and power as channels x seconds x frequencies."""
+    length = min(round(sfreq), data.shape[1])
+    frames = sliding_window_view(data, length, axis=1)[:, ::length]
+    frames = (frames - frames.mean(axis=-1, keepdims=True)) * np.hanning(length).astype(np.float32)
+    return fft.rfftfreq(length, 1 / sfreq), np.abs(fft.rfft(frames)) ** 2
+
+
+def _muscle_shares(freqs_hz: np.ndarray, power: np.ndarray) -> np.ndarray:
+    off_mains = np.abs(freqs_hz[:, None] - MAINS_HZ).min(axis=1) > 2.5
+    counted = off_mains & (freqs_hz > 0.5) & (freqs_hz < 97.5)
+    fast = counted & (freqs_hz >= MUSCLE_FROM_HZ)
+    return np.mean(power @ fast > MUSCLE_POWER * (power @ counted), axis=1)
+
+
+def _spectral_contrast_db(cosines: np.ndarray, seconds: float) -> float:
+    """The strongest of five bands over the weakest, in which white noise has none."""
+    edges = np.round(2 * seconds * np.array(CONTRAST_EDGES_HZ)).astype(int)
+    power = np.add.reduceat(cosines[:, : edges[-1]] ** 2, edges[:-1], axis=1)
+    power = power + np.finfo(np.float32).tiny
+    density = np.sum(power / power.sum(axis=1, keepdims=True), axis=0) / np.diff(edges)
+    return float(10 * np.log10(density.max() / density.min()))
+
+
+def _neighbour_correlation(cosines: np.ndarray, seconds: float) -> float:
+    """The usual channel's correlation with its closest match in 2-20 Hz, beyond chance.
+
+    Signs give each frequency one vote, so the chance level is known whatever the spectrum.
+    """
+    if len(cosines) < FEWEST_TO_CORRELATE:
+        return np.nan
+    signs = np.sign(cosines[:, round(4 * seconds) : round(40 * seconds)])
+    agreement = np.abs(signs @ signs.T / signs.shape[1] - np.eye(len(signs)))
+    chance = 2 * np.log(len(signs)) / signs.shape[1]
+    beyond = np.sqrt(max(0, np.median(agreement.max(axis=1)) ** 2 - chance))
+    return float(np.sin(np.pi / 2 * beyond))
+
+
+def _count_pulses(data_uv: np.ndarray, sfreq: float) -> int:
+    """Jumps on several channels at once, far steeper than what comes just before and after."""
+    steps = np.abs(np.diff(data_uv))
+    rank = min(len(steps), max(2, len(steps) // 10))
+    if np.count_nonzero(steps.max(axis=1) > PULSE_STEP_UV) < rank:
+        return 0
+    steep = np.sort(steps, axis=0)[-rank]
+    reach = round(0.1 * sfreq)
+    peaks = signal.find_peaks(steep, height=PULSE_STEP_UV, distance=reach)[0]
+    around = np.pad(steep, reach, mode="reflect")[peaks[:, None] + np.arange(2 * reach + 1)]
+    before, after = np.median(around[:, :reach], axis=1), np.median(around[:, -reach:], axis=1)
+    return int(np.sum(steep[peaks] > PULSE_RATIO * np.maximum(before, after)))
