@@ -68,4 +68,19 @@ class StudyCohort:
         for message, files in failed.groupby("message", sort=False)["file"]:
             cause = message.removeprefix(f"{Path(files.iloc[0]).name}: ")
             notify(f"Left out {listing(files.tolist(), 4)}: {cause}")
-        return CohortFeatures(table[measured.features], table["status"], table, measured)
+        columns = _given_by_all(table.loc[table["status"] == "ok", measured.features])
+        return CohortFeatures(table[columns], table["status"], table, measured)
+
+
+def _given_by_all(values: pd.DataFrame) -> list[str]:
+    """A column that a rate or a montage cannot give is lost, rather than those recordings."""
+    lacking = values.columns[values.isna().any()].tolist()
+    cause = (
+        f"{values.isna().any(axis=1).sum()} of the {len(values)} recordings cannot give "
+        f"{listing(lacking)}; `pciml measure` says why."
+    )
+    if len(lacking) == values.shape[1]:
+        raise InputError(f"No feature is left. {cause}", "missing_value")
+    if lacking:
+        notify(f"{cause} The study does without these columns.")
+    return [name for name in values if name not in lacking]

@@ -12,7 +12,7 @@ from pciml.cohorts.cache import Entry
 from pciml.cohorts.jobs import Outcome, Part, run_parts
 from pciml.cohorts.loading import Loader
 from pciml.errors import notify
-from pciml.features import UNCERTAINTY_ENDINGS, FeatureSet, Measure, PCIst, definition
+from pciml.features import FeatureSet, Measure, definition
 from pciml.quality import (
     RESTING_FIGURES,
     Quality,
@@ -44,7 +44,7 @@ class _Values:
 
 @dataclass(frozen=True)
 class _Uncertainty:
-    measure: PCIst
+    measure: Measure
     random_state: int
 
     def key(self) -> Any:
@@ -117,7 +117,7 @@ def feature_table(
     The ``extra`` parts share the one reading of a recording, and ``collect`` gets their entries.
     """
     named = list(feature_set.measures.items())
-    uncertain = [(n, m) for n, m in named if uncertainty and isinstance(m, PCIst)]
+    uncertain = [(n, m) for n, m in named if uncertainty and m.uncertainty_endings]
     parts: list[Part] = [_Values(measure) for _, measure in named]
     parts.append(
         _Facts(feature_set.quality, feature_set.evoked, feature_set.channels, random_state)
@@ -133,9 +133,9 @@ def feature_table(
     if drop_unsupported:
         kept = _supported([name for name, _ in named], outcomes)
     columns = {at: feature_set.columns(named[at][0]) for at in kept}
-    for at, (name, _) in enumerate(uncertain, start=len(named) + 1):
+    for at, (name, measure) in enumerate(uncertain, start=len(named) + 1):
         columns[at] = [
-            f"{c}_{end}" for c in feature_set.columns(name) for end in UNCERTAINTY_ENDINGS
+            f"{c}_{end}" for c in feature_set.columns(name) for end in measure.uncertainty_endings
         ]
 
     rows, setups, qualities = [], [], []

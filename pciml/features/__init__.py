@@ -14,8 +14,9 @@ from pciml.features.feature_sets import (
     or_none,
     set_names,
 )
-from pciml.features.perturbation import UNCERTAINTY_ENDINGS, PCIlz, PCIst
+from pciml.features.perturbation import PCIlz, PCIst
 from pciml.features.spontaneous import SignalDiversity, SpectralMarkers
+from pciml.features.summaries import SegmentMarkers
 from pciml.features.suppression import Suppression
 from pciml.quality import QualityLimits, check_quality
 
@@ -27,6 +28,7 @@ __all__ = [
     "PCIlz",
     "PCIst",
     "QualityLimits",
+    "SegmentMarkers",
     "SignalDiversity",
     "SpectralMarkers",
     "Suppression",

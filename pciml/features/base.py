@@ -49,6 +49,8 @@ class Measure(TransformerMixin, BaseEstimator):
     algorithm_version: ClassVar[int] = 1
     #: Whether it measures the response to a stimulus, rather than spontaneous activity.
     evoked: ClassVar[bool] = False
+    #: What `uncertainty_figures` gives for each column, if the measure has that.
+    uncertainty_endings: ClassVar[tuple[str, ...]] = ()
     channels: Any
 
     def fit(self, X: Any, y: Any = None) -> Self:
@@ -104,7 +106,11 @@ class Measure(TransformerMixin, BaseEstimator):
     def column_names(self) -> list[str]:
         raise NotImplementedError
 
-    def _values(self, recording: Recording) -> Sequence[float]:
+    def _values(self, recording: Recording) -> Sequence[float | None]:
+        """None for a column that this sort of recording cannot give, after a notice of why."""
+        raise NotImplementedError
+
+    def uncertainty_figures(self, recording: Recording, random_state: int) -> np.ndarray:
         raise NotImplementedError
 
     def checked(self) -> Self:
@@ -139,9 +145,10 @@ class Measure(TransformerMixin, BaseEstimator):
         return recording.finite()
 
     def measure(self, recording: Recording) -> np.ndarray:
-        values = np.asarray(self._values(self.select(recording)), dtype=float)
-        if not np.isfinite(values).all():
-            names = np.array(self.column_names())[~np.isfinite(values)]
+        found = self._values(self.select(recording))
+        values = np.asarray(found, dtype=float)
+        if (failed := ~np.isfinite(values) & [each is not None for each in found]).any():
+            names = np.array(self.column_names())[failed]
             raise InputError(
                 f"{', '.join(names)} has no finite value here. Look for flat or repeated channels.",
                 "not_finite",
@@ -195,7 +202,7 @@ def band_name(band: Sequence[float]) -> str:
 def check_nyquist(recording: Recording, bands: Sequence[Sequence[float]]) -> None:
     """Refuse a band that was never recorded, which resampling upwards would hide."""
     for low, high in bands:
-        if high >= recording.sfreq / 2:
+        if high >= recording.sfreq / 2 * (1 - 1e-6):
             raise InputError(
                 f"The band {low:g}-{high:g} Hz reaches the recording's Nyquist frequency, "
                 f"{recording.sfreq / 2:g} Hz. Lower the band's upper edge.",

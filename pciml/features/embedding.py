@@ -1,25 +1,42 @@
 """The transformer for cross-embedding, and for the measures that its paper sets beside it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Annotated, Any, Literal
 
 import numpy as np
+import pandas as pd
 from pydantic import Field
 
 from pciml import measures
-from pciml.errors import InputError, notify
-from pciml.features.base import Channels, Measure
+from pciml.errors import InputError, collect_notices, notify
+from pciml.features.base import Channels
+from pciml.features.resting import RestingMeasure
 from pciml.io import Count, Positive, Seed, Several
 from pciml.measures import QUANTITIES, CrossEmbeddingResult
-from pciml.quality import Recording, Segments, cut_segments, spread_channels
+from pciml.quality import (
+    FEWEST_BLOCKS,
+    Recording,
+    Segments,
+    blocks,
+    cut_segments,
+    spread_channels,
+    without_each_block,
+)
 
 WEAK_EMBEDDEDNESS = 0.2
+FEW_ABOVE_CHANCE = 0.5
 Output = Literal[
     "complexity",
     "directionality",
     "embeddedness",
     "relative_embeddedness",
+    "surrogate_complexity",
+    "surrogate_directionality",
+    "surrogate_embeddedness",
+    "surrogate_relative_embeddedness",
+    "above_chance",
     "correlation_dimension",
     "pca_dimension",
     "lz76",
@@ -27,16 +44,20 @@ Output = Literal[
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
-class CrossEmbedding(Measure):
+class CrossEmbedding(RestingMeasure):
     """Cross-embedding of all channel pairs, averaged over pairs and over segments.
 
-    The column "directionality" is the mean absolute value, since the signed one is 0.
+    The column "directionality" is the mean absolute value, since the signed one is 0. A
+    "surrogate_" column is its namesake with the channels shifted apart in time, and "above_chance"
+    the share of pairs in which one channel embeds the other better than all their surrogates do.
     ``regions`` maps names to lists of channels; each adds its channels' mean complexity and
     signed directionality (positive where the region drives the rest). "correlation_dimension",
     "pca_dimension" and "lz76" are means over single channels. The embedding's parameters are
     those of `pciml.measures.cross_embedding`. An array of recordings x channels x times needs
     ``sfreq``.
     """
+
+    uncertainty_endings = ("floor", "low", "high")
 
     outputs: Several[Output] = QUANTITIES  # type: ignore[assignment]
     regions: Mapping[str, Annotated[list[str], Field(min_length=1)]] | None = None
@@ -77,50 +98,110 @@ class CrossEmbedding(Measure):
         return {name: getattr(self, name) for name in names}
 
     def _embed(self, segments: Segments, sfreq: float) -> CrossEmbeddingResult:
-        sums: dict[str, Any] = dict.fromkeys((*QUANTITIES, "curves"), 0.0)
-        for _, segment in segments:
-            result = measures.cross_embedding(
-                segment, sfreq, n_neighbors=self.n_neighbors, n_test=self.n_test, **self._states()
-            )
-            sums = {name: total + getattr(result, name) for name, total in sums.items()}
-        return replace(result, **{name: total / len(segments) for name, total in sums.items()})
+        options = {"n_neighbors": self.n_neighbors, "n_test": self.n_test, **self._states()}
+        results = (measures.cross_embedding(data, sfreq, **options) for _, data in segments)
+        return measures.mean_embedding(results, np.ones(len(segments)))
 
-    def _values(self, recording: Recording) -> list[float]:
-        regions = {
-            name: recording.pick(each).channels for name, each in (self.regions or {}).items()
-        }
-        recording, segments, sfreq = self._segments(recording)
-        of_one_channel = {
-            "correlation_dimension": lambda x: measures.correlation_dimension(
-                x, sfreq, **self._states()
+    def _of_single_channels(self, segments: Segments, sfreq: float) -> pd.DataFrame:
+        known: dict[str, Callable] = {
+            "correlation_dimension": partial(
+                measures.correlation_dimension, sfreq=sfreq, **self._states()
             ),
-            "pca_dimension": lambda x: measures.pca_dimension(x, sfreq, **self._states()),
+            "pca_dimension": partial(measures.pca_dimension, sfreq=sfreq, **self._states()),
             "lz76": measures.lz76_complexity,
         }
-        values = {
-            name: np.mean([measure(segment) for _, segment in segments])
-            for name, measure in of_one_channel.items()
-            if name in self.outputs
-        }
-        if self.regions or set(self.outputs) & set(QUANTITIES):
-            result = self._embed(segments, sfreq)
-            summary = result.by_channel()
-            values |= {name: getattr(summary, name).mean() for name in QUANTITIES}
-            if values["embeddedness"] < WEAK_EMBEDDEDNESS:
-                notify(
-                    f"Embeddedness is only {values['embeddedness']:.2f}, so complexity and "
-                    "directionality say little about how the channels interact."
+        wanted = [name for name in known if name in self.outputs]
+        return pd.DataFrame([{n: known[n](data).mean() for n in wanted} for _, data in segments])
+
+    def _open_regions(self, recording: Recording) -> tuple[dict[str, np.ndarray], Segments, float]:
+        """Each region's mask of the measured channels, their segments and the rate."""
+        names = {name: recording.pick(each).channels for name, each in (self.regions or {}).items()}
+        recording, segments, sfreq = self._segments(recording)
+        regions = {name: np.isin(recording.channels, each) for name, each in names.items()}
+        for region, rows in regions.items():
+            if not rows.any():
+                raise InputError(
+                    f"No channel of the region '{region}' is among those measured. Raise "
+                    "n_channels, or check whether they are flat.",
+                    "missing_channels",
                 )
-            pairs = np.triu_indices(len(recording.channels), 1)
-            values["directionality"] = np.abs(result.directionality[pairs]).mean()
-            for region, names in regions.items():
-                rows = np.isin(recording.channels, names)
-                if not rows.any():
-                    raise InputError(
-                        f"No channel of the region '{region}' is among those measured. Raise "
-                        "n_channels, or check whether they are flat.",
-                        "missing_channels",
-                    )
-                values[f"complexity_{region}"] = summary.complexity[rows].mean()
-                values[f"directionality_{region}"] = summary.directionality[rows].mean()
+        return regions, segments, sfreq
+
+    def _values(self, recording: Recording) -> list[float]:
+        regions, segments, sfreq = self._open_regions(recording)
+        values = self._of_single_channels(segments, sfreq).mean().to_dict()
+        if len(values) < len(self.column_names()):
+            values |= _with_surrogates(self._embed(segments, sfreq), regions)
+            _tell_of_chance(values)
         return [values[column] for column in self.column_names()]
+
+    def uncertainty_figures(self, recording: Recording, random_state: int) -> np.ndarray:
+        """The floor is the surrogates' largest value, where a column has surrogates."""
+        with collect_notices():  # the values have given them
+            regions, segments, sfreq = self._open_regions(recording)
+        columns, singles = self.column_names(), self._of_single_channels(segments, sfreq)
+        few = len(segments) < FEWEST_BLOCKS  # they have a floor all the same
+        parts = [segments] if few else [segments[each] for each in blocks(len(segments))]
+        lengths = np.array([len(part) for part in parts])
+        results = [self._embed(part, sfreq) for part in parts if singles.shape[1] < len(columns)]
+
+        def read(kept: np.ndarray) -> list[float]:
+            values = singles[np.repeat(kept, lengths)].mean().to_dict()
+            if results:
+                values |= _with_surrogates(
+                    measures.mean_embedding(results, lengths * kept), regions
+                )
+            return [values[column] for column in columns]
+
+        floor = pd.Series(np.nan, columns)
+        if results:
+            floor = _of_surrogates(measures.mean_embedding(results, lengths), regions).max()
+        interval = np.full((len(columns), 2), np.nan)
+        if not few:
+            interval = self._interval(read(lengths > 0), without_each_block(read, len(parts)))
+        return np.column_stack([floor.reindex(columns), interval]).ravel()
+
+
+def _over_pairs(result: CrossEmbeddingResult, regions: dict[str, np.ndarray]) -> dict[str, float]:
+    summary = result.by_channel()
+    values = {name: getattr(summary, name).mean() for name in QUANTITIES}
+    pairs = np.triu_indices_from(result.directionality, 1)
+    values["directionality"] = np.abs(result.directionality[pairs]).mean()
+    for region, rows in regions.items():
+        values[f"complexity_{region}"] = summary.complexity[rows].mean()
+        values[f"directionality_{region}"] = summary.directionality[rows].mean()
+    return values
+
+
+def _of_surrogates(result: CrossEmbeddingResult, regions: dict[str, np.ndarray]) -> pd.DataFrame:
+    """`_over_pairs` for each surrogate."""
+    stacks = [getattr(result.surrogates, name) for name in QUANTITIES]
+    return pd.DataFrame(
+        _over_pairs(replace(result, **dict(zip(QUANTITIES, matrices, strict=True))), regions)
+        for matrices in zip(*stacks, strict=True)
+    )
+
+
+def _with_surrogates(
+    result: CrossEmbeddingResult, regions: dict[str, np.ndarray]
+) -> dict[str, float]:
+    either = result.above_chance | result.above_chance.T
+    return {
+        **_over_pairs(result, regions),
+        **_of_surrogates(result, {}).mean().add_prefix("surrogate_"),
+        "above_chance": either[np.triu_indices_from(either, 1)].mean(),
+    }
+
+
+def _tell_of_chance(values: dict[str, float]) -> None:
+    found = (
+        "Embeddedness is only {embeddedness:.2f}, against {surrogate_embeddedness:.2f} for "
+        "channels shifted apart in time, and {above_chance:.0%} of the pairs are above chance."
+    ).format(**values)
+    if values["above_chance"] < FEW_ABOVE_CHANCE:
+        notify(
+            f"{found} So complexity and directionality rest mostly on chance, which gives "
+            f"{values['surrogate_complexity']:.1f} and {values['surrogate_directionality']:.2f}."
+        )
+    elif values["embeddedness"] < WEAK_EMBEDDEDNESS:
+        notify(f"{found} Complexity and directionality say little about how the channels interact.")

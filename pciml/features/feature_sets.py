@@ -18,6 +18,7 @@ from pciml.features.base import Measure, parameter_model
 from pciml.features.embedding import CrossEmbedding
 from pciml.features.perturbation import PCIlz, PCIst
 from pciml.features.spontaneous import SignalDiversity, SpectralMarkers
+from pciml.features.summaries import SegmentMarkers
 from pciml.features.suppression import Suppression
 from pciml.quality import QualityLimits, channel_names
 
@@ -27,6 +28,7 @@ MEASURES: dict[str, type[Measure]] = {
     "pcilz": PCIlz,
     "diversity": SignalDiversity,
     "spectral": SpectralMarkers,
+    "markers": SegmentMarkers,
     "cross_embedding": CrossEmbedding,
     "suppression": Suppression,
 }

@@ -48,6 +48,7 @@ class PCIst(Measure):
     """
 
     evoked = True
+    uncertainty_endings = UNCERTAINTY_ENDINGS
 
     bands: Bands | None = None
     baseline_ms: Window = (-400, -50)

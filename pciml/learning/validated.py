@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.compose import ColumnTransformer
 from sklearn.pipeline import Pipeline
 
 from pciml.cohorts import CohortFeatures
@@ -152,4 +153,10 @@ class Validated:
         if self.feature_set is None or cases.n_clinical:
             return Pipeline([("svm", svm)])
         features = self.feature_set.only(self.columns).transformer().fit([None])
-        return Pipeline([("features", features), ("svm", svm)])
+        names = features.get_feature_names_out().tolist()
+        if names == self.columns:
+            return Pipeline([("features", features), ("svm", svm)])
+        # The study did without a column that some recording could not give.
+        used = ColumnTransformer([("used", "passthrough", [names.index(c) for c in self.columns])])
+        used.fit(np.zeros((1, len(names))))
+        return Pipeline([("features", features), ("columns", used), ("svm", svm)])

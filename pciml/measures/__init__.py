@@ -6,7 +6,12 @@ from pciml.measures.compression import kolmogorov_complexity
 from pciml.measures.delay_states import correlation_dimension, pca_dimension
 from pciml.measures.denoising import Denoised, DenoisedResult, denoise, pcist_denoised
 from pciml.measures.diversity import ace, lzc, sce, signal_diversity
-from pciml.measures.embedding import QUANTITIES, CrossEmbeddingResult, cross_embedding
+from pciml.measures.embedding import (
+    QUANTITIES,
+    CrossEmbeddingResult,
+    cross_embedding,
+    mean_embedding,
+)
 from pciml.measures.filters import band_pass, rate_ratio, resample, resample_span, settling_samples
 from pciml.measures.lempel_ziv import PCIlzResult, lz76, lz76_complexity, lz_words_2d, pcilz
 from pciml.measures.medoids import k_medoids

@@ -1,9 +1,10 @@
 """Cross-embedding of all pairs of channels (Tajima et al. 2015)."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -159,6 +160,18 @@ def cross_embedding(
         delay_ms=1000 * space.delay / sfreq,
         surrogates=EmbeddingSummary(*(each[1:] for each in matrices)),
     )
+
+
+def mean_embedding(
+    results: Iterable[CrossEmbeddingResult], weights: np.ndarray
+) -> CrossEmbeddingResult:
+    """The weighted mean of segments' results, which may come one by one."""
+    own: dict[str, Any] = dict.fromkeys((*QUANTITIES, "curves"), 0.0)
+    shifted: dict[str, Any] = dict.fromkeys(QUANTITIES, 0.0)
+    for result, weight in zip(results, weights / weights.sum(), strict=True):
+        for sums, source in (own, result), (shifted, result.surrogates):
+            sums.update({name: sums[name] + weight * getattr(source, name) for name in sums})
+    return replace(result, **own, surrogates=EmbeddingSummary(**shifted))
 
 
 def _truth(series: np.ndarray, times: np.ndarray) -> np.ndarray:

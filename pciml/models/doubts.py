@@ -58,7 +58,7 @@ def of_recordings(model: ModelFile, measured: FeatureTable) -> dict[str, pd.Seri
     below += [frame[name] == 0 for name in measured_names if "pcist_denoised" in name]
     if below:
         found["below_noise_floor"] = pd.concat(below, axis=1).any(axis=1)
-    if names and (cutoff := model.cutoff):
+    if (cutoff := model.cutoff) and f"{cutoff.feature}_low" in frame:
         low, high = frame[f"{cutoff.feature}_low"], frame[f"{cutoff.feature}_high"]
         found["interval_spans_cutoff"] = (low <= cutoff.value) & (cutoff.value <= high)
     return found

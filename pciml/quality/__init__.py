@@ -7,6 +7,13 @@ from pciml.quality.checks import (
     check_quality,
     quality_figures,
 )
+from pciml.quality.intervals import (
+    FEWEST_BLOCKS,
+    blocks,
+    repeat_margin,
+    stretch_blocks,
+    without_each_block,
+)
 from pciml.quality.preparing import as_sources, from_mne, prepare
 from pciml.quality.recording import Recording, channel_names, listing
 from pciml.quality.resting import RESTING_FIGURES, RULES, resting_figures, resting_timeline
@@ -15,6 +22,7 @@ from pciml.quality.segments import (
     Segments,
     all_channels_vary,
     cut_segments,
+    directions,
     long_stretches,
     mean_spectrum,
     overlapping_pieces,

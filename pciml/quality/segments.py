@@ -22,15 +22,22 @@ HEAD_CENTRE_M = (0.0, 0.015, 0.037)  # of a sphere through the template's electr
 FEWEST_SAMPLES = 16
 
 
+def directions(recording: Recording) -> np.ndarray:
+    """From the head's centre to each channel: right, forwards, up. NaN if not on the scalp."""
+    offsets = recording.positions - HEAD_CENTRE_M
+    if recording.channel_type not in ("eeg", "csd"):
+        offsets[:] = np.nan
+    return offsets / np.linalg.norm(offsets, axis=1, keepdims=True)
+
+
 def lobes(recording: Recording) -> np.ndarray:
     """The lobe under each scalp channel, by its direction from the head's centre; else ""."""
-    offsets = recording.positions - HEAD_CENTRE_M
-    if np.isnan(offsets).all() or recording.channel_type not in ("eeg", "csd"):
+    _, front, up = directions(recording).T
+    if np.isnan(front).all():
         raise InputError(
             "Lobes need scalp channels with positions. Use standard names, or list the channels.",
             "needs_positions",
         )
-    _, front, up = (offsets / np.linalg.norm(offsets, axis=1, keepdims=True)).T
     # Each border runs halfway between two rows of the 10-10 system. The C row counts as frontal.
     return np.select(
         [np.isnan(front), front < -0.71, (up < 0.21) & (front < 0.45), front > -0.09],
@@ -116,11 +123,19 @@ def overlapping_pieces(stretch: np.ndarray, length: int, step: int = 1) -> Itera
         yield stretch[:, piece.start : piece.stop - 1 + length]
 
 
-def mean_spectrum(stretches: Sequence[np.ndarray], sfreq: float, window_ms: float) -> Spectrum:
+def mean_spectrum(
+    stretches: Sequence[np.ndarray],
+    sfreq: float,
+    window_ms: float,
+    *,
+    average_reference: bool = False,
+) -> Spectrum:
     """`pciml.measures.spectrum` of stretches that each hold a window."""
     length = measures.window_samples(window_ms, sfreq)
     step = length - length // 2
     pieces = (piece for data in stretches for piece in overlapping_pieces(data, length, step))
+    if average_reference:
+        pieces = (piece - piece.mean(axis=0) for piece in pieces)
     return measures.welch(pieces, sfreq, length)
 
 

@@ -10,6 +10,7 @@ __all__ = [
     "plot_pcilz",
     "plot_pcist",
     "plot_response",
+    "plot_scalp_maps",
     "plot_spectrum",
     "plot_trial_curve",
 ]

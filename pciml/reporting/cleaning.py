@@ -5,13 +5,11 @@ from typing import Any
 
 import numpy as np
 import tomli_w
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import Circle
-from scipy.interpolate import RBFInterpolator
 
-from pciml.cleaning import Cleaned, Recipe, Round, Section, fit_sphere, mean_spectrum
+from pciml.cleaning import Cleaned, Recipe, Round, Section, mean_spectrum
 from pciml.reporting.page import BLUE, GREY, ORANGE, VERMILION, new_figure, plain, render, tidy
+from pciml.reporting.scalp import draw_head, flatten, map_images
 
 MICROVOLTS = "\N{MICRO SIGN}V"
 SHOWN_MS = (-100, 400)
@@ -21,7 +19,7 @@ def cleaning_page(cleaned: Cleaned, *, name: str) -> str:
     """One offline HTML page about the recording ``name``."""
     record = cleaned.record
     recipe = Recipe.model_validate(record["recipe"])
-    flat = _flatten(cleaned.positions)
+    flat = flatten(cleaned.positions)
     sections = cleaned.sections or [Section("ICA", components=each) for each in cleaned.rounds]
     return render(
         "cleaning.html",
@@ -90,28 +88,10 @@ def _spectra(cleaned: Cleaned) -> Figure:
     return figure
 
 
-def _flatten(positions: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """Electrodes seen from above, nose up, the lowest one just inside the unit circle."""
-    if len(np.unique(list(positions.values()), axis=0)) < max(4, len(positions)):
-        return {}
-    places = np.array(list(positions.values()))
-    x, y, z = (places - fit_sphere(places)[0]).T
-    from_top, around = np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)
-    radii = 0.93 * from_top / max(from_top.max(), np.pi / 2)
-    return dict(zip(positions, np.c_[radii * np.cos(around), radii * np.sin(around)], strict=True))
-
-
-def _draw_head(axes: Axes) -> None:
-    axes.add_patch(Circle((0, 0), 1, fill=False, lw=0.8))
-    axes.plot([-0.12, 0, 0.12], [0.99, 1.12, 0.99], color="black", lw=0.8)
-    axes.set(xlim=(-1.05, 1.05), ylim=(-1.05, 1.15), aspect="equal")
-    axes.set_axis_off()
-
-
 def _channel_map(channels: list[dict[str, Any]], flat: dict[str, np.ndarray]) -> Figure:
     figure = new_figure(2.4, 2.4)
     axes = figure.subplots()
-    _draw_head(axes)
+    draw_head(axes)
     axes.plot(*np.array(list(flat.values())).T, ".", color=GREY, ms=3)
     for name in (d["channel"] for d in channels if not d["kept"] and d["channel"] in flat):
         axes.plot(*flat[name], "X", color=VERMILION)
@@ -147,12 +127,7 @@ def _map_images(ica: Round, flat: dict[str, np.ndarray]) -> np.ndarray | None:
     rows = [row for row, name in enumerate(ica.names) if name in flat]
     if len(rows) < max(4, len(ica.names) / 2):
         return None
-    grid = np.stack(np.meshgrid(*[np.linspace(-1, 1, 64)] * 2), axis=-1)
-    places = np.array([flat[ica.names[row]] for row in rows])
-    images = RBFInterpolator(places, ica.maps[rows], kernel="linear")(grid.reshape(-1, 2))
-    images = images.reshape(*grid.shape[:2], -1)
-    images[np.linalg.norm(grid, axis=-1) > 1] = np.nan
-    return images
+    return map_images(np.array([flat[ica.names[row]] for row in rows]), ica.maps[rows])
 
 
 def _components(

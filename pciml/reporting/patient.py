@@ -123,6 +123,7 @@ def _plot_values(model: ModelFile, terms: Sequence[Term], rows: pd.DataFrame) ->
                     color="black",
                     linewidth=1.2,
                 )
+            if pd.notna(row.get(f"{term.name}_floor")):
                 axes.plot(
                     row[f"{term.name}_floor"], top + offset - 0.3, "^", color=GREY, markersize=5
                 )
@@ -142,10 +143,9 @@ def _recording(model: ModelFile, row: pd.Series, quality: Quality | None) -> dic
         value = row.get(name)
         if pd.notna(row.get(f"{name}_low")):
             interval = {"value": value, "low": row[f"{name}_low"], "high": row[f"{name}_high"]}
-            figures.append(
-                f"{name} {words.with_interval(interval, words.amount)}, noise floor "
-                f"{words.amount(row[f'{name}_floor'])}."
-            )
+            floor = row.get(f"{name}_floor")
+            beside = f", noise floor {words.amount(floor)}" if pd.notna(floor) else ""
+            figures.append(f"{name} {words.with_interval(interval, words.amount)}{beside}.")
         elif pd.notna(value):
             figures.append(f"{name} {words.amount(value) if isinstance(value, float) else value}.")
     message = row["message"]

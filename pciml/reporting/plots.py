@@ -209,6 +209,7 @@ def plot_cross_embedding(
 ) -> Figure:
     """The complexity and directionality matrices: the influence of each row on each column.
 
+    A dot marks a value that rests on chance.
     ``result`` is from `pciml.measures.cross_embedding`, or the second item of
     `CrossEmbedding.details`, whose first is ``channels``.
     """
@@ -239,6 +240,13 @@ def plot_cross_embedding(
         axes.set_xlabel("Effect")
         axes.set_title(title, fontsize=10)
     figure.axes[0].set_ylabel("Cause")
+    if len(result.surrogates.embeddedness):
+        proven = result.above_chance, result.directed | result.directed.T
+        for axes, shown in zip(figure.axes, proven, strict=False):
+            rows, columns = np.nonzero(~shown & ~itself)
+            axes.scatter(
+                columns, rows, min(12, 200 / n_channels), "black", edgecolors="white", lw=0.3
+            )
     return figure
 
 

@@ -13,12 +13,13 @@ from pciml.features import (
     Measure,
     PCIlz,
     PCIst,
+    SegmentMarkers,
     SignalDiversity,
     SpectralMarkers,
     Suppression,
 )
 from pciml.quality import Quality, Recording
-from pciml.reporting import plots, words
+from pciml.reporting import plots, scalp, words
 from pciml.reporting.page import data_uri, render
 
 Pictures = Iterator[tuple[Figure, str]]
@@ -29,6 +30,7 @@ HEADINGS = {
     PCIlz: "PCI-LZ",
     SignalDiversity: "Signal diversity",
     SpectralMarkers: "Spectrum",
+    SegmentMarkers: "Markers by channel",
     CrossEmbedding: "Cross-embedding",
     Suppression: "Suppression",
 }
@@ -71,7 +73,8 @@ def recording_page(
         flags=known.get("flags", "").split(),
         message=known.get("message", ""),
         values=values,
-        uncertain=any(value["floor"] for value in values),
+        uncertain=any(value["floor"] or value["interval"] for value in values),
+        floors=any(value["floor"] for value in values),
         checks=quality.checks if quality else [],
         sections=drawn["sections"],
     )
@@ -95,7 +98,8 @@ def _value(column: str, known: Mapping[str, Any]) -> dict[str, str]:
     interval = f"{low} to {high}" if low else ""
     if floor and value and known[column] <= known[f"{column}_floor"]:
         floor += " (the value is not above it)"
-    return {"name": column, "value": value or "failed", "floor": floor, "interval": interval}
+    missing = "not available" if known.get("status", "ok") == "ok" else "failed"
+    return {"name": column, "value": value or missing, "floor": floor, "interval": interval}
 
 
 def _section(heading: str, pictures: Pictures) -> dict[str, Any]:
@@ -126,25 +130,36 @@ def _pictures(recording: Recording, measure: Measure, columns: list[str]) -> Pic
             "complexity gathered up to each time.",
         )
     elif isinstance(measure, SignalDiversity):
-        segments = measure.details(recording)[measure.column_names()].set_axis(columns, axis=1)
+        names = dict(zip(measure.column_names(), columns, strict=True))
+        segments = measure.details(recording).filter(names).rename(columns=names)
         yield (
             plots.plot_diversity(segments),
             f"Points are segments of {measure.segment_ms / 1000:g} s; the value is their mean.",
         )
     elif isinstance(measure, SpectralMarkers) and set(measure.outputs) != {"permutation_entropy"}:
         ranges = measure.exponent_ranges_hz if "exponent" in measure.outputs else ()
+        ranges = [each for each in ranges if each[1] <= recording.sfreq / 2]
         yield (
             plots.plot_spectrum(measure.details(recording), fit_ranges_hz=ranges),
             "Each channel is grey."
             + (" Dashed lines are the aperiodic fits, which pass under peaks." if ranges else ""),
         )
+    elif isinstance(measure, SegmentMarkers):
+        by_channel = measure.details(recording)
+        for summary in measure.over_segments:
+            yield (
+                scalp.plot_scalp_maps(by_channel, summary=summary),
+                f"Each marker's {'SD' if summary == 'sd' else 'mean'} over segments of "
+                f"{measure.segment_ms:g} ms, on a scale of its own.",
+            )
     elif isinstance(measure, CrossEmbedding):
         channels, matrices = measure.details(recording)
         yield (
             plots.plot_cross_embedding(matrices, channels),
             "Means over segments. Complexity is how many dimensions of the effect's history are "
-            "needed to forecast the cause; it means little where embeddedness is near 0. "
-            "Directionality is positive (orange) where the row drives the column.",
+            "needed to forecast the cause; directionality is positive (orange) where the row "
+            "drives the column. A dot marks a value that rests on chance: channels shifted apart "
+            "in time embed each other as well.",
         )
 
 

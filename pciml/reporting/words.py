@@ -22,6 +22,7 @@ METRIC_NAMES = {
 OTHER_MEASURES = {
     "diversity": "Signal diversity (Schartner et al. 2015)",
     "spectral": "Spectral markers",
+    "markers": "Markers of short segments (Engemann et al. 2018)",
     "suppression": "The suppressed share of the time",
     "cross_embedding": "Cross-embedding (Tajima et al. 2015)",
 }

@@ -82,7 +82,7 @@ class Studying(Measuring):
 class MeasureOptions(Seeded, Measuring):
     inputs: Paths = Field(description="recordings, folders of them, or cohort tables")
     out: Path | None = option(None, "also write the table to this CSV or JSON file", "FILE")
-    uncertainty: bool = option(False, "add each PCI^ST feature's noise floor and interval")
+    uncertainty: bool = option(False, "add intervals, and for PCI^ST its noise floor")
     report: Path | None = option(None, "write a page of pictures for each recording here", "DIR")
 
 

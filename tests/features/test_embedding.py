@@ -1,9 +1,12 @@
+import warnings
+
 import numpy as np
 import pytest
 
 from pciml import measures
 from pciml.errors import InputError
 from pciml.features import CrossEmbedding
+from pciml.simulation import rossler_pair
 from tests.features.recordings import SFREQ, raw_of, rest
 from tests.measures.signals import coupled_rossler
 
@@ -77,3 +80,17 @@ def test_channels_that_do_not_interact_are_pointed_out():
     noise = np.random.default_rng(0).normal(size=(1, 3, 2000))
     with pytest.warns(UserWarning, match="Embeddedness is only"):
         CrossEmbedding(sfreq=200).transform(noise)
+
+
+def test_one_rhythm_is_said_to_rest_on_chance_and_a_coupling_is_not():
+    outputs = ["directionality", "embeddedness", "surrogate_embeddedness", "above_chance"]
+    measure = CrossEmbedding(outputs=outputs, delay_ms=4, max_dim=10, n_test=300, sfreq=1000)
+    coupled, other = rossler_pair(), rossler_pair(random_state=1)
+    with warnings.catch_warnings(action="error"):
+        assert named(measure, coupled)["above_chance"] == 1
+    unconnected = np.array([coupled[0], other[1]])
+    with pytest.warns(UserWarning, match="rest mostly on chance"):
+        values, figures = named(measure, unconnected), measure.uncertainty(unconnected)
+    assert values["directionality"] > 0.3 and values["above_chance"] == 0
+    assert values["surrogate_embeddedness"] == pytest.approx(values["embeddedness"], abs=0.1)
+    assert figures.loc["embeddedness", "floor"] > values["embeddedness"]

@@ -15,7 +15,17 @@ from pciml.simulation import plan_cohort, simulate_recording
 from tests.features.recordings import rest
 
 SAMPLE = Path(__file__).parents[1] / "samples/feature-set-v1.toml"
-SHIPPED = ["pcilz", "pcist", "resting", "schartner2015", "spes", "tajima2015", "wang2022"]
+SHIPPED = [
+    "colombo2023",
+    "engemann2018",
+    "pcilz",
+    "pcist",
+    "resting",
+    "schartner2015",
+    "spes",
+    "tajima2015",
+    "wang2022",
+]
 
 
 def table_of(name, recordings, *overrides):

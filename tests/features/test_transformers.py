@@ -1,4 +1,4 @@
-"""One contract, run over all five transformers."""
+"""One contract, run over all transformers."""
 
 import pickle
 
@@ -13,7 +13,14 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
 from pciml.errors import InputError, InputWarning
-from pciml.features import CrossEmbedding, PCIlz, PCIst, SignalDiversity, SpectralMarkers
+from pciml.features import (
+    CrossEmbedding,
+    PCIlz,
+    PCIst,
+    SegmentMarkers,
+    SignalDiversity,
+    SpectralMarkers,
+)
 from tests.features.recordings import SFREQ, raw_of, rest, trials, with_data
 
 # The channels here are independent and brief, which is rightly pointed out.
@@ -27,6 +34,7 @@ CASES = {
     "PCIlz": (PCIlz(n_sources=100, n_resamples=20, resample_hz=SFREQ), "alpha", 0.2),
     "SignalDiversity": (SignalDiversity(segment_ms=3000), "segment_ms", 2000),
     "SpectralMarkers": (SpectralMarkers(), "window_ms", 1000),
+    "SegmentMarkers": (SegmentMarkers(laplacian=False), "segment_ms", 1000),
     "CrossEmbedding": (CrossEmbedding(segment_ms=6000, max_dim=3, n_test=200), "max_dim", 5),
 }
 LABELS = [0, 1] * 3

@@ -1,0 +1,43 @@
+"""The surface Laplacian, as a matrix."""
+
+import mne
+import numpy as np
+
+from pciml.cleaning import fit_sphere
+from pciml.errors import notify
+from pciml.quality import Recording, directions, listing
+
+FEWEST_POSITIONS = 8
+
+
+def laplacian_for_wsmi(recording: Recording) -> tuple[np.ndarray, np.ndarray]:
+    """Which channels have a value, and the matrix, those x all, that gives their Laplacian.
+
+    Where none can be taken, it leaves the channels as they are, and says so.
+    """
+    n_channels = len(recording.channels)
+    placed = ~np.isnan(directions(recording)[:, 0])
+    positions = recording.positions[placed]
+    enough = len(np.unique(positions, axis=0)) >= max(
+        FEWEST_POSITIONS, len(positions), n_channels / 2
+    )
+    if recording.channel_type == "csd" or not enough:
+        if recording.channel_type != "csd":
+            notify(
+                "wSMI is of the channels as recorded: its surface Laplacian needs scalp EEG with "
+                f"positions for at least {FEWEST_POSITIONS} channels, and half of all."
+            )
+        return np.ones(n_channels, bool), np.eye(n_channels)
+    if not placed.all():
+        unplaced = np.array(recording.channels)[~placed].tolist()
+        notify(f"wSMI leaves out the channels without a position: {listing(unplaced)}.")
+
+    info = mne.create_info(len(positions), recording.sfreq, "eeg")
+    for channel, position in zip(info["chs"], positions, strict=True):
+        channel["loc"][:3] = position
+    centre, radius = fit_sphere(positions)
+    # The transform is linear, so what it makes of each single channel is its matrix.
+    singles = mne.EvokedArray(np.eye(n_channels)[placed], info, verbose="error")
+    return placed, mne.preprocessing.compute_current_source_density(
+        singles, sphere=(*centre, radius), verbose="error"
+    ).data
