@@ -71,11 +71,12 @@ class Report:
         *checks: Check,
         note: str = "",
         needs_real: bool = False,
+        given: Check | None = None,
     ) -> None:
         """Add a claim, which agrees if all its checks hold.
 
         ``needs_real`` marks a figure about people, which a simulation can neither confirm nor
-        refute.
+        refute. Unless ``given`` holds, the numbers do not mean what the claim is about.
         """
         verdict = AGREES if all(check.holds for check in checks) else DIFFERS
         if any(math.isnan(check.value) for check in checks):
@@ -83,6 +84,9 @@ class Report:
         elif needs_real and data != REAL:
             outcome = "meets" if verdict == AGREES else "misses"
             verdict, note = UNTESTED, f"Needs real data; the simulation {outcome} it. {note}"
+        elif given and not given.holds:
+            verdict, note = UNTESTED, f"Needs {given.criterion}. {note}"
+        checks += (given,) if given else ()
         ours = "; ".join(check.result for check in checks)
         criterion = "; ".join(check.criterion for check in checks)
         self.add_row(name, paper, ours, criterion, verdict, data, note)

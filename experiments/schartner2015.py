@@ -47,8 +47,8 @@ def sweep(
     return pd.DataFrame(rows)
 
 
-def noise_with_copies(n_identical: int, seed: int) -> np.ndarray:
-    noise = np.random.default_rng([seed, 1]).standard_normal((25, 2500))
+def noise_with_copies(n_identical: int, seed: int, n_samples: int = 2500) -> np.ndarray:
+    noise = np.random.default_rng([seed, 1]).standard_normal((25, n_samples))
     noise[:n_identical] = noise[0]
     return noise
 
@@ -68,12 +68,20 @@ def duplicated_channels(report: Report) -> None:
             Check("whole fall", means[key].iloc[0] - means[key].iloc[-1], least=0.5),
             note=note,
         )
+    lengths = (2500, 10_000) if report.quick else (2500, 25_000, 250_000)
+    same = sweep("samples", lengths, lambda n, seed: noise_with_copies(25, seed, n), 1)
+    report.table("identical", same, SIMULATED)
+    # Equal rows hold one bit a column, and the shuffled matrix as many as its length can show.
+    gap = (same["ace"] * np.log2(same["samples"]) - 1).abs().max()
     report.claim(
         "The measures approach 0 when all channels are identical",
-        "All three (Fig 5)",
+        "All three (Fig 5), in the limit of an infinite matrix (Discussion)",
         SIMULATED,
-        *(Check(name, means[key].iloc[-1], most=0.1) for key, name in MEASURES.items()),
-        note=note,
+        Check("largest change of LZc in a longer matrix", same["lzc"].diff().max(), most=-0.01),
+        Check("largest relative gap of ACE from 1 / log2(samples)", gap, most=0.05),
+        Check("SCE", same["sce"].max(), most=0.01),
+        note=f"From {lengths[0]} to {lengths[-1]} samples, LZc falls from "
+        f"{same['lzc'].iloc[0]:.2f} to {same['lzc'].iloc[-1]:.2f}. Its limit is 1/25, not quite 0.",
     )
     with report.figure("duplicates", "25 channels of noise", SIMULATED) as (axes,):
         for key, name in MEASURES.items():
@@ -83,11 +91,13 @@ def duplicated_channels(report: Report) -> None:
 
 
 def kuramoto(report: Report) -> None:
-    betas = np.arange(0, 0.61, 0.15 if report.quick else 0.025).round(3)
+    betas = np.array([0, 0.15, 0.6]) if report.quick else np.arange(0, 0.61, 0.05).round(2)
     runs = sweep(
         "beta_ext",
         betas,
-        lambda beta, seed: modular_kuramoto(beta_ext=beta, random_state=seed),
+        lambda beta, seed: modular_kuramoto(
+            beta_ext=beta, n_samples=200 if report.quick else 1000, random_state=seed
+        ),
         2 if report.quick else 20,
     )
     report.table("kuramoto", runs, SIMULATED)
@@ -97,6 +107,8 @@ def kuramoto(report: Report) -> None:
         "At beta_ext = 0.15, between little and total synchrony (Fig 6)",
         SIMULATED,
         Check("beta_ext of the peak", means["sce"].idxmax(), 0.1, 0.2),
+        note="Links between communities run both ways, and a sample is taken every 20 steps. Both "
+        "are our inference, and the dip needs both.",
     )
     for key in ("lzc", "ace"):
         curve, lowest = means[key], means.loc[0.1:0.2, key].idxmin()
@@ -107,7 +119,8 @@ def kuramoto(report: Report) -> None:
             "A small dip, with its minimum at beta_ext = 0.15 (Fig 6)",
             SIMULATED,
             Check("depth of a dip at 0.1 to 0.2, in standard errors", depth, least=2),
-            note=f"It is {curve[0]:.2f} at 0, {curve[0.15]:.2f} at 0.15, {curve[0.6]:.2f} at 0.6.",
+            note=f"Lowest at {curve.idxmin()}. It is {curve[0]:.2f} at 0, {curve[0.15]:.2f} at "
+            f"0.15, {curve[0.6]:.2f} at 0.6.",
         )
     report.claim(
         "Kuramoto model: LZc and ACE behave alike",

@@ -23,12 +23,18 @@ KURAMOTO_SETTLING = 500  # samples
 
 
 def rossler_pair(
-    *, timescale: float = 1.0, noise: float = 0.0, n_samples: int = 10_000, random_state: int = 0
+    *,
+    timescale: float = 1.0,
+    noise: float = 0.0,
+    n_samples: int = 10_000,
+    standardize: bool = True,
+    random_state: int = 0,
 ) -> np.ndarray:
     """Two Rössler systems, 2 x ``n_samples``: row 0 drives row 1 (Tajima et al. 2015, Fig 1).
 
-    A sample is taken every 0.1 time units, and a larger ``timescale`` slows both systems. Each row
-    has unit variance before white observation noise of standard deviation ``noise`` is added.
+    A sample is taken every 0.1 time units, and a larger ``timescale`` slows both systems. White
+    observation noise of standard deviation ``noise`` is added last: to rows of unit variance or,
+    without ``standardize``, to the systems' own values, as in the paper.
     """
     # Any faster, and the paper's step is too coarse for the driven system's spikes.
     timescale = number(timescale, "timescale", least=0.5, most=100)
@@ -38,7 +44,8 @@ def rossler_pair(
     n_settling = round(ROSSLER_SETTLING * timescale / (ROSSLER_STEP * ROSSLER_STEPS_PER_SAMPLE))
     states = _integrate_rossler(rng.random(6), ROSSLER_STEP / timescale, n_settling + n_samples)
     observed = states[n_settling:, [0, 3]].T
-    observed = (observed - observed.mean(axis=1, keepdims=True)) / observed.std(axis=1)[:, None]
+    if standardize:
+        observed = (observed - observed.mean(axis=1, keepdims=True)) / observed.std(axis=1)[:, None]
     return observed + noise * rng.standard_normal(observed.shape)
 
 

@@ -29,6 +29,15 @@ def test_the_verdict_follows_the_numbers(script, tmp_path, values, data, needs_r
     assert note in row["note"]
 
 
+@pytest.mark.parametrize(("share", "verdict"), [(0.2, "cannot be tested here"), (0.8, "agrees")])
+def test_a_claim_whose_numbers_rest_on_chance_gets_no_verdict(script, tmp_path, share, verdict):
+    claims = script("claims")
+    report = claims.Report(tmp_path, quick=False)
+    given = claims.Check("share", share, least=0.5)
+    report.claim("name", "paper", "real", claims.Check("AUC", 0.9, least=0.5), given=given)
+    assert report.rows[0]["verdict"] == verdict
+
+
 def test_the_cutoff_lies_midway_between_mirrored_groups(script):
     cutoff_of = script("comolatti2019").cutoff_of
     groups = ["unconscious"] * 3 + ["conscious"] * 3

@@ -59,6 +59,9 @@ def test_the_driver_turns_once_in_about_two_pi_timescales(timescale):
 def test_noise_is_added_to_the_observation_only():
     added = rossler_pair(noise=0.2) - rossler_pair()
     np.testing.assert_allclose(added.std(axis=1), 0.2, rtol=0.03)
+    noisy, plain = (rossler_pair(noise=each, standardize=False) for each in (0.2, 0))
+    np.testing.assert_allclose(noisy - plain, added, atol=1e-12)
+    assert plain.std(axis=1).min() > 4
 
 
 @pytest.mark.parametrize(
