@@ -20,3 +20,15 @@ def require(present, reason):
 def shared():
     require(SHARED.is_dir(), "needs the real recordings and reference values in ../shared")
     return SHARED
+
+
+@pytest.fixture
+def in_pieces(monkeypatch):
+    """Call it, and even a small recording is then treated as one too large for memory."""
+
+    def switch(values=3000):
+        monkeypatch.setattr("pciml.io.PIECE_VALUES", values)
+        monkeypatch.setattr("pciml.io.large.LARGE_VALUES", values)
+        monkeypatch.setattr("pciml.io.large.PIECE_VALUES", values)
+
+    return switch

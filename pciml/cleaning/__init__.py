@@ -1,5 +1,13 @@
 """Raw recordings to clean epochs, with a record of what was done."""
 
+from pciml.cleaning.dropouts import (
+    EVERY_ROW,
+    chains,
+    failing_rows,
+    find_dropouts,
+    spans_between,
+    tell_of_dropouts,
+)
 from pciml.cleaning.filters import mean_spectrum
 from pciml.cleaning.mark import read_mark
 from pciml.cleaning.montage import fit_sphere

@@ -1,10 +1,12 @@
 """What pulses and segments share: from a recording to trials that are not yet judged."""
 
+from bisect import bisect_right
 from itertools import pairwise
 
 import mne
 import numpy as np
 
+from pciml import io
 from pciml.cleaning.step import Work
 from pciml.errors import InputError
 from pciml.measures import resample
@@ -42,12 +44,13 @@ def take_trials(
         work.rows, work.onsets_ms = list(range(len(data))), [None] * len(data)
     else:
         joins, spans = joins_and_bad_spans(work.recording)
+        joins = sorted({*joins, *work.joins})
         work.stretches = [data[:, a:b] for a, b in pairwise([0, *joins, data.shape[1]])]
         work.rows, work.onsets_ms = [], (anchors * 1e3 / sfreq).tolist()
         for trial, (begin, end) in enumerate(zip(anchors + first, anchors + last, strict=True)):
             if begin < 0 or end >= data.shape[1]:
                 work.trial_faults[trial] = OUTSIDE
-            elif any(begin < join <= end for join in joins):
+            elif bisect_right(joins, begin) < bisect_right(joins, end):
                 work.trial_faults[trial] = JOINED
             else:
                 work.rows.append(trial)
@@ -58,7 +61,7 @@ def take_trials(
     if not work.rows:
         raise InputError(
             f"The recording is too short: no trial of {(last - first) * 1e3 / sfreq:.0f} ms lies "
-            "whole inside it, clear of its ends and joins.",
+            "whole inside it, clear of its ends, joins and drop-outs.",
             "too_few_trials",
         )
     _zero_gaps(work)
@@ -67,13 +70,14 @@ def take_trials(
 def _zero_gaps(work: Work) -> None:
     """Blame a channel for missing values in many trials, and otherwise the trial."""
     measured = ~work.cut
-    gaps = np.array([(~np.isfinite(view) & measured).any(axis=1) for view in work.views])
+    gaps = np.array([(~np.isfinite(view) & measured).any(axis=1) for view in io.each(work.views)])
     often = gaps.mean(axis=0) > 0.2
     work.channel_faults.update(dict.fromkeys(np.flatnonzero(often).tolist(), GAPS))
     for row in np.flatnonzero(gaps[:, ~often].any(axis=1)):
         work.trial_faults.setdefault(work.rows[row], GAPS)
-    for stretch in work.stretches:
-        stretch[~np.isfinite(stretch)] = 0
+    for stretch in io.each(work.stretches):
+        for piece in io.pieces(stretch):
+            stretch[:, piece][~np.isfinite(stretch[:, piece])] = 0
 
 
 def resample_trials(work: Work) -> None:
@@ -81,11 +85,11 @@ def resample_trials(work: Work) -> None:
     views, rates, times_ms = work.views, (work.info["sfreq"], work.recipe.sfreq), work.times_ms
     work.views, work.stretches = [], []
     work.times_ms = resample(views[0][0], *rates, times_ms)[1]
-    work.data = np.empty((len(views), len(views[0]), len(work.times_ms)))
-    for row, view in enumerate(views):
-        work.data[row] = resample(view, *rates, times_ms)[0]
+    samples = np.arange(len(work.times_ms))
     if segments := work.recipe.segments:
         samples = np.arange(segments.n_samples(work.recipe.sfreq))
-        # Upsampling can end a sample or two short of the segment's length.
-        work.data = work.data.take(samples, axis=-1, mode="clip")
         work.times_ms = samples * 1e3 / work.recipe.sfreq
+    work.data = io.large_array((len(views), len(views[0]), len(samples)))
+    for row, view in enumerate(io.each(views, work.data)):
+        # Upsampling can end a sample or two short of a segment's length.
+        work.data[row] = resample(view, *rates, times_ms)[0].take(samples, axis=-1, mode="clip")

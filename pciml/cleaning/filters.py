@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, signal
 
-from pciml import measures
+from pciml import io, measures
 
 MAINS_HZ = measures.MAINS_HZ
 NOTCH_HALF_WIDTH_HZ = 2
@@ -62,10 +62,30 @@ def apply_filter(
     if not designs:
         return
     sections = np.vstack([signal.butter(*design, fs=sfreq, output="sos") for design in designs])
-    freqs_hz = np.arange(data.shape[-1]) * sfreq / (2 * data.shape[-1])
-    gain = np.abs(signal.freqz_sos(sections, freqs_hz, fs=sfreq)[1]) ** 2
-    for part in data:
-        part[...] = fft.idct(fft.dct(part) * gain.astype(part.dtype))
+    # So far from a cut, the slowest pole has faded to rounding error.
+    slowest = max(np.abs(np.roots(section[3:])).max() for section in sections)
+    margin = math.ceil(math.log(1e-16) / math.log(slowest))
+    length = min(data.shape[-1], fft.next_fast_len(max(io.PIECE_VALUES, 4 * margin), real=True))
+    freqs_hz = np.arange(length) * sfreq / (2 * length)
+    gain = (np.abs(signal.freqz_sos(sections, freqs_hz, fs=sfreq)[1]) ** 2).astype(data.dtype)
+    for part in io.each(data):
+        if length == data.shape[-1]:
+            part[...] = fft.idct(fft.dct(part) * gain)
+        else:
+            _filter_in_windows(part, gain, margin)
+
+
+def _filter_in_windows(data: np.ndarray, gain: np.ndarray, margin: int) -> None:
+    """Windows as long as ``gain`` overlap, and their margins are thrown away."""
+    n_times, length = data.shape[-1], len(gain)
+    result = io.large_array(data.shape, data.dtype)
+    for start in range(0, n_times, length - 2 * margin):
+        first = min(max(0, start - margin), n_times - length)
+        window = fft.idct(fft.dct(data[..., first : first + length]) * gain)
+        result[..., start : first + length] = window[..., start - first :]
+        io.release(data, result)
+    for piece in io.pieces(data, result):
+        data[..., piece] = result[..., piece]
 
 
 def mean_spectrum(
@@ -75,7 +95,7 @@ def mean_spectrum(
     length = min(trials[0].shape[-1], round(sfreq))
     window = signal.get_window("hann", length)
     power = np.zeros((len(trials[0]), length // 2 + 1))
-    for trial in trials:
+    for trial in io.each(trials):
         pieces = sliding_window_view(trial, length, axis=-1)[:, ::length]
         pieces = (pieces - pieces.mean(axis=-1, keepdims=True)) * window
         power += np.mean(np.abs(fft.rfft(pieces)) ** 2, axis=1)

@@ -7,6 +7,7 @@ import mne
 import numpy as np
 from scipy import signal
 
+from pciml import io
 from pciml.errors import InputError, notify
 
 if TYPE_CHECKING:
@@ -102,13 +103,15 @@ def steepness(data: np.ndarray) -> np.ndarray:
     """
     n_channels, n_times = data.shape
     sampled = np.arange(0, n_times - 1, max(1, n_times // 600) | 1)
-    steps = np.nan_to_num(np.abs(data[:, sampled + 1] - data[:, sampled]), posinf=0)
+    parts = (sampled[(at.start <= sampled) & (sampled < at.stop)] for at in io.pieces(data))
+    steps = np.nan_to_num(np.hstack([np.abs(data[:, a + 1] - data[:, a]) for a in parts]), posinf=0)
     usual = np.maximum(np.quantile(steps, 0.75, axis=1), steps.mean(axis=1) / 10)
     scale = np.divide(1, usual, out=np.zeros(n_channels), where=usual > 0)[:, None]
     rank = min(n_channels, max(2, n_channels // 10))
     result = np.zeros(n_times)
-    for start in range(0, n_times - 1, 2000):
-        ratios = np.diff(data[:, start : start + 2001]) * scale
+    starts = range(0, n_times - 1, 2000)
+    for start, part in zip(starts, io.each(data[:, a : a + 2001] for a in starts), strict=True):
+        ratios = np.diff(part) * scale
         ratios = np.abs(ratios.T, dtype=np.float32, order="C")
         ratios[~np.isfinite(ratios)] = 0
         ratios.sort(axis=1)

@@ -15,11 +15,13 @@ from pciml.cleaning.record import ALGORITHM_VERSION, Cleaned
 from pciml.cleaning.step import Work
 from pciml.errors import InputError, collect_notices, notify
 from pciml.io import (
+    Request,
     anonymous,
+    by_piece,
     hiding_patient,
     is_simulated,
     measured_channels,
-    read_recording,
+    open_recording,
     recording_kind,
     standardize,
 )
@@ -62,9 +64,10 @@ def _check_request(recipe: Recipe, overrule: Overrule, random_state: int) -> Non
 
 def _begin(recording: Any, recipe: Recipe, overrule: Overrule, random_state: int) -> Work:
     """With the channels in a fixed order."""
-    inst = (
-        read_recording(recording) if isinstance(recording, str | Path) else standardize(recording)
-    )
+    if isinstance(recording, str | Path):
+        inst = open_recording(Path(recording), Request(), load=False)
+    else:
+        inst = standardize(recording, load=False)
     if recording_kind(inst) == "average":
         raise InputError(
             "This recording is an average, and cleaning needs the continuous recording or its "
@@ -113,7 +116,8 @@ def _finish(work: Work, recipe: Recipe) -> Cleaned:
         matrix = laplacian @ matrix
     recipe.cutting.finish(work)
     work.record["output_channels"] = list(info.ch_names)
-    epochs = _as_epochs(matrix @ work.data, work.times_ms, info, recipe, work.record["trials"])
+    data = by_piece(lambda trials: matrix @ trials, work.data)
+    epochs = _as_epochs(data, work.times_ms, info, recipe, work.record["trials"])
     write_mark(epochs, work.facts | {"recipe": recipe.model_dump(mode="json", exclude_none=True)})
     rounds = tuple(section.components for section in work.sections if section.components)
     return Cleaned(epochs, work.record, work.before, rounds, work.positions, tuple(work.sections))

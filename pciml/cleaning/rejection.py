@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pciml import io
 from pciml.cleaning.epoching import INCOMPLETE
 from pciml.cleaning.filters import MAINS_HZ, apply_filter
 from pciml.cleaning.step import Work
@@ -18,8 +19,8 @@ EVOKED_ARTEFACT_END_MS = 50
 def background(work: Work) -> np.ndarray:
     """Trials x channels x times in microvolts, without drift, mains and what pulses evoke."""
     data, times_ms, recipe = work.data, work.times_ms, work.recipe
-    result = np.empty(data.shape, dtype=np.float32)
-    for row, trial in enumerate(data):
+    result = io.large_array(data.shape, np.float32)
+    for row, trial in enumerate(io.each(data, result)):
         result[row] = (trial - trial.mean(axis=1, keepdims=True)) * 1e6
     if recipe.pulses:
         for channel in range(data.shape[1]):
@@ -36,7 +37,7 @@ def peak_sizes(
     trials_uv: np.ndarray, names: Sequence[str], *, spare_eyes: bool
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Trials x channels: peaks, their ratio to the channel's usual one, and that without blinks."""
-    peaks = np.maximum(trials_uv.max(axis=-1), -trials_uv.min(axis=-1))
+    peaks = np.array([np.abs(trial).max(axis=-1) for trial in io.each(trials_uv)])
     ratios = peaks / np.maximum(np.median(peaks, axis=0), np.median(peaks) / 10 + 1e-9)
     near_eyes = np.array([name.startswith(("Fp", "AF")) or name in ("F7", "F8") for name in names])
     # The eyes never show on one electrode alone.

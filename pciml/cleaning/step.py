@@ -59,6 +59,7 @@ class Work:
     sections: list[Section] = field(default_factory=list)
 
     # From [pulses] or [segments]. Trials are views into the stretches until they are resampled.
+    joins: list[int] = field(default_factory=list)  # beside those that the recording marks
     stretches: list[np.ndarray] = field(default_factory=list)
     views: list[np.ndarray] = field(default_factory=list)
     times_ms: np.ndarray = field(init=False)

@@ -4,8 +4,6 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-import mne
-
 from pciml import cleaning, io
 from pciml.cleaning import ALGORITHM_VERSION, Overrule, Recipe
 from pciml.cohorts.cache import Cache, Entry, digest
@@ -39,10 +37,13 @@ class Loader:
         return self.recipe.model_dump(mode="json", exclude_none=True) if self.recipe else None
 
     def read(self, source: Any) -> Any:
+        """An MNE object. The samples of a continuous one may still be in their file."""
         if not isinstance(source, Path):
-            return io.standardize(source)
+            inst = io.standardize(source, load=False)
+            with io.hiding_patient(inst.info):
+                return io.keep_span(inst, self.request)
         with collect_notices() as notices:
-            inst = io.read_recording(source, **asdict(self.request))
+            inst = io.open_recording(source, self.request, load=False)
         # Notices are cached by content, and must not tell a renamed copy its original's name.
         for notice in notices:
             text = notice.removeprefix(f"{source.name}: ").replace(source.name, "the file")
@@ -64,14 +65,14 @@ class Loader:
         # The entry is written last and holds the epochs' hash, so it vouches for them.
         entry = self.cache.get(key)
         if entry and path.exists() and entry.facts == {"hash": io.content_hash(path)}:
-            inst, notices = mne.read_epochs(path, verbose="error"), entry.notices
+            inst, notices = io.read_epochs(path, verbose="error"), entry.notices
         else:
             with collect_notices() as notices:
                 inst, was_cleaned = self._clean(source, recipe)
             if was_cleaned and io.content_hash(source) == content:
                 try:
                     with whole_file(path) as scratch:
-                        inst.save(scratch, verbose="error")
+                        io.save_epochs(inst, scratch)
                     facts = {"hash": io.content_hash(path)}
                     self.cache.put(key, Entry(facts=facts, notices=notices))
                 except OSError as error:
@@ -97,7 +98,6 @@ class Loader:
         overrule = self.overrules.get(source) if isinstance(source, Path) else None
         cleaned = cleaning.clean(inst, recipe=recipe, overrule=overrule)
         # As FIF stores them, so that fresh, cached and `pciml clean` epochs give the same values.
-        epochs = cleaned.epochs.apply_function(
-            lambda data: data.astype("float32").astype(float), picks="all", channel_wise=False
-        )
-        return epochs, True
+        for trial in io.each(cleaned.epochs.get_data(copy=False)):
+            trial[:] = trial.astype("float32")
+        return cleaned.epochs, True

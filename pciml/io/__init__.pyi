@@ -14,9 +14,12 @@ from .inputs import (
 from .large import (
     PIECE_VALUES as PIECE_VALUES,
     by_piece as by_piece,
+    chosen_trials as chosen_trials,
     each as each,
     large_array as large_array,
+    mean_trial as mean_trial,
     pieces as pieces,
+    read_samples as read_samples,
     release as release,
 )
 from .options import (
@@ -49,6 +52,7 @@ from .recordings.identity import (
     hider as hider,
     hiding_patient as hiding_patient,
 )
+from .recordings.large_epochs import read_epochs as read_epochs, save_epochs as save_epochs
 from .recordings.locate import content_hash as content_hash, recording_files as recording_files
 from .recordings.reading import (
     is_simulated as is_simulated,
@@ -62,6 +66,7 @@ from .recordings.request import (
     listed_names as listed_names,
     make_request as make_request,
 )
+from .recordings.spans import keep_span as keep_span
 from .settings import (
     Settings as Settings,
     parse_override as parse_override,

@@ -8,9 +8,10 @@ import math
 import mmap
 import os
 import tempfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
+import mne
 import numpy as np
 
 LARGE_VALUES = 2**24  # 134 MB as float64: an hour of 19 channels at 256 Hz is just above
@@ -54,7 +55,8 @@ def pieces(
     step = max(1, PIECE_VALUES * length // max(1, array.size) // multiple) * multiple
     for start in range(0, length, step):
         yield slice(start, min(start + step, length))
-        release(array, *others)
+        if step < length or others:  # a loop over small arrays is for `each` to release
+            release(array, *others)
 
 
 def each(arrays: Iterable[np.ndarray], *others: np.ndarray) -> Iterator[np.ndarray]:
@@ -83,3 +85,35 @@ def by_piece(work: Callable[[np.ndarray], np.ndarray], data: np.ndarray) -> np.n
         for piece in pieces(data, result):
             result[..., piece] = work(data[..., piece])
     return result
+
+
+def chosen_trials(trials: np.ndarray, mask: np.ndarray) -> np.ndarray:
+    """``trials[mask]``."""
+    if trials.size <= LARGE_VALUES:
+        return trials[mask]
+    rows = np.flatnonzero(mask)
+    result = large_array((len(rows), *trials.shape[1:]), trials.dtype)
+    for piece in pieces(result, trials, axis=0):
+        result[piece] = trials[rows[piece]]
+    return result
+
+
+def mean_trial(trials: np.ndarray) -> np.ndarray:
+    if trials.size <= LARGE_VALUES:
+        return trials.mean(axis=0)
+    return sum(each(trials), np.zeros(trials.shape[1:])) / len(trials)
+
+
+def read_samples(inst: Any, rows: Sequence[int]) -> np.ndarray:
+    """A copy of some channels of an MNE object, whose samples need not be loaded."""
+    if isinstance(inst, mne.io.BaseRaw):
+        data = large_array((len(rows), inst.n_times))
+        for piece in pieces(data):
+            data[:, piece] = inst.get_data(rows, piece.start, piece.stop, verbose="error")
+    elif isinstance(inst, mne.BaseEpochs):
+        data = large_array((len(inst), len(rows), len(inst.times)))
+        for piece in pieces(data, inst._data, axis=0):
+            data[piece] = inst.get_data(rows, item=piece, copy=False, verbose="error")
+    else:
+        data = inst.get_data(rows)
+    return data

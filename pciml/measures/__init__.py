@@ -12,7 +12,14 @@ from pciml.measures.embedding import (
     cross_embedding,
     mean_embedding,
 )
-from pciml.measures.filters import band_pass, rate_ratio, resample, resample_span, settling_samples
+from pciml.measures.filters import (
+    RESAMPLING_REACH,
+    band_pass,
+    rate_ratio,
+    resample,
+    resample_span,
+    settling_samples,
+)
 from pciml.measures.lempel_ziv import PCIlzResult, lz76, lz76_complexity, lz_words_2d, pcilz
 from pciml.measures.medoids import k_medoids
 from pciml.measures.ordinal import (

@@ -15,6 +15,7 @@ from pciml.measures.compiled import kernel
 from pciml.measures.windows import check_times, tolerance_ms
 
 PADDING = 15  # what scipy.signal.sosfiltfilt adds at each end for two sections
+RESAMPLING_REACH = 10  # of SciPy's filter, in samples at the lower rate
 BATCH = 32  # rows that are filtered together
 
 
@@ -158,7 +159,7 @@ def resample_span(
     """
     if up == down:
         return data[:, first:stop]
-    reach = 10 * max(up, down) // up + 2  # of SciPy's filter, in old samples
+    reach = RESAMPLING_REACH * max(up, down) // up + 2
     begin = max(0, first * down // up - reach) // down * down
     near = data[:, begin : stop * down // up + reach] - mean
     skipped = begin // down * up

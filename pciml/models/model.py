@@ -38,6 +38,9 @@ class Model:
         sfreq: float | None = None,
         tmin_ms: float | None = None,
         channel_names: Sequence[str] | str | Path | None = None,
+        start_ms: float | None = None,
+        stop_ms: float | None = None,
+        annotation: str | None = None,
     ) -> pd.DataFrame:
         """One row a recording: `prediction`, `probability`, the features, `status` and `message`.
 
@@ -52,6 +55,9 @@ class Model:
             sfreq=sfreq,
             tmin_ms=tmin_ms,
             channel_names=channel_names,
+            start_ms=start_ms,
+            stop_ms=stop_ms,
+            annotation=annotation,
         )
         return self.assess(self.find_inputs(recordings), Loader(request), uncertainty=uncertainty)[
             0

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import mne
@@ -12,7 +13,7 @@ from pciml import cleaning, io
 from pciml.errors import InputError, notify
 from pciml.io import is_gap
 from pciml.measures import as_floats, is_flat
-from pciml.quality.recording import Recording, listing
+from pciml.quality.recording import Recording, Still, extremes, listing, sample_times_ms
 from pciml.quality.reference import is_reference
 
 
@@ -46,8 +47,10 @@ def from_mne(inst: Any) -> Recording:
     mark = cleaning.read_mark(inst)
     recording = Recording(
         kind=kind,
-        data=inst.get_data(picks=[inst.ch_names.index(name) for name in channels]),
-        times_ms=inst.times * 1000,
+        data=io.read_samples(inst, [inst.ch_names.index(name) for name in channels]),
+        times_ms=sample_times_ms(inst.n_times, info["sfreq"])
+        if kind == "continuous"
+        else inst.times * 1000,
         sfreq=float(info["sfreq"]),
         channels=tuple(channels),
         channel_type="+".join(types),
@@ -59,7 +62,7 @@ def from_mne(inst: Any) -> Recording:
         simulated=io.is_simulated(inst),
         cleaning=mark,
     )
-    return _without_flat_channels(recording)
+    return _with_dropouts(_without_flat_channels(recording))
 
 
 def _without_flat_channels(recording: Recording) -> Recording:
@@ -67,11 +70,12 @@ def _without_flat_channels(recording: Recording) -> Recording:
     pieces = (
         [recording.data] if recording.kind == "average" else [d for _, d in recording.stretches()]
     )
-    flat = np.all([is_flat(piece) & np.isfinite(piece).all(axis=1) for piece in pieces], axis=0)
+    ends = [extremes(piece) for piece in io.each(pieces)]
+    flat = np.all([is_flat(each) & np.isfinite(each).all(axis=1) for each in ends], axis=0)
     if not flat.any() or flat.all():  # the measures refuse a recording with nothing in it
         return recording
     names = tuple(np.array(recording.channels)[flat].tolist())
-    lone_zero = len(names) == 1 and not pieces[0][flat].any()
+    lone_zero = len(names) == 1 and not ends[0][flat].any()
     if lone_zero and recording.kind == "continuous":
         return replace(recording, flat=names)
     if lone_zero and is_reference(recording, names[0]):
@@ -82,14 +86,36 @@ def _without_flat_channels(recording: Recording) -> Recording:
     return replace(recording.without(names), flat=names, n_bad_channels=n_bad)
 
 
+def _with_dropouts(recording: Recording) -> Recording:
+    """Found as recorded, before a filter smears them. A response's pulse may be held on purpose."""
+    if recording.kind == "average" or recording.times_ms[0] < 0:
+        return recording
+    stretches, step_ms = recording.stretches(), 1000 / recording.sfreq
+    arrays, epoched = [data for _, data in stretches], recording.kind == "epochs"
+    found = cleaning.find_dropouts(arrays, recording.sfreq)
+    dropouts = []
+    for number, row, start, stop, saturated in found:
+        first_ms = recording.times_ms[0] if epoched else stretches[number][0]
+        span_ms = first_ms + start * step_ms, first_ms + stop * step_ms
+        channel = None if row == cleaning.EVERY_ROW else recording.channels[row]
+        dropouts.append(Still(channel, number if epoched else 0, *span_ms, saturated))
+    recording = replace(recording, dropouts=tuple(dropouts))
+    rows = cleaning.failing_rows(found, arrays, recording.sfreq)
+    if not (names := tuple(recording.channels[row] for row in rows)):
+        return recording
+    notify(f"Channels that are constant for much of the time were left out: {listing(names)}.")
+    n_bad = recording.n_bad_channels + len(names)
+    return replace(recording.without(names), flat=recording.flat + names, n_bad_channels=n_bad)
+
+
 def prepare(source: Any, *, sfreq: float | None = None, tmin_ms: float | None = None) -> Recording:
     """From a path, an MNE object, or an array of channels x times with its timing."""
     if isinstance(source, Recording):
         return source
     if isinstance(source, str | os.PathLike):
-        return from_mne(io.read_recording(os.fspath(source)))
+        return from_mne(io.open_recording(Path(source), io.Request(), load=False))
     if isinstance(source, mne.io.BaseRaw | mne.BaseEpochs | mne.Evoked):
-        return from_mne(io.standardize(source))
+        return from_mne(io.standardize(source, load=False))
     data = as_floats(source) if isinstance(source, list | tuple | np.ndarray) else np.empty(())
     if data.ndim != 2:
         shape = f" of shape {data.shape}" if data.ndim else ""
@@ -106,7 +132,7 @@ def prepare(source: Any, *, sfreq: float | None = None, tmin_ms: float | None = 
         )
     times_ms = tmin_ms + np.arange(data.shape[1]) * 1000 / sfreq
     names = tuple(str(number) for number in range(1, len(data) + 1))
-    return _without_flat_channels(Recording("array", data, times_ms, sfreq, names))
+    return _with_dropouts(_without_flat_channels(Recording("array", data, times_ms, sfreq, names)))
 
 
 def as_sources(X: Any) -> list[Any]:

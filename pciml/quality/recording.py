@@ -1,17 +1,31 @@
 """A recording as the measures and the checks take it."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Literal, Self
+from typing import Any, Literal, NamedTuple, Self
 
 import mne
 import numpy as np
 
 from pciml import io, measures
+from pciml.cleaning import spans_between
 from pciml.errors import InputError, suggest
 from pciml.io import SETUPS
 from pciml.measures import tolerance_ms
+
+Stretch = tuple[float, np.ndarray]  # its start in ms, and channels x times
+
+
+class Still(NamedTuple):
+    """A drop-out on one channel or, if that is None, on all, in the recording's ``times_ms``."""
+
+    channel: str | None
+    trial: int
+    start_ms: float
+    stop_ms: float
+    saturated: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +36,7 @@ class Recording:
     A bare array may be an average or continuous. ``breaks_ms`` lists the joins and bad spans.
     ``flat`` names the channels that never vary; all but a possible reference have been left out.
     ``cleaning`` is the mark of `pciml.cleaning`, if that made the recording.
+    ``data`` and ``times_ms`` may be too large for memory: see `pciml.io.large`.
     """
 
     kind: Literal["continuous", "epochs", "average", "array"]
@@ -38,6 +53,7 @@ class Recording:
     simulated: bool = False
     flat: tuple[str, ...] = ()
     cleaning: dict[str, Any] = field(default_factory=dict)
+    dropouts: tuple[Still, ...] = ()
 
     @cached_property
     def average(self) -> np.ndarray:
@@ -49,7 +65,7 @@ class Recording:
                 "--features resting.",
                 "needs_response",
             )
-        return self.data.mean(axis=0) if self.kind == "epochs" else self.data
+        return io.mean_trial(self.data) if self.kind == "epochs" else self.data
 
     @property
     def positions(self) -> np.ndarray:
@@ -89,7 +105,11 @@ class Recording:
             )
         rows = [row for row, name in enumerate(self.channels) if name in found.values()]
         names = tuple(self.channels[row] for row in rows)
-        return replace(self, data=self.data[..., rows, :], channels=names)
+        if names == self.channels:
+            return self
+        data = io.by_piece(lambda piece: piece[..., rows, :], self.data)
+        dropouts = tuple(each for each in self.dropouts if each.channel in (None, *names))
+        return replace(self, data=data, channels=names, dropouts=dropouts)
 
     def without(self, names: Sequence[str]) -> Self:
         kept = [name for name in self.channels if name not in names]
@@ -113,8 +133,9 @@ class Recording:
         """Itself, or an error if a sample outside the bad spans is NaN or infinite."""
         continuous = self.kind == "continuous"
         for start_ms, data in self.stretches() if continuous else [(self.times_ms[0], self.data)]:
-            if not np.isfinite(data).all():
-                *trial, row, sample = np.unravel_index(np.isfinite(data).argmin(), data.shape)
+            if not np.isfinite(extremes(data)).all():
+                *trial, row = np.argwhere(~np.isfinite(extremes(data)))[0][:-1]
+                sample = np.isfinite(data[*trial, row]).argmin()
                 place = f"{start_ms + sample * 1000 / self.sfreq:.0f} ms"
                 place += f" of trial {trial[0] + 1}" if trial else ""
                 remedy = "annotate the span as bad" if continuous else "interpolate the samples"
@@ -126,7 +147,9 @@ class Recording:
         return self
 
     def average_referenced(self) -> Self:
-        return replace(self, data=self.data - self.data.mean(axis=-2, keepdims=True))
+        data = io.by_piece(lambda piece: piece - piece.mean(axis=-2, keepdims=True), self.data)
+        dropouts = tuple(each._replace(channel=None) for each in self.dropouts)
+        return replace(self, data=data, dropouts=dropouts)
 
     def cropped(self, first_ms: float, last_ms: float) -> Self:
         tolerance = tolerance_ms(self.times_ms)
@@ -134,29 +157,59 @@ class Recording:
         return replace(self, data=self.data[..., span], times_ms=self.times_ms[span])
 
     def resampled(self, sfreq: float) -> Self:
-        data, times_ms = measures.resample(self.data, self.sfreq, sfreq, self.times_ms)
-        return replace(self, data=data, times_ms=times_ms, sfreq=sfreq)
+        if self.kind == "continuous":
+            data, times_ms = _resampled_in_pieces(self.data, self.sfreq, sfreq)
+        else:
+            given = self.sfreq, sfreq, self.times_ms
+            data = io.by_piece(lambda trials: measures.resample(trials, *given)[0], self.data)
+            times_ms = measures.resample(self.times_ms, *given)[1]
+        smear_ms = measures.RESAMPLING_REACH * 1000 / min(sfreq, self.sfreq)
+        dropouts = tuple(
+            each._replace(start_ms=each.start_ms - smear_ms, stop_ms=each.stop_ms + smear_ms)
+            for each in self.dropouts
+        )
+        return replace(self, data=data, times_ms=times_ms, sfreq=sfreq, dropouts=dropouts)
 
-    def stretches(self) -> list[tuple[float, np.ndarray]]:
-        """Each unbroken stretch of spontaneous activity: its start in ms, and channels x times."""
+    def stretches(self) -> list[Stretch]:
+        """Each unbroken stretch of spontaneous activity, between joins, bad spans and drop-outs."""
+        return [stretch for group in self.stretch_groups() for stretch in group]
+
+    def stretch_groups(self) -> list[list[Stretch]]:
+        """The `stretches`, in groups within which only drop-outs part them."""
         if self.kind == "average":
             raise InputError(
                 "This is a trial average, and the measure needs spontaneous activity. Give a "
                 "continuous recording, or measure the response with --features pcist.",
                 "needs_spontaneous",
             )
+        n_samples, step_ms = len(self.times_ms), 1000 / self.sfreq
+        lost = defaultdict(list)
+        for each in self.dropouts:
+            lost[each.trial].append((each.start_ms, each.stop_ms))
         if self.kind == "epochs":
-            length_ms = self.data.shape[-1] * 1000 / self.sfreq
-            return [(number * length_ms, epoch) for number, epoch in enumerate(self.data)]
-        # A break belongs to the nearest sample, whatever rounding the file did to it.
-        edges = np.searchsorted(self.times_ms + 500 / self.sfreq, sorted(self.breaks_ms))
-        n_samples = len(self.times_ms)
-        found, start = [], 0
-        for begin, end in [*edges.reshape(-1, 2), (n_samples, n_samples)]:
-            if begin > start:
-                found.append((float(self.times_ms[start]), self.data[:, start:begin]))
-            start = max(start, end)
-        return found
+            return [
+                [
+                    ((trial * n_samples + start) * step_ms, epoch[:, start:stop])
+                    for start, stop in spans_between(n_samples, self._samples(lost[trial]))
+                ]
+                for trial, epoch in enumerate(self.data)
+            ]
+        gaps = self._samples(lost[0])
+        groups = []
+        for first, end in spans_between(n_samples, self._samples(self.breaks_ms)):
+            inside = gaps[(gaps[:, 1] > first) & (gaps[:, 0] < end)]
+            groups.append(
+                [
+                    (float(self.times_ms[0]) + start * step_ms, self.data[:, start:stop])
+                    for start, stop in spans_between(end, [(0, first), *inside.tolist()])
+                ]
+            )
+        return groups
+
+    def _samples(self, spans_ms: Sequence[tuple[float, float]]) -> np.ndarray:
+        """An edge belongs to the nearest sample, whatever rounding the file did to it."""
+        samples = (np.reshape(spans_ms, (-1, 2)) - self.times_ms[0]) * self.sfreq / 1000
+        return np.ceil(samples - 0.5).clip(0, len(self.times_ms)).astype(int)
 
     def to_epochs(self) -> Any:
         """MNE epochs of the single trials, with the channels' positions."""
@@ -175,10 +228,30 @@ class Recording:
         return mne.EpochsArray(self.data, info, tmin=self.times_ms[0] / 1000, verbose="error")
 
 
-def flat_rows(data: np.ndarray) -> np.ndarray:
-    """Which of channels x times are constant."""
+def extremes(data: np.ndarray) -> np.ndarray:
+    """The last axis, cut down to a few values with the same least and greatest, or the same NaN."""
+    if data.ndim == 3:
+        return np.array([np.stack([e.min(1), e.max(1)], axis=1) for e in io.each(data)])
     parts = (data[:, piece] for piece in io.pieces(data))
-    return measures.is_flat(np.column_stack([e for p in parts for e in (p.min(1), p.max(1))]))
+    return np.column_stack([end for part in parts for end in (part.min(1), part.max(1))])
+
+
+def sample_times_ms(n_samples: int, sfreq: float) -> np.ndarray:
+    times_ms = io.large_array((n_samples,))
+    for piece in io.pieces(times_ms):
+        times_ms[piece] = np.arange(piece.start, piece.stop) / sfreq * 1000
+    return times_ms
+
+
+def _resampled_in_pieces(
+    data: np.ndarray, sfreq: float, new_sfreq: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """`pciml.measures.resample` of channels x times that start at 0 ms."""
+    (up, down), mean = measures.rate_ratio(sfreq, new_sfreq), measures.as_floats(row_means(data))
+    result = io.large_array((len(data), (data.shape[1] - 1) * up // down + 1))
+    for piece in io.pieces(result, data):
+        result[:, piece] = measures.resample_span(data, up, down, mean, piece.start, piece.stop)
+    return result, sample_times_ms(result.shape[1], sfreq * up / down)
 
 
 def row_means(data: np.ndarray) -> np.ndarray:

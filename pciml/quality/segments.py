@@ -4,7 +4,7 @@ A recording can be too large for memory (`pciml.io.large`). So loop over `cut_se
 `overlapping_pieces` of a stretch, and keep the results, never the data.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress, groupby
@@ -12,10 +12,10 @@ from typing import Any, Literal
 
 import numpy as np
 
-from pciml import io, measures
+from pciml import cleaning, io, measures
 from pciml.errors import InputError, notify
-from pciml.measures import Spectrum, k_medoids
-from pciml.quality.recording import Recording, flat_rows, listing, row_means
+from pciml.measures import Spectrum, is_flat, k_medoids
+from pciml.quality.recording import Recording, Stretch, extremes, listing, row_means
 
 Lobe = Literal["frontal", "parietal", "temporal", "occipital"]
 HEAD_CENTRE_M = (0.0, 0.015, 0.037)  # of a sphere through the template's electrodes
@@ -70,7 +70,7 @@ def spread_channels(recording: Recording, n_channels: int | None, lobe: Lobe | N
 
 def all_channels_vary(recording: Recording, pieces: Sequence[np.ndarray], what: str) -> list[bool]:
     """Which pieces, each channels x times, to keep. A drop-out must not pass for low complexity."""
-    flat = np.array([flat_rows(piece) for piece in pieces])
+    flat = np.array([is_flat(extremes(piece)) for piece in io.each(pieces)])
     kept = [not row.any() for row in flat]
     names = listing(np.array(recording.channels)[flat.any(axis=0)].tolist())
     if flat.all():
@@ -85,13 +85,13 @@ def all_channels_vary(recording: Recording, pieces: Sequence[np.ndarray], what: 
     return kept
 
 
-def long_stretches(
-    recording: Recording, least_ms: float, option: str
-) -> list[tuple[float, np.ndarray]]:
+def long_stretches(recording: Recording, least_ms: float, option: str) -> list[Stretch]:
     """The unbroken stretches that last at least so long, or an error that names the option."""
     if not (stretches := recording.stretches()):
         raise InputError(
-            "The whole recording is marked as bad. Check its annotations.", "too_short"
+            "The whole recording is marked as bad, or is lost to drop-outs. Check its annotations "
+            "and its trace.",
+            "too_short",
         )
     least = round(least_ms * recording.sfreq / 1000)
     if least < FEWEST_SAMPLES:
@@ -100,14 +100,45 @@ def long_stretches(
             f"{FEWEST_SAMPLES} are needed. If it is in seconds, multiply it by 1000.",
             "too_short",
         )
-    if long := [(start, data) for start, data in stretches if data.shape[1] >= least]:
+    long = [(start, data) for start, data in stretches if data.shape[1] >= least]
+    if recording.dropouts:
+        _tell_of_dropouts(recording)
+        long = _joined_across_dropouts(recording, least) or long
+    if long:
         return long
     longest = max((data.shape[1] for _, data in stretches)) * 1000 / recording.sfreq
     raise InputError(
-        f"The recording is too short: its longest stretch without a join or a bad span lasts "
-        f"{longest:g} ms, and {option} is {least_ms:g}. Record for longer, or lower {option}.",
+        f"The recording is too short: its longest stretch without a join, a bad span or a "
+        f"drop-out lasts {longest:g} ms, and {option} is {least_ms:g}. Record for longer, or lower "
+        f"{option}.",
         "too_short",
     )
+
+
+def _n_samples(stretches: Iterable[Stretch]) -> int:
+    return sum(data.shape[1] for _, data in stretches)
+
+
+def _tell_of_dropouts(recording: Recording) -> None:
+    lost = _n_samples(replace(recording, dropouts=()).stretches())
+    lost -= _n_samples(recording.stretches())
+    names = [each.channel for each in recording.dropouts]
+    saturated = any(each.saturated for each in recording.dropouts)
+    cleaning.tell_of_dropouts(lost / recording.sfreq, names, saturated)
+
+
+def _joined_across_dropouts(recording: Recording, least: int) -> list[Stretch]:
+    """Empty unless the stretches between the drop-outs are too short by themselves."""
+    groups = recording.stretch_groups()
+    chains = cleaning.chains(groups, lambda each: each[1].shape[1], least, recording.sfreq)
+    total = sum(map(_n_samples, chains))
+    joined, found, stop = io.large_array((len(recording.channels), total)), [], 0
+    for chain in chains:
+        start, stop = stop, stop + _n_samples(chain)
+        np.concatenate([data for _, data in chain], axis=1, out=joined[:, start:stop])
+        found.append((chain[0][0], joined[:, start:stop]))
+        io.release(joined, recording.data)
+    return found
 
 
 def varying_stretches(recording: Recording, least_ms: float, option: str) -> list[np.ndarray]:

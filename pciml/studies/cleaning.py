@@ -114,7 +114,7 @@ def _write(loader: Loader, path: Path, out: Path, name: str, seed: int, key: str
     # The record moves into place last, and holds the hash of the epochs that it describes.
     with whole_file(out / f"{name}-cleaning.json") as scratch:
         epochs_file = scratch.with_name(f"{name}-epo.fif")
-        cleaned.epochs.save(epochs_file, verbose="error")
+        io.save_epochs(cleaned.epochs, epochs_file)
         write_text(scratch.with_suffix(".html"), cleaning_page(cleaned, name=name))
         record = cleaned.record | {
             "files": {"key": key, "epochs_sha256": io.content_hash(epochs_file)}

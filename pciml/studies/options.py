@@ -38,6 +38,9 @@ class Reading(Working):
     channel_names: Annotated[list[str], BeforeValidator(listed_names)] | None = option(
         None, "for arrays without names: a list with commas, or a text file", "A,B|FILE"
     )
+    start_ms: float | None = option(None, "use continuous recordings from this time on", "MS", ge=0)
+    stop_ms: float | None = option(None, "use continuous recordings up to this time", "MS", gt=0)
+    annotation: str | None = option(None, "use only the spans with this annotation", "NAME")
     subject_column: str | None = option(None, "the table's column of subjects", "COLUMN")
     file_column: str | None = option(None, "the table's column of recordings", "COLUMN")
     encoding: str | None = option(None, "the table's encoding, such as cp1252")

@@ -105,10 +105,10 @@ def test_a_drop_out_is_not_measured_even_when_resampling_hides_it():
     data = rest().get_data()
     data[1, 400:800] = 0
     measure = SignalDiversity(segment_ms=2000, resample_hz=250)
-    with pytest.warns(InputWarning, match="1 of 3 segments with a flat channel: Fp2"):
+    with pytest.warns(InputWarning, match="Left out 2 s in which the signal is constant .* on Fp2"):
         assert list(measure.details(raw_of(data)).index) == [0, 4000]
     data[0, :400] = data[2, 800:] = 0
-    with pytest.raises(InputError, match="In each of the segments"):
+    with pytest.raises(InputError, match="lost to drop-outs"):
         measure.transform([raw_of(data)])
 
 

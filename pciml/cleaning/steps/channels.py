@@ -7,6 +7,7 @@ import mne
 import numpy as np
 from pydantic import Field
 
+from pciml import io
 from pciml.cleaning import montage
 from pciml.cleaning.epoching import resample_trials
 from pciml.cleaning.rejection import (
@@ -36,7 +37,8 @@ class Channels(Step):
         resample_trials(work)
         decisions = work.record["channels"] = self._judge(work)
         good, recorded = kept_mask(decisions), np.array(work.info.ch_names)
-        work.data, work.names = work.data[:, good], recorded[good].tolist()
+        work.data = io.by_piece(lambda trials: trials[:, good], work.data)
+        work.names = recorded[good].tolist()
         # Interpolation leaves no trace of the bad channels.
         work.facts["n_bad_channels"] = int(np.sum(~good))
 
@@ -54,7 +56,7 @@ class Channels(Step):
         work.info["bads"] = []
         if work.recipe.reference == "bipolar":
             work.info, pairs = montage.bipolar(work.info)
-            work.data = pairs @ work.data
+            work.data = io.by_piece(lambda trials: pairs @ trials, work.data)
             work.names = work.scalp_names = work.info.ch_names
             work.to_output = work.to_scalp = np.eye(len(pairs))
 
@@ -90,7 +92,8 @@ def channel_faults(trials_uv: np.ndarray, options: Channels) -> dict[int, str]:
     Brain and eyes show on several electrodes, so only what a channel does not share with its
     closest match counts as noise.
     """
-    products = np.array([trial @ trial.T for trial in trials_uv], dtype=float) / trials_uv.shape[-1]
+    products = np.array([trial @ trial.T for trial in io.each(trials_uv)], dtype=float)
+    products /= trials_uv.shape[-1]
     variances = np.einsum("tcc->tc", products) + 1e-12
     shared = products**2 / (variances[:, :, None] * variances[:, None, :])
     shared = np.median(shared, axis=0) * (1 - np.eye(trials_uv.shape[1]))

@@ -8,6 +8,7 @@ import mne
 import numpy as np
 from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
+from pciml import io
 from pciml.cleaning import residue
 from pciml.cleaning.epoching import take_trials
 from pciml.cleaning.filters import cut_samples, fill_cubic, fill_median
@@ -81,14 +82,15 @@ class Pulses(Step):
         data, anchors, first, last = cut_from(work, self)
         take_trials(work, data, anchors, first, last)
         views = work.views
-        work.before = work.times_ms, sum(views, np.zeros(views[0].shape)) / len(views)
+        work.before = work.times_ms, sum(io.each(views), np.zeros(views[0].shape)) / len(views)
         _note_overloads(work, self)
         options = _with_spikes(work, self) if self.find_spikes else self
-        steep = np.array([steepness(view) for view in views])
+        steep = np.array([steepness(view) for view in io.each(views)])
         _note_artefact(work, steep, work.cut, self)
         note_triggers(work, steep, self.min_slope_ratio)
         for pulse in [-first] if anchors is None else anchors:
             options.fill_cuts(data, pulse, sfreq)
+            io.release(data)
         _note_stray_pulses(work, steep, self)
 
     def subtract_baseline(self, work: Work) -> None:
@@ -139,7 +141,7 @@ class Pulses(Step):
 def _from_raw(work: Work, options: Pulses) -> tuple[np.ndarray, np.ndarray | None, int, int]:
     """The samples, those of the pulses, and a trial's extent around its pulse."""
     sfreq, events = work.info["sfreq"], event_types(work.recording)
-    data = work.recording.get_data(work.picks)
+    data = io.read_samples(work.recording, work.picks)
     # After a condition, the artefact would bring back the pulses of every other kind.
     least = 1 if has_chosen_events(work.recording) else work.recipe.trials.min_good
     pulses, event = find_pulses(events, data, sfreq, options, least)
@@ -208,7 +210,7 @@ def _note_overloads(work: Work, options: Pulses) -> None:
     first, last = cut_samples(options.cut_ms, sfreq)
     after = slice(zero + last + 1, zero + last + 1 + max(3, round(RAIL_MS * sfreq / 1e3)))
     heights, railed = [], []
-    for view in work.views:
+    for view in io.each(work.views):
         offsets = np.abs(view[:, zero + first - 1 : after.stop] - view[:, [zero + first - 1]])
         height = offsets[:, -1]
         heights.append(height)
@@ -248,6 +250,7 @@ def _note_stray_pulses(work: Work, unfilled: np.ndarray, options: Pulses) -> Non
     far = (work.times_ms < options.cut_ms[0]) | (work.times_ms > 50)
     for row in np.flatnonzero(unfilled[:, far].max(axis=1) > limit):
         steep = steepness(work.views[row]) * far
+        io.release(work.views[row])
         if steep.max() > limit:
             reason = f"a pulse-like jump at {work.times_ms[steep.argmax()]:.0f} ms"
             work.trial_faults.setdefault(work.rows[row], reason)

@@ -7,7 +7,8 @@ import numpy as np
 from pydantic import Field
 
 from pciml import io
-from pciml.cleaning import residue
+from pciml.cleaning import dropouts, residue
+from pciml.cleaning.dropouts import Dropout, spans_between
 from pciml.cleaning.epoching import joins_and_bad_spans, take_trials
 from pciml.cleaning.filters import mean_spectrum
 from pciml.cleaning.rejection import kept_mask
@@ -32,14 +33,11 @@ class Segments(Step):
 
     def apply(self, work: Work) -> None:
         length, anchors = self.n_samples(work.info["sfreq"]), None
-        data = work.recording.get_data(work.picks, verbose="error")
+        data = io.read_samples(work.recording, work.picks)
         n_times = data.shape[-1]
         work.facts["recorded_s"] = data.size / len(work.picks) / work.info["sfreq"]
         if data.ndim == 2:
-            joins, spans = joins_and_bad_spans(work.recording)
-            edges = np.unique(np.clip([0, n_times, *joins, *np.ravel(spans)], 0, n_times))
-            starts = [np.arange(a, b - length + 1, length) for a, b in pairwise(edges)]
-            anchors = np.concatenate(starts).astype(int)
+            anchors = _starts(work, data, length)
         elif n_times < length:
             raise InputError(
                 f"The epochs last {n_times * 1e3 / work.info['sfreq']:.0f} ms, less than one "
@@ -49,6 +47,8 @@ class Segments(Step):
         else:
             parts = [data[..., a : a + length] for a in range(0, n_times - length + 1, length)]
             data = np.stack(parts, axis=1).reshape(-1, len(work.picks), length)
+            for each in _dropouts(work, list(data)):
+                work.trial_faults[each.stretch] = "a drop-out"
         take_trials(work, data, anchors, 0, length - 1)
         work.before = mean_spectrum(work.views, work.info["sfreq"])
         channel_type = "+".join(sorted(set(work.info.get_channel_types())))
@@ -58,7 +58,7 @@ class Segments(Step):
     def subtract_baseline(self, work: Work) -> None:
         """A resting segment has no baseline: it loses its mean and linear trend."""
         ramp = work.times_ms - work.times_ms.mean()
-        for trial in work.data:
+        for trial in io.each(work.data):
             slopes = trial @ ramp / (ramp @ ramp)
             trial -= trial.mean(axis=1, keepdims=True) + np.outer(slopes, ramp)
 
@@ -76,3 +76,49 @@ def _as_recorded(work: Work) -> dict[str, float | None]:
     return {name: of_all[name] for name in OF_ALL_SEGMENTS} | {
         name: of_kept[name] for name in OF_KEPT_SEGMENTS
     }
+
+
+def _starts(work: Work, data: np.ndarray, length: int) -> np.ndarray:
+    """The segments' first samples. The drop-outs' edges become joins, which no filter crosses."""
+    n_times, sfreq = data.shape[1], work.info["sfreq"]
+    joins, bad_spans = joins_and_bad_spans(work.recording)
+    good = spans_between(n_times, [*zip(joins, joins, strict=True), *np.clip(bad_spans, 0, None)])
+    lost: list[list[tuple[int, int]]] = [[] for _ in good]
+    found = _dropouts(work, [data[:, start:stop] for start, stop in good])
+    for number, _, start, stop, _ in found:
+        lost[number].append((good[number][0] + start, good[number][0] + stop))
+    groups = [spans_between(b, [(0, a), *gaps]) for (a, b), gaps in zip(good, lost, strict=True)]
+    usable = [span for group in groups for span in group]
+    if found:
+        n_lost = int(np.diff(good).sum()) - sum(stop - start for start, stop in usable)
+        names = [None if e.row == dropouts.EVERY_ROW else work.info.ch_names[e.row] for e in found]
+        dropouts.tell_of_dropouts(n_lost / sfreq, names, any(each.saturated for each in found))
+        chains = dropouts.chains(groups, lambda span: span[1] - span[0], length, sfreq)
+        usable = [_closed_up(data, chain) for chain in chains] or usable
+        work.joins = sorted(set(np.ravel(usable).tolist()) - set(np.ravel(good).tolist()))
+    # Segments in bad spans are cut too, so that the record shows them and a user can keep them.
+    edges = np.unique(np.clip([0, n_times, *joins, *np.ravel(bad_spans)], 0, n_times)).tolist()
+    spans = sorted([*usable, *set(pairwise(edges)).difference(good)])
+    starts = [range(int(start), int(stop) - length + 1, length) for start, stop in spans]
+    return np.array([start for each in starts for start in each], dtype=int)
+
+
+def _dropouts(work: Work, stretches: list[np.ndarray]) -> list[Dropout]:
+    """Those that cost time. A channel that has too many is a bad one, and a bad one costs none."""
+    sfreq, names = work.info["sfreq"], work.info.ch_names
+    found = dropouts.find_dropouts(stretches, sfreq)
+    failing = dropouts.failing_rows(found, stretches, sfreq)
+    work.channel_faults.update(dict.fromkeys(failing, "constant for much of the time"))
+    unwanted = {*work.info["bads"], *map(io.canonical_name, work.overrule.drop_channels)}
+    bad = {*failing, *(row for row, name in enumerate(names) if name in unwanted)}
+    return [each for each in found if each.row not in bad]
+
+
+def _closed_up(data: np.ndarray, chain: list[tuple[int, int]]) -> tuple[int, int]:
+    """Move the later spans up to the first, in place, and give the span that they then fill."""
+    first, stop = chain[0]
+    for start, end in chain[1:]:
+        data[:, stop : stop + end - start] = data[:, start:end]
+        stop += end - start
+    io.release(data)
+    return first, stop

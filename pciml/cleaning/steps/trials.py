@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from pciml import io
 from pciml.cleaning.rejection import (
     background,
     decide,
@@ -29,9 +30,10 @@ class Trials(Step):
 
     def apply(self, work: Work) -> None:
         decisions = work.record["trials"] = self._judge(work)
-        work.data = work.data[kept_mask(decisions)[work.rows]]
+        work.data = io.chosen_trials(work.data, kept_mask(decisions)[work.rows])
         if work.recipe.reference == "average":
-            work.data -= work.data.mean(axis=1, keepdims=True)
+            for trial in io.each(work.data):
+                trial -= trial.mean(axis=0)
         work.recipe.cutting.subtract_baseline(work)
 
     def _judge(self, work: Work) -> list[dict[str, Any]]:

@@ -17,6 +17,7 @@ from pciml.io.recordings.frames import to_head_frame
 from pciml.io.recordings.identity import SIMULATED, hiding_patient
 from pciml.io.recordings.request import Request, make_request
 from pciml.io.recordings.samples import is_loaded, replace_rows
+from pciml.io.recordings.spans import keep_span
 from pciml.io.recordings.triggers import decode_triggers
 
 Recording = Any  # MNE's Raw, Epochs or Evoked
@@ -30,6 +31,9 @@ def read_recording(
     sfreq: float | None = None,
     tmin_ms: float | None = None,
     channel_names: Sequence[str] | str | Path | None = None,
+    start_ms: float | None = None,
+    stop_ms: float | None = None,
+    annotation: str | None = None,
 ) -> Recording:
     """Read a file of any known format as a loaded MNE Raw, Epochs or Evoked, in volts.
 
@@ -46,6 +50,9 @@ def read_recording(
     sfreq, tmin_ms, channel_names
         For an array that does not state them: the sampling rate in Hz, the time of a response's
         first sample, and the channels' names as a list or a text file.
+    start_ms, stop_ms, annotation
+        Of a continuous recording, only what lies between these times from its first sample, and
+        within the annotations of this name. Separate parts are set end to end, with joins.
 
     Raises
     ------
@@ -53,7 +60,14 @@ def read_recording(
         With the file's name, the cause and the remedy.
     """
     request = make_request(
-        condition=condition, unit=unit, sfreq=sfreq, tmin_ms=tmin_ms, channel_names=channel_names
+        condition=condition,
+        unit=unit,
+        sfreq=sfreq,
+        tmin_ms=tmin_ms,
+        channel_names=channel_names,
+        start_ms=start_ms,
+        stop_ms=stop_ms,
+        annotation=annotation,
     )
     return open_recording(Path(path), request)
 
@@ -64,11 +78,13 @@ def open_recording(path: Path, request: Request, *, load: bool = True) -> Record
     with reading(path), telling_of(path):
         opened = read_file(path, request)
         inst = opened.inst
-        if load and not is_loaded(inst):
+        if not is_loaded(inst):
             check_shape(len(inst.ch_names), inst.n_times)
-            inst.load_data(verbose="error")
+            if load and not request.has_span:
+                inst.load_data(verbose="error")
         with hiding_patient(inst.info):
-            return _finish(opened, path, request, given_unit)
+            inst = _finish(opened, path, request, given_unit)
+        return inst.load_data(verbose="error") if load and not is_loaded(inst) else inst
 
 
 def _finish(opened: Opened, path: Path, request: Request, given_unit: float | None) -> Recording:
@@ -78,7 +94,7 @@ def _finish(opened: Opened, path: Path, request: Request, given_unit: float | No
     _use_given(inst, request)
     units.set_aside_other_units(inst, stated, unit_given=request.unit is not None)
     bids.apply_sidecars(inst, path)
-    inst = _standardized(inst)
+    inst = keep_span(_standardized(inst), request)
     types = inst.get_channel_types()
     if not set(types).intersection(MEASURED_TYPES):
         raise InputError(
@@ -116,11 +132,14 @@ def _use_given(inst: Recording, request: Request) -> None:
         notify(f"The file's own {' and '.join(own)} counted, not what was given.")
 
 
-def standardize(inst: Recording) -> Recording:
-    """A loaded copy with the names, types, positions and joins that `read_recording` gives."""
-    recording_kind(inst)
+def standardize(inst: Recording, *, load: bool = True) -> Recording:
+    """A copy with the names, types, positions and joins that `read_recording` gives.
+
+    Without ``load``, a Raw that is not loaded stays so.
+    """
+    load = recording_kind(inst) != "continuous" or load
     inst = inst.copy()
-    if not is_loaded(inst):
+    if load and not is_loaded(inst):
         with mne.use_log_level("error"):
             inst.load_data()
     with hiding_patient(inst.info):

@@ -22,6 +22,13 @@ class Request:
     sfreq: float | None = None
     tmin_ms: float | None = None
     channel_names: tuple[str, ...] | None = None
+    start_ms: float | None = None
+    stop_ms: float | None = None
+    annotation: str | None = None
+
+    @property
+    def has_span(self) -> bool:
+        return (self.start_ms, self.stop_ms, self.annotation) != (None, None, None)
 
 
 def make_request(
@@ -31,18 +38,27 @@ def make_request(
     sfreq: float | None = None,
     tmin_ms: float | None = None,
     channel_names: Sequence[str] | str | Path | None = None,
+    start_ms: float | None = None,
+    stop_ms: float | None = None,
+    annotation: str | None = None,
 ) -> Request:
-    for name, value in (("sfreq", sfreq), ("tmin_ms", tmin_ms)):
+    numbers = {"sfreq": sfreq, "tmin_ms": tmin_ms, "start_ms": start_ms, "stop_ms": stop_ms}
+    for name, value in numbers.items():
         if value is not None and not (isinstance(value, Real) and math.isfinite(value)):
             raise InputError(f"{name} must be a number, not {value!r}.", "bad_settings")
     if sfreq is not None and sfreq <= 0:
         raise InputError(f"sfreq must be above 0 Hz, not {sfreq:g}.", "bad_settings")
+    if not 0 <= (start_ms or 0) < (math.inf if stop_ms is None else stop_ms):
+        raise InputError("start_ms must be 0 or more, and lie before stop_ms.", "bad_settings")
     return Request(
         None if condition is None else str(condition),
         unit,
         None if sfreq is None else float(sfreq),
         None if tmin_ms is None else float(tmin_ms),
         None if channel_names is None else tuple(listed_names(channel_names)),
+        None if start_ms is None else float(start_ms),
+        None if stop_ms is None else float(stop_ms),
+        None if annotation is None else str(annotation),
     )
 
 

@@ -59,6 +59,7 @@ def read(path: Path, request: Request) -> Opened:
         elif signal.count < fastest and others.get(name, "eeg") in channels.MEASURED_TYPES:
             slower.append(name)
     if slower:
+        raw.load_data(verbose="error")  # resampled in pieces, they would ring at each piece's ends
         notify(
             "Some channels were recorded at a lower rate, and resampled to "
             f"{raw.info['sfreq']:g} Hz: {some(slower)}."

@@ -2,7 +2,6 @@
 
 import gzip
 import re
-import struct
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -17,9 +16,9 @@ from pciml.io.paths import companion_name
 from pciml.io.recordings import events
 from pciml.io.recordings.formats.opened import Opened
 from pciml.io.recordings.identity import hiding_patient
+from pciml.io.recordings.large_epochs import TAG, read_epochs
 from pciml.io.recordings.request import Request
 
-_TAG = struct.Struct(">iIii")  # kind, type, size, position of the next tag
 _SAMPLE_TAGS = (FIFF.FIFF_DATA_BUFFER, FIFF.FIFF_EPOCH)
 _SMALL_TAGS = (FIFF.FIFF_BLOCK_START, FIFF.FIFF_REF_ROLE, FIFF.FIFF_REF_FILE_NAME)
 _SAMPLE_BYTES = {FIFF.FIFFT_SHORT: 2, FIFF.FIFFT_DAU_PACK16: 2, FIFF.FIFFT_DOUBLE: 8}
@@ -54,7 +53,7 @@ def read(path: Path, request: Request) -> Opened:
     check_values(sum(part.n_values for part in parts))
     if FIFF.FIFFB_MNE_EPOCHS in outline.blocks:
         with passing_on_warnings():
-            return Opened(mne.read_epochs(path, proj=False, verbose="warning"), "V")
+            return Opened(read_epochs(path, proj=False, verbose="warning"), "V")
     if FIFF.FIFFB_EVOKED in outline.blocks:
         evokeds = mne.read_evokeds(path, proj=False, verbose="error")
         if averages := [evoked for evoked in evokeds if evoked.kind == "average"]:
@@ -104,8 +103,8 @@ def _outline(path: Path) -> _Outline:
     cut = truncated(f"{path.name} ends in the middle of its data")
     with gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as file:
         try:
-            while len(header := file.read(_TAG.size)) == _TAG.size:
-                kind, dtype, size, following = _TAG.unpack(header)
+            while len(header := file.read(TAG.size)) == TAG.size:
+                kind, dtype, size, following = TAG.unpack(header)
                 if size < 0 or (position == 0 and kind != FIFF.FIFF_FILE_ID):
                     raise InputError("It is not a valid FIF file. Export it again.", "unreadable")
                 content = file.read(min(size, 4096)) if kind in _SMALL_TAGS else b""
@@ -125,7 +124,7 @@ def _outline(path: Path) -> _Outline:
                     outline.next_part = Path(content.decode("latin-1").replace("\\", "/")).name
                 if following < 0:
                     break
-                position = max(following, position + _TAG.size + size)
+                position = max(following, position + TAG.size + size)
                 file.seek(position)
         except EOFError as error:
             raise cut from error
