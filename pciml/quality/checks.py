@@ -13,6 +13,7 @@ from pciml.quality.averages import early_activity, response_clarity
 from pciml.quality.preparing import prepare
 from pciml.quality.recording import Recording, listing
 from pciml.quality.resting import RESTING_FLAGS, RULES, RestingLimits, resting_figures
+from pciml.quality.scale import MAX_SCALE, scale_figures
 from pciml.quality.uncertainty import MIN_TRIALS, response_p, response_snr
 
 #: A model gives no verdict under these. The other checks' flags come with one.
@@ -20,6 +21,7 @@ QUALITY_FLAGS = (
     "few_trials",
     "few_channels",
     "bad_channels",
+    "channel_out_of_scale",
     "baseline_offset",
     "early_response",
     "no_response",
@@ -70,6 +72,8 @@ class Quality:
     early_activity: float = 0
     dead_channels: Sequence[str] = ()
     resting: dict[str, float | None] | None = field(default=None, hash=False)
+    channel_scale: float = 1.0
+    out_of_scale: str = ""  # the channels' names
 
     @property
     def checks(self) -> list[Check]:
@@ -78,8 +82,16 @@ class Quality:
         bad = _check(
             "bad channels", self.n_bad_channels, "at most", limits.max_bad_channels, "bad_channels"
         )
+        finding = (
+            f"Far out of scale with the other channels: {self.out_of_scale}. Such a channel can "
+            "decide the result alone. If it is a muscle, a loose electrode or in another unit, "
+            "mark it as bad or give it its type."
+        )
+        scale = _check(
+            "scale", self.channel_scale, "at most", MAX_SCALE, "channel_out_of_scale", finding
+        )
         if self.snr is None:
-            return [bad, *self._resting_checks()]
+            return [bad, scale, *self._resting_checks()]
         p, most = self.response_p, limits.max_response_p
         no_response = (
             f"No response above the noise (p = {p or 1:.2f}): this is seen in UWS, and it is also "
@@ -89,6 +101,7 @@ class Quality:
             _check("trials", self.n_trials, "at least", limits.min_trials, "few_trials"),
             _check("channels", self.n_channels, "at least", limits.min_channels, "few_channels"),
             bad,
+            scale,
             *self._offset_check(),
             *self._average_checks(),
             _check("response (p)", p, "at most", most, "no_response", no_response),
@@ -205,6 +218,10 @@ def quality_figures(
         "snr": snr,
         "response_p": p,
         "resting": None if evoked or recording.kind == "average" else resting_figures(recording),
+        **scale_figures(
+            recording.pick(channels) if channels and not evoked else recording,
+            None if snr is None else limits.response_ms,
+        ),
     }
 
 

@@ -33,6 +33,12 @@ def measured(path, **options):
     return recording.get_data(measured_channels(recording.info))
 
 
+def marks(raw):
+    """Each annotation's sample and name."""
+    samples = np.round((raw.annotations.onset - raw.first_time) * raw.info["sfreq"]).astype(int)
+    return list(zip(samples.tolist(), map(str, raw.annotations.description), strict=True))
+
+
 def refusal(path, **options):
     with pytest.raises(InputError) as caught:
         read(path, **options)

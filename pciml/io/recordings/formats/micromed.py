@@ -20,7 +20,7 @@ from pciml.io.recordings.units import apply_units
 _HEADER_BYTES = 640
 _PATIENT = struct.Struct("<64x22s20s3B")  # surname, name, and the month, day and year of birth
 # Where the samples begin, channels, lowest rate, bytes a value, compression, the header's type.
-_SETUP = struct.Struct("<138xIH2xHHH25xB")
+_SETUP = struct.Struct("<138xIH2xHHH23xB")
 _ZONES = np.dtype([("name", "S8"), ("start", "<u4"), ("length", "<u4")])
 _ELECTRODE = np.dtype(
     {

@@ -99,7 +99,7 @@ def _joins(stream: dict[str, Any]) -> list[int]:
     usual = 1 / float(_field(stream["info"], "nominal_srate"))
     excess = np.abs(steps - usual)
     jitter = np.quantile(excess, 0.99, method="lower")
-    leaps = np.flatnonzero(excess > max(1.5 * usual, 3 * jitter)) + 1
+    leaps = np.flatnonzero(excess > max(3.5 * usual, 3 * jitter)) + 1
     # A late stamp is made up for at once; after lost samples all stamps stay late.
     lag = stream["time_stamps"] - usual * np.arange(len(steps) + 1)
     lasting = [
