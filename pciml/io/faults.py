@@ -16,7 +16,7 @@ _warning_filters = threading.RLock()
 # MNE's warnings about what pciml does not use, or reads for itself.
 _SETTLED = re.compile(
     r"naming convention|meas(urement)?.date|patient information|different (high|low)pass"
-    r"|Highpass cutoff|No (PNT|LOG) file|containing channel definitions|not recognized, not scaling"
+    r"|Highpass cutoff|No (PNT|LOG) file|containing channel definitions"
     r"|Unsupported physical dimension|coordinates.xml|event code|Limited \d+ annot|preload|HPI",
     re.IGNORECASE,
 )

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 from pciml.errors import InputError
+from pciml.io import read_recording
 from tests.cleaning.recordings import NO_ICA, SHORT, dropped, run, tms_raw, with_channels
 
 
@@ -117,3 +118,24 @@ def test_a_channel_that_stays_at_the_rail_is_bad():
     for pulse in pulses:
         raw["C3", pulse : pulse + 25] = 3.2e-3
     assert dropped(quick(raw), "channel") == {"C3": "still saturated when the cut ends"}
+
+
+@pytest.mark.parametrize("trigger", ["TMS", None])
+def test_rare_markers_that_sort_the_pulses_need_a_choice(trigger):
+    raw, pulses = tms_raw(trigger=trigger)
+    raw.annotations.append(pulses / 1000, 0, [f"site {n % 3}" for n in range(30)])
+    assert refusal(raw)[0] == "ambiguous_event"
+
+
+def test_a_condition_with_few_pulses_does_not_bring_back_the_others(tmp_path):
+    raw, _ = tms_raw(trigger=["real"] * 10 + ["sham"] * 20)
+    raw.save(tmp_path / "rec_raw.fif", verbose="error")
+    code, message = refusal(read_recording(tmp_path / "rec_raw.fif", condition="real"))
+    assert code == "too_few_trials" and "of 10" in message
+
+
+def test_heights_on_a_noisy_trigger_line_are_kinds():
+    raw, pulses = tms_raw(trigger=None)
+    line = np.random.default_rng(0).normal(scale=0.005, size=raw.n_times)
+    line[pulses] += [4] * 22 + [3] * 8
+    assert onsets(quick(with_channels(raw, "stim", Line=line))) == pulses[:22].tolist()

@@ -152,6 +152,11 @@ def two_markers(site):
     return {"eventtype": write.cell(["TMS", site]), "eventlatency": write.cell([0.0, 0.0])}
 
 
+def only_events(folder):
+    listed = [{"type": site, "latency": 125 * n + 51} for n, site in enumerate(SITES)]
+    return vendor.data_set(folder, EEGLAB_TRIALS, -0.2, event=structs(listed))
+
+
 def with_metadata(folder):
     epochs = mne.EpochsArray(TRIALS, write.raw_of().info, tmin=-0.2, verbose="error")
     with mne.use_log_level("error"):
@@ -201,6 +206,7 @@ def csv(folder):
             ),
             "site=right",
         ),
+        (only_events, "right"),
         (with_metadata, "site=right"),
         (with_trigger_channel, "TRIG=4"),
         (analyzer, "right"),

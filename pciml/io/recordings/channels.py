@@ -249,10 +249,17 @@ def _add_positions(info: mne.Info, is_eeg: list[bool], on_scalp: bool) -> None:
 
 def place(info: mne.Info, places: Any) -> None:
     """Take a file's positions, channels x 3 in any frame, with 0 or NaN for an unknown one."""
-    types = info.get_channel_types()
-    for channel, kind, position in zip(info["chs"], types, places, strict=True):
-        if kind in MEASURED_TYPES and np.isfinite(position).all() and np.any(position):
-            channel["loc"][:3] = position
+    known = {
+        name: position
+        for name, kind, position in zip(
+            info.ch_names, info.get_channel_types(), places, strict=True
+        )
+        if kind in set(MEASURED_TYPES) - {"csd"}
+        and np.isfinite(position).all()
+        and np.any(position)
+    }
+    if known:
+        set_positions(info, {"ch_pos": known, "coord_frame": "head"})
 
 
 def set_positions(info: mne.Info, positions: dict[str, Any]) -> None:

@@ -47,7 +47,10 @@ def is_cohort(path: str | Path, *, options: TableOptions = _DETECT) -> bool:
     if path.is_dir():
         return bids_cohort.is_root(path)
     if path.suffix.lower() in TEXT_ENDINGS:
-        return not (is_time_table(path, options.subject_column) or is_number_table(path))
+        return not (
+            is_time_table(path, options.subject_column)
+            or is_number_table(path, options.subject_column)
+        )
     return path.suffix.lower() in WORKBOOK_ENDINGS
 
 

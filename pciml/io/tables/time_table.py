@@ -35,22 +35,28 @@ def is_time_table(path: Path, subject_column: str | None = None) -> bool:
     if position + 1 >= len(rows):
         return False
     header = list(map(fold_header, rows[position][1]))
-    keys = {"subject", "participant_id", "file", fold_header(subject_column or "subject")}
     first_row = zip(header, rows[position + 1][1], strict=False)
     numbers = [bool(readings(cell)) for name, cell in first_row if name != "condition"]
     return (
         any(map(is_time_name, header))
-        and keys.isdisjoint(header)
+        and not _lists_subjects(header, subject_column)
         and sum(numbers) > 0.75 * len(numbers)
     )
 
 
-def is_number_table(path: Path) -> bool:
+def is_number_table(path: Path, subject_column: str | None = None) -> bool:
     """Whether a text file holds only numbers, below at most a line of electrodes' names."""
     first, *rows = number_rows(_start(path))[:4] or [[]]
-    is_header = sum(map(is_scalp_name, first)) > len(first) / 2
+    is_header = sum(map(is_scalp_name, first)) > len(first) / 2 and not _lists_subjects(
+        first, subject_column
+    )
     numbers = [cell for row in ([] if is_header else [first]) + rows[:2] for cell in row[:-1]]
     return bool(numbers) and all(map(readings, numbers))
+
+
+def _lists_subjects(header: list[str], subject_column: str | None) -> bool:
+    keys = {"subject", "participant_id", "file", fold_header(subject_column or "subject")}
+    return not keys.isdisjoint(map(fold_header, header))
 
 
 def number_rows(text: str) -> list[list[str]]:

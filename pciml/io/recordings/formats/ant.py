@@ -1,32 +1,67 @@
-"""ANT Neuro's .cnt, with the restarts that its .seg file lists."""
+"""ANT Neuro's .cnt, with the restarts that its .seg file lists.
+
+MNE's reader asks for the date of birth, which kills the process where a file has none.
+"""
 
 import re
+from dataclasses import dataclass
 from pathlib import Path
 
 import mne
 import numpy as np
 
-from pciml.errors import InputError
-from pciml.io.faults import passing_on_warnings, require_package
-from pciml.io.recordings import events
+from pciml.errors import InputError, notify
+from pciml.io.faults import require_package, some
+from pciml.io.recordings import channels, events
 from pciml.io.recordings.formats.opened import Opened
-from pciml.io.recordings.samples import scale_rows
-from pciml.io.recordings.units import volts_per
+from pciml.io.recordings.samples import SourceRaw
+from pciml.io.recordings.units import apply_units
 
-# A discontinuity, an offset's reset, and a lost amplifier whose marks MNE could not pair.
-_JOINS = ("__", "Rs", "Amplifier disconnected", "Amplifier reconnected")
+# A discontinuity, an offset's reset, and a measurement of impedances in place of EEG.
+_GAPS = {"__": events.JOIN, "Rs": events.JOIN, "impedance": "BAD_impedance"}
+
+
+@dataclass(frozen=True)
+class _Samples:
+    path: Path
+
+    def __call__(self, start: int, stop: int) -> np.ndarray:
+        from antio import parser, read_cnt
+
+        return parser.read_data(read_cnt(self.path), start, stop)
 
 
 def read(path: Path) -> Opened:
     require_package("antio", "an ANT Neuro recording", "antio")
-    with passing_on_warnings():
-        raw = mne.io.read_raw_ant(
-            path, misc=None, impedance_annotation="BAD_impedance", verbose="warning"
+    from antio import libeep, parser
+
+    file = libeep.read_cnt(path)
+    names, units, references, *_ = parser.read_info(file, encoding="latin-1")
+    sfreq = file.get_sample_frequency()
+    info = mne.create_info(names, sfreq, "eeg", verbose="error")
+    who = (libeep.pyeep.get_patient_name(file._handle), libeep.pyeep.get_patient_id(file._handle))
+    info["subject_info"] = {"his_id": b" ".join(filter(None, who)).decode("latin-1")}
+    raw = SourceRaw(info, file.get_sample_count(), _Samples(path.absolute()), path)
+    raw.set_meas_date(parser.read_meas_date(file))
+    apply_units(raw, units)
+    usual, others = max(references, key=references.count), channels.types_by_name(names)
+    if odd := [
+        n for n, ref in zip(names, references, strict=True) if ref != usual and n not in others
+    ]:
+        notify(f"These channels have another reference than the rest: {some(odd)}.")
+
+    onsets, lengths, texts, _, lost = parser.read_triggers(file)
+    for start in lost["start"]:  # the amplifier was disconnected
+        stop = min((at for at in lost["stop"] if at >= start), default=raw.n_times)
+        onsets, lengths, texts = (
+            [*onsets, start],
+            [*lengths, stop - start],
+            [*texts, "BAD_disconnection"],
         )
-    units = raw._raw_extras[0]["orig_ch_units"]
-    sizes = [volts_per(unit) or 1.0 for unit in units]
-    scale_rows(raw, range(len(units)), [1.0 if size == 1e-6 else size for size in sizes])
-    events.rename_events(raw, dict.fromkeys(_JOINS, events.JOIN))
+    texts = [_GAPS.get(text, text) for text in texts]
+    annotations = mne.Annotations(np.array(onsets) / sfreq, np.array(lengths) / sfreq, texts)
+    raw.set_annotations(annotations, emit_warning=False, verbose="error")
+    events.add_joins(raw, lost["stop"])
     if path.with_suffix(".seg").is_file():
         events.add_joins(raw, restarts(path.with_suffix(".seg").read_text("latin-1"), raw.n_times))
     return Opened(raw, units)

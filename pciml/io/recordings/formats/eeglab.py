@@ -63,9 +63,12 @@ def from_structure(fields: dict[str, Any], path: Path, unit: str) -> Opened:
     if n_trials == 1:
         average = mne.EvokedArray(samples[0], info, tmin=start_s, verbose="error")
         return Opened(keep_start(average, start_s), unit)
-    labels, described = _at_time_zero(matlab.records(fields.get("epoch")), n_trials, sfreq)
+    by_trial = matlab.records(fields.get("epoch"))
+    if len(by_trial) != n_trials or not {"eventtype", "eventlatency"} <= by_trial[0].keys():
+        by_trial = _by_trial(listed, n_trials, n_samples, start_s, sfreq)
+    labels, described = _at_time_zero(by_trial, sfreq)
     epochs = make_epochs(np.ascontiguousarray(samples), info, start_s, labels)
-    if labels and any(events.telling_fields(labels, described)):
+    if any(events.telling_fields(labels, described)):
         with mne.use_log_level("error"):
             epochs.metadata = pd.DataFrame(described)
     marked = np.zeros(n_trials, dtype=bool)
@@ -192,12 +195,26 @@ def _with_gaps(samples: np.ndarray, times_ms: Any, sfreq: float) -> np.ndarray:
     return whole
 
 
+def _by_trial(
+    listed: list[dict[str, Any]], n_trials: int, n_samples: int, start_s: float, sfreq: float
+) -> list[dict[str, Any]]:
+    """EEGLAB's `epoch`, for a writer that gives only `event`."""
+    keys = {"type", "latency", *(listed[0] if listed else ())}
+    epochs: list[dict[str, Any]] = [
+        {f"event{key}": [] for key in sorted(keys)} for _ in range(n_trials)
+    ]
+    for event in listed:
+        trial, sample = divmod(float(event["latency"]) - 1, n_samples)
+        event = event | {"latency": 1000 * (start_s + sample / sfreq)}
+        for key in keys if 0 <= trial < n_trials else ():
+            epochs[int(trial)][f"event{key}"].append(event.get(key))
+    return epochs
+
+
 def _at_time_zero(
-    epochs: list[dict[str, Any]], n_trials: int, sfreq: float
+    epochs: list[dict[str, Any]], sfreq: float
 ) -> tuple[list[str], dict[str, list[str]]]:
     """The types of the events at time 0 of each trial, and their other fields."""
-    if len(epochs) != n_trials or not {"eventtype", "eventlatency"} <= epochs[0].keys():
-        return [], {}
     labels, fields = [], defaultdict(list)
     for epoch in epochs:
         distances = np.abs(np.array(matlab.items(epoch["eventlatency"]), dtype=float))
@@ -210,4 +227,4 @@ def _at_time_zero(
                 labels.append(trials.label_of(values))
             elif key != "event":
                 fields[key.removeprefix("event")].append("/".join(sorted(set(values) - {""})))
-    return labels, {key: values for key, values in fields.items() if len(values) == n_trials}
+    return labels, {key: values for key, values in fields.items() if len(values) == len(epochs)}

@@ -75,7 +75,9 @@ def records(value: Any) -> list[dict[str, Any]]:
     if not isinstance(value, dict) or not value:
         return []
     # The fields of a single element are its values, and not lists of them.
-    columns = [items(column) for column in value.values()]
-    if any(isinstance(column, str) for column in value.values()) or len(set(map(len, columns))) > 1:
+    if any(isinstance(column, str | int | float) for column in value.values()):
         return [value]
-    return [dict(zip(value, row, strict=True)) for row in zip(*columns, strict=True)]
+    columns = {key: items(column) for key, column in value.items()}
+    count = max(map(len, columns.values()))
+    columns = {key: column for key, column in columns.items() if len(column) == count}
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]

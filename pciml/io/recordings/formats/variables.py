@@ -9,6 +9,7 @@ import numpy as np
 from pciml.errors import InputError, notify
 from pciml.io.faults import some
 from pciml.io.recordings import events, trials
+from pciml.io.recordings.channels import place
 from pciml.io.recordings.formats import eeglab, matlab
 from pciml.io.recordings.formats.opened import Opened
 from pciml.io.recordings.formats.timing import Timing, build, common_timing, continuous_timing
@@ -52,8 +53,8 @@ def from_variables(
         samples, timing, names, average=average, types=types[0] if len(types) == 1 else types,
         labels=labels,
     )  # fmt: skip
-    for channel, other in zip(inst.info["chs"], located["chs"] if located else (), strict=False):
-        channel["loc"][:3] = other["loc"][:3]
+    if located:
+        place(inst.info, [channel["loc"][:3] for channel in located["chs"]])
     _apply_marks(inst, lower, counts_from_one, has_trials=samples.ndim == 3)
     units = matlab.texts(lower.get("unit", lower.get("units"))) or [""]
     if len(set(units)) == 1 and units[0]:
