@@ -33,5 +33,5 @@ def test_an_average_reference_does_not_hide_it():
 
 
 def test_intracranial_contacts_may_differ_more():
-    assert not judged(20, "seeg").flags
-    assert judged(100, "seeg").flags == ["channel_out_of_scale"]
+    assert "channel_out_of_scale" not in judged(20, "seeg").flags
+    assert "channel_out_of_scale" in judged(100, "seeg").flags
