@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -8,6 +9,22 @@ settings.register_profile("quick", derandomize=True, deadline=None, max_examples
 settings.load_profile("quick")
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+# These start first, so that no worker is left with a long test when the others have finished.
+LONGEST = ("tests/test_release.py", "tests/studies/test_scale.py", "tests/test_manual.py")
+
+# At its default, Python spends up to a tenth of the time looking for garbage among the libraries.
+gc.set_threshold(50_000)
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--full-size", action="store_true", help="run the manual and the demo at their real sizes"
+    )
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: not item.nodeid.startswith(LONGEST))
+    gc.freeze()
 
 
 def require(present, reason):

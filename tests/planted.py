@@ -32,6 +32,11 @@ def _resampled(data, sfreq, new_sfreq):
 
 
 def _info(shared, sfreq):
+    return _montaged_info(shared, sfreq).copy()
+
+
+@cache
+def _montaged_info(shared, sfreq):
     info = mne.create_info(_sources(shared)[0], sfreq, "eeg")
     return info.set_montage("colin27_1005", verbose="error")
 

@@ -21,6 +21,14 @@ def refuse(event, arguments):
 
 sys.addaudithook(refuse)
 """
+# `python -m pciml` with fewer patients in the demo, unless pytest is given --full-size.
+SMALL_DEMO = """
+import runpy
+from unittest.mock import patch
+
+with patch("pciml.studies.demonstration.N_PATIENTS", 32):
+    runpy.run_module("pciml", run_name="__main__")
+"""
 
 
 def python(*arguments, site=None, **options):
@@ -63,11 +71,12 @@ def install(source, site):
     assert (site / "pciml/py.typed").exists()
 
 
-def test_the_wheel_runs_the_demo_without_a_network_or_a_warning(tmp_path):
+def test_the_wheel_runs_the_demo_without_a_network_or_a_warning(tmp_path, pytestconfig):
     python("-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path, cwd=ROOT)
     install(next(tmp_path.glob("*.whl")), tmp_path / "site")
+    pciml = ("-m", "pciml") if pytestconfig.getoption("full_size") else ("-c", SMALL_DEMO)
     done = python(
-        "-W", "default::UserWarning", "-m", "pciml", "demo", site=tmp_path / "site", cwd=tmp_path
+        "-W", "default::UserWarning", *pciml, "demo", site=tmp_path / "site", cwd=tmp_path
     )
     assert done.stdout.splitlines()[1].endswith(",yes") and "simulated patients" in done.stderr
     assert "MLflow run" in done.stderr

@@ -1,6 +1,9 @@
+import os
+
 import numpy as np
 import pandas as pd
 import pytest
+from filelock import FileLock
 
 from pciml import studies
 from tests.studies.helpers import QUICK
@@ -14,36 +17,52 @@ def in_empty_folder(tmp_path, monkeypatch):
 
 
 @pytest.fixture(scope="session")
-def averages(tmp_path_factory):
+def common_folder(tmp_path_factory):
+    """One for the whole run, however many workers xdist has."""
+    own = tmp_path_factory.getbasetemp()
+    return own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
+
+
+@pytest.fixture
+def common_cache(in_empty_folder, common_folder, monkeypatch):
+    """For tests that are not about measuring: what another has measured is not measured again."""
+    monkeypatch.setenv("PCIML_CACHE", str(common_folder / "cache"))
+
+
+def made_once(out, verb, *arguments, **options):
+    with FileLock(f"{out}.lock"):
+        if not (out / "experiment.toml").exists():
+            verb(*arguments, out=out, **options)
+    return out
+
+
+@pytest.fixture(scope="session")
+def averages(common_folder):
     """The cohort table of 36 simulated averages."""
-    folder = tmp_path_factory.mktemp("averages")
-    studies.simulate(out=folder, patients=36, kind="average", jobs=1)
-    return folder / "cohort.csv"
+    options = {"patients": 36, "kind": "average", "jobs": 1}
+    return made_once(common_folder / "averages", studies.simulate, **options) / "cohort.csv"
 
 
 @pytest.fixture(scope="session")
-def trials(tmp_path_factory):
+def trials(common_folder):
     """The cohort table of 16 simulated sessions of single trials."""
-    folder = tmp_path_factory.mktemp("trials")
-    studies.simulate(out=folder, patients=16, jobs=1)
-    return folder / "cohort.csv"
+    return made_once(common_folder / "trials", studies.simulate, patients=16, jobs=1) / "cohort.csv"
 
 
 @pytest.fixture(scope="session")
-def diagnosis(trials, tmp_path_factory):
+def diagnosis(trials, common_folder):
     """The folder of a one-feature model, trained on 60 channels of single trials."""
-    out = tmp_path_factory.mktemp("diagnosis")
-    studies.train(
+    return made_once(
+        common_folder / "diagnosis",
+        studies.train,
         trials,
         target="diagnosis",
         positive="MCS,healthy",
         features="pcist",
         set="bands=[[1, 45]]",
-        out=out,
-        cache=out / "cache",
+        cache=common_folder / "cache",
         **QUICK,
     )
-    return out
 
 
 @pytest.fixture

@@ -9,13 +9,18 @@ from pciml.cleaning import read_record
 from tests.studies.helpers import QUICK, command
 
 # A small job that still takes every step.
-SHORTCUTS = ["trials.usual_min_good=10", "sfreq=250", "second_ica.max_components=15"]
+SHORTCUTS = [
+    "trials.usual_min_good=10",
+    "sfreq=250",
+    "first_ica.max_components=10",
+    "second_ica.max_components=10",
+]
 
 
 @pytest.fixture(scope="module")
 def raw(tmp_path_factory):
     folder = tmp_path_factory.mktemp("raw")
-    studies.simulate(out=folder, patients=5, kind="raw", pulses=30, sfreq=500, jobs=1)
+    studies.simulate(out=folder, patients=4, kind="raw", pulses=30, sfreq=500, jobs=1)
     return folder
 
 
@@ -76,7 +81,7 @@ def test_a_model_remembers_its_recipe_and_every_route_gives_one_value(raw, capsy
     trained = pd.read_csv("model/features.csv")["pcist"][0]
     cleaned = stamps(".pciml-cache/*/*/*-epo.fif")
     from_cache = studies.predict("model", file, jobs=1).table["pcist"][0]
-    assert len(cleaned) == 5 and stamps(".pciml-cache/*/*/*-epo.fif") == cleaned
+    assert len(cleaned) == 4 and stamps(".pciml-cache/*/*/*-epo.fif") == cleaned
     clean(file)
     afresh = load_model("model").predict([file, "clean/sim001-epo.fif"])["pcist"].tolist()
     assert [from_cache, *afresh] == pytest.approx([trained] * 3, rel=1e-9)

@@ -16,6 +16,8 @@ from pciml.reporting.page import COLOURS
 from tests.conftest import require
 from tests.studies.helpers import QUICK
 
+pytestmark = pytest.mark.usefixtures("common_cache")
+
 MARKUP = "<img src=x onerror=alert(1)><b>$\\frac$"
 A4_TEXT_WIDTH_PX = 688
 CLIPPED = """[...document.querySelectorAll('body *')].filter(each =>

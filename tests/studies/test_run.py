@@ -11,7 +11,7 @@ EXAMPLES = sorted((Path(__file__).parents[2] / "experiments").glob("*.toml"))
 
 @pytest.mark.filterwarnings("ignore::pciml.InputWarning")
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.stem)
-def test_the_examples_run(example, averages):
+def test_the_examples_run(example, averages, common_cache):
     verb, options = read_experiment(example)
     quick = (
         {"patients": 3}

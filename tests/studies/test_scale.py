@@ -12,6 +12,7 @@ from tests.studies.helpers import QUICK
 OPTIONS = {
     "target": "diagnosis",
     "positive": "MCS,healthy",
+    "set": ["pcilz.n_sources=300", "pcilz.n_resamples=100"],
     "space": {"pcist": {"band": [[5, 8], [1, 45]], "k": [1, 1.5]}},
     "trials": 5,
     "inner_folds": 2,

@@ -30,7 +30,7 @@ def runs(mlflow):
 
 
 def test_a_search_is_one_parent_run_whose_model_predicts_like_the_file_and_the_pipeline(
-    mlflow, averages
+    mlflow, averages, common_cache
 ):
     options = OPTIONS | QUICK | {"tracking_uri": None, "trials": 4, "repeats": 1, "inner_folds": 3}
     result = studies.tune(averages, out="out", **options)

@@ -8,6 +8,8 @@ import pytest
 from pciml import InputError, load_model, studies
 from tests.studies.helpers import QUICK, QUICK_FLAGS, read_json, start
 
+pytestmark = pytest.mark.usefixtures("common_cache")
+
 SPACE = {"pcist": {"band": [[5, 8], [1, 45]], "response_ms": [[0, 300], [101, 300]], "k": [1, 1.5]}}
 OPTIONS = {"target": "diagnosis", "positive": "MCS", "negative": "UWS", "features": "pcist"}
 
