@@ -1,8 +1,8 @@
-"""The denoised PCI^ST beside the published one, on responses planted in real resting EEG.
+"""The denoised PCI^ST and the whitened PCI^LZ, on responses planted in real resting EEG.
 
-    python -m benchmarks.validate_denoising [shams] [separation] [repeats] [coverage] [real] [speed]
+    python -m benchmarks.validate_denoising [PART...]
 
-The method was chosen on the first person of ../shared/data/scalp_rest. These figures are from the
+The methods were chosen on the first person of ../shared/data/scalp_rest. These figures are from the
 other two.
 """
 
@@ -15,7 +15,7 @@ from sklearn.metrics import roc_auc_score
 
 from pciml import read_recording
 from pciml.errors import collect_notices
-from pciml.features import PCIst
+from pciml.features import PCIlz, PCIst
 from pciml.simulation import plan_cohort
 from tests.backgrounds import as_epochs, awake, background, simulated, slow_wave
 from tests.planted import resting_trials
@@ -83,11 +83,27 @@ def coverage(rng):
         covered, widths = [], []
         for n in COUNTS:
             others = np.array([both(planted(response, n, rng))[1] for _ in range(15)])
-            for _ in range(3):
+            for _ in range(4):
                 row = INDICES[1].uncertainty(planted(response, n, rng)).iloc[0]
                 covered.append(np.mean((row.low <= others) & (others <= row.high)))
                 widths.append(row.high - row.low)
         print(f"{name}: coverage {np.mean(covered):.1%}, width {np.mean(widths):.1f}")
+
+
+def whitening(rng):
+    """PCI^LZ, without and with whitening."""
+    indices = [PCIlz(whiten=whiten, n_resamples=200, n_sources=1500) for whiten in (False, True)]
+    brains = {"none": lambda: 0}
+    for size in (5, 8, 16):
+        brains[f"awake, {size} uV"] = lambda size=size: size * awake(SHARED)
+        brains[f"slow wave, {size} uV"] = lambda size=size: size * slow_wave(SHARED, rng)
+    for name, response in brains.items():
+        recordings = (planted(response(), 80, rng) for _ in range(40 if name == "none" else 15))
+        values = np.array([[i.details(each)[1].value for i in indices] for each in recordings])
+        print(
+            f"PCI^LZ, {name}: above 0 in {np.sum(values > 0, axis=0)} of {len(values)}, mean "
+            f"{values.mean(axis=0)}, SD {values.std(axis=0, ddof=1)}"
+        )
 
 
 def real(rng):
@@ -113,11 +129,14 @@ def speed(rng):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (shams, separation, repeats, coverage, real, speed)}
+    parts = {
+        part.__name__: part
+        for part in (shams, separation, repeats, coverage, whitening, real, speed)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=parts)
     np.set_printoptions(precision=3, suppress=True)
-    print("Pairs are [published, denoised].")
+    print("Pairs are [published, pciml's own].")
     with collect_notices():
         for name in parser.parse_args().parts:
             parts[name](np.random.default_rng(1000))

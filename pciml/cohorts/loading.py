@@ -1,8 +1,11 @@
 """From a file to the recording that gets measured: read, clean if asked, match a model's set-up."""
 
-from dataclasses import asdict, dataclass, field
+import hashlib
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
+
+import pandas as pd
 
 from pciml import cleaning, io
 from pciml.cleaning import ALGORITHM_VERSION, Overrule, Recipe
@@ -21,10 +24,39 @@ class Loader:
     overrules: dict[Path, Overrule] = field(default_factory=dict)
     setup: Setup | None = None
     cache: Cache | None = None
+    coil_sites: dict[Path, str] = field(default_factory=dict)
+    forwards: dict[Path, Path] = field(default_factory=dict)
+
+    def with_columns(self, inputs: io.Inputs) -> Self:
+        """With what a cohort table says of each recording's coil and head."""
+
+        def by_path(name: str) -> dict[Path, str]:
+            cells = zip(inputs.sources, inputs.table.get(name, ()), strict=False)
+            return {p: str(c) for p, c in cells if isinstance(p, Path) and pd.notna(c)}
+
+        forwards = by_path("forward")
+        forwards = forwards if io.names_operators(forwards.values()) else {}
+        return replace(
+            self,
+            coil_sites=by_path("coil_site"),
+            forwards={path: Path(cell).absolute() for path, cell in forwards.items()},
+        )
+
+    def _session_key(self, path: Path) -> list[str | None]:
+        """Differs whenever the table gives the recording another coil site or operator."""
+        forward, content = self.forwards.get(path), None
+        if forward:
+            try:
+                with forward.open("rb") as file:
+                    content = hashlib.file_digest(file, "sha256").hexdigest()
+            except OSError:  # measuring says why
+                content = forward.name
+        return [self.coil_sites.get(path), content]
 
     def key(self, path: Path, content: str) -> str:
         """Differs whenever `load` could give other data; ``content`` is the file's hash."""
-        return digest(self._cleaned_key(path, content), self.setup and self.setup.model_dump())
+        setup = self.setup and self.setup.model_dump()
+        return digest(self._cleaned_key(path, content), setup, self._session_key(path))
 
     def _cleaned_key(self, path: Path, content: str) -> str:
         key: list[Any] = [content, asdict(self.request)]
@@ -54,6 +86,9 @@ class Loader:
         """``source`` is a path or an MNE object."""
         inst = self._cleaned(source, self.recipe) if self.recipe else self.read(source)
         recording = from_mne(inst)
+        if isinstance(source, Path):
+            site, forward = self.coil_sites.get(source), self.forwards.get(source)
+            recording = replace(recording, coil_site=site, forward=forward)
         return self.setup.conform(recording) if self.setup else recording
 
     def _cleaned(self, source: Any, recipe: Recipe) -> Any:

@@ -15,6 +15,7 @@ from pciml.features.feature_sets import (
     set_names,
 )
 from pciml.features.perturbation import PCIlz, PCIst
+from pciml.features.response import ResponseCurves, ResponseMarkers
 from pciml.features.spontaneous import SignalDiversity, SpectralMarkers
 from pciml.features.summaries import SegmentMarkers
 from pciml.features.suppression import Suppression
@@ -28,6 +29,7 @@ __all__ = [
     "PCIlz",
     "PCIst",
     "QualityLimits",
+    "ResponseMarkers",
     "SegmentMarkers",
     "SignalDiversity",
     "SpectralMarkers",

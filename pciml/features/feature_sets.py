@@ -17,6 +17,7 @@ from pciml.errors import InputError, check_format_version, suggest
 from pciml.features.base import Measure, parameter_model
 from pciml.features.embedding import CrossEmbedding
 from pciml.features.perturbation import PCIlz, PCIst
+from pciml.features.response import ResponseMarkers
 from pciml.features.spontaneous import SignalDiversity, SpectralMarkers
 from pciml.features.summaries import SegmentMarkers
 from pciml.features.suppression import Suppression
@@ -26,6 +27,7 @@ FORMAT_VERSION = 1
 MEASURES: dict[str, type[Measure]] = {
     "pcist": PCIst,
     "pcilz": PCIlz,
+    "response": ResponseMarkers,
     "diversity": SignalDiversity,
     "spectral": SpectralMarkers,
     "markers": SegmentMarkers,

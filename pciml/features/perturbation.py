@@ -112,7 +112,7 @@ class PCIst(Measure):
 
     def _on_trials(self, recording: Recording) -> Iterator[tuple[np.ndarray, Callable]]:
         """Trials, and what gives values from them: all columns at once or, denoised, each."""
-        trials = _single_trials(recording, "A noise floor, an interval and a trial curve need")
+        trials = single_trials(recording, "A noise floor, an interval and a trial curve need")
 
         def of_average(average: np.ndarray) -> list[float]:
             return [self._pcist(*each).value for each in self._filtered(recording, average)]
@@ -144,7 +144,7 @@ class PCIst(Measure):
 
     def _data(self, recording: Recording) -> np.ndarray:
         if self.denoise:
-            return as_trials(_single_trials(recording, "The denoised PCI^ST needs"))
+            return as_trials(single_trials(recording, "The denoised PCI^ST needs"))
         refuse_pulse(recording)
         return recording.average
 
@@ -203,7 +203,7 @@ class PCIst(Measure):
         return pcist_grid(data, times_ms, **options)
 
 
-def _single_trials(recording: Recording, needs: str) -> np.ndarray:
+def single_trials(recording: Recording, needs: str) -> np.ndarray:
     refuse_pulse(recording)
     if recording.kind != "epochs":
         raise InputError(
@@ -227,6 +227,8 @@ class PCIlz(Measure):
     """The original PCI, from single trials with channel positions.
 
     Sources come from a template head unless ``forward`` or ``inverse`` gives an MNE operator.
+    With ``head="own"``, the operator is the file in a cohort's `forward` column; the commands set
+    that where there is such a column. With ``whiten``, the columns end in "_whitened".
     ``outputs`` may add "pcilz_transposed", "scd" (significant current density) and "scs"
     (scattering). The rest is as in `pciml.sources.significant_sources` and
     `pciml.measures.pcilz`.
@@ -245,6 +247,8 @@ class PCIlz(Measure):
     n_sources: Count = 3000
     min_entropy: Annotated[float, Field(ge=0, le=1)] = 0.08
     channels: Channels | None = None
+    whiten: bool = False
+    head: Literal["template", "own"] | None = None
     forward: Any = None
     inverse: Any = None
     random_state: Seed = 0
@@ -255,7 +259,7 @@ class PCIlz(Measure):
         return checked._results(recording)
 
     def column_names(self) -> list[str]:
-        return list(self.outputs)
+        return [name + "_whitened" * self.whiten for name in self.outputs]
 
     def prepare(self, source: Any) -> Recording:
         if isinstance(source, list | tuple | np.ndarray):
@@ -265,6 +269,17 @@ class PCIlz(Measure):
                 "needs_trials",
             )
         return super().prepare(source)
+
+    def _forward(self, recording: Recording) -> Any:
+        if self.head != "own" or self.forward is not None or self.inverse is not None:
+            return self.forward
+        if recording.forward is None:
+            raise InputError(
+                "PCI^LZ is measured on each patient's own head here, and values on the template "
+                "would not compare. Name this one's operator in the table's column 'forward'.",
+                "needs_forward",
+            )
+        return sources.read_forward(recording.forward)
 
     def _results(self, recording: Recording) -> tuple[sources.SignificantSources, PCIlzResult]:
         refuse_pulse(recording)
@@ -277,7 +292,8 @@ class PCIlz(Measure):
             alpha=self.alpha,
             n_resamples=self.n_resamples,
             n_sources=self.n_sources,
-            forward=self.forward,
+            forward=self._forward(recording),
+            whiten=self.whiten,
             inverse=self.inverse,
             random_state=self.random_state,
         )

@@ -29,6 +29,14 @@ from pciml.measures.ordinal import (
     permutation_entropy,
     wsmi,
 )
+from pciml.measures.response import (
+    FREQS_HZ,
+    PowerChange,
+    last_run_ms,
+    phase_locking,
+    power_change,
+    slow_part,
+)
 from pciml.measures.spectral import (
     BANDS_HZ,
     Spectrum,

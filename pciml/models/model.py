@@ -120,7 +120,11 @@ class Model:
         if measuring is None:
             return verdicts(self.content, inputs.table, None, False), None
         table = feature_table(
-            inputs.sources, measuring, self._loader(loader), drop_unsupported=False, **options
+            inputs.sources,
+            measuring,
+            self._loader(loader).with_columns(inputs),
+            drop_unsupported=False,
+            **options,
         )
         now = algorithm_versions(measuring, self.content.recipe is not None)
         outdated = now != self.content.provenance.algorithm_versions

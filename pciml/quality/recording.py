@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any, Literal, NamedTuple, Self
 
 import mne
@@ -37,6 +38,7 @@ class Recording:
     ``flat`` names the channels that never vary; all but a possible reference have been left out.
     ``cleaning`` is the mark of `pciml.cleaning`, if that made the recording.
     ``data`` and ``times_ms`` may be too large for memory: see `pciml.io.large`.
+    ``coil_site`` and the file of a ``forward`` operator come from a cohort table.
     """
 
     kind: Literal["continuous", "epochs", "average", "array"]
@@ -54,6 +56,8 @@ class Recording:
     flat: tuple[str, ...] = ()
     cleaning: dict[str, Any] = field(default_factory=dict)
     dropouts: tuple[Still, ...] = ()
+    coil_site: str | None = None
+    forward: Path | None = None
 
     @cached_property
     def average(self) -> np.ndarray:
@@ -61,7 +65,7 @@ class Recording:
         if self.kind == "continuous":
             raise InputError(
                 "This is a continuous recording, and PCI needs a response to stimulation. Clean "
-                "it with --recipe (wang2022 for TMS-EEG), or measure resting EEG with "
+                "it with --recipe (tms for TMS-EEG), or measure resting EEG with "
                 "--features resting.",
                 "needs_response",
             )

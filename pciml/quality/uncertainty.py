@@ -152,6 +152,8 @@ def as_trials(trials: ArrayLike) -> np.ndarray:
             f"{len(data)} trial(s) are too few to estimate the noise. Give at least {MIN_TRIALS}.",
             "too_few_trials",
         )
+    if is_flat(data[0]).all() and is_flat(data).all():
+        raise InputError("The trials are flat: no channel varies. Check the recording.", "flat")
     if all(np.array_equal(data[0], trial) for trial in data[1:]):
         raise InputError(
             "All the trials are the same, so they show no noise. Give the single trials, not "

@@ -11,6 +11,7 @@ from .plots import (
     plot_trial_curve as plot_trial_curve,
 )
 from .recording import draw_recording as draw_recording, recording_page as recording_page
+from .response import plot_denoised as plot_denoised, plot_response_markers as plot_response_markers
 from .scalp import plot_scalp_maps as plot_scalp_maps
 from .tracking import track as track
 from .training import evaluation_page as evaluation_page, training_page as training_page

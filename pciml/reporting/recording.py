@@ -13,14 +13,17 @@ from pciml.features import (
     Measure,
     PCIlz,
     PCIst,
+    ResponseMarkers,
     SegmentMarkers,
     SignalDiversity,
     SpectralMarkers,
     Suppression,
 )
+from pciml.measures import DenoisedResult
 from pciml.quality import Quality, Recording
 from pciml.reporting import plots, scalp, words
 from pciml.reporting.page import data_uri, render
+from pciml.reporting.response import plot_denoised, plot_response_markers
 
 Pictures = Iterator[tuple[Figure, str]]
 
@@ -28,6 +31,7 @@ KINDS = {"continuous": "Continuous", "epochs": "Single trials", "average": "A tr
 HEADINGS = {
     PCIst: "PCI-ST",
     PCIlz: "PCI-LZ",
+    ResponseMarkers: "Markers of the response",
     SignalDiversity: "Signal diversity",
     SpectralMarkers: "Spectrum",
     SegmentMarkers: "Markers by channel",
@@ -129,6 +133,12 @@ def _pictures(recording: Recording, measure: Measure, columns: list[str]) -> Pic
             "Black marks where a source differs significantly from its baseline. PCI(t) is the "
             "complexity gathered up to each time.",
         )
+    elif isinstance(measure, ResponseMarkers):
+        yield (
+            plot_response_markers(measure.details(recording)),
+            "All but GMFP are of the channels under the coil. Power that falls above 20 Hz after "
+            "100 ms (blue) is an OFF-period, as in sleep and UWS.",
+        )
     elif isinstance(measure, SignalDiversity):
         names = dict(zip(measure.column_names(), columns, strict=True))
         segments = measure.details(recording).filter(names).rename(columns=names)
@@ -172,6 +182,12 @@ def named_trial_curve(measure: PCIst, recording: Recording, columns: list[str]) 
 def _pcist_pictures(recording: Recording, measure: PCIst, columns: list[str]) -> Pictures:
     results = measure.details(recording).values()
     for column, result in zip(columns, results, strict=True):
+        if isinstance(result, DenoisedResult):
+            yield (
+                plot_denoised(result, measure.select(recording).channels),
+                "Denoising keeps the components above the line, which noise reaches in 3 of 100 "
+                "recordings. This index is pciml's own: published values of PCI-ST do not apply.",
+            )
         figure = plots.plot_pcist(result, n_components=3 if len(columns) == 1 else 2, name=column)
         caption = (
             "The components that add most. Distances run from dark to bright; black marks where "

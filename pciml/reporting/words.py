@@ -20,6 +20,7 @@ METRIC_NAMES = {
     "r2": "R\N{SUPERSCRIPT TWO}",
 }
 OTHER_MEASURES = {
+    "response": "Each marker of the response (Rosanova et al. 2009, 2018)",
     "diversity": "Signal diversity (Schartner et al. 2015)",
     "spectral": "Spectral markers",
     "markers": "Markers of short segments (Engemann et al. 2018)",
@@ -94,6 +95,11 @@ def measure_text(measure: Measure) -> str:
             steps.append(
                 f"a zero-phase second-order Butterworth band-pass of the whole epoch ({bands} Hz)"
             )
+        if measure.denoise:
+            steps.append(
+                "pciml's own denoising, which keeps the components of the whitened average that "
+                "exceed those of averages with random signs"
+            )
         embedding = ""
         if measure.embed_dim > 1:
             embedding = (
@@ -109,11 +115,13 @@ def measure_text(measure: Measure) -> str:
             f"{measure.min_snr:g}, k = {measure.k:g} and {measure.n_steps} thresholds{embedding}."
         )
     if isinstance(measure, PCIlz):
+        head = f"of {measure.n_sources} sources in a three-sphere template head"
+        head = "on each patient's own forward operator" if measure.head == "own" else head
+        head += ", whitened by the covariance of the trials' baselines" * measure.whiten
         return (
             f"PCI-LZ (Casali et al. 2013) was computed{picked} at {measure.resample_hz:g} Hz from "
-            f"weighted minimum-norm estimates of {measure.n_sources} sources in a three-sphere "
-            f"template head, thresholded by a {measure.test} test ({measure.n_resamples} "
-            "resamples, "
+            f"weighted minimum-norm estimates {head}, thresholded by a {measure.test} test "
+            f"({measure.n_resamples} resamples, "
             f"alpha = {measure.alpha:g}; baseline {extent(measure.baseline_ms)} ms, response "
             f"{extent(measure.response_ms)} ms)."
         )

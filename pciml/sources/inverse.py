@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from pathlib import Path
 
 import mne
 import numpy as np
@@ -13,6 +14,11 @@ from pciml.sources.head import CORTEX_RADIUS, fit_head, lead_field, spread_over_
 # MNE's usual values: an amplitude SNR of 3, and its exponent of depth weighting.
 REGULARISATION = 1 / 9
 DEPTH_EXPONENT = 0.8
+# Of the noise's mean power: weaker scalp patterns are not raised any further.
+WHITENING_LIMIT = 0.001
+# At MNE's value, whitening only sharpens the estimate, and finds no weaker response.
+WHITENED_REGULARISATION = 3
+ROUNDING = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +28,23 @@ class Inverse:
     """Ampere-metres per volt, sources x channels."""
     positions: np.ndarray
     """Metres, sources x 3."""
+    field: np.ndarray | None = None
+    """The lead field, channels x sources, unless the kernel is the user's own."""
+
+    def whitened_kernel(self, baseline: np.ndarray) -> np.ndarray:
+        """The kernel for the noise of this baseline, trials x times x channels."""
+        if self.field is None:
+            raise InputError(
+                "An inverse operator has its own noise covariance. Leave out whiten.", "bad_option"
+            )
+        samples = (baseline - baseline.mean(axis=1, keepdims=True)).reshape(-1, len(self.field))
+        power, patterns = np.linalg.eigh(samples.T @ samples)
+        if not power[-1] > 0:
+            return self.kernel  # a flat baseline is refused when it is tested
+        # Interpolation and ICA leave patterns without noise, and without signal too.
+        present = power > ROUNDING * power[-1]
+        sizes = np.sqrt(power[present] + WHITENING_LIMIT * power.mean())
+        return minimum_norm(self.field, (patterns[:, present] / sizes).T)
 
 
 def template_inverse(info: mne.Info, channels: list[str], n_sources: int) -> Inverse:
@@ -42,23 +65,41 @@ def template_inverse(info: mne.Info, channels: list[str], n_sources: int) -> Inv
 
 
 @lru_cache(maxsize=16)
-def _template(electrodes: bytes, n_sources: int) -> tuple[np.ndarray, np.ndarray]:
+def _template(electrodes: bytes, n_sources: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     head = fit_head(np.frombuffer(electrodes, np.float32).reshape(-1, 3).astype(float))
     directions = spread_over_cortex(n_sources)
-    kernel = minimum_norm(lead_field(head, directions, directions))
+    field = lead_field(head, directions, directions)
+    kernel = minimum_norm(field)
     positions = head.centre + CORTEX_RADIUS * head.radius * directions
-    kernel.flags.writeable = positions.flags.writeable = False
-    return kernel, positions
+    kernel.flags.writeable = positions.flags.writeable = field.flags.writeable = False
+    return kernel, positions, field
 
 
-def minimum_norm(field: np.ndarray) -> np.ndarray:
+def minimum_norm(field: np.ndarray, whitener: np.ndarray | None = None) -> np.ndarray:
     """The weighted minimum-norm kernel (sources x channels) of a lead field, for any reference."""
     field = field - field.mean(axis=0)
     weighted = field / (field**2).sum(axis=0) ** DEPTH_EXPONENT
+    if whitener is not None:
+        field, weighted = whitener @ field, whitener @ weighted
     gram = weighted @ field.T
-    # The average reference leaves one dimension fewer than there are channels.
-    noise = REGULARISATION * np.trace(gram) / (len(gram) - 1) * np.eye(len(gram))
-    return np.ascontiguousarray(np.linalg.solve(gram + noise, weighted).T)
+    if whitener is None:
+        # The average reference leaves one dimension fewer than there are channels.
+        noise = REGULARISATION * np.trace(gram) / (len(gram) - 1)
+    else:
+        noise = WHITENED_REGULARISATION * np.trace(gram) / len(gram)
+    kernel = np.linalg.solve(gram + noise * np.eye(len(gram)), weighted).T
+    return np.ascontiguousarray(kernel if whitener is None else kernel @ whitener)
+
+
+def read_forward(path: Path) -> mne.Forward:
+    try:
+        return mne.read_forward_solution(path, verbose="error")
+    except Exception as error:  # MNE raises whatever its parser meets
+        raise InputError(
+            f"The forward operator {path.name} cannot be read ({error}). Name a file that "
+            "mne.write_forward_solution wrote.",
+            "bad_head_model",
+        ) from None
 
 
 def forward_inverse(forward: mne.Forward, channels: list[str]) -> Inverse:
@@ -80,7 +121,7 @@ def forward_inverse(forward: mne.Forward, channels: list[str]) -> Inverse:
     if not mne.forward.is_fixed_orient(forward):
         forward = mne.convert_forward_solution(forward, force_fixed=True, verbose="error")
     field = forward["sol"]["data"][[rows[name] for name in channels]].astype(float)
-    return Inverse(channels, minimum_norm(field), forward["source_rr"].copy())
+    return Inverse(channels, minimum_norm(field), forward["source_rr"].copy(), field)
 
 
 def operator_inverse(operator: mne.minimum_norm.InverseOperator, channels: list[str]) -> Inverse:

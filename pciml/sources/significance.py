@@ -69,13 +69,14 @@ def significant_sources(
     n_sources: int = 3000,
     forward: mne.Forward | None = None,
     inverse: mne.minimum_norm.InverseOperator | None = None,
+    whiten: bool = False,
     random_state: int = 0,
 ) -> SignificantSources:
     """Estimate cortical currents from single trials of scalp EEG, and test them against baseline.
 
     The head is three spheres with ``n_sources`` radial sources, unless an MNE ``forward`` or
     ``inverse`` operator takes its place. ``test`` is Casali's "bootstrap" or Wang's "permutation",
-    run at ``resample_hz`` Hz.
+    run at ``resample_hz`` Hz. ``whiten`` fits the inverse to the noise of the trials' baselines.
     """
     statistics = _Statistics(test, alpha, n_resamples, random_state)
     if forward is not None and inverse is not None:
@@ -90,7 +91,8 @@ def significant_sources(
         number(whole(n_sources, "n_sources", least=1), "n_sources", least=1, most=MOST_SOURCES)
         model = template_inverse(epochs.info, channels, n_sources)
     trials = trials_of_epochs(epochs, model.channels, baseline_ms, response_ms, resample_hz)
-    return statistics.run(trials, model.kernel, model.positions.copy())
+    kernel = model.whitened_kernel(trials.baseline) if whiten else model.kernel
+    return statistics.run(trials, kernel, model.positions.copy())
 
 
 def significant_estimates(

@@ -18,7 +18,10 @@ def demo(**options: Any) -> Result:
     given = io.validate_settings(DemoOptions, options, source="demo")
     out, shared = given.out, {"jobs": given.jobs, "cache": given.out / "cache"}
     simulate(out=out / "cohort", patients=N_PATIENTS, seed=given.seed, jobs=given.jobs)
-    cohort, learning = out / "cohort" / "cohort.csv", shared | {"seed": given.seed}
+    cohort, learning = (
+        out / "cohort" / "cohort.csv",
+        shared | {"seed": given.seed, "features": "tms"},
+    )
     diagnosis = train(
         cohort,
         target="diagnosis",
@@ -48,6 +51,7 @@ def demo(**options: Any) -> Result:
         f"The new patient, {newcomer.subject}, was simulated as MCS.",
         *verdict.summary,
         *prognosis.summary[3:],
+        "For your own TMS-EEG, use --recipe tms on raw files, and --features tms as here.",
     ]
     shown = verdict.table.filter(
         ["file", "prediction", "probability", "status", "flags", "simulated"]

@@ -19,6 +19,7 @@ def measure(inputs: Any, **options: Any) -> Result:
     feature_set = resolve.feature_set(given, "pcist")
     found = find_inputs(given.inputs, options=resolve.table_options(given))
     loader, workers = resolve.loader(given, found), resolve.workers(given)
+    feature_set = resolve.on_own_heads(feature_set, loader)
     if given.out:
         if given.out.is_dir() or given.out.suffix.lower() not in (".csv", ".json"):
             raise InputError(

@@ -1,13 +1,13 @@
 """Options turned into the objects that do the work."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 
 from pciml import cleaning, io
 from pciml.cohorts import Cache, Loader, StudyCohort
 from pciml.errors import InputError, suggest
-from pciml.features import FeatureSet, load_feature_set
+from pciml.features import FeatureSet, PCIlz, load_feature_set
 from pciml.io import Inputs
 from pciml.studies.options import Caching, Loading, Measuring, Reading, Studying, Working
 from pciml.workers import Workers
@@ -28,6 +28,13 @@ def feature_set(options: Measuring, default: str) -> FeatureSet:
     return load_feature_set(options.features or default, overrides=options.set)
 
 
+def on_own_heads(features: FeatureSet, loader: Loader) -> FeatureSet:
+    """PCI^LZ takes the forward operators that the cohort names, unless its head was chosen."""
+    unset = [n for n, m in features.measures.items() if isinstance(m, PCIlz) and m.head is None]
+    own = {name: features.measures[name].with_params({"head": "own"}) for name in unset}
+    return replace(features, measures=features.measures | own) if loader.forwards else features
+
+
 def loader(options: Loading, inputs: Inputs, default_recipe: str | None = None) -> Loader:
     named = options.recipe or default_recipe
     if named is None and options.recipe_set:
@@ -37,7 +44,7 @@ def loader(options: Loading, inputs: Inputs, default_recipe: str | None = None) 
     request = io.make_request(
         **{each.name: getattr(options, each.name) for each in fields(io.Request)}
     )
-    return Loader(request, recipe, _overrules(options, inputs), cache=cache)
+    return Loader(request, recipe, _overrules(options, inputs), cache=cache).with_columns(inputs)
 
 
 def study_cohort(
@@ -54,6 +61,7 @@ def study_cohort(
     )
     io.protect_inputs((options.out / f"{name}.csv" for name in outputs), [cohort.source])
     loading = loader(options, Inputs(cohort.table, cohort.paths or [], []))
+    features = features and on_own_heads(features, loading)
     return StudyCohort(cohort, features, options.columns, loading, workers(options))
 
 

@@ -17,6 +17,7 @@ from pciml.features import (
     CrossEmbedding,
     PCIlz,
     PCIst,
+    ResponseMarkers,
     SegmentMarkers,
     SignalDiversity,
     SpectralMarkers,
@@ -31,6 +32,12 @@ pytestmark = pytest.mark.filterwarnings(
 # Small options, and a parameter with another value that changes the features.
 CASES = {
     "PCIst": (PCIst(bands=[(5, 45), (13, 30)]), "k", 2.0),
+    "denoised": (PCIst(denoise=True), "k", 2.0),
+    "ResponseMarkers": (
+        ResponseMarkers(coil_site="C3", response_ms=(8, 300)),
+        "early_ms",
+        (15, 40),
+    ),
     "PCIlz": (PCIlz(n_sources=100, n_resamples=20, resample_hz=SFREQ), "alpha", 0.2),
     "SignalDiversity": (SignalDiversity(segment_ms=3000), "segment_ms", 2000),
     "SpectralMarkers": (SpectralMarkers(), "window_ms", 1000),
@@ -39,7 +46,9 @@ CASES = {
 }
 LABELS = [0, 1] * 3
 # An array has no trials or positions.
-without_pcilz = pytest.mark.parametrize("measure", sorted({*CASES} - {"PCIlz"}), indirect=True)
+without_pcilz = pytest.mark.parametrize(
+    "measure", sorted({*CASES} - {"PCIlz", "denoised", "ResponseMarkers"}), indirect=True
+)
 
 
 @pytest.fixture(params=CASES)
@@ -50,6 +59,9 @@ def measure(request):
 @pytest.fixture
 def recordings(measure):
     """Two classes that every measure tells apart: one shared wave, or many of their own."""
+    if isinstance(measure, ResponseMarkers):  # which tell size, not complexity
+        made = [(trials(seed), 1 + 9 * label) for seed, label in enumerate(LABELS)]
+        return [with_data(each, size * each.get_data()) for each, size in made]
     if measure.evoked:
         return [trials(seed, n_waves=1 + 7 * label) for seed, label in enumerate(LABELS)]
     wave = 2e-4 * np.sin(np.arange(6 * SFREQ) / 7)

@@ -5,6 +5,7 @@ import pytest
 
 from pciml.measures import pcilz
 from pciml.sources import significant_sources
+from tests.backgrounds import as_epochs, awake, background
 from tests.planted import resting_trials
 from tests.sources.dipoles import PEAK_MS, error_mm, plant_dipole
 
@@ -47,3 +48,15 @@ def test_a_dipole_is_found_where_and_when_it_was_put(shared, direction):
     nearest = np.linalg.norm(sources.positions - position, axis=1).argmin()
     assert sources.times_ms[sources.matrix[nearest]].mean() == pytest.approx(PEAK_MS, abs=10)
     assert sources.current[nearest].max() > -sources.current[nearest].min()
+
+
+def test_whitening_finds_a_response_that_is_otherwise_missed_and_none_in_shams(shared):
+    noise = background(shared, (2, 3), 80, np.random.default_rng(0))
+
+    def value(size_uv, whiten):
+        epochs = as_epochs(shared, noise + size_uv * awake(shared))
+        found = significant_sources(epochs, whiten=whiten, n_resamples=30, n_sources=300)
+        return pcilz(found.matrix).value
+
+    assert value(8, whiten=True) > 0.2
+    assert value(8, whiten=False) == value(0, whiten=True) == 0

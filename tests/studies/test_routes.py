@@ -15,6 +15,7 @@ from tests.features.recordings import SCALP, rest, trials, with_data
 from tests.studies.helpers import QUICK
 
 SMALL = {
+    "response": {"response_ms": [8, 300]},
     "pcilz": {"n_resamples": 20, "n_sources": 200},
     "diversity": {"segment_ms": 3000},
     "cross_embedding": {"segment_ms": 3000, "max_dim": 3, "n_test": 30, "n_channels": 6},
@@ -73,7 +74,7 @@ def test_a_transformer_and_a_command_agree(kind, fault):
     warned = [re.fullmatch(rf"{path}: (.*) \((\w+)\)", notice) for notice in notices]
     assert [each[2] for each in warned if each] == row["flags"].split()
     for notice, flagged in zip(notices, warned, strict=True):
-        assert (flagged[1] if flagged else notice) in row["message"]
+        assert (flagged[1] if flagged else notice.removeprefix(f"{path}: ")) in row["message"]
     if kind == "pcist":
         assert check_quality(path, limits=feature_set.quality).flags == row["flags"].split()
 

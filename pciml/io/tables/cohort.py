@@ -10,7 +10,7 @@ from pciml.errors import InputError, notify, suggest
 from pciml.io.faults import all_problems, reading, some
 from pciml.io.tables import bids_cohort, cells
 from pciml.io.tables.columns import Column, Problems, doubt_labels, typed_frame
-from pciml.io.tables.listed_files import locate_listed
+from pciml.io.tables.listed_files import locate_listed, locate_operators
 from pciml.io.tables.rows import TEXT_ENDINGS, WORKBOOK_ENDINGS, Table, TableOptions, read_table
 from pciml.io.tables.time_table import is_number_table, is_time_table
 from pciml.io.text import fold, fold_header
@@ -101,6 +101,8 @@ def read_cohort(
         paths = None
         if "file" in frame and "subject" in frame:
             paths = locate_listed(frame, folder, path, problems if need_files else None)
+        if "forward" in frame:
+            frame["forward"] = locate_operators(frame["forward"], folder)
         if problems:
             sentences = [sentence for _, sentence in sorted(problems, key=lambda one: one[0])]
             code = "unknown_column" if len(absent) == len(problems) else "bad_table"

@@ -3,6 +3,7 @@
 import os
 import re
 from collections import defaultdict
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
@@ -43,6 +44,18 @@ def locate_listed(
         problems += _repeats(frame, paths, source)
         _report_copies(paths, source)
     return list(paths.values()) if len(paths) == len(frame) else None
+
+
+def names_operators(cells: Iterable[object]) -> bool:
+    """Whether a column `forward` lists files. In a clinical table it may be a digit span."""
+    return any(str(cell).casefold().endswith((".fif", ".fif.gz", ".h5")) for cell in cells)
+
+
+def locate_operators(cells: pd.Series, folder: Path) -> pd.Series:
+    """As absolute paths, which still hold in the tables that are written elsewhere."""
+    if not names_operators(cells):
+        return cells
+    return cells.map(lambda cell: _locate(folder, cell).as_posix(), na_action="ignore")
 
 
 def _absolute(folder: Path, written: str) -> Path:

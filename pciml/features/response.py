@@ -1,0 +1,177 @@
+"""The transformer for the response's other markers: its size, rhythm, slow wave and duration."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated, Any, Literal, get_args
+
+import mne
+import numpy as np
+from pydantic import Field, FiniteFloat
+
+from pciml import io, measures
+from pciml.errors import InputError, notify, suggest
+from pciml.features.base import Channels, Measure, check_nyquist, check_passband
+from pciml.features.perturbation import refuse_pulse, single_trials
+from pciml.io import Positive, Several, Window
+from pciml.quality import Recording, as_trials, listing
+
+Marker = Literal[
+    "gmfp",
+    "local_amplitude",
+    "slow_wave",
+    "natural_frequency",
+    "high_frequency_change",
+    "phase_locking_duration",
+]
+MARKERS: tuple[Marker, ...] = get_args(Marker)
+N_LOCAL = 4
+RHYTHM_MS, OFF_PERIOD_MS, HIGH_HZ = (20, 200), (100, 350), (20, 45)
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class ResponseMarkers(Measure):
+    """The area under GMFP in each of ``gmfp_ms``, and markers of the response under the coil.
+
+    "local_amplitude" (peak to peak in ``early_ms``) and "slow_wave" take an average too.
+    "natural_frequency", "high_frequency_change" (below 0 in an OFF-period) and
+    "phase_locking_duration" need single trials. These five are means over the four channels
+    nearest to the electrode ``coil_site``, or over a list of channels. Without it, a cohort's
+    `coil_site` column counts, or else the largest early response. An array of averages needs
+    ``sfreq`` and ``tmin_ms``.
+    """
+
+    evoked = True
+
+    outputs: Several[Marker] = MARKERS
+    coil_site: str | Annotated[list[str], Field(min_length=1)] | None = None
+    baseline_ms: Window = (-400, -100)
+    response_ms: Window = (8, 350)
+    early_ms: Window = (15, 60)
+    gmfp_ms: Several[Window] = ((15, 100), (100, 200), (200, 300))
+    channels: Channels | None = None
+    sfreq: Positive | None = None
+    tmin_ms: FiniteFloat | None = None
+
+    def details(self, recording: Any) -> "ResponseCurves":
+        """The curves that one recording's markers are read from."""
+        return ResponseCurves(*self._open(recording))
+
+    def column_names(self) -> list[str]:
+        areas = [f"gmfp_{start:g}_{end:g}ms".replace(".", "p") for start, end in self.gmfp_ms]
+        return [column for name in self.outputs for column in (areas if name == "gmfp" else [name])]
+
+    def _values(self, recording: Recording) -> list[float]:
+        curves = ResponseCurves(self, recording)
+        return [value for name in self.outputs for value in np.atleast_1d(getattr(curves, name))]
+
+
+class ResponseCurves:
+    """Each curve is worked out when first asked for. Amplitudes are in microvolts."""
+
+    def __init__(self, markers: ResponseMarkers, recording: Recording) -> None:
+        refuse_pulse(recording)
+        self.markers, self.recording, self.times_ms = markers, recording, recording.times_ms
+        self._baseline, self._response = measures.baseline_and_response(
+            self.times_ms, len(self.times_ms), **markers.windows()
+        )
+        if measures.is_flat(recording.average).all():
+            raise InputError("The data are flat: no channel varies. Check the recording.", "flat")
+        offsets = recording.average[:, self._baseline].mean(axis=1, keepdims=True)
+        self.average = 1e6 * (recording.average - offsets)
+
+    def _window(self, window_ms: tuple[float, float], name: str) -> slice:
+        return measures.window_slice(self.times_ms, window_ms, name)
+
+    @cached_property
+    def _early_sizes(self) -> np.ndarray:
+        return np.ptp(self.average[:, self._window(self.markers.early_ms, "early_ms")], axis=1)
+
+    @cached_property
+    def local_channels(self) -> tuple[str, ...]:
+        recording = self.recording.without(self.recording.flat)  # the reference has no phase
+        site = self.markers.coil_site or recording.coil_site
+        if isinstance(site, list):
+            return recording.pick(site).channels
+        if np.isfinite(recording.positions[:, 0]).sum() < N_LOCAL:
+            raise InputError(
+                "Finding the channels under the coil needs scalp positions. Use standard names, "
+                "or list the channels as coil_site.",
+                "needs_positions",
+            )
+        if not site:
+            placed = np.isfinite(self.recording.positions[:, 0])
+            site = self.recording.channels[np.argmax(self._early_sizes * placed)]
+            notify(f"No coil_site was given, so {site}, with the largest early response, is taken.")
+        distances = np.linalg.norm(recording.positions - _position(self.recording, site), axis=1)
+        return tuple(recording.channels[row] for row in np.argsort(distances)[:N_LOCAL])
+
+    @cached_property
+    def local_rows(self) -> list[int]:
+        return [self.recording.channels.index(name) for name in self.local_channels]
+
+    @cached_property
+    def _local_trials(self) -> np.ndarray:
+        needs = f"{listing(MARKERS[3:])}, unless left out of the outputs, need"
+        return as_trials(single_trials(self.recording, needs)[:, self.local_rows])
+
+    @cached_property
+    def slow(self) -> np.ndarray:
+        return measures.slow_part(self.average[self.local_rows], self.recording.sfreq)
+
+    @cached_property
+    def power(self) -> measures.PowerChange:
+        band = [measures.FREQS_HZ[[0, -1]].tolist()]
+        check_nyquist(self.recording, band)
+        change = measures.power_change(self._local_trials, self.recording.sfreq, self._baseline)
+        check_passband(self.recording, band)
+        return change
+
+    @cached_property
+    def locking(self) -> tuple[np.ndarray, float]:
+        return measures.phase_locking(self._local_trials, self.recording.sfreq, self._baseline)
+
+    @property
+    def gmfp(self) -> list[float]:
+        areas = self.average.std(axis=0) * 1000 / self.recording.sfreq
+        return [areas[self._window(each, "gmfp_ms")].sum() for each in self.markers.gmfp_ms]
+
+    @property
+    def local_amplitude(self) -> float:
+        return self._early_sizes[self.local_rows].mean()
+
+    @property
+    def slow_wave(self) -> float:
+        return np.abs(self.slow[:, self._response]).max(axis=1).mean()
+
+    @property
+    def natural_frequency(self) -> float:
+        window = self._window(RHYTHM_MS, "of natural_frequency")
+        return measures.FREQS_HZ[self.power.decibels[:, window].sum(axis=1).argmax()]
+
+    @property
+    def high_frequency_change(self) -> float:
+        window = self._window(OFF_PERIOD_MS, "of high_frequency_change")
+        change = np.where(self.power.significant, self.power.decibels, 0)
+        return change[HIGH_HZ[0] <= measures.FREQS_HZ, window].mean()
+
+    @property
+    def phase_locking_duration(self) -> float:
+        (locking, limit), window = self.locking, self._response
+        return measures.last_run_ms(
+            locking[window] > limit, self.times_ms[window], self.recording.sfreq
+        )
+
+
+def _position(recording: Recording, site: str) -> np.ndarray:
+    """The template's, if the recording lacks that electrode: it is often taken off for the coil."""
+    if not recording.lacks([site]) and np.isfinite(own := recording.pick([site]).positions).all():
+        return own
+    info = io.standardize(mne.EvokedArray([[0.0]], mne.create_info([site], 1000, "eeg"))).info
+    place = info["chs"][0]["loc"][:3]
+    if not (np.isfinite(place).all() and place.any()):
+        hint = suggest(site, recording.channels)
+        raise InputError(
+            f"The coil's site must be an electrode, not '{site}'. {hint}",
+            "unknown_site",
+        )
+    return place

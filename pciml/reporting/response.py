@@ -1,0 +1,117 @@
+"""Pictures of a response's markers, and of the components that denoising kept."""
+
+from collections.abc import Sequence
+from itertools import cycle
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from pciml.features import ResponseCurves
+from pciml.measures import FREQS_HZ, DenoisedResult
+from pciml.quality import listing
+from pciml.reporting.page import BLUE, COLOURS, GREY, ORANGE, new_figure, plain, tidy
+from pciml.reporting.plots import MICROVOLT, WIDTH, _legend, _require
+
+MOST_BARS = 15
+
+
+def plot_response_markers(curves: ResponseCurves) -> Figure:
+    """GMFP, and under the coil the response, its power and its phase locking.
+
+    ``curves`` is from `ResponseMarkers.details`.
+    """
+    _require(curves, ResponseCurves, "ResponseMarkers.details")
+    markers, times = curves.markers, curves.times_ms
+    wanted = dict.fromkeys(_PANELS[name] for name in markers.outputs)
+    n_rows = -(-len(wanted) // 2)
+    figure = new_figure(WIDTH, 2.3 * n_rows)
+    shown = (times >= markers.baseline_ms[0]) & (times <= markers.response_ms[1] + 50)
+    for number, draw in enumerate(wanted, start=1):
+        axes = tidy(figure.add_subplot(n_rows, min(2, len(wanted)), number))
+        axes.set_title(draw(axes, curves, shown), fontsize=10)
+        axes.set_xlabel("Time (ms)")
+    return figure
+
+
+def plot_denoised(result: DenoisedResult, channels: Sequence[str] | None = None) -> Figure:
+    """Every component's strength beside noise, and the kept ones at their largest channel.
+
+    ``result`` is one item of `PCIst(denoise=True).details`.
+    """
+    _require(result, DenoisedResult, "PCIst(denoise=True).details")
+    denoised, figure = result.denoised, new_figure(WIDTH, 2.8)
+    left, right = map(tidy, figure.subplots(1, 2, width_ratios=(1, 2)))
+    strengths = denoised.strengths[: max(MOST_BARS, len(denoised.courses) + 3)]
+    left.bar(np.arange(1, len(strengths) + 1), strengths, color=np.where(strengths > 1, BLUE, GREY))
+    left.axhline(1, color="black", linestyle="--", linewidth=1)
+    left.locator_params(axis="x", integer=True)
+    left.set(xlabel="Component", ylabel="Strength over noise")
+    shown = (denoised.times_ms >= result.times_ms[0]) & (denoised.times_ms <= result.times_ms[-1])
+    for number, course in enumerate(denoised.courses):
+        row = int(denoised.maps[:, number].argmax())
+        label = f"{number + 1}: {plain(channels[row]) if channels else f'channel {row + 1}'}"
+        right.plot(denoised.times_ms[shown], 1e6 * course[shown], linewidth=1, label=label)
+    right.set(xlabel="Time (ms)", ylabel=MICROVOLT, title=f"{len(denoised.courses)} kept")
+    if len(denoised.courses):
+        _legend(right)
+    return figure
+
+
+def _gmfp(axes: Axes, curves: ResponseCurves, shown: np.ndarray) -> str:
+    times, gmfp = curves.times_ms[shown], curves.average[:, shown].std(axis=0)
+    axes.plot(times, gmfp, color="black", linewidth=1)
+    for (start, end), colour in zip(curves.markers.gmfp_ms, cycle(COLOURS)):
+        axes.fill_between(
+            times, gmfp, where=(times >= start) & (times <= end), color=colour, alpha=0.4
+        )
+    axes.set(ylabel=MICROVOLT, ylim=(0, None))
+    return "GMFP, and its areas"
+
+
+def _local(axes: Axes, curves: ResponseCurves, shown: np.ndarray) -> str:
+    times = curves.times_ms[shown]
+    axes.plot(times, curves.average[curves.local_rows][:, shown].T, color=BLUE, linewidth=0.7)
+    axes.plot(times, curves.slow[:, shown].mean(axis=0), "--", color="black")
+    axes.axvspan(*curves.markers.early_ms, color=ORANGE, alpha=0.2, linewidth=0)
+    axes.set_ylabel(MICROVOLT)
+    return f"{plain(listing(curves.local_channels, 4))}; dashed: under 4 Hz"
+
+
+def _power(axes: Axes, curves: ResponseCurves, shown: np.ndarray) -> str:
+    change = curves.power.decibels[:, shown]
+    limit = np.abs(change).max()
+    opacity = np.where(curves.power.significant[:, shown], 1, 0.3)
+    extent = (*curves.times_ms[shown][[0, -1]], *FREQS_HZ[[0, -1]])
+    image = axes.imshow(
+        change,
+        "RdBu_r",
+        clim=(-limit, limit),
+        alpha=opacity,
+        origin="lower",
+        aspect="auto",
+        extent=extent,
+    )
+    axes.figure.colorbar(image, label="dB; pale: not significant")
+    axes.axhline(curves.natural_frequency, color="black", linestyle=":")
+    axes.set_ylabel("Frequency (Hz)")
+    return f"Natural frequency {curves.natural_frequency:g} Hz"
+
+
+def _locking(axes: Axes, curves: ResponseCurves, shown: np.ndarray) -> str:
+    locking, limit = curves.locking
+    axes.plot(curves.times_ms[shown], locking[shown], color=BLUE)
+    axes.axhline(limit, color=GREY, linestyle="--")
+    axes.axvspan(0, curves.phase_locking_duration, color=ORANGE, alpha=0.2, linewidth=0)
+    axes.set(ylabel="Phase locking", ylim=(0, 1))
+    return f"Locked until {curves.phase_locking_duration:.0f} ms"
+
+
+_PANELS = {
+    "gmfp": _gmfp,
+    "local_amplitude": _local,
+    "slow_wave": _local,
+    "natural_frequency": _power,
+    "high_frequency_change": _power,
+    "phase_locking_duration": _locking,
+}
