@@ -184,7 +184,7 @@ def _pcist_pictures(recording: Recording, measure: PCIst, columns: list[str]) ->
     for column, result in zip(columns, results, strict=True):
         if isinstance(result, DenoisedResult):
             yield (
-                plot_denoised(result, measure.select(recording).channels),
+                plot_denoised(result, measure.select(recording)),
                 "Denoising keeps the components above the line, which noise reaches in 3 of 100 "
                 "recordings. This index is pciml's own: published values of PCI-ST do not apply.",
             )

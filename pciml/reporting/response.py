@@ -1,19 +1,22 @@
 """Pictures of a response's markers, and of the components that denoising kept."""
 
-from collections.abc import Sequence
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from pciml.errors import InputError
 from pciml.features import ResponseCurves
 from pciml.measures import FREQS_HZ, DenoisedResult
-from pciml.quality import listing
+from pciml.quality import listing, prepare
 from pciml.reporting.page import BLUE, COLOURS, GREY, ORANGE, new_figure, plain, tidy
 from pciml.reporting.plots import MICROVOLT, WIDTH, _legend, _require
+from pciml.reporting.scalp import draw_head, flatten, map_images
 
 MOST_BARS = 15
+MOST_MAPS = 10
 
 
 def plot_response_markers(curves: ResponseCurves) -> Figure:
@@ -34,14 +37,29 @@ def plot_response_markers(curves: ResponseCurves) -> Figure:
     return figure
 
 
-def plot_denoised(result: DenoisedResult, channels: Sequence[str] | None = None) -> Figure:
+def plot_denoised(result: DenoisedResult, recording: Any = None) -> Figure:
     """Every component's strength beside noise, and the kept ones at their largest channel.
 
-    ``result`` is one item of `PCIst(denoise=True).details`.
+    ``result`` is one item of `PCIst(denoise=True).details`. The ``recording`` that was measured
+    adds the channels' names, and scalp maps.
     """
     _require(result, DenoisedResult, "PCIst(denoise=True).details")
-    denoised, figure = result.denoised, new_figure(WIDTH, 2.8)
-    left, right = map(tidy, figure.subplots(1, 2, width_ratios=(1, 2)))
+    denoised = result.denoised
+    names, flat = [f"channel {row + 1}" for row in range(len(denoised.maps))], {}
+    if recording is not None:
+        measured = prepare(recording)
+        if len(measured.channels) != len(names):
+            raise InputError(
+                "Give the recording with the channels that were measured.", "bad_shape"
+            )
+        names = list(measured.channels)
+        if len(denoised.courses) and np.isfinite(measured.positions).all():
+            flat = flatten(dict(zip(names, measured.positions, strict=True)))
+    figure = new_figure(WIDTH, 3.9 if flat else 2.8)
+    grid = figure.add_gridspec(
+        2, 2, width_ratios=(1, 2), height_ratios=(2.8, 1.1 if flat else 0.01)
+    )
+    left, right = (tidy(figure.add_subplot(grid[0, column])) for column in (0, 1))
     strengths = denoised.strengths[: max(MOST_BARS, len(denoised.courses) + 3)]
     left.bar(np.arange(1, len(strengths) + 1), strengths, color=np.where(strengths > 1, BLUE, GREY))
     left.axhline(1, color="black", linestyle="--", linewidth=1)
@@ -49,12 +67,21 @@ def plot_denoised(result: DenoisedResult, channels: Sequence[str] | None = None)
     left.set(xlabel="Component", ylabel="Strength over noise")
     shown = (denoised.times_ms >= result.times_ms[0]) & (denoised.times_ms <= result.times_ms[-1])
     for number, course in enumerate(denoised.courses):
-        row = int(denoised.maps[:, number].argmax())
-        label = f"{number + 1}: {plain(channels[row]) if channels else f'channel {row + 1}'}"
+        label = f"{number + 1}: {plain(names[denoised.maps[:, number].argmax()])}"
         right.plot(denoised.times_ms[shown], 1e6 * course[shown], linewidth=1, label=label)
     right.set(xlabel="Time (ms)", ylabel=MICROVOLT, title=f"{len(denoised.courses)} kept")
     if len(denoised.courses):
         _legend(right)
+    if flat:
+        images = map_images(np.array(list(flat.values())), denoised.maps[:, :MOST_MAPS])
+        row = grid[1, :].subgridspec(1, MOST_MAPS)
+        for number in range(images.shape[-1]):
+            axes = figure.add_subplot(row[number])
+            axes.imshow(
+                images[..., number], "RdBu_r", clim=(-1, 1), origin="lower", extent=(-1, 1, -1, 1)
+            )
+            axes.set_title(str(number + 1), fontsize=8)
+            draw_head(axes)
     return figure
 
 

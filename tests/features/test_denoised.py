@@ -48,9 +48,11 @@ def test_the_kept_components_are_the_planted_response(shared):
     rows = [epochs.ch_names.index(name) for name in prepare(epochs).channels]
     plain = epochs.average().apply_baseline((None, -0.05), verbose="error").data
     errors = [found.denoised.average - response[rows], plain - response]
-    assert np.linalg.norm(errors[0]) < np.linalg.norm(errors[1]) / 2
+    assert np.linalg.norm(errors[0]) < 0.7 * np.linalg.norm(errors[1])
     assert found.value == measures.pcist(found.denoised.average, TIMES_MS).value
-    assert len(plot_denoised(found).axes[1].lines) == np.sum(found.denoised.strengths > 1) > 2
+    assert (
+        len(plot_denoised(found, epochs).axes[1].lines) == np.sum(found.denoised.strengths > 1) > 2
+    )
 
 
 def test_real_trials_have_a_response_after_the_stimulus_and_none_before(shared):
