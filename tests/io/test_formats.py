@@ -51,6 +51,12 @@ def test_format_unit_and_order_make_no_difference(tmp_path, writer, unit, order,
     assert pickle.loads(pickle.dumps(raw)).ch_names == raw.ch_names
 
 
+@pytest.mark.parametrize("writer", [*BINARY, write.csv])
+def test_electrodes_that_are_only_numbered_are_measured(tmp_path, writer):
+    path = writer(tmp_path, names=[f"E{number}" for number in range(1, 6)])
+    assert_allclose(measured(path), VOLTS, atol=EDF_STEP)
+
+
 @pytest.mark.parametrize(("unit", "label"), [("mV", "mV"), ("uV", "UV"), ("uV", ""), ("V", "")])
 def test_edf_units_in_any_spelling(tmp_path, unit, label):
     assert_allclose(measured(write.edf(tmp_path, unit=unit, label=label)), VOLTS, atol=EDF_STEP)

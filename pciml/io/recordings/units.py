@@ -55,9 +55,11 @@ def set_aside_other_units(inst: Any, units: Sequence[str], *, unit_given: bool) 
     some_stated = any(map(volts_per, eeg.values()))
 
     def is_other(name: str, unit: str) -> bool:
+        if volts_per(unit):
+            return False
         if _UNSTATED.fullmatch(unit):
             return some_stated and not is_scalp_name(name)
-        return not volts_per(unit) and (some_stated or not unit_given)
+        return some_stated or not unit_given
 
     if others := [name for name, unit in eeg.items() if is_other(name, unit)]:
         misc = dict.fromkeys(others, "misc")
