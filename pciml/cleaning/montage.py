@@ -25,6 +25,13 @@ def has_position(info: mne.Info) -> np.ndarray:
     return np.isfinite(positions(info)[:, 0])
 
 
+def is_referential_scalp(info: mne.Info) -> bool:
+    """Not so if the names are pairs that end in more electrodes than the two ears."""
+    ends = {name.rpartition("-")[2].strip().casefold() for name in info.ch_names if "-" in name}
+    paired = len({end for end in ends if not end.isdigit()}) > 2
+    return set(info.get_channel_types()) == {"eeg"} and not paired
+
+
 def fit_sphere(places: np.ndarray) -> tuple[np.ndarray, float]:
     """The head's centre and radius; a usual head's if the electrodes do not settle them."""
     design = np.c_[2 * places, np.ones(len(places))]

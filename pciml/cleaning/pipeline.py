@@ -85,7 +85,9 @@ def _begin(recording: Any, recipe: Recipe, overrule: Overrule, random_state: int
             "into a surface Laplacian.",
             "no_channels",
         )
-    if info["sfreq"] < recipe.sfreq - 1e-3:
+    # Resting EEG that is filtered to within its own rate is the same whatever that was.
+    within = recipe.segments and 2 * (recipe.filter.band_hz or (0, np.inf))[1] < info["sfreq"]
+    if info["sfreq"] < recipe.sfreq - 1e-3 and not within:
         notify(
             f"The recording's {info['sfreq']:g} Hz were raised to the recipe's {recipe.sfreq:g} "
             "Hz, which adds no detail: compare it only with recordings made at the same rate."
@@ -102,6 +104,9 @@ def _begin(recording: Any, recipe: Recipe, overrule: Overrule, random_state: int
         "pulses": None,
         "components": [],
     }
+    if recipe.reference == "auto":
+        record["reference"] = "average" if montage.is_referential_scalp(info) else "recorded"
+        recipe = recipe.model_copy(update={"reference": record["reference"]})
     places = zip(names, montage.positions(info), strict=True)
     known = {name: place for name, place in places if np.isfinite(place[0])}
     return Work(recipe, overrule, random_state, inst, picks, info, known, record)
@@ -109,7 +114,7 @@ def _begin(recording: Any, recipe: Recipe, overrule: Overrule, random_state: int
 
 def _finish(work: Work, recipe: Recipe) -> Cleaned:
     info, matrix = work.info, work.to_output
-    if recipe.reference == "average":
+    if work.recipe.reference == "average":
         matrix = matrix - matrix.mean(axis=0)
     elif recipe.reference == "laplacian":
         info, laplacian = montage.laplacian(info)
@@ -117,7 +122,7 @@ def _finish(work: Work, recipe: Recipe) -> Cleaned:
     recipe.cutting.finish(work)
     work.record["output_channels"] = list(info.ch_names)
     data = by_piece(lambda trials: matrix @ trials, work.data)
-    epochs = _as_epochs(data, work.times_ms, info, recipe, work.record["trials"])
+    epochs = _as_epochs(data, work.times_ms, info, work.recipe, work.record["trials"])
     write_mark(epochs, work.facts | {"recipe": recipe.model_dump(mode="json", exclude_none=True)})
     rounds = tuple(section.components for section in work.sections if section.components)
     return Cleaned(epochs, work.record, work.before, rounds, work.positions, tuple(work.sections))

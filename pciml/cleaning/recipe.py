@@ -11,6 +11,7 @@ from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, mod
 
 from pciml.cleaning.record import FORMAT_VERSION
 from pciml.cleaning.step import Name, Step
+from pciml.cleaning.steps.artefacts import Artefacts
 from pciml.cleaning.steps.autoregressive_fill import AutoregressiveFill
 from pciml.cleaning.steps.blinks import Blinks
 from pciml.cleaning.steps.channels import Channels
@@ -19,6 +20,7 @@ from pciml.cleaning.steps.decay import Decay
 from pciml.cleaning.steps.filter import Filter
 from pciml.cleaning.steps.first_ica import FirstIca
 from pciml.cleaning.steps.joint_fit import JointFit
+from pciml.cleaning.steps.mains import Mains
 from pciml.cleaning.steps.pulses import Pulses
 from pciml.cleaning.steps.second_ica import SecondIca
 from pciml.cleaning.steps.segments import Segments
@@ -39,7 +41,7 @@ class Recipe(Settings):
     format_version: Literal[1, 2] = 1
     name: Annotated[str, Field(min_length=1)]
     sfreq: Annotated[float, Field(ge=100, le=20_000)]
-    reference: Literal["average", "bipolar", "laplacian", "recorded"]
+    reference: Literal["average", "bipolar", "laplacian", "recorded", "auto"]
     interpolate: bool = False
     steps: tuple[str, ...] | None = None
     pulses: Pulses | None = None
@@ -49,6 +51,8 @@ class Recipe(Settings):
     filter: Filter = Filter()
     first_ica: FirstIca | None = None
     second_ica: SecondIca | None = None
+    artefacts: Artefacts | None = None
+    mains: Mains | None = None
     autoregressive_fill: AutoregressiveFill | None = None
     blinks: Blinks | None = None
     coil: Coil | None = None
@@ -119,10 +123,14 @@ class Recipe(Settings):
                 raise ValueError(f"steps must list [{name}] once, at the place where it is to run")
             if tables[name].needs_pulses and self.segments:
                 raise ValueError(f"[{name}] works on what pulses evoke, so it needs [pulses]")
-            if tables[name].needs_scalp and self.reference in ("bipolar", "recorded"):
+            if tables[name].needs_scalp and self.reference not in ("average", "laplacian"):
                 raise ValueError(f"[{name}] needs the reference 'average' or 'laplacian'")
         cut = "pulses" if self.pulses else "segments"
-        judging = listed[2:4] if listed[1] == "filter" else listed[1:3]
+        later = list(listed[2:] if listed[1] == "filter" else listed[1:])
+        early = [name for name in listed if tables[name].before_judging]
+        if early and (self.pulses or listed[1] != "filter" or later[: len(early)] != early):
+            raise ValueError(f"[{early[0]}] must come straight after segments and filter")
+        judging = later[len(early) : len(early) + 2]
         if listed[0] != cut or tuple(judging) != ("channels", "trials"):
             raise ValueError(
                 f"steps must begin with {cut}, channels, trials, since the others work on trials "
@@ -130,7 +138,7 @@ class Recipe(Settings):
             )
         # One spelling for one cleaning, so that recipes in marks, models and caches compare equal.
         old = tables.keys() <= set(_FORMAT_1) and self.order == self._format_1_order()
-        old &= not (self.pulses and self.pulses.find_spikes)
+        old &= not (self.pulses and self.pulses.find_spikes) and self.reference != "auto"
         self.__dict__.update({"format_version": 1, "steps": None} if old else {"format_version": 2})
         return self
 

@@ -36,6 +36,7 @@ class Step(io.Settings):
 
     needs_pulses: ClassVar[bool] = False
     needs_scalp: ClassVar[bool] = False  # it changes the reference, or uses a head model
+    before_judging: ClassVar[bool] = False  # it works on resting EEG ahead of [channels]
     letter: ClassVar[str] = ""  # begins the labels of its components, if a user can overrule them
 
     def apply(self, work: "Work") -> None:

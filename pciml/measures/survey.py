@@ -19,7 +19,8 @@ LAPLACIAN_GAIN = 650  # 1/m^2: usual for MNE's spherical splines, and only good 
 MUSCLE_FROM_HZ, MUSCLE_POWER = 25, 1 / 3
 CONTRAST_EDGES_HZ = (2, 5, 8, 13, 18, 25)
 FEWEST_TO_REFERENCE, FEWEST_TO_CORRELATE = 4, 8
-PULSE_STEP_UV, PULSE_RATIO = 100, 10
+# Spikes are less steep. At low rates, the anti-alias filter has flattened a pulse too.
+PULSE_UV_PER_MS, PULSE_STEP_UV, PULSE_RATIO = 50, (100, 300), 8
 FEWEST_PULSES = 3
 AVERAGED = ("suppressed_share", "heartbeat_share", "mains_share")
 BY_MEDIAN = ("amplitude_uv", "spectral_contrast_db", "neighbour_correlation")
@@ -191,11 +192,12 @@ def _count_pulses(data_uv: np.ndarray, sfreq: float) -> int:
     """Jumps on several channels at once, far steeper than what comes just before and after."""
     steps = np.abs(np.diff(data_uv))
     rank = min(len(steps), max(2, len(steps) // 10))
-    if np.count_nonzero(steps.max(axis=1) > PULSE_STEP_UV) < rank:
+    least = np.clip(PULSE_UV_PER_MS * 1000 / sfreq, *PULSE_STEP_UV)
+    if np.count_nonzero(steps.max(axis=1) > least) < rank:
         return 0
     steep = np.sort(steps, axis=0)[-rank]
     reach = round(0.1 * sfreq)
-    peaks = signal.find_peaks(steep, height=PULSE_STEP_UV, distance=reach)[0]
+    peaks = signal.find_peaks(steep, height=least, distance=reach)[0]
     around = np.pad(steep, reach, mode="reflect")[peaks[:, None] + np.arange(2 * reach + 1)]
     before, after = np.median(around[:, :reach], axis=1), np.median(around[:, -reach:], axis=1)
     return int(np.sum(steep[peaks] > PULSE_RATIO * np.maximum(before, after)))

@@ -45,6 +45,7 @@ def from_mne(inst: Any) -> Recording:
     types = sorted(set(info.get_channel_types(channels)))
     bad_types = info.get_channel_types(info["bads"]) if info["bads"] else []
     mark = cleaning.read_mark(inst)
+    cut = kind == "epochs" and "recorded_s" in mark
     recording = Recording(
         kind=kind,
         data=io.read_samples(inst, [inst.ch_names.index(name) for name in channels]),
@@ -61,6 +62,7 @@ def from_mne(inst: Any) -> Recording:
         n_bad_channels=sum(each in types for each in bad_types) + mark.get("n_bad_channels", 0),
         simulated=io.is_simulated(inst),
         cleaning=mark,
+        onsets_ms=tuple(inst.events[:, 0] * 1000 / info["sfreq"]) if cut else (),
     )
     return _with_dropouts(_without_flat_channels(recording))
 

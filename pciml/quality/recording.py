@@ -58,6 +58,7 @@ class Recording:
     dropouts: tuple[Still, ...] = ()
     coil_site: str | None = None
     forward: Path | None = None
+    onsets_ms: tuple[float, ...] = ()  # where the segments that a cleaning kept had been
 
     @cached_property
     def average(self) -> np.ndarray:

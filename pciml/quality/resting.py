@@ -128,7 +128,7 @@ def resting_figures(recording: Recording) -> dict[str, Any]:
 
 
 def resting_timeline(recording: Recording) -> pd.DataFrame:
-    """Each segment's figures and its length in `seconds`, by ``start_ms``."""
+    """Each segment's figures and its length in `seconds`, by ``start_ms`` as in `stretches`."""
     rows = {
         start_ms: pool_surveys([each])
         | {"seconds": each.seconds, "pulses_per_minute": 60 * each.n_pulses / each.seconds}

@@ -17,6 +17,7 @@ from pciml.reporting import words
 from pciml.reporting.page import BLUE, GREY, ORANGE, data_uri, new_figure, plain, render, tidy
 from pciml.reporting.plots import MICROVOLT, WIDTH, draw_response, draw_trial_curve
 from pciml.reporting.recording import named_trial_curve
+from pciml.reporting.timeline import plot_timeline
 
 MOST_PANELS = 6
 
@@ -163,7 +164,10 @@ def _recording(model: ModelFile, row: pd.Series, quality: Quality | None) -> dic
 
 def draw_patient(features: FeatureSet, recording: Recording) -> dict[str, Any]:
     """All of the page that needs the recording itself."""
-    if not features.evoked or recording.kind == "continuous":
+    if not features.evoked:
+        timeline, caption = plot_timeline(recording, features, markers=False)
+        return {"picture": (data_uri(timeline), caption)}
+    if recording.kind == "continuous":
         return {}
     curves = []
     for name, measure in features.measures.items():

@@ -24,6 +24,7 @@ from pciml.quality import Quality, Recording
 from pciml.reporting import plots, scalp, words
 from pciml.reporting.page import data_uri, render
 from pciml.reporting.response import plot_denoised, plot_response_markers
+from pciml.reporting.timeline import plot_timeline
 
 Pictures = Iterator[tuple[Figure, str]]
 
@@ -44,6 +45,8 @@ def draw_recording(feature_set: FeatureSet, recording: Recording) -> dict[str, A
     """All of the page that needs the recording itself."""
     evoked = [measure for measure in feature_set.measures.values() if measure.evoked]
     sections = [_section("Response", _response(recording, measure)) for measure in evoked[:1]]
+    if not evoked and recording.kind != "average":
+        sections.append(_section("Over time", _timeline(recording, feature_set)))
     for table, measure in feature_set.measures.items():
         columns = feature_set.columns(table)
         own = columns == measure.column_names()
@@ -121,6 +124,10 @@ def _section(heading: str, pictures: Pictures) -> dict[str, Any]:
 def _response(recording: Recording, measure: Measure) -> Pictures:
     figure = plots.plot_response(measure.select(recording), **measure.windows())
     yield figure, "The average on every measured channel, before any band filter."
+
+
+def _timeline(recording: Recording, feature_set: FeatureSet) -> Pictures:
+    yield plot_timeline(recording, feature_set, markers=True)
 
 
 def _pictures(recording: Recording, measure: Measure, columns: list[str]) -> Pictures:

@@ -25,6 +25,8 @@ def table_options(options: Reading) -> io.TableOptions:
 def feature_set(options: Measuring, default: str) -> FeatureSet:
     if options.recipe in ("spes", "schartner2015"):  # what these give is no TMS-EEG
         default = str(options.recipe)
+    elif options.recipe == "clinical":
+        default = "resting"
     return load_feature_set(options.features or default, overrides=options.set)
 
 

@@ -54,6 +54,9 @@ class Segments(Step):
         channel_type = "+".join(sorted(set(work.info.get_channel_types())))
         for trial, view in zip(work.rows, io.each(work.views), strict=True):
             work.surveys[trial] = survey_segment(view, work.info["sfreq"], channel_type)
+        unmarked = [each for trial, each in work.surveys.items() if trial not in work.trial_faults]
+        figures = pool_surveys(unmarked or list(work.surveys.values()))
+        work.facts["as_recorded"] = {name: figures[name] for name in OF_ALL_SEGMENTS}
 
     def subtract_baseline(self, work: Work) -> None:
         """A resting segment has no baseline: it loses its mean and linear trend."""
@@ -65,17 +68,9 @@ class Segments(Step):
     def finish(self, work: Work) -> None:
         residue.notice_mains(*mean_spectrum(work.data, work.recipe.sfreq))
         self.subtract_baseline(work)
-        work.facts["as_recorded"] = _as_recorded(work)
-
-
-def _as_recorded(work: Work) -> dict[str, float | None]:
-    kept, good = kept_mask(work.record["trials"]), kept_mask(work.record["channels"])
-    surveys = work.surveys.items()
-    of_kept = pool_surveys([each for trial, each in surveys if kept[trial]], good)
-    of_all = pool_surveys([each for n, each in surveys if kept[n] or n not in work.trial_faults])
-    return {name: of_all[name] for name in OF_ALL_SEGMENTS} | {
-        name: of_kept[name] for name in OF_KEPT_SEGMENTS
-    }
+        kept, good = kept_mask(work.record["trials"]), kept_mask(work.record["channels"])
+        figures = pool_surveys([each for trial, each in work.surveys.items() if kept[trial]], good)
+        work.facts["as_recorded"] |= {name: figures[name] for name in OF_KEPT_SEGMENTS}
 
 
 def _starts(work: Work, data: np.ndarray, length: int) -> np.ndarray:

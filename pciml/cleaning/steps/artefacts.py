@@ -1,0 +1,91 @@
+"""Artefacts of resting EEG, told by what no brain does.
+
+A segment's size beside the others is no sign: bursts, discharges and slow waves stand out too.
+"""
+
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from pciml import io
+from pciml.cleaning.step import Ratio, Step, Work
+from pciml.io import Positive, canonical_name
+
+Share = Annotated[float, Field(gt=0, le=1)]
+# With fewer, electrodes lie so far apart that a focal discharge can show on one alone.
+FEWEST_FOR_POPS = 16
+POP_OVER_USUAL = 8
+HUGE_OVER_RMS = 20  # the waves of a high-voltage EEG stay below this
+
+
+class Artefacts(Step):
+    before_judging = True
+
+    max_scalp_uv: Positive = 1000
+    pop_uv: Positive = 100
+    pop_ratio: Ratio = 4
+    max_clipped_share: Share = 0.01
+    max_extra_muscle: Share = 0.1
+    max_channel_share: Share = 0.2
+
+    def apply(self, work: Work) -> None:
+        names = work.info.ch_names
+        unwanted = {*work.info["bads"], *map(canonical_name, work.overrule.drop_channels)}
+        good = np.array([name not in unwanted for name in names])
+        good[list(work.channel_faults)] = False
+        views = {
+            t: v for t, v in zip(work.rows, work.views, strict=True) if t not in work.trial_faults
+        }
+        if not (views and good.any()):  # the judges will say so
+            return
+        rms_uv = np.median(np.nan_to_num([work.surveys[trial].amplitude_uv for trial in views]))
+        most_uv = max(self.max_scalp_uv, HUGE_OVER_RMS * float(rms_uv))
+        found = {
+            trial: self._of_channels(work, trial, view, good, most_uv)
+            for trial, view in zip(views, io.each(views.values()), strict=True)
+        }
+        for row, fault in self._culprits(list(found.values()), int(good.sum())).items():
+            work.channel_faults[row], good[row] = fault, False
+        muscle = {trial: work.surveys[trial].muscle_shares[good].mean() for trial in views}
+        # Muscle that never stops is flagged, not rejected: nothing would be left to judge.
+        usual = np.quantile(list(muscle.values()), 0.5, method="lower")
+        for trial, faults in found.items():
+            if work.surveys[trial].n_pulses:
+                work.trial_faults[trial] = "a pulse on several channels"
+            elif rows := [row for row in faults if good[row]]:
+                work.trial_faults[trial] = f"{faults[rows[0]]} on {names[rows[0]]}"
+            elif muscle[trial] > usual + self.max_extra_muscle:
+                work.trial_faults[trial] = "a burst of muscle"
+
+    def _of_channels(
+        self, work: Work, trial: int, view: np.ndarray, good: np.ndarray, most_uv: float
+    ) -> dict[int, str]:
+        """One segment's faults, by channel. Intracranial discharges can be huge and local."""
+        rows = np.flatnonzero(good)
+        faults: dict[int, str] = {}
+        if set(work.info.get_channel_types()) == {"eeg"}:
+            size_uv = np.abs(view[rows] - np.median(view[rows], axis=0)) * 1e6
+            peaks = size_uv.max(axis=1)
+            if len(rows) >= FEWEST_FOR_POPS:
+                at_peaks = size_uv[:, size_uv.argmax(axis=1)]
+                np.fill_diagonal(at_peaks, 0)
+                least = np.maximum(self.pop_ratio * at_peaks.max(axis=0), self.pop_uv)
+                least = np.maximum(least, POP_OVER_USUAL * np.median(size_uv[:, ::8], axis=1))
+                faults |= dict.fromkeys(rows[peaks > least].tolist(), "an electrode pop")
+            huge = f"over {most_uv:.0f} \N{MICRO SIGN}V"
+            faults |= dict.fromkeys(rows[peaks > most_uv].tolist(), huge)
+        clipped = work.surveys[trial].clipped_shares[rows] > self.max_clipped_share
+        return faults | dict.fromkeys(rows[clipped].tolist(), "clipping")
+
+    def _culprits(self, found: list[dict[int, str]], n_channels: int) -> dict[int, str]:
+        """Channels that would cost many segments in which nearly all the others are good."""
+        blamed: dict[int, list[str]] = {}
+        for faults in found:
+            for row, fault in faults.items() if len(faults) <= max(1, n_channels // 8) else ():
+                blamed.setdefault(row, []).append(fault)
+        return {
+            row: f"{faults[0]} in {len(faults)} of {len(found)} segments"
+            for row, faults in blamed.items()
+            if len(faults) > self.max_channel_share * len(found)
+        }

@@ -1,0 +1,139 @@
+"""Resting EEG over time: where its checks fail, and how its markers move."""
+
+import re
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.figure import Figure
+
+from pciml.errors import InputError, collect_notices
+from pciml.features import CrossEmbedding, FeatureSet, Suppression
+from pciml.quality import RULES, QualityLimits, Recording, resting_timeline
+from pciml.reporting.page import BLUE, VERMILION, new_figure, plain, tidy
+from pciml.reporting.plots import WIDTH
+
+MOST_STEPS, SHORTEST_STEP_S = 144, 10
+EXCERPT_S = 60  # of each step, for the markers: a day then costs a tenth of its measuring
+MOST_MARKERS = 10
+UNITS = {"h": 3600, "min": 60, "s": 1}
+
+
+def plot_timeline(
+    recording: Recording, feature_set: FeatureSet, *, markers: bool
+) -> tuple[Figure, str]:
+    """The figure and its caption. Epochs whose onsets are unknown are laid end to end."""
+    segments = resting_timeline(recording).dropna(axis=1, how="all")
+    if segments.empty:
+        raise InputError("No stretch of the recording is long enough to judge.", "too_short")
+    segments["at_s"], first_s, whole_s = _times(recording, segments.index.to_numpy() / 1000)
+    step_s = SHORTEST_STEP_S * np.ceil(whole_s / MOST_STEPS / SHORTEST_STEP_S)
+    edges_s = first_s + np.r_[np.arange(max(1, whole_s // step_s)) * step_s, whole_s]
+    unit = next((name for name, seconds in UNITS.items() if whole_s >= 5 * seconds), "s")
+    edges = edges_s / UNITS[unit]
+
+    failing = _failing_shares(segments, feature_set.quality, edges_s)
+    curves = _markers(recording, feature_set, segments, edges_s) if markers else pd.DataFrame()
+    heights = [0.16 * failing.shape[1], *[0.42] * curves.shape[1]]
+    figure = new_figure(WIDTH, sum(heights) + 0.1 * len(heights) + 0.5)
+    panels = figure.subplots(len(heights), sharex=True, height_ratios=heights, squeeze=False)[:, 0]
+    _draw_flags(panels[0], failing, edges)
+    for axes, name in zip(panels[1:], curves, strict=True):
+        tidy(axes).plot((edges[1:] + edges[:-1]) / 2, curves[name], ".-", color=BLUE, ms=3, lw=0.8)
+        axes.set_ylabel(plain(name), rotation=0, ha="right", va="center", fontsize=8)
+        axes.tick_params(axis="y", labelsize=7)
+    axis = (
+        "Time in the epochs" if recording.kind == "epochs" and not recording.onsets_ms else "Time"
+    )
+    panels[-1].set(xlabel=f"{axis} ({unit})", xlim=edges[[0, -1]])
+
+    caption = f"In steps of {step_s:g} s. The darker, the more of a step fails that check."
+    if recording.cleaning:
+        caption += " This is after cleaning, and the table of checks also holds what that hides."
+    if not curves.empty and step_s > EXCERPT_S:
+        caption += f" Markers are of up to {EXCERPT_S} s from each step."
+    return figure, caption
+
+
+def _times(recording: Recording, starts_s: np.ndarray) -> tuple[np.ndarray, float, float]:
+    """In s: where the segments stand on the axis, where that starts, and its length."""
+    length_s = len(recording.times_ms) / recording.sfreq
+    if recording.kind != "epochs":
+        return starts_s, recording.times_ms[0] / 1000, length_s
+    if not recording.onsets_ms:
+        return starts_s, 0, len(recording.data) * length_s
+    epochs = (starts_s / length_s + 1e-6).astype(int)
+    at_s = np.take(recording.onsets_ms, epochs) / 1000 + starts_s - epochs * length_s
+    return at_s, 0, max(recording.cleaning["recorded_s"], at_s[-1] + length_s)
+
+
+def _failing_shares(
+    segments: pd.DataFrame, limits: QualityLimits, edges_s: np.ndarray
+) -> pd.DataFrame:
+    """Steps x flags: the share of the step's time in segments that would get the flag."""
+    starts_s, seconds = segments[["at_s", "seconds"]].to_numpy().T
+    corners = np.column_stack([starts_s, starts_s + seconds]).ravel()
+
+    def share(chosen: np.ndarray) -> np.ndarray:
+        gathered = np.r_[0, np.cumsum(seconds * chosen)].repeat(2)[1:-1]
+        return np.diff(np.interp(edges_s, corners, gathered)) / np.diff(edges_s)
+
+    failed: dict[str, np.ndarray] = {}
+    for rule in (rule for rule in RULES if rule.figure in segments):
+        values, limit = segments[rule.figure].to_numpy(), getattr(limits, rule.limit)
+        beyond = values < limit if rule.side == "at least" else values > limit
+        failed[rule.flag] = failed.get(rule.flag, False) | beyond
+    shares = {flag: share(beyond) for flag, beyond in failed.items()}
+    return pd.DataFrame(shares | {"left out": 1 - share(np.ones(len(seconds)))})
+
+
+def _draw_flags(axes: Axes, failing: pd.DataFrame, edges: np.ndarray) -> None:
+    colours = LinearSegmentedColormap.from_list("failing", ["#f4f4f4", VERMILION])
+    rows = np.arange(failing.shape[1] + 1)
+    axes.pcolormesh(edges, rows, failing.to_numpy().T, cmap=colours, vmin=0, vmax=1)
+    axes.hlines(rows, edges[0], edges[-1], color="white", linewidth=1.5)
+    axes.set_yticks(rows[:-1] + 0.5, failing.columns, fontsize=8)
+    axes.tick_params(axis="y", length=0)
+    axes.spines[:].set_visible(False)
+    axes.invert_yaxis()
+
+
+def _markers(
+    recording: Recording, feature_set: FeatureSet, segments: pd.DataFrame, edges_s: np.ndarray
+) -> pd.DataFrame:
+    """Steps x markers, of each marker its first band and summary. Empty for a single step."""
+    quick = {
+        table: measure
+        for table, measure in feature_set.measures.items()
+        if not isinstance(measure, CrossEmbedding | Suppression)
+    }
+    if len(edges_s) < 3:
+        return pd.DataFrame()
+    rows: list[dict[str, float]] = [{} for _ in edges_s[1:]]
+    with collect_notices():  # they would be about the excerpts
+        for row, begin_s, end_s in zip(rows, edges_s[:-1], edges_s[1:], strict=True):
+            inside = segments[segments["at_s"].between(begin_s - 1e-3, end_s - 1e-3)]
+            if inside.empty:
+                continue
+            seconds = min(EXCERPT_S, inside["seconds"].sum())
+            excerpt = _excerpt(recording, inside.index[0] / 1000, seconds)
+            for table, measure in quick.items():
+                with suppress(InputError):  # too short for it, which leaves a gap
+                    values = measure.measure(excerpt)
+                    row |= zip(feature_set.columns(table), values, strict=True)
+    curves = pd.DataFrame(rows).dropna(axis=1, how="all")
+    families = pd.Index([re.split(r"_(?:\d|mean|sd)", name)[0] for name in curves])
+    return curves.loc[:, ~families.duplicated()].iloc[:, :MOST_MARKERS]
+
+
+def _excerpt(recording: Recording, first_s: float, seconds: float) -> Recording:
+    if recording.kind != "epochs":
+        return recording.cropped(1000 * first_s, 1000 * (first_s + seconds))
+    epoch_s = len(recording.times_ms) / recording.sfreq
+    first = int(first_s / epoch_s + 1e-6)
+    stop = first + max(1, round(seconds / epoch_s))
+    lost = tuple(each._replace(trial=each.trial - first) for each in recording.dropouts)
+    return replace(recording, data=recording.data[first:stop], dropouts=lost)
