@@ -24,6 +24,9 @@ lint: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# glibc then keeps freed arrays' memory, which is quicker than asking the system for it again.
+pytest: export MALLOC_MMAP_THRESHOLD_ = 300000000
+pytest: export MALLOC_TRIM_THRESHOLD_ = 300000000
 # Compiled first, as the tests start many processes and Python may be set not to keep bytecode.
 pytest: install
 	$(BIN)/python -m compileall -q pciml
