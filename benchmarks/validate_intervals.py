@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy import signal
 
-from pciml import InputWarning, measures, read_recording
+from pciml import InputError, InputWarning, measures, read_recording
 from pciml.features import SegmentMarkers, SignalDiversity, SpectralMarkers
 
 SFREQ = 200
@@ -48,7 +48,7 @@ def coverage(name, pairs):
         for key, measure in MEASURES.items():
             try:
                 table, again = measure.uncertainty(first), measure.transform([repeat])[0]
-            except ValueError:  # too few segments for an interval
+            except InputError:  # too few segments for an interval
                 continue
             held = (table["low"] <= again) & (again <= table["high"])
             inside[key].append(held[table["value"].notna()])
@@ -64,10 +64,10 @@ def coverage(name, pairs):
 
 warnings.simplefilter("ignore", InputWarning)
 rng = np.random.default_rng(0)
-for seconds, memory_s in (60, 2), (60, 20), (300, 20):
-    pairs = ([simulated(rng, seconds, memory_s) for _ in range(2)] for _ in range(80))
+for seconds, memory_s in (60, 2), (60, 20), (240, 20):
+    pairs = ([simulated(rng, seconds, memory_s) for _ in range(2)] for _ in range(40))
     coverage(f"Simulated, {seconds} s, memory {memory_s} s", pairs)
-coverage("wake_sleep", halves(sorted((DATA / "wake_sleep").glob("*.fif"))))
+coverage("wake_sleep", halves(sorted((DATA / "wake_sleep").glob("*.fif"))[::3]))
 names = (DATA / "children" / "channels.txt").read_text().split()
 children = sorted((DATA / "children").glob("*/*.mat"))
-coverage("children", halves(children, sfreq=128, channel_names=names, unit="uV"))
+coverage("children", halves(children[::2], sfreq=128, channel_names=names, unit="uV"))

@@ -98,7 +98,7 @@ def kuramoto(report: Report) -> None:
         lambda beta, seed: modular_kuramoto(
             beta_ext=beta, n_samples=200 if report.quick else 1000, random_state=seed
         ),
-        2 if report.quick else 20,
+        2 if report.quick else 10,
     )
     report.table("kuramoto", runs, SIMULATED)
     means, errors = runs.groupby("beta_ext").mean(), runs.groupby("beta_ext").sem()

@@ -1,5 +1,6 @@
 """The transformer for cross-embedding, and for the measures that its paper sets beside it."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -16,7 +17,6 @@ from pciml.features.resting import RestingMeasure
 from pciml.io import Count, Positive, Seed, Several
 from pciml.measures import QUANTITIES, CrossEmbeddingResult
 from pciml.quality import (
-    FEWEST_BLOCKS,
     Recording,
     Segments,
     blocks,
@@ -129,7 +129,7 @@ class CrossEmbedding(RestingMeasure):
 
     def _values(self, recording: Recording) -> list[float]:
         regions, segments, sfreq = self._open_regions(recording)
-        values = self._of_single_channels(segments, sfreq).mean().to_dict()
+        values = self._of_single_channels(segments, sfreq).mean(skipna=False).to_dict()
         if len(values) < len(self.column_names()):
             values |= _with_surrogates(self._embed(segments, sfreq), regions)
             _tell_of_chance(values)
@@ -140,8 +140,11 @@ class CrossEmbedding(RestingMeasure):
         with collect_notices():  # the values have given them
             regions, segments, sfreq = self._open_regions(recording)
         columns, singles = self.column_names(), self._of_single_channels(segments, sfreq)
-        few = len(segments) < FEWEST_BLOCKS  # they have a floor all the same
-        parts = [segments] if few else [segments[each] for each in blocks(len(segments))]
+        try:
+            parts = [segments[each] for each in blocks(len(segments))]
+        except InputError as error:  # there is a floor all the same
+            notify(str(error))
+            parts = [segments]
         lengths = np.array([len(part) for part in parts])
         results = [self._embed(part, sfreq) for part in parts if singles.shape[1] < len(columns)]
 
@@ -157,7 +160,7 @@ class CrossEmbedding(RestingMeasure):
         if results:
             floor = _of_surrogates(measures.mean_embedding(results, lengths), regions).max()
         interval = np.full((len(columns), 2), np.nan)
-        if not few:
+        if len(parts) > 1:
             interval = self._interval(read(lengths > 0), without_each_block(read, len(parts)))
         return np.column_stack([floor.reindex(columns), interval]).ravel()
 
@@ -190,6 +193,7 @@ def _with_surrogates(
         **_over_pairs(result, regions),
         **_of_surrogates(result, {}).mean().add_prefix("surrogate_"),
         "above_chance": either[np.triu_indices_from(either, 1)].mean(),
+        "directed": result.directed.sum() / math.comb(len(either), 2),
     }
 
 
@@ -205,3 +209,8 @@ def _tell_of_chance(values: dict[str, float]) -> None:
         )
     elif values["embeddedness"] < WEAK_EMBEDDEDNESS:
         notify(f"{found} Complexity and directionality say little about how the channels interact.")
+    elif values["directed"] < FEW_ABOVE_CHANCE:
+        notify(
+            f"Directionality rests mostly on chance: only {values['directed']:.0%} of the pairs "
+            "have a direction beyond the scatter of channels shifted apart in time."
+        )

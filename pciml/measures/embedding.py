@@ -61,8 +61,9 @@ class CrossEmbeddingResult:
 
     @property
     def directed(self) -> np.ndarray:
-        """Where i drives j, by a positive directionality that does not rest on chance."""
-        return self.above_chance & (self.directionality > 0)
+        """Where i drives j: above chance, and by more than the surrogates' directions scatter."""
+        scatter = self.surrogates.directionality
+        return self.above_chance & (self.directionality > 2 * scatter.std(axis=0))
 
     def by_channel(self) -> EmbeddingSummary:
         """One value for each channel, over its pairs with all others.

@@ -7,13 +7,7 @@ from pciml.quality.checks import (
     check_quality,
     quality_figures,
 )
-from pciml.quality.intervals import (
-    FEWEST_BLOCKS,
-    blocks,
-    repeat_margin,
-    stretch_blocks,
-    without_each_block,
-)
+from pciml.quality.intervals import blocks, repeat_margin, stretch_blocks, without_each_block
 from pciml.quality.preparing import as_sources, from_mne, prepare
 from pciml.quality.recording import Recording, channel_names, listing
 from pciml.quality.resting import RESTING_FIGURES, RULES, resting_figures, resting_timeline

@@ -8,7 +8,7 @@ from pciml.errors import InputError
 from pciml.features import CrossEmbedding
 from pciml.simulation import rossler_pair
 from tests.features.recordings import SFREQ, raw_of, rest
-from tests.measures.signals import coupled_rossler
+from tests.measures.signals import activity, coupled_rossler
 
 STATES = {"delay_ms": 10, "max_dim": 4, "coordinates": "standard", "random_state": 2}
 SMALL = {"segment_ms": 3000, "n_test": 100, **STATES}
@@ -89,8 +89,18 @@ def test_one_rhythm_is_said_to_rest_on_chance_and_a_coupling_is_not():
     with warnings.catch_warnings(action="error"):
         assert named(measure, coupled)["above_chance"] == 1
     unconnected = np.array([coupled[0], other[1]])
-    with pytest.warns(UserWarning, match="rest mostly on chance"):
-        values, figures = named(measure, unconnected), measure.uncertainty(unconnected)
+    with pytest.warns(UserWarning) as told:
+        figures = measure.uncertainty(unconnected)
+    assert "needs 3 segments" in str(told[0].message)
+    assert "rest mostly on chance" in str(told[1].message)
+    values = figures["value"]
     assert values["directionality"] > 0.3 and values["above_chance"] == 0
     assert values["surrogate_embeddedness"] == pytest.approx(values["embeddedness"], abs=0.1)
     assert figures.loc["embeddedness", "floor"] > values["embeddedness"]
+
+
+def test_a_shared_source_is_above_chance_but_has_no_direction():
+    data = activity(1, 2000, seed=1) + 0.3 * activity(4, 2000)
+    measure = CrossEmbedding(outputs=["above_chance"], max_dim=2, sfreq=200)
+    with pytest.warns(UserWarning, match="Directionality rests mostly on chance: only 0%"):
+        assert measure.transform([data]) == 1

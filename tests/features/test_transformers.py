@@ -26,7 +26,10 @@ from tests.features.recordings import SFREQ, raw_of, rest, trials, with_data
 
 # The channels here are independent and brief, which is rightly pointed out.
 pytestmark = pytest.mark.filterwarnings(
-    "error", "ignore:Embeddedness is only", r"ignore:.*\((too_little_time|not_eeg|muscle)\)"
+    "error",
+    "ignore:Embeddedness is only",
+    "ignore:Directionality rests",
+    r"ignore:.*\((too_little_time|not_eeg|muscle)\)",
 )
 
 # Small options, and a parameter with another value that changes the features.
