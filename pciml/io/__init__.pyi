@@ -7,9 +7,9 @@ from .files import (
 )
 from .inputs import (
     Inputs as Inputs,
-    distinct_names as distinct_names,
     find_inputs as find_inputs,
     protect_inputs as protect_inputs,
+    recording_names as recording_names,
 )
 from .large import (
     PIECE_VALUES as PIECE_VALUES,
@@ -67,6 +67,7 @@ from .recordings.request import (
     make_request as make_request,
 )
 from .recordings.spans import keep_span as keep_span
+from .results import (EARLIER as EARLIER,earlier_folder as earlier_folder,file_names as file_names,name_key as name_key,new_result as new_result,numbered as numbered,rename_earlier as rename_earlier,set_aside as set_aside,tell_of_earlier as tell_of_earlier,)
 from .settings import (
     Settings as Settings,
     parse_override as parse_override,

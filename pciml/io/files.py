@@ -5,7 +5,7 @@ import json
 import os
 import shutil
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -16,44 +16,58 @@ SCRATCH_PREFIX = ".pciml-partial-"
 
 
 @contextmanager
-def whole_file(path: Path, replacing: Sequence[str] = ()) -> Iterator[Path]:
+def whole_file(path: Path) -> Iterator[Path]:
     """Give a scratch path to write to, and move it to ``path`` once the block has succeeded.
 
     The scratch file has the final name, in a hidden folder, because MNE checks the ending of a
     name and splits large files into parts that refer to each other by name. Files written beside
-    it move too, all or none, and those named in ``replacing`` go with their old versions.
+    it move too, all or none.
     """
-    # Not a TemporaryDirectory: on Windows, files keep its rule that only their owner may read.
-    folder = path.parent / f"{SCRATCH_PREFIX}{uuid.uuid4().hex[:12]}"
-    folder.mkdir(parents=True)
-    try:
+    with scratch_folder(path.parent) as folder:
         yield folder / path.name
-        # The main file goes last, so that it never points to a part that is not there yet.
-        parts = sorted(folder.iterdir(), key=lambda part: part.name == path.name)
-        for part in parts:
-            with part.open("r+b") as written:
-                os.fsync(written.fileno())
+        parts = written_in(folder, last=path.name)
         if len(parts) > 1:
-            names = dict.fromkeys([*(part.name for part in reversed(parts)), *replacing])
-            _set_aside([path.parent / name for name in names], folder / ".old")
+            move_all([path.parent / part.name for part in reversed(parts)], folder / ".old")
         for part in parts:
             part.replace(path.parent / part.name)
+
+
+@contextmanager
+def scratch_folder(parent: Path) -> Iterator[Path]:
+    # Not a TemporaryDirectory: on Windows, files keep its rule that only their owner may read.
+    folder = parent / f"{SCRATCH_PREFIX}{uuid.uuid4().hex[:12]}"
+    folder.mkdir(parents=True)
+    try:
+        yield folder
     finally:
         shutil.rmtree(folder, ignore_errors=True)
 
 
-def _set_aside(old: list[Path], folder: Path) -> None:
+def written_in(folder: Path, last: str) -> list[Path]:
+    """Its files, safe on disk. The main one goes last, so that it never points to one not there."""
+    parts = sorted(folder.iterdir(), key=lambda part: part.name == last)
+    for part in parts:
+        with part.open("r+b") as written:
+            os.fsync(written.fileno())
+    return parts
+
+
+def move_all(old: list[Path], folder: Path) -> None:
     """So that old and new files never mix. If one cannot go, as when Excel has it, all stay."""
-    folder.mkdir()
+    folder.mkdir(parents=True, exist_ok=True)
+    moved = []
     try:
         for path in old:
             if path.is_dir():
                 raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), str(path))
             with suppress(FileNotFoundError):
                 path.replace(folder / path.name)
+                moved.append(path)
     except BaseException:
-        for moved in folder.iterdir():
-            moved.replace(old[0].parent / moved.name)
+        for path in moved:
+            (folder / path.name).replace(path)
+        with suppress(OSError):
+            os.removedirs(folder)
         raise
 
 

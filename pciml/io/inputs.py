@@ -1,7 +1,7 @@
 """What a command's INPUT stands for: recordings, folders of them, or cohort tables."""
 
 import os
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,6 +11,7 @@ import pandas as pd
 
 from pciml.errors import InputError
 from pciml.io.recordings.locate import find_recordings, recording_files, recording_name
+from pciml.io.results import distinct_names, name_key
 from pciml.io.tables.cohort import is_cohort, read_cohort
 from pciml.io.tables.rows import TableOptions
 
@@ -32,35 +33,21 @@ class Inputs:
 
     def names(self) -> list[str]:
         """A name for each recording's outputs, with its folders' names where they must differ."""
-        parts = [
-            [*source.absolute().parts[1:-1], recording_name(source)]
-            if isinstance(source, Path)
-            else [f"recording-{number}"]
-            for number, source in enumerate(self.sources, start=1)
-        ]
-        counts = Counter(each[-1].casefold() for each in parts)
-        names = []
-        for each in parts:
-            if counts[each[-1].casefold()] == 1:
-                names.append(each[-1])
-                continue
-            twins = [other for other in parts if other[-1].casefold() == each[-1].casefold()]
-            shared = len(Path(os.path.commonpath([Path(*twin[:-1]) for twin in twins])).parts)
-            names.append("_".join(each[shared:]))
-        return distinct_names(names)
+        return recording_names(self.sources)
 
 
-def distinct_names(names: Sequence[str]) -> list[str]:
-    """With a number added to each repeat, whatever its case, as some file systems ignore that."""
-    taken, found = set(), []
-    for name in names:
-        candidate, number = name, 1
-        while candidate.casefold() in taken:
-            number += 1
-            candidate = f"{name}-{number}"
-        taken.add(candidate.casefold())
-        found.append(candidate)
-    return found
+def recording_names(sources: Sequence[Any]) -> list[str]:
+    parts = [
+        [*source.absolute().parts[1:-1], recording_name(source)]
+        if isinstance(source, Path)
+        else [f"recording-{number}"]
+        for number, source in enumerate(sources, start=1)
+    ]
+    twins = defaultdict(list)
+    for *folders, name in parts:
+        twins[name_key(name)].append(Path(*folders))
+    shared = {key: len(Path(os.path.commonpath(each)).parts) for key, each in twins.items()}
+    return distinct_names(["_".join(each[shared[name_key(each[-1])] :]) for each in parts])
 
 
 def find_inputs(

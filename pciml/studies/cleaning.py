@@ -10,10 +10,12 @@ import pandas as pd
 from pciml import cleaning, io
 from pciml.cohorts import Entry, Loader, attempt, digest, mark_simulated
 from pciml.errors import InputError, collect_notices, notify
-from pciml.io import find_inputs, protect_inputs, whole_file, write_json, write_text
+from pciml.io import find_inputs, protect_inputs, write_json, write_text
 from pciml.reporting import cleaning_page
 from pciml.studies import resolve
 from pciml.studies.experiments import FILE_NAME, store_experiment
+from pciml.studies.clean_names import EPOCHS, PAGE, RECORD, files_of, made_from, output_names
+from pciml.studies.folders import keep_experiment
 from pciml.studies.options import CleanOptions
 from pciml.studies.result import Result
 
@@ -30,18 +32,21 @@ def clean(inputs: Any, **options: Any) -> Result:
     given = io.validate_settings(CleanOptions, {"inputs": inputs, **options}, source="clean")
     found = find_inputs(given.inputs, options=resolve.table_options(given))
     loader = resolve.loader(given, found, default_recipe="wang2022")
-    names, out = found.names(), given.out.absolute()
-    epochs_files = [f"{name}-epo.fif" for name in names]
+    out = given.out.absolute()
+    names, earlier = output_names(found, out), io.earlier_folder(out)
+    epochs_files = [f"{name}{EPOCHS}" for name in names]
     cohort_file = ["cohort.csv"] if found.cohort_files else []
     protect_inputs(
         (out / file for file in epochs_files + cohort_file), found.cohort_files + found.paths
     )
     io.make_folder(out)
 
-    task = partial(_clean_one, loader, out, given.seed)
-    entries = list(
-        resolve.workers(given).map(task, list(zip(found.paths, names, strict=True)), "Cleaning")
-    )
+    task = partial(_clean_one, loader, out, earlier, given.seed)
+    tasks = list(zip(found.paths, found.names(), names, strict=True))
+    try:
+        entries = list(resolve.workers(given).map(task, tasks, "Cleaning"))
+    finally:
+        io.tell_of_earlier(earlier)
     rows = []
     for entry, file in zip(entries, epochs_files, strict=True):
         done = entry.code == "ok"
@@ -57,30 +62,51 @@ def clean(inputs: Any, **options: Any) -> Result:
 
     summary = [f"Epochs, records and pages: {given.out}"] if done.any() else []
     if cohort_file and done.any():
-        io.write_csv(out / "cohort.csv", found.table.assign(file=results["epochs"])[done])
+        _write_cohort(out / "cohort.csv", found.table.assign(file=results["epochs"])[done])
         summary.append(f"The cohort table of the cleaned recordings: {given.out / 'cohort.csv'}")
-    store_experiment(
-        "clean",
-        given,
-        out / FILE_NAME,
-        tables=found.cohort_files,
-        recordings={
-            path: e.facts.get("input_sha256") for path, e in zip(found.paths, entries, strict=True)
-        },
-        recipe=loader.recipe_content(),
-    )
+    keep_experiment("clean", out)
+    hashes = [entry.facts.get("input_sha256") for entry in entries]
+    with io.new_result(out, earlier=earlier) as scratch:
+        file = store_experiment(
+            "clean",
+            given,
+            out / FILE_NAME,
+            scratch,
+            tables=found.cohort_files,
+            recordings=dict(zip(found.paths, hashes, strict=True)),
+            recipe=loader.recipe_content(),
+        )
+    if (earlier / file.name).exists():
+        summary.append(f"The experiment file of the run before: {earlier / file.name}")
     table = found.table.filter(["subject", "file"]).join(results)
     table = mark_simulated(table, [entry.facts or None for entry in entries])
     return Result(table, int((~done).sum()), summary, nothing_done=not done.any())
 
 
-def _clean_one(loader: Loader, out: Path, seed: int, task: tuple[Path, str]) -> Entry:
-    path, name = task
+def _write_cohort(file: Path, table: pd.DataFrame) -> None:
+    text = io.csv_text(table)
+    if file.is_file() and set(file.read_bytes().splitlines()) - set(text.encode().splitlines()):
+        io.rename_earlier(file, "cohort-earlier")
+    write_text(file, text)
+
+
+def _clean_one(
+    loader: Loader, out: Path, earlier: Path, seed: int, task: tuple[Path, str, str]
+) -> Entry:
+    """The task is a recording, the name by which it is overruled, and that of its files."""
+    path, title, name = task
 
     def work() -> Entry:
         content = io.content_hash(path)
-        key = digest(loader.key(path, content), seed)
-        record = _finished_record(out, name, key) or _write(loader, path, out, name, seed, key)
+        key = f"{content}-{digest(loader.key(path, content), seed)}"
+        record = _finished_record(out, name, key)
+        if record is None:
+            files = files_of(name)
+            # First, so that a failure leaves no other recording's epochs under this one's name.
+            if made_from(out, name) not in (content, None):
+                io.set_aside(out, files, earlier)
+            with io.new_result(out, together=[files], last=name + RECORD, earlier=earlier) as new:
+                record = _write(loader, path, new, title, name, seed, key)
         for notice in record["notices"]:
             notify(notice)
         counts = {
@@ -94,14 +120,14 @@ def _clean_one(loader: Loader, out: Path, seed: int, task: tuple[Path, str]) -> 
 
 def _finished_record(out: Path, name: str, key: str) -> dict[str, Any] | None:
     with suppress(InputError):
-        record = cleaning.read_record(out / f"{name}-cleaning.json")
-        files = {"key": key, "epochs_sha256": io.content_hash(out / f"{name}-epo.fif")}
-        if record.get("files") == files and (out / f"{name}-cleaning.html").exists():
+        record = cleaning.read_record(out / f"{name}{RECORD}")
+        files = {"key": key, "epochs_sha256": io.content_hash(out / f"{name}{EPOCHS}")}
+        if record.get("files") == files and (out / f"{name}{PAGE}").exists():
             return record
     return None
 
 
-def _write(loader: Loader, path: Path, out: Path, name: str, seed: int, key: str) -> dict[str, Any]:
+def _write(loader: Loader, path: Path, out: Path, title: str, name: str, seed: int, key: str) -> dict[str, Any]:
     assert loader.recipe is not None
     with collect_notices() as notices:
         cleaned = cleaning.clean(
@@ -111,13 +137,10 @@ def _write(loader: Loader, path: Path, out: Path, name: str, seed: int, key: str
             random_state=seed,
         )
     cleaned.record["notices"] = list(dict.fromkeys(notices + cleaned.record["notices"]))
+    io.save_epochs(cleaned.epochs, out / f"{name}{EPOCHS}")
+    write_text(out / f"{name}{PAGE}", cleaning_page(cleaned, name=title))
     # The record moves into place last, and holds the hash of the epochs that it describes.
-    with whole_file(out / f"{name}-cleaning.json") as scratch:
-        epochs_file = scratch.with_name(f"{name}-epo.fif")
-        io.save_epochs(cleaned.epochs, epochs_file)
-        write_text(scratch.with_suffix(".html"), cleaning_page(cleaned, name=name))
-        record = cleaned.record | {
-            "files": {"key": key, "epochs_sha256": io.content_hash(epochs_file)}
-        }
-        write_json(scratch, record)
+    files = {"key": key, "epochs_sha256": io.content_hash(out / f"{name}{EPOCHS}")}
+    record = cleaned.record | {"files": files}
+    write_json(out / f"{name}{RECORD}", record)
     return record

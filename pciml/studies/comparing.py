@@ -5,30 +5,21 @@ from typing import Any
 
 from pciml import io
 from pciml.errors import InputError, collect_notices, notify
-from pciml.io import whole_file, write_text
+from pciml.io import write_text
 from pciml.reporting import comparison_page
 from pciml.statistics import compare_groups
 from pciml.studies import resolve
 from pciml.studies.experiments import store_study
+from pciml.studies.folders import COMPARISON_TABLES, writing
 from pciml.studies.options import CompareOptions
 from pciml.studies.result import Result
-
-TABLES = (
-    "features",
-    "descriptives",
-    "anova",
-    "pairwise",
-    "correlations",
-    "repeated_anova",
-    "mixed_model",
-)
 
 
 def compare(cohort: str | os.PathLike, **options: Any) -> Result:
     """Group statistics of each feature, as CSV tables and report.html. Gives the pairwise tests."""
     given = io.validate_settings(CompareOptions, {"cohort": cohort, **options}, source="compare")
     with collect_notices(pass_on=True) as notices:
-        source = resolve.study_cohort(given, [given.by], given.correlate, TABLES)
+        source = resolve.study_cohort(given, [given.by], given.correlate, COMPARISON_TABLES)
         table, by = source.cohort.table, source.cohort.column(given.by)
         if table[by].nunique() < 2:
             raise InputError(
@@ -58,9 +49,9 @@ def compare(cohort: str | os.PathLike, **options: Any) -> Result:
     page = comparison_page(comparison, by=by, simulated=measured.simulated, notices=notices)
     marked = {"simulated": "yes"} if measured.simulated else {}
     tables = {name: each.assign(**marked) for name, each in comparison.tables.items()}
-    with whole_file(given.out / "report.html") as scratch:
+    with writing("compare", given.out, last="report.html") as scratch:
         for name, each in {"features": measured.table, **tables}.items():
-            io.write_csv(scratch.with_name(f"{name}.csv"), each)
-        write_text(scratch, page)
-    store_study("compare", given, source, measured)
+            io.write_csv(scratch / f"{name}.csv", each)
+        write_text(scratch / "report.html", page)
+        store_study("compare", given, scratch, source, measured)
     return Result(tables["pairwise"], measured.n_failed, [f"Report: {given.out / 'report.html'}"])

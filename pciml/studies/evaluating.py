@@ -9,12 +9,13 @@ import pandas as pd
 from pciml import io, learning
 from pciml.cohorts import says_simulated
 from pciml.errors import InputError, collect_notices
-from pciml.io import Inputs, protect_inputs, whole_file, write_json, write_text
+from pciml.io import Inputs, protect_inputs, write_json, write_text
 from pciml.learning import HeldOut, Target, subject_codes
 from pciml.models import Model, load_model, patient_keys
 from pciml.reporting import evaluation_page, headline
 from pciml.studies import resolve
 from pciml.studies.experiments import store_application
+from pciml.studies.folders import writing
 from pciml.studies.options import EvaluateOptions
 from pciml.studies.result import Result
 
@@ -69,11 +70,11 @@ def evaluate(model: str | os.PathLike, cohort: str | os.PathLike, **options: Any
     observed = labels if target.numeric else labels.map(dict(enumerate(target.names)))
     table.insert(table.columns.get_loc("prediction"), "observed", observed)
     page = evaluation_page(metrics, loaded.content, y=y, held_out=held_out, rivals=rivals)
-    with whole_file(given.out / "metrics.json") as scratch:
-        io.write_csv(scratch.with_name("predictions.csv"), table)
-        write_text(scratch.with_name("report.html"), page)
-        write_json(scratch, metrics)
-    store_application("evaluate", given, found, loader, measured)
+    with writing("evaluate", given.out, last="metrics.json") as scratch:
+        io.write_csv(scratch / "predictions.csv", table)
+        write_text(scratch / "report.html", page)
+        write_json(scratch / "metrics.json", metrics)
+        store_application("evaluate", given, scratch, found, loader, measured)
     summary = [headline(metrics), f"Report: {given.out / 'report.html'}"]
     n_failed = int((table["status"] != "ok").sum())
     return Result(learning.metrics_table(metrics), n_failed, summary, metrics)

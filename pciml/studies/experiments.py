@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -31,12 +32,13 @@ def store_experiment(
     verb: str,
     options: io.Settings,
     file: Path,
+    scratch: Path,
     *,
     tables: Iterable[Path] = (),
     recordings: Mapping[Path, str | None] | None = None,
     **documents: Any,
 ) -> Path:
-    """With the feature set and such written out, and never over a file that a user wrote."""
+    """Write to ``scratch`` what will be ``file``, with the feature set and such written out."""
 
     def relative(path: Path) -> str:
         try:
@@ -61,19 +63,40 @@ def store_experiment(
     inputs = {relative(path): content for path, content in hashes.items() if content}
     provenance = {"versions": io.installed_versions(), "sha256": inputs}
     head = {"format_version": FORMAT_VERSION, "verb": verb}
-    if file.is_file() and b"[provenance" not in file.read_bytes():
-        file = file.with_stem(f"{file.stem}-as-run")
-    write_text(file, tomli_w.dumps(head | stored | {"provenance": provenance}))
+    file = stored_name(file)
+    write_text(scratch / file.name, tomli_w.dumps(head | stored | {"provenance": provenance}))
     return file
 
 
+def stored_name(file: Path) -> Path:
+    """Never that of a file which a user wrote."""
+    users = file.is_file() and b"[provenance" not in file.read_bytes()
+    return file.with_stem(f"{file.stem}-as-run") if users else file
+
+
+def stored_experiment(file: Path) -> dict[str, Any]:
+    """What an earlier run stored; nothing if there was none, or if it cannot be read."""
+    try:
+        content = tomllib.loads(file.read_text("utf-8"))
+    except (OSError, ValueError):
+        return {}
+    return content if isinstance(content.get("provenance"), dict) else {}
+
+
+def stored_inputs(file: Path) -> list[Path]:
+    """The tables and recordings that an earlier run read."""
+    names = stored_experiment(file).get("provenance", {}).get("sha256", {})
+    return [(file.parent / name).resolve() for name in names]
+
+
 def store_study(
-    verb: str, options: Studying, source: StudyCohort, measured: CohortFeatures, **documents: Any
+    verb: str, options: Studying, scratch: Path, source: StudyCohort, measured: CohortFeatures, **documents: Any
 ) -> Path:
     return store_experiment(
         verb,
         options,
         options.out / FILE_NAME,
+        scratch,
         tables=[source.cohort.source],
         recordings=measured.recordings.content_hashes if measured.recordings else None,
         features=source.feature_set and source.feature_set.content(),
@@ -83,13 +106,13 @@ def store_study(
 
 
 def store_application(
-    verb: str, options: Any, found: io.Inputs, loader: Loader, measured: FeatureTable | None
+    verb: str, options: Any, scratch: Path, found: io.Inputs, loader: Loader, measured: FeatureTable | None
 ) -> None:
     """Of the verbs that apply a model."""
     model = options.model / "model.json" if options.model.is_dir() else options.model
     file, tables = options.out / FILE_NAME, [model, *found.cohort_files]
     hashes, recipe = measured.content_hashes if measured else None, loader.recipe_content()
-    store_experiment(verb, options, file, tables=tables, recordings=hashes, recipe=recipe)
+    store_experiment(verb, options, file, scratch, tables=tables, recordings=hashes, recipe=recipe)
 
 
 def _without_nulls(value: Any) -> Any:
@@ -117,7 +140,7 @@ def read_experiment(path: Path) -> tuple[str, dict[str, Any]]:
     def located(name: Any) -> Any:
         if not isinstance(name, str):
             return name
-        found = path.parent / Path(name.strip().replace("\\", "/")).expanduser()
+        found = _origin(path) / Path(name.strip().replace("\\", "/")).expanduser()
         return found if found.exists() else find_ignoring_case(found) or found
 
     for key in content.keys() & PATH_KEYS:
@@ -129,6 +152,12 @@ def read_experiment(path: Path) -> tuple[str, dict[str, Any]]:
     _report_changes(content.pop("provenance", {}), path)
     io.validate_settings(OPTIONS[verb], content, source=str(path))
     return verb, content
+
+
+def _origin(path: Path) -> Path:
+    """The folder that an experiment's paths start at: for one moved aside, where it was."""
+    folders = path.absolute().parents
+    return folders[2] if len(folders) > 2 and folders[1].name == io.EARLIER else path.parent
 
 
 class _Provenance(io.Settings):
@@ -144,6 +173,6 @@ def _report_changes(provenance: Any, path: Path) -> None:
     ]:
         notify(f"The run was made with {', '.join(other)}, so its numbers may differ.")
     for name, content in stored.sha256.items():
-        file = path.parent / name
+        file = _origin(path) / name
         if file.exists() and content != file_hash(file) and content != io.content_hash(file):
             notify(f"{name} has changed since the run that {path.name} records.")

@@ -1,6 +1,7 @@
 """`pciml measure`."""
 
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from pciml import io, reporting
@@ -8,7 +9,7 @@ from pciml.cohorts import Drawing, Spool, feature_table
 from pciml.errors import InputError, notify
 from pciml.io import find_inputs, protect_inputs, write_text
 from pciml.studies import resolve
-from pciml.studies.experiments import store_experiment
+from pciml.studies.experiments import store_experiment, stored_experiment, stored_inputs, stored_name
 from pciml.studies.options import MeasureOptions
 from pciml.studies.result import Result
 
@@ -45,26 +46,44 @@ def measure(inputs: Any, **options: Any) -> Result:
     has_values = table[measured.features].notna().any(axis=1)
     summary = []
     if given.out:
-        as_json = given.out.suffix.lower() == ".json"
-        write_text(given.out, io.json_text(table) if as_json else io.csv_text(table))
-        store_experiment(
-            "measure",
-            given,
-            given.out.with_suffix(".experiment.toml"),
-            tables=found.cohort_files,
-            recordings=measured.content_hashes,
-            features=feature_set.content(),
-            recipe=loader.recipe_content(),
-        )
+        experiment = given.out.with_suffix(".experiment.toml")
+        files = [given.out.name, stored_name(experiment).name]
+        pages, folder = _pages_of(stored_name(experiment)), given.out.parent
+        earlier = io.earlier_folder(folder)
+        with io.new_result(folder, together=[files], last=files[0], earlier=earlier) as scratch:
+            as_json = given.out.suffix.lower() == ".json"
+            write_text(scratch / files[0], io.json_text(table) if as_json else io.csv_text(table))
+            store_experiment(
+                "measure",
+                given,
+                experiment,
+                scratch,
+                tables=found.cohort_files,
+                recordings=measured.content_hashes,
+                features=feature_set.content(),
+                recipe=loader.recipe_content(),
+            )
+        if pages and (earlier / files[0]).exists():
+            io.set_aside(pages[0].parent, [page.name for page in pages], earlier)
+        io.tell_of_earlier(earlier)
         summary.append(f"Table: {given.out}")
     if given.report:
-        rows = zip(found.names(), table.to_dict("records"), measured.qualities, strict=True)
-        for (name, row, quality), (entry,), wanted in zip(rows, drawn, has_values, strict=True):
-            if wanted and entry.code == "ok":
-                page = reporting.recording_page(entry.facts, feature_set, name, row, quality)
-                write_text(given.report / f"{name}.html", page)
-            elif wanted:
-                notify(f"No page for {name}: {entry.message}")
+        names = found.names()
+        rows = zip(names, table.to_dict("records"), measured.qualities, strict=True)
+        with io.new_result(given.report, outdated=[f"{name}.html" for name in names]) as scratch:
+            for (name, row, quality), (entry,), wanted in zip(rows, drawn, has_values, strict=True):
+                if wanted and entry.code == "ok":
+                    page = reporting.recording_page(entry.facts, feature_set, name, row, quality)
+                    write_text(scratch / f"{name}.html", page)
+                elif wanted:
+                    notify(f"No page for {name}: {entry.message}")
         summary.append(f"Pictures: {given.report}")
     n_failed = int((table["status"] != "ok").sum())
     return Result(table, n_failed, summary, nothing_done=not has_values.any())
+
+
+def _pages_of(experiment: Path) -> list[Path]:
+    """Those that were drawn with an earlier table, and so go where it goes."""
+    report = stored_experiment(experiment).get("report")
+    names = io.recording_names(stored_inputs(experiment)) if report else []
+    return [experiment.parent / str(report) / f"{name}.html" for name in names]

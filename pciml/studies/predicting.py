@@ -12,15 +12,14 @@ import pandas as pd
 from pciml import io, reporting
 from pciml.cohorts import Drawing, Entry, FeatureTable
 from pciml.errors import InputError
-from pciml.io import Inputs, distinct_names, protect_inputs, write_text
+from pciml.io import Inputs, protect_inputs, write_text
 from pciml.learning import at_prevalence
 from pciml.models import Model, load_model, patient_keys
 from pciml.studies import resolve
 from pciml.studies.experiments import store_application
+from pciml.studies.folders import writing
 from pciml.studies.options import PredictOptions
 from pciml.studies.result import Result
-
-LONGEST_NAME = 80
 
 
 def predict(model: str | os.PathLike, inputs: Any, **options: Any) -> Result:
@@ -62,16 +61,16 @@ def predict(model: str | os.PathLike, inputs: Any, **options: Any) -> Result:
         for name in ("ppv", "npv"):
             table[name] = predictive[name]["value"]
     if given.out:
-        io.write_csv(given.out / "predictions.csv", table)
         patients = _patients(loaded, found, table, measured, drawn)
-        pages = _page_paths(given.out, [code for code, *_ in patients])
-        task = partial(_page, loaded, predictive)
-        for page, path in zip(workers.map(task, patients, "Drawing"), pages, strict=True):
-            write_text(path, page)
-        store_application("predict", given, found, loader, measured)
-        summary.append(
-            f"Page: {pages[0]}" if len(pages) == 1 else f"{len(pages)} pages: {given.out}"
-        )
+        names = io.file_names([code for code, *_ in patients], taken=["report"])
+        pages = workers.map(partial(_page, loaded, predictive), patients, "Drawing")
+        with writing("predict", given.out, last="predictions.csv") as scratch:
+            io.write_csv(scratch / "predictions.csv", table)
+            for page, name in zip(pages, names, strict=True):
+                write_text(scratch / f"{name}.html", page)
+            store_application("predict", given, scratch, found, loader, measured)
+        first = given.out / f"{names[0]}.html"
+        summary.append(f"{len(names)} pages: {given.out}" if names[1:] else f"Page: {first}")
     n_failed = int((table["status"] != "ok").sum())
     # A finding such as "no response" is a result, though it gives no verdict.
     nothing = n_failed == len(table) and not (
@@ -89,8 +88,9 @@ def _patients(
 ) -> list[tuple]:
     """Each patient's code, rows, and the quality and pictures of each row."""
     codes = pd.Series(found.names() if measured else None, table.index, dtype=object)
-    if "subject" in table:
-        codes = table["subject"].fillna(codes)
+    subjects = table.get("subject", pd.Series(None, table.index, dtype=object))
+    # A file without a subject is nobody else's, though it may be named like another's code.
+    patient = [subjects.fillna(codes).fillna("patient"), subjects.isna().rename(None)]
     table = table.assign(verdict=patient_keys(model.content, found.table))
     return [
         (
@@ -99,14 +99,8 @@ def _patients(
             [measured.qualities[at] if measured else None for at in rows.index],
             [drawn[at].facts if measured else {} for at in rows.index],
         )
-        for code, rows in table.groupby(codes.fillna("patient"), sort=False)
+        for (code, _), rows in table.groupby(patient, sort=False)
     ]
-
-
-def _page_paths(out: Path, codes: list[str]) -> list[Path]:
-    """A patient's code may hold anything; a file's name may not."""
-    safe = [re.sub(r"[^\w.+-]+", "_", c).strip("._")[:LONGEST_NAME] or "patient" for c in codes]
-    return [out / f"{name}.html" for name in distinct_names(["report", *safe])[1:]]
 
 
 def _page(model: Model, predictive: dict[str, Any] | None, patient: tuple) -> str:

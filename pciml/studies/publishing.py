@@ -3,15 +3,14 @@
 from typing import Any
 
 from pciml import io
-from pciml.io import whole_file, write_json, write_text
+from pciml.io import write_json, write_text
 from pciml.learning import Validated, metrics_table
 from pciml.models import Model, export_model
 from pciml.reporting import headline, track, training_page
 from pciml.studies.experiments import NOT_STORED, store_study
+from pciml.studies.folders import writing
 from pciml.studies.options import TrainOptions
 from pciml.studies.result import Result
-
-TABLES = ("features", "predictions", "trials")
 
 
 def publish(
@@ -25,14 +24,14 @@ def publish(
     if validated.trials is not None:
         tables["trials.csv"] = validated.trials
     page = training_page(metrics, content, validated)
-    # They move into place together, and only once all are written.
-    with whole_file(out / "metrics.json", replacing=["trials.csv"]) as scratch:
+    with writing(verb, out, last="metrics.json") as scratch:
         for name, table in tables.items():
-            io.write_csv(scratch.with_name(name), table)
-        Model(content).save(scratch.with_name("model.json"))
-        write_text(scratch.with_name("report.html"), page)
-        write_json(scratch, metrics)
-    experiment = store_study(verb, options, validated.training.source, measured, **documents)
+            io.write_csv(scratch / name, table)
+        Model(content).save(scratch / "model.json")
+        write_text(scratch / "report.html", page)
+        write_json(scratch / "metrics.json", metrics)
+        source = validated.training.source
+        experiment = store_study(verb, options, scratch, source, measured, **documents)
 
     summary = [headline(metrics), f"Report: {out / 'report.html'}", f"Model:  {out / 'model.json'}"]
     files = [out / name for name in (*tables, "metrics.json", "model.json", "report.html")]

@@ -6,10 +6,10 @@ from typing import Any
 
 from pciml import io
 from pciml.errors import InputError
-from pciml.io import whole_file
 from pciml.simulation import Patient, cohort_table, plan_cohort, simulate_recording
 from pciml.studies import resolve
 from pciml.studies.experiments import FILE_NAME, store_experiment
+from pciml.studies.folders import writing
 from pciml.studies.options import SimulateOptions
 from pciml.studies.result import Result
 
@@ -28,20 +28,26 @@ def simulate(**options: Any) -> Result:
         )
     io.make_folder(given.out)
     patients = plan_cohort(given.patients, random_state=given.seed)
-    task = partial(write_recording, given.out.absolute(), given.kind, given.pulses, given.sfreq)
-    files = list(resolve.workers(given).map(task, patients, "Simulating"))
-    table = cohort_table(patients)
-    table.insert(1, "file", [file.name for file in files])
-    io.write_csv(cohort_file, table)
-    store_experiment("simulate", given, given.out / FILE_NAME)
+    with writing("simulate", given.out, last=cohort_file.name) as scratch:
+        task = partial(_save, scratch.absolute(), given.kind, given.pulses, given.sfreq)
+        table = cohort_table(patients)
+        table.insert(1, "file", list(resolve.workers(given).map(task, patients, "Simulating")))
+        io.write_csv(scratch / cohort_file.name, table)
+        store_experiment("simulate", given, given.out / FILE_NAME, scratch)
     return Result(table, summary=[f"A simulated cohort of {len(table)}: {cohort_file}"])
 
 
 def write_recording(
     folder: Path, kind: str, n_trials: int | None, sfreq: float | None, patient: Patient
 ) -> Path:
-    path = folder / f"{patient.subject}{ENDINGS[kind]}"
+    with io.new_result(folder) as scratch:
+        return folder / _save(scratch, kind, n_trials, sfreq, patient)
+
+
+def _save(
+    folder: Path, kind: str, n_trials: int | None, sfreq: float | None, patient: Patient
+) -> str:
+    name = f"{patient.subject}{ENDINGS[kind]}"
     recording = simulate_recording(patient, kind=kind, n_trials=n_trials, sfreq=sfreq)
-    with whole_file(path) as scratch:
-        recording.save(scratch, verbose="error")
-    return path
+    recording.save(folder / name, verbose="error")
+    return name

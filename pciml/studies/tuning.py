@@ -8,7 +8,8 @@ from pciml.errors import collect_notices
 from pciml.learning import Search, Space, TrainingSet, measure_and_search
 from pciml.studies import resolve
 from pciml.studies.options import TuneOptions
-from pciml.studies.publishing import TABLES, publish
+from pciml.studies.publishing import publish
+from pciml.studies.folders import TRAINING_TABLES
 from pciml.studies.result import Result
 
 
@@ -16,7 +17,7 @@ def tune(cohort: str | os.PathLike, **options: Any) -> Result:
     """Search parameters inside each training fold, and export the best of a search on everyone."""
     given = io.validate_settings(TuneOptions, {"cohort": cohort, **options}, source="tune")
     with collect_notices(pass_on=True) as notices:
-        source = resolve.study_cohort(given, *given.columns_needed(), TABLES)
+        source = resolve.study_cohort(given, *given.columns_needed(), TRAINING_TABLES)
         training = TrainingSet.of(source, given)
         fixed = [io.parse_override(each)[0][-1] for each in given.set]
         space = Space.load(given.space, source.feature_set, fixed)
