@@ -1,8 +1,11 @@
 """Runs independent tasks here, in joblib's processes or on a Dask cluster, with one result."""
 
 import functools
+import os
+import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -19,6 +22,7 @@ MOST_DEFAULT_JOBS = 4
 TASKS_PER_DEFAULT_JOB = 3
 CONNECT_SECONDS = 10
 WORKER_WAIT_SECONDS = 60
+PARENT_CHECK_SECONDS = 0.5
 
 _progress: ContextVar[Progress | None] = ContextVar("progress", default=None)
 
@@ -59,7 +63,12 @@ class Workers:
         jobs = self.jobs or min(
             joblib.cpu_count(), MOST_DEFAULT_JOBS, max(1, len(items) // TASKS_PER_DEFAULT_JOB)
         )
-        parallel = joblib.Parallel(n_jobs=jobs if len(items) > 1 else 1, return_as="generator")
+        parallel = joblib.Parallel(
+            n_jobs=jobs if len(items) > 1 else 1,
+            return_as="generator",
+            initializer=_end_with,
+            initargs=(os.getpid(),),
+        )
         return parallel(joblib.delayed(_run_task)(task, item) for item in items)
 
     def _on_cluster(self, task: Callable, items: Sequence) -> Iterator:
@@ -109,6 +118,20 @@ class _Opaque:
 
 def _unwrap(opaque: _Opaque) -> Any:
     return opaque.content
+
+
+def _end_with(parent_id: int) -> None:
+    """A killed parent cannot stop its workers, which would go on holding and writing recordings."""
+    import psutil
+
+    def watch() -> None:
+        with suppress(psutil.NoSuchProcess):
+            parent = psutil.Process(parent_id)
+            while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(PARENT_CHECK_SECONDS)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 @functools.cache
