@@ -5,7 +5,6 @@ import json
 import os
 import pickle
 import tempfile
-import zipfile
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field
@@ -55,7 +54,7 @@ class Cache:
         try:
             with self.path(key, ".npz").open("rb") as file, np.load(file) as stored:
                 return Entry(stored["values"], **json.loads(stored["rest"].item()))
-        except (OSError, ValueError, KeyError, EOFError, NotImplementedError, zipfile.BadZipFile):
+        except Exception:  # a damaged zip directory raises errors of any type
             return None
 
     def put(self, key: str, entry: Entry) -> None:

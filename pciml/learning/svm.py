@@ -1,6 +1,7 @@
 """One training fold's work: select, scale, fit a linear SVM, place the cut-off, calibrate."""
 
 from dataclasses import dataclass, replace
+from numbers import Integral, Real
 
 import numpy as np
 from scipy.optimize import minimize_scalar
@@ -61,6 +62,13 @@ class Learner:
     cutoff: str = "svm"
     calibrate: bool = True
     random_state: int = 0
+
+    def __post_init__(self) -> None:
+        # scikit-learn's own check is skipped for speed, and liblinear never returns from a NaN.
+        if not (isinstance(self.C, Real) and 0 < self.C < np.inf):
+            raise InputError(f"C must be a finite number above 0, not {self.C!r}.", "bad_settings")
+        if not (isinstance(self.n_best, Integral) and self.n_best > 0):
+            raise InputError(f"n_best must be 1 or more, not {self.n_best!r}.", "bad_settings")
 
     def fit(self, cases: Cases) -> Rule:
         rule = self._fit_svm(cases)

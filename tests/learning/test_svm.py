@@ -136,3 +136,10 @@ def test_the_regressor_recovers_a_line_in_any_unit():
     X = np.random.default_rng(0).normal(size=(300, 2))
     y = 5000 + 300 * X[:, 0] - 100 * X[:, 1]
     np.testing.assert_allclose(SVMRegressor().fit(X, y).predict(X), y, rtol=0.015)
+
+
+@pytest.mark.parametrize("estimator", [SVMClassifier, SVMRegressor])
+@pytest.mark.parametrize("wrong", [{"C": np.nan}, {"C": np.inf}, {"C": 0}, {"n_best": -1}])
+def test_a_parameter_that_would_hang_or_mislead_the_fit_is_refused(estimator, wrong):
+    with pytest.raises(InputError, match=f"{next(iter(wrong))} must be"):
+        estimator(**wrong).fit(np.arange(20.0)[:, None], np.arange(20) % 2)

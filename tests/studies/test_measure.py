@@ -1,3 +1,4 @@
+import io
 import json
 import shutil
 from pathlib import Path
@@ -77,6 +78,18 @@ def test_the_cache_serves_what_is_unchanged_and_nothing_else(few):
             content[:100] if number % 2 else content[:170] + b"junk" * 8 + content[202:]
         )
     assert values() == [first[1], first[1], first[2]]
+    for path in entries():  # this bit says that the entry is encrypted
+        content = bytearray(path.read_bytes())
+        content[content.index(b"PK\x01\x02") + 8] ^= 1
+        path.write_bytes(content)
+    assert values() == [first[1], first[1], first[2]]
+
+
+def test_a_pipe_gets_utf8_whatever_its_code_page(few, monkeypatch):
+    shutil.copy(few[0], "\u0141-ave.fif")
+    monkeypatch.setattr("sys.stdout", pipe := io.TextIOWrapper(io.BytesIO(), "cp1252"))
+    assert main(["measure", "\u0141-ave.fif", "--format", "table"]) == 0
+    assert "\u0141-ave.fif" in pipe.buffer.getvalue().decode()
 
 
 def test_the_cache_tells_no_copy_its_originals_name(few):
