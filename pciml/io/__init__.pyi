@@ -67,7 +67,17 @@ from .recordings.request import (
     make_request as make_request,
 )
 from .recordings.spans import keep_span as keep_span
-from .results import (EARLIER as EARLIER,earlier_folder as earlier_folder,file_names as file_names,name_key as name_key,new_result as new_result,numbered as numbered,rename_earlier as rename_earlier,set_aside as set_aside,tell_of_earlier as tell_of_earlier,)
+from .results import (
+    EARLIER as EARLIER,
+    earlier_folder as earlier_folder,
+    file_names as file_names,
+    name_key as name_key,
+    new_result as new_result,
+    numbered as numbered,
+    rename_earlier as rename_earlier,
+    set_aside as set_aside,
+    tell_of_earlier as tell_of_earlier,
+)
 from .settings import (
     Settings as Settings,
     parse_override as parse_override,

@@ -13,8 +13,8 @@ from pciml.errors import InputError, collect_notices, notify
 from pciml.io import find_inputs, protect_inputs, write_json, write_text
 from pciml.reporting import cleaning_page
 from pciml.studies import resolve
-from pciml.studies.experiments import FILE_NAME, store_experiment
 from pciml.studies.clean_names import EPOCHS, PAGE, RECORD, files_of, made_from, output_names
+from pciml.studies.experiments import FILE_NAME, store_experiment
 from pciml.studies.folders import keep_experiment
 from pciml.studies.options import CleanOptions
 from pciml.studies.result import Result
@@ -67,7 +67,7 @@ def clean(inputs: Any, **options: Any) -> Result:
     keep_experiment("clean", out)
     hashes = [entry.facts.get("input_sha256") for entry in entries]
     with io.new_result(out, earlier=earlier) as scratch:
-        file = store_experiment(
+        stored = store_experiment(
             "clean",
             given,
             out / FILE_NAME,
@@ -76,8 +76,8 @@ def clean(inputs: Any, **options: Any) -> Result:
             recordings=dict(zip(found.paths, hashes, strict=True)),
             recipe=loader.recipe_content(),
         )
-    if (earlier / file.name).exists():
-        summary.append(f"The experiment file of the run before: {earlier / file.name}")
+    if (earlier / stored.name).exists():
+        summary.append(f"The experiment file of the run before: {earlier / stored.name}")
     table = found.table.filter(["subject", "file"]).join(results)
     table = mark_simulated(table, [entry.facts or None for entry in entries])
     return Result(table, int((~done).sum()), summary, nothing_done=not done.any())
@@ -127,7 +127,9 @@ def _finished_record(out: Path, name: str, key: str) -> dict[str, Any] | None:
     return None
 
 
-def _write(loader: Loader, path: Path, out: Path, title: str, name: str, seed: int, key: str) -> dict[str, Any]:
+def _write(
+    loader: Loader, path: Path, out: Path, title: str, name: str, seed: int, key: str
+) -> dict[str, Any]:
     assert loader.recipe is not None
     with collect_notices() as notices:
         cleaned = cleaning.clean(

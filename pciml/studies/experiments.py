@@ -90,7 +90,12 @@ def stored_inputs(file: Path) -> list[Path]:
 
 
 def store_study(
-    verb: str, options: Studying, scratch: Path, source: StudyCohort, measured: CohortFeatures, **documents: Any
+    verb: str,
+    options: Studying,
+    scratch: Path,
+    source: StudyCohort,
+    measured: CohortFeatures,
+    **documents: Any,
 ) -> Path:
     return store_experiment(
         verb,
@@ -106,7 +111,12 @@ def store_study(
 
 
 def store_application(
-    verb: str, options: Any, scratch: Path, found: io.Inputs, loader: Loader, measured: FeatureTable | None
+    verb: str,
+    options: Any,
+    scratch: Path,
+    found: io.Inputs,
+    loader: Loader,
+    measured: FeatureTable | None,
 ) -> None:
     """Of the verbs that apply a model."""
     model = options.model / "model.json" if options.model.is_dir() else options.model

@@ -27,17 +27,16 @@ def writing(verb: str, folder: Path, last: str = "") -> Iterator[Path]:
     """A scratch folder for the verb's files, its experiment file among them."""
     results = _results_in(folder)
     experiment = stored_name(folder / FILE_NAME).name
-    owner = _owner(folder / experiment)
-    if owner in results:
-        results[owner].append(experiment)
     with io.new_result(folder, together=results.values(), last=last) as scratch:
         yield scratch
-        for read in stored_experiment(scratch / experiment)["provenance"]["sha256"]:
-            for names in results.values():
-                if read in names:  # this run's input stays where the user has it
-                    names.remove(read)
-        new = {path.name for path in scratch.iterdir()} - {experiment}
-        if new.isdisjoint(results.get(owner, ())):
+        # Only now is it known what the run writes, and what it has read, which stays in place.
+        read = stored_experiment(scratch / experiment)["provenance"]["sha256"]
+        for names in results.values():
+            names[:] = [name for name in names if name not in read]
+        latest = results.get(_owner(folder / experiment), [])
+        if any((scratch / name).exists() for name in latest):
+            latest.append(experiment)
+        else:
             keep_experiment(verb, folder)
 
 

@@ -9,7 +9,12 @@ from pciml.cohorts import Drawing, Spool, feature_table
 from pciml.errors import InputError, notify
 from pciml.io import find_inputs, protect_inputs, write_text
 from pciml.studies import resolve
-from pciml.studies.experiments import store_experiment, stored_experiment, stored_inputs, stored_name
+from pciml.studies.experiments import (
+    store_experiment,
+    stored_experiment,
+    stored_inputs,
+    stored_name,
+)
 from pciml.studies.options import MeasureOptions
 from pciml.studies.result import Result
 

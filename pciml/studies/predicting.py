@@ -1,10 +1,8 @@
 """`pciml predict`."""
 
 import os
-import re
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import pandas as pd

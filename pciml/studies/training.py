@@ -7,9 +7,9 @@ from pciml import io
 from pciml.errors import collect_notices
 from pciml.learning import TrainingSet, measure_and_validate
 from pciml.studies import resolve
+from pciml.studies.folders import TRAINING_TABLES
 from pciml.studies.options import TrainOptions
 from pciml.studies.publishing import publish
-from pciml.studies.folders import TRAINING_TABLES
 from pciml.studies.result import Result
 
 

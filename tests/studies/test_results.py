@@ -87,7 +87,7 @@ def test_another_simulation_moves_the_first_aside_and_a_folder_search_skips_it()
 
 
 def rest(path, seed):
-    names = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2".split()
+    names = [row + side for row in ("F", "FC", "C", "CP", "P") for side in "1234"][:19]
     noise = np.random.default_rng(seed).normal(size=(19, 250 * 40))
     data = (np.eye(19) + 0.3) @ noise * 3e-6
     Path(path).parent.mkdir(exist_ok=True)
@@ -130,6 +130,7 @@ def test_the_usual_name_never_holds_the_patient_before(damaged):
 def test_no_two_patients_share_a_file_name_on_any_system():
     names = {
         "a/b": "a_b-3", "a_b": "a_b", "a_b-2": "a_b-2", "CON": "CON_", "nul.1": "nul_.1",
-        "Report": "Report-2", "..": "patient", "x": "x-2", "X": "X", "\U00020000" * 99: "\U00020000" * 60,
+        "Report": "Report-2", "..": "patient", "x": "x-2", "X": "X",
+        "\U00020000" * 99: "\U00020000" * 60,
     }  # fmt: skip
     assert file_names(list(names), taken=["report"]) == list(names.values())
