@@ -11,7 +11,7 @@ import pandas as pd
 
 from pciml.errors import InputError
 from pciml.io.recordings.locate import find_recordings, recording_files, recording_name
-from pciml.io.results import EARLIER, distinct_names, name_key
+from pciml.io.results import distinct_names, name_key
 from pciml.io.tables.cohort import is_cohort, read_cohort
 from pciml.io.tables.rows import TableOptions
 
@@ -95,8 +95,7 @@ def find_inputs(
 def _recordings_at(path: Path) -> list[Path]:
     if not path.is_dir() or path.suffix.lower() in (".mff", ".ds", ".mefd"):
         return [path]
-    found = [one for one in find_recordings(path) if EARLIER not in one.relative_to(path).parts]
-    if not found:
+    if not (found := find_recordings(path)):
         raise InputError(
             f"{path}: There is no recording in this folder or below it. Check the folder's name.",
             "no_input",

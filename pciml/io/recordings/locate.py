@@ -10,6 +10,7 @@ from pciml.errors import InputError, collect_notices, notify
 from pciml.io.faults import reading, some
 from pciml.io.limits import MAX_TABLE_BYTES
 from pciml.io.recordings import bids, formats
+from pciml.io.results import EARLIER
 
 _DOCUMENTS = (".csv", ".tsv", ".txt", ".md", ".pdf", ".png", ".jpg", ".docx", ".xlsx", "")
 _KIND_ENDING = re.compile(r"[-_](raw|epo|ave)$", re.IGNORECASE)
@@ -75,6 +76,7 @@ def find_recordings(folder: str | Path) -> list[Path]:
     seen: list[Path] = []
     used: set[Path] = set()
     for parent, folders, files in os.walk(folder):
+        folders[:] = [name for name in folders if name != EARLIER]
         paths = [Path(parent, name) for name in folders + files if not name.startswith((".", "~$"))]
         recordings = [path for path in paths if formats.is_recording(path)]
         folders[:] = [path.name for path in paths if path.is_dir() and path not in recordings]
