@@ -1,6 +1,5 @@
 """What cleaned files are called in a folder that already holds other patients'."""
 
-from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
@@ -31,26 +30,31 @@ def output_names(found: io.Inputs, out: Path) -> list[str]:
         for table in out.glob("cohort*.csv")
         for file, subject in listed_files(table).items()
     }
-    read_before = {path for file in out.glob("experiment*.toml") for path in stored_inputs(file)}
+    read_before = {
+        path: content
+        for file in sorted(out.glob("experiment*.toml"))
+        for path, content in stored_inputs(file).items()
+    }
     wanted = found.names()
     taken = set(map(io.name_key, wanted))
 
-    def free(name: str, path: Path, subject: object) -> Iterator[str]:
-        for other in io.numbered(name):
-            if other != name and io.name_key(other) in taken:
-                continue
-            owner = listed.get(io.name_key(other + EPOCHS))
-            corrected = owner == subject and path.resolve() in read_before
-            if owner is None and other != name and (out / f"{other}{EPOCHS}").exists():
-                if _is_from(out, other, path):
-                    yield other
-            elif owner is None or corrected or _is_from(out, other, path):
-                yield other
+    def may_take(name: str, path: Path, subject: object, usual: bool) -> bool:
+        owner = listed.get(io.name_key(name + EPOCHS))
+        if not usual and io.name_key(name) in taken:
+            return False
+        if owner is None and (usual or not (out / f"{name}{EPOCHS}").exists()):
+            return True
+        source, before = made_from(out, name), read_before.get(path.resolve())
+        if owner == subject and before and source in (before, None):  # perhaps corrected since
+            return True
+        with suppress(InputError):
+            return source == io.content_hash(path)
+        return False
 
     names, renamed = [], []
     subjects = found.table.get("subject", [None] * len(wanted))
     for name, path, subject in zip(wanted, found.paths, subjects, strict=True):
-        names.append(next(free(name, path, subject)))
+        names.append(next(n for n in io.numbered(name) if may_take(n, path, subject, n == name)))
         taken.add(io.name_key(names[-1]))
         if names[-1] != name:
             renamed.append(f"{names[-1]}{EPOCHS} for {path}")
@@ -60,9 +64,3 @@ def output_names(found: io.Inputs, out: Path) -> list[str]:
             f"files are {io.some(renamed, 4)}."
         )
     return names
-
-
-def _is_from(out: Path, name: str, path: Path) -> bool:
-    with suppress(InputError):
-        return made_from(out, name) == io.content_hash(path)
-    return False

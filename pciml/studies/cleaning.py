@@ -97,14 +97,16 @@ def _clean_one(
     path, title, name = task
 
     def work() -> Entry:
-        content = io.content_hash(path)
+        files, content = files_of(name), None
+        try:
+            content = io.content_hash(path)
+        finally:
+            # First, so that a failure leaves no other recording's epochs under this one's name.
+            if path.exists() and made_from(out, name) not in (content, None):
+                io.set_aside(out, files, earlier)
         key = f"{content}-{digest(loader.key(path, content), seed)}"
         record = _finished_record(out, name, key)
         if record is None:
-            files = files_of(name)
-            # First, so that a failure leaves no other recording's epochs under this one's name.
-            if made_from(out, name) not in (content, None):
-                io.set_aside(out, files, earlier)
             with io.new_result(out, together=[files], last=name + RECORD, earlier=earlier) as new:
                 record = _write(loader, path, new, title, name, seed, key)
         for notice in record["notices"]:

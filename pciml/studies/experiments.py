@@ -83,10 +83,10 @@ def stored_experiment(file: Path) -> dict[str, Any]:
     return content if isinstance(content.get("provenance"), dict) else {}
 
 
-def stored_inputs(file: Path) -> list[Path]:
-    """The tables and recordings that an earlier run read."""
-    names = stored_experiment(file).get("provenance", {}).get("sha256", {})
-    return [(file.parent / name).resolve() for name in names]
+def stored_inputs(file: Path) -> dict[Path, str]:
+    """The tables and recordings that an earlier run read, with their hashes."""
+    hashes = stored_experiment(file).get("provenance", {}).get("sha256", {})
+    return {(file.parent / name).resolve(): content for name, content in hashes.items()}
 
 
 def store_study(

@@ -90,5 +90,5 @@ def measure(inputs: Any, **options: Any) -> Result:
 def _pages_of(experiment: Path) -> list[Path]:
     """Those that were drawn with an earlier table, and so go where it goes."""
     report = stored_experiment(experiment).get("report")
-    names = io.recording_names(stored_inputs(experiment)) if report else []
+    names = io.recording_names([*stored_inputs(experiment)]) if report else []
     return [experiment.parent / str(report) / f"{name}.html" for name in names]

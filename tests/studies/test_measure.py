@@ -80,7 +80,7 @@ def test_the_cache_serves_what_is_unchanged_and_nothing_else(few):
     assert values() == [first[1], first[1], first[2]]
     for path in entries():  # this bit says that the entry is encrypted
         content = bytearray(path.read_bytes())
-        content[content.index(b"PK\x01\x02") + 8] ^= 1
+        content[content.find(b"PK\x01\x02") + 8] ^= 1
         path.write_bytes(content)
     assert values() == [first[1], first[1], first[2]]
 
