@@ -3,25 +3,22 @@
 import logging
 import os
 import re
-import sqlite3
 import tempfile
 import time
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager, nullcontext
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from filelock import FileLock
 
 from pciml import __version__
 from pciml.errors import notify
-from pciml.io import whole_file
+from pciml.reporting.tracking_store import open_store
 
-EXPERIMENT = "pciml"
 DEFAULT_STORE = Path("mlruns", "mlflow.db")
-LOCK_SECONDS = 300
+LOCAL_UI = "http://127.0.0.1:5000"
 LONGEST_PARAMETER = 6000
 # This software runs beside patient data, and a server that is down must not hold a result up.
 MLFLOW_ENVIRONMENT = {
@@ -54,7 +51,7 @@ def track(
         return []
     shown = re.sub(r"//[^/@]*@", "//", uri)  # without a password
     try:
-        with _quiet_mlflow(), _open_store(uri) as (client, experiment):
+        with _quiet_mlflow(), open_store(uri) as (client, experiment):
             tags = {"pciml_version": __version__, "simulated": str(metrics["simulated"]).lower()}
             with _run(client, experiment, name, tags) as run:
                 _log(client, run, parameters, [(key, value, 0) for key, value in _flat(metrics)])
@@ -70,8 +67,12 @@ def track(
             f"{model_file.parent}; run the command again to record them."
         )
         return []
-    view = shown if shown.startswith("http") else f'mlflow ui --backend-store-uri "{shown}"'
-    return [f"MLflow run {run}. To see it: {view}"]
+    # MLflow's front page starts in a mode for language models, which shows no runs.
+    page = f"/#/experiments/{experiment}/runs/{run}?workflowType=machine_learning"
+    if shown.startswith("http"):
+        return [f"MLflow run {run}. To see it, open {shown.rstrip('/')}{page}"]
+    start = f'mlflow ui --backend-store-uri "{shown}"'
+    return [f"MLflow run {run}. To see it: {start} and open {LOCAL_UI}{page}"]
 
 
 @contextmanager
@@ -87,43 +88,6 @@ def _quiet_mlflow() -> Iterator[None]:
             yield
         finally:
             logging.disable(before)
-
-
-@contextmanager
-def _open_store(uri: str) -> Iterator[tuple[Any, str]]:
-    """A client and the experiment's id. An SQLite store is ours alone for the block."""
-    from mlflow import MlflowClient
-
-    database = (
-        Path(uri.removeprefix("sqlite:///")).absolute() if uri.startswith("sqlite:///") else None
-    )
-    if database:
-        database.parent.mkdir(parents=True, exist_ok=True)
-    with FileLock(f"{database}.lock", timeout=LOCK_SECONDS) if database else nullcontext():
-        if database and not database.exists():
-            _create_database(database)
-        client = MlflowClient(uri)
-        name = os.environ.get("MLFLOW_EXPERIMENT_NAME", EXPERIMENT)
-        if experiment := client.get_experiment_by_name(name):
-            yield client, experiment.experiment_id
-        else:
-            artefacts = database and (database.parent / "artifacts").as_uri()
-            yield client, client.create_experiment(name, artifact_location=artefacts)
-
-
-def _create_database(database: Path) -> None:
-    """Elsewhere first: a store whose creation was cut off cannot be opened again."""
-    from mlflow import MlflowClient
-
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        fresh = Path(folder, database.name)
-        MlflowClient(f"sqlite:///{fresh.as_posix()}").search_experiments()
-        with (
-            whole_file(database) as scratch,
-            closing(sqlite3.connect(fresh)) as source,
-            closing(sqlite3.connect(scratch)) as copy,
-        ):
-            source.backup(copy)
 
 
 @contextmanager

@@ -1,19 +1,16 @@
 """Every page, in a real browser."""
 
 import re
-import shutil
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.colors import to_rgb
-from playwright.sync_api import sync_playwright
 from scipy.spatial.distance import pdist
 
 from pciml import studies
 from pciml.reporting.page import COLOURS
-from tests.conftest import require
 from tests.studies.helpers import QUICK
 
 pytestmark = pytest.mark.usefixtures("common_cache")
@@ -32,14 +29,6 @@ CUT_PICTURES = """[...document.images].filter(image => {
     return [[0, 0, w, 1], [0, h - 1, w, 1], [0, 0, 1, h], [w - 1, 0, 1, h]].some(
         edge => canvas.getImageData(...edge).data.some(value => value < 200));
 }).map(image => image.alt)"""
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = shutil.which("chromium") or shutil.which("chromium-browser")
-    require(path, "needs Chromium on the PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path)
 
 
 def inspect(browser, path):

@@ -1,11 +1,21 @@
 import os
+import re
+import shutil
 import socket
+import subprocess
+import sys
+import time
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from urllib.request import urlopen
 
 import numpy as np
+import pandas as pd
+import psutil
 import pytest
 
 from pciml import InputWarning, load_model, studies
+from pciml.errors import collect_notices
 from tests.studies.helpers import QUICK, read_json, start
 
 OPTIONS = {"target": "diagnosis", "positive": "MCS", "negative": "UWS", "features": "pcist"}
@@ -95,3 +105,75 @@ def test_a_server_that_is_down_loses_no_result(table, monkeypatch):
     assert "secret" not in "".join(str(each.message) for each in warnings)
     assert load_model("out").content.cutoff and not Path("mlruns").exists()
     assert os.environ["MLFLOW_DISABLE_TELEMETRY"] == "true"
+
+
+def train(table, uri):
+    """The run's id, the sentence on where to see it, and the notes."""
+    with collect_notices() as notices:
+        options = QUICK | {"tracking_uri": uri, "repeats": 1}
+        hint = studies.train(
+            table, target="diagnosis", columns="good", out="out", **options
+        ).summary[-1]
+    assert hint.startswith("MLflow run"), notices
+    return hint.split()[2].rstrip("."), hint, " ".join(notices)
+
+
+@contextmanager
+def server(uri):
+    """MLflow's own, as the hint starts it, on a free port of this machine."""
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    flags = ["--backend-store-uri", uri, "--port", str(port), "--workers", "1"]
+    offline = {"MLFLOW_MODEL_CATALOG_URI": "", "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
+    command = [sys.executable, "-m", "mlflow", "ui", *flags]
+    process = psutil.Popen(command, env=os.environ | offline, stdout=subprocess.DEVNULL)
+    address, deadline = f"http://127.0.0.1:{port}", time.monotonic() + 240
+    try:
+        while process.poll() is None and time.monotonic() < deadline:
+            with suppress(OSError), urlopen(f"{address}/health", timeout=5):
+                break
+            time.sleep(0.3)
+        yield address
+    finally:
+        for each in [*process.children(recursive=True), process]:
+            each.kill()
+        process.wait()
+
+
+def test_tracking_outlasts_a_move_a_copy_and_a_deletion_and_the_hint_shows_the_run(
+    mlflow, table, browser, monkeypatch
+):
+    first, *_ = train(table, "sqlite:///old/mlruns/mlflow.db")
+    Path("old").rename("new")
+    assert "has moved" in train(table, "sqlite:///new/mlruns/mlflow.db")[2]
+    before = sorted(Path(shutil.copytree("new", "copy")).with_name("new").rglob("*"))
+    monkeypatch.chdir("copy")
+    run, hint, _ = train(table, None)
+    assert sorted(Path("../new").rglob("*")) == before and not Path("../old").exists()
+    shutil.rmtree("../new")
+
+    manual = (Path(__file__).parents[2] / "docs/commands.md").read_text("utf-8")
+    lines = re.search(r"^    import mlflow\n(    .*\n)+", manual, re.MULTILINE)[0]
+    names = {"recordings": pd.read_csv(table)}
+    exec(lines.replace("    ", "").replace("RUN", first), names)
+    assert names["verdicts"].equals(load_model("out").predict(names["recordings"]))
+
+    with server(re.search(r'--backend-store-uri "(.*)"', hint)[1]) as address:
+        page = browser.new_page()
+        page.route(lambda url: not url.startswith(address), lambda route: route.abort())
+        page.set_default_timeout(120_000)
+        page.goto(hint.split()[-1].replace("http://127.0.0.1:5000", address))
+        for text in (run, "auc.low"):
+            page.get_by_text(text).first.wait_for()
+        page.get_by_role("tab", name="Artifacts").click()
+        page.get_by_text("predictions.csv").first.wait_for()
+
+        client = mlflow.MlflowClient(address)
+        client.delete_experiment(client.get_run(run).info.experiment_id)
+        run, hint, told = train(table, address)
+        assert "'pciml' was deleted, so runs now go to 'pciml-2'" in told
+        page.goto(hint.split()[-1])
+        page.get_by_text(run).first.wait_for()
+        assert "predictions.csv" in {each.path for each in client.list_artifacts(run)}
+        assert client.get_experiment_by_name("pciml").lifecycle_stage == "deleted"

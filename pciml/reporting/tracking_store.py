@@ -1,0 +1,111 @@
+"""An MLflow store and an experiment that can take a run, whatever became of them since the last."""
+
+import os
+import sqlite3
+import tempfile
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, nullcontext
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlparse
+from urllib.request import url2pathname
+
+from filelock import FileLock
+
+from pciml.errors import notify
+from pciml.io import numbered, whole_file
+
+EXPERIMENT = "pciml"
+ARTEFACTS = "artifacts"
+LOCK_SECONDS = 300
+# Without it, the UI takes the experiment for one about language models.
+KIND = {"mlflow.experimentKind": "custom_model_development"}
+
+
+@contextmanager
+def open_store(uri: str) -> Iterator[tuple[Any, str]]:
+    """A client and the experiment's id. An SQLite store is ours alone for the block."""
+    from mlflow import MlflowClient
+
+    database = (
+        Path(uri.removeprefix("sqlite:///")).absolute() if uri.startswith("sqlite:///") else None
+    )
+    if database:
+        database.parent.mkdir(parents=True, exist_ok=True)
+    with FileLock(f"{database}.lock", timeout=LOCK_SECONDS) if database else nullcontext():
+        if database and not database.exists():
+            _create_database(database)
+        # With the whole path, as MLflow keeps a store open by its address.
+        client = MlflowClient(f"sqlite:///{database.as_posix()}" if database else uri)
+        if database:
+            _follow_move(database)
+        yield client, _experiment(client, database and (database.parent / ARTEFACTS).as_uri())
+
+
+def _experiment(client: Any, artefacts: str | None) -> str:
+    """The usual one, or else the next by number. To restore one would undo its deletion."""
+    names, passed_over = numbered(os.environ.get("MLFLOW_EXPERIMENT_NAME", EXPERIMENT)), ""
+    while found := client.get_experiment_by_name(name := next(names)):
+        folder = _local_folder(found.artifact_location)
+        if found.lifecycle_stage == "deleted":
+            passed_over = f"'{name}' was deleted"
+        elif folder and not folder.exists() and _has_files(client, found.experiment_id):
+            passed_over = f"'{name}' keeps its files in {folder}, which is gone"
+        else:
+            if KIND.keys().isdisjoint(found.tags):
+                client.set_experiment_tag(found.experiment_id, *next(iter(KIND.items())))
+            return found.experiment_id
+    if passed_over:
+        notify(f"The MLflow experiment {passed_over}, so runs now go to '{name}'.")
+    return client.create_experiment(name, artifact_location=artefacts, tags=KIND)
+
+
+def _has_files(client: Any, experiment: str) -> bool:
+    """Whether we have finished a run in it, and so have made its folder."""
+    ours = "tags.pciml_version LIKE '%' AND attributes.status = 'FINISHED'"
+    return bool(client.search_runs([experiment], ours, max_results=1))
+
+
+def _local_folder(location: str) -> Path | None:
+    parts = urlparse(location)
+    if parts.scheme == "file":
+        return Path(url2pathname(parts.path))
+    return Path(location) if len(parts.scheme) < 2 else None  # a letter is a drive
+
+
+def _follow_move(database: Path) -> None:
+    """MLflow holds whole paths, and has no call to change them once a folder is moved or copied."""
+    here = database.parent / ARTEFACTS
+    with closing(sqlite3.connect(database)) as store, store:
+        locations = store.execute("SELECT DISTINCT artifact_location FROM experiments").fetchall()
+        for (location,) in locations:
+            old = _local_folder(location or "")
+            if not old or old.name != ARTEFACTS or old.resolve() == here.resolve():
+                continue
+            below = "substr(artifact_uri, 1, length(:old) + 1) = :old || '/'"
+            paths = {"old": location, "new": here.as_uri()}
+            runs = store.execute(f"SELECT run_uuid FROM runs WHERE {below}", paths).fetchall()
+            # Without a sign that it lay beside this store, it is a place that the user chose.
+            if (old.parent / database.name).exists() or any((here / r).exists() for (r,) in runs):
+                store.execute(
+                    "UPDATE experiments SET artifact_location=:new WHERE artifact_location=:old",
+                    paths,
+                )
+                moved = ":new || substr(artifact_uri, length(:old) + 1)"
+                store.execute(f"UPDATE runs SET artifact_uri = {moved} WHERE {below}", paths)
+                notify(f"The MLflow store has moved, and now keeps its files in {here}.")
+
+
+def _create_database(database: Path) -> None:
+    """Elsewhere first: a store whose creation was cut off cannot be opened again."""
+    from mlflow import MlflowClient
+
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        fresh = Path(folder, database.name)
+        MlflowClient(f"sqlite:///{fresh.as_posix()}").search_experiments()
+        with (
+            whole_file(database) as scratch,
+            closing(sqlite3.connect(fresh)) as source,
+            closing(sqlite3.connect(scratch)) as copy,
+        ):
+            source.backup(copy)
