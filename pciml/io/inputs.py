@@ -89,6 +89,12 @@ def find_inputs(
             sources += [path.absolute() for path in paths]
     if not tables:
         raise InputError("Give at least one recording, folder or cohort table.", "no_input")
+    if options.where and len(cohort_files) < len(tables):
+        raise InputError(
+            "--where chooses rows of a cohort table or BIDS folder, and some input is neither. "
+            "Leave it out, or list the recordings in a table.",
+            "bad_settings",
+        )
     return Inputs(pd.concat(tables, ignore_index=True), sources, cohort_files)
 
 

@@ -1,9 +1,10 @@
 """From a cohort table's column to labels: two classes, a change in a score, or a number."""
 
 import math
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from pciml.errors import InputError, notify
 
 # Which of two labels is positive, where the field leaves no doubt.
 USUAL_POSITIVES = ("mcs", "good", "conscious", "wake", "awake", "improved", "yes", "true")
+NO_LABEL = ("unknown", "pending", "tbd", "lost", "lost to follow-up", "not assessed", "not done")
 FEW_VALUES = 5
 IMPROVED, NOT_IMPROVED = "improved", "not improved"
 
@@ -51,6 +53,11 @@ class Target(io.Settings):
         ones, zeros = (_spelt(known, named) for named in (positive, negative))
         if both := set(ones) & set(zeros):
             raise InputError(f"'{both.pop()}' is both --positive and --negative.", "bad_settings")
+        named = ones + zeros
+        for flag, asked, chosen in (("positive", positive, ones), ("negative", negative, zeros)):
+            if grades := [label for label in _grades(asked, labels) if label not in named]:
+                notify(f"--{flag} {','.join(asked)} takes in {' and '.join(grades)}.")
+                chosen += grades
         if not ones and len(labels) == 2:
             usual = [label for label in labels if label.casefold() in USUAL_POSITIVES]
             usual = ["1"] if labels == ["0", "1"] else usual
@@ -64,6 +71,7 @@ class Target(io.Settings):
             )
         if not zeros:
             zeros = [label for label in labels if label not in ones]
+            zeros = [label for label in zeros if label.casefold() not in NO_LABEL] or zeros
             if not zeros:
                 raise InputError(f"--positive takes every label of '{column}'.", "one_class")
             if len(zeros) > 1:
@@ -106,6 +114,8 @@ class Target(io.Settings):
             return values.astype(float)
         encoded = pd.Series(math.nan, table.index)
         for code, labels in enumerate((self.negative, self.positive)):
+            encoded[values.isin(_grades(labels, values.dropna().unique()))] = code
+        for code, labels in enumerate((self.negative, self.positive)):
             for label in labels:
                 with suppress(InputError):  # another cohort need not have every label
                     encoded[io.match_label(values, label)] = code
@@ -116,5 +126,19 @@ class Target(io.Settings):
 
 
 def _spelt(values: pd.Series, labels: Sequence[str]) -> list[str]:
-    matches = (values[io.match_label(values, label)].unique() for label in labels)
-    return list(dict.fromkeys(label_text(value) for match in matches for value in match))
+    found: list[str] = []
+    for label in labels:
+        try:
+            found += map(label_text, values[io.match_label(values, label)].unique())
+        except InputError:
+            if not _grades([label], values.unique()):
+                raise
+    return list(dict.fromkeys(found))
+
+
+def _grades(labels: Sequence[str], present: Iterable[Any]) -> list[str]:
+    """MCS+ and MCS-, for MCS. Not MCS*, whose patients behave as in UWS."""
+    stems = {io.fold(label) for label in labels}
+    grade = re.compile(r"(.*?[^\W\d_])[ _(-]*(?:[+-]|plus|minus)\)?")
+    matches = ((label, grade.fullmatch(io.fold(str(label)))) for label in present)
+    return [label for label, match in matches if match and match[1] in stems]

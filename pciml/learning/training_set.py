@@ -91,7 +91,8 @@ class TrainingSet:
                 "learn from. Choose other features or parameters.",
                 "constant_features",
             )
-        for name, column in values.items():
+        given = self.table[[*self.target.columns, *map(self.cohort.column, self.protocol.clinical)]]
+        for name, column in [*values.items(), *given.select_dtypes("number").items()]:
             low, high = column.quantile([0.1, 0.9])
             far = column[(column - column.median()).abs() > OUTLIER_SPANS * (high - low)]
             if high > low and len(far):

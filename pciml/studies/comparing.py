@@ -1,7 +1,10 @@
 """`pciml compare`."""
 
 import os
+from pathlib import Path
 from typing import Any
+
+import pandas as pd
 
 from pciml import io
 from pciml.errors import InputError, collect_notices, notify
@@ -13,6 +16,8 @@ from pciml.studies.experiments import store_study
 from pciml.studies.folders import COMPARISON_TABLES, writing
 from pciml.studies.options import CompareOptions
 from pciml.studies.result import Result
+
+USUAL_SCORE = "crs_r"
 
 
 def compare(cohort: str | os.PathLike, **options: Any) -> Result:
@@ -30,20 +35,15 @@ def compare(cohort: str | os.PathLike, **options: Any) -> Result:
         table = table[table[by].notna()]
         io.make_folder(given.out)
         measured = source.measure(table.index)
-
-    covariates = [source.cohort.column(name) for name in given.correlate]
-    if (
-        not covariates
-        and "crs_r" in table.select_dtypes("number")
-        and "crs_r" not in measured.values
-    ):
-        covariates = ["crs_r"]
+        covariates = table[[source.cohort.column(name) for name in given.correlate]]
+        if not given.correlate and USUAL_SCORE in table and USUAL_SCORE not in measured.values:
+            covariates = _usual_score(source.cohort.source, given, table.index)
     design = source.feature_set.design() if source.feature_set else None
     comparison = compare_groups(
         measured.values,
         table[by],
         table["subject"],
-        covariates=table[covariates],
+        covariates=covariates,
         design=None if design is None or design.empty else design,
     )
     page = comparison_page(comparison, by=by, simulated=measured.simulated, notices=notices)
@@ -55,3 +55,14 @@ def compare(cohort: str | os.PathLike, **options: Any) -> Result:
         write_text(scratch / "report.html", page)
         store_study("compare", given, scratch, source, measured)
     return Result(tables["pairwise"], measured.n_failed, [f"Report: {given.out / 'report.html'}"])
+
+
+def _usual_score(path: Path, given: CompareOptions, rows: pd.Index) -> pd.DataFrame:
+    """Read as a column that was asked for is: with its totals, and without codes such as 999."""
+    options = resolve.table_options(given)
+    try:
+        cohort = io.read_cohort(path, options=options, need_files=False, required=[USUAL_SCORE])
+    except InputError as error:
+        notify(f"Nothing is correlated with {USUAL_SCORE}. {error}")
+        return pd.DataFrame(index=rows)
+    return cohort.table.loc[rows, [USUAL_SCORE]].select_dtypes("number")

@@ -47,6 +47,12 @@ class Reading(Working):
     separator: str | None = option(None, "the table's separator: a character, or tab")
     decimal: Literal[".", ","] | None = option(None, "the table's decimal mark", "MARK")
     sheet: str | None = option(None, "the workbook's sheet")
+    where: Repeated = option(
+        [], "use only these rows of the table; also A,B, A* and !=", "COLUMN=VALUE"
+    )
+    missing: Names = option(
+        [], "the table's codes for a missing value; with 'none', 999 is a number", "A,B"
+    )
 
 
 class Loading(Reading):

@@ -1,8 +1,10 @@
+import mne
 import numpy as np
+import pandas as pd
 import pytest
 
 from pciml.errors import InputError, collect_notices
-from pciml.io import content_hash, measured_channels, read_cohort
+from pciml.io import TableOptions, content_hash, measured_channels, read_cohort
 from pciml.io.tables.cohort import is_cohort
 from tests.io import writers as write
 from tests.io.writers import read, refusal
@@ -111,3 +113,105 @@ def test_a_real_bids_folder(shared):
     name, *position = electrodes.splitlines()[1].split("\t")[:4]
     placed = raw.get_montage().get_positions()["ch_pos"][name]
     np.testing.assert_allclose(placed, list(map(float, position)))
+
+
+def subjects_folder(root, codes, participants):
+    for code in codes:
+        add_recording(root, f"sub-{code}/eeg", f"sub-{code}_task-tms_eeg")
+    rows = "".join(f"sub-{code}\t{code}\n" for code in participants)
+    (root / "participants.tsv").write_text(f"participant_id\tlabel\n{rows}")
+
+
+@pytest.mark.parametrize(
+    ("codes", "listed", "labels"),
+    [
+        (["1016", "1017"], ["SD_1010", "SD_1017", "SD_1016"], ["SD_1016", "SD_1017"]),
+        (["C01", "P01"], ["P-1", "C_001"], ["C_001", "P-1"]),
+        (["C01", "C02"], ["P01", "P02"], ["", ""]),
+        (["01", "02"], ["P01", "C01", "C02"], ["", ""]),
+        (["01", "02"], ["P1", "P01", "P2"], ["", "P2"]),
+    ],
+)
+def test_participants_spelt_otherwise_are_matched_only_beyond_doubt(
+    tmp_path, codes, listed, labels
+):
+    subjects_folder(tmp_path, codes, listed)
+    with collect_notices() as notices:
+        table = read_cohort(tmp_path).table
+    assert list(table.get("label", pd.Series(["", ""])).fillna("")) == labels
+    assert ("Check these matches" in notices[0]) == any(labels)
+
+
+def test_a_recording_in_another_subjects_folder_is_refused(root):
+    add_recording(root, "sub-01/ses-a/eeg", "sub-02_ses-a_task-tms_eeg")
+    with pytest.raises(InputError, match="lies in the folder of sub-01"):
+        read_cohort(root)
+
+
+def test_derivatives_are_a_cohort_with_the_data_sets_labels(root):
+    pipeline = root / "derivatives/pipe"
+    (folder := pipeline / "sub-02/eeg").mkdir(parents=True)
+    (pipeline / "dataset_description.json").write_text('{"DatasetType": "derivative"}')
+    epochs = mne.EpochsArray(write.TRIALS, write.raw_of().info, verbose="error")
+    for ending in ("epo", "proc-clean_epo"):
+        epochs.save(folder / f"sub-02_task-tms_{ending}.fif", verbose="error")
+    (folder / "sub-02_task-tms_channels.tsv").write_text(CHANNELS.format("EEG"))
+    for where, n_rows in {"task=tms": 2, "proc=clean": 1}.items():
+        with collect_notices() as notices:
+            cohort = read_cohort(pipeline, options=TableOptions(where=where))
+        assert cohort.table["diagnosis"].tolist() == ["UWS"] * n_rows
+        assert ("several versions" in " ".join(notices)) == (n_rows > 1)
+    assert read(cohort.paths[0])[0].info["bads"] == ["Cz"]
+
+
+def with_events(root, header, rows, markers=()):
+    path = root / "sub-01/eeg/sub-01_task-x_eeg.fif"
+    path.parent.mkdir(parents=True)
+    raw = write.raw_of()
+    raw.annotations.append([onset for onset, _ in markers], 0, [name for _, name in markers])
+    raw.save(path, verbose="error")
+    lines = [f"onset duration {header}", *rows]
+    path.with_name("sub-01_task-x_events.tsv").write_text("\n".join(lines).replace(" ", "\t"))
+    return path
+
+
+def onsets(raw, name):
+    return raw.annotations.onset[raw.annotations.description == name].round(3).tolist()
+
+
+@pytest.mark.parametrize("column", ["value", "site", "marker"])
+def test_stimuli_that_anything_tells_apart_can_be_chosen(tmp_path, column):
+    times, kinds = [0.2, 0.4, 0.6, 0.8], "1212"
+    in_file = column == "marker"
+    rows = [
+        f"{t} 0 TMS {t * 250} {'n/a' if in_file else k}" for t, k in zip(times, kinds, strict=True)
+    ]
+    markers = list(zip(times, kinds, strict=True)) if in_file else []
+    path = with_events(tmp_path, f"trial_type sample {column}", rows, markers)
+    raw, _ = read(path)
+    assert set(raw.annotations.description) == {"TMS", f"TMS/{column}=1", f"TMS/{column}=2"}
+    assert read(path, condition=f"{column}=2")[0].annotations.onset.round(3).tolist() == [0.4, 0.8]
+
+
+def test_pauses_and_bad_spans_count_in_whichever_column_they_stand(tmp_path):
+    rows = [
+        "0.2 0.004 New_Segment n/a",
+        "0.4 0 Stimulus S1",
+        "0.6 5 n/a boundary",
+        "1 0.5 BAD_move 7",
+    ]
+    path = with_events(tmp_path, "type value", rows, [(0.2, "New Segment/")])
+    sidecar = path.with_name("sub-01_task-x_events.tsv")
+    sidecar.write_text(sidecar.read_text().replace("New_", "New "))
+    raw, _ = read(path)
+    assert [(round(n["onset"], 3), n["duration"], n["description"]) for n in raw.annotations] == [
+        (0.2, 0, "EDGE boundary"), (0.4, 0, "S1"), (0.6, 0, "EDGE boundary"), (1, 0.5, "BAD_move"),
+    ]  # fmt: skip
+
+
+def test_epochs_set_end_to_end_are_joined_and_unmarked_pauses_are_told_of(tmp_path):
+    path = with_events(tmp_path, "value", [])
+    path.with_suffix(".json").write_text('{"RecordingType": "epoched", "EpochLength": 0.5}')
+    assert onsets(read(path)[0], "EDGE boundary") == [0.5, 1, 1.5]
+    path.with_suffix(".json").write_text('{"RecordingType": "discontinuous"}')
+    assert "nothing says where the pieces meet" in read(path)[1]

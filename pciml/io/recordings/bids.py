@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
@@ -9,13 +10,15 @@ import mne
 
 from pciml.errors import InputError, notify
 from pciml.io.faults import reading, some, truncated
-from pciml.io.recordings import events
+from pciml.io.recordings.bids_events import apply_events, apply_recording_type
 from pciml.io.recordings.channels import set_positions
-from pciml.io.tables.cells import is_missing, readings
-from pciml.io.tables.rows import TableOptions, read_table
+from pciml.io.tables.cells import is_missing
+from pciml.io.tables.records import number_in, read_records
 from pciml.io.text import fold, read_text
 
 RECORDING = re.compile(r"sub-[^_]+(_[^_-]+-[^_]+)*_(?P<kind>i?eeg)\.[\w.]+")
+# What pipelines call their results, such as sub-01_task-tms_proc-clean_epo.fif.
+DERIVED = re.compile(r"sub-[^_]+(_[^_-]+-[^_]+)*?(_i?eeg)?[_-](?P<kind>epo|epochs|ave|raw)\.[\w.]+")
 _TYPES = {
     **{name: name for name in ("eeg", "seeg", "ecog", "dbs", "eog", "ecg", "emg")},
     "heog": "eog",
@@ -25,21 +28,9 @@ _TYPES = {
 _METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3}
 
 
-def read_records(path: Path, key: str, options: TableOptions | None = None) -> list[dict[str, str]]:
-    with reading(path):
-        table = read_table(path, options or TableOptions(), lambda cell: fold(cell) == key)
-        header = list(map(fold, table.header))
-        if key not in header:
-            raise InputError(f"It has no column '{key}', which BIDS requires.", "bad_table")
-        if long := [number for number, row in table.rows if any(row[len(header) :])]:
-            raise InputError(
-                f"Some rows have more cells than the header: {some(long)}.", "bad_table"
-            )
-    return [dict(zip(header, row + [""] * len(header), strict=False)) for _, row in table.rows]
-
-
 def entities_of(path: Path) -> dict[str, str]:
-    return dict(part.split("-", 1) for part in path.name.split("_")[:-1] if "-" in part)
+    stem = re.sub(r"[_-][^_-]*$", "", path.name)
+    return dict(part.split("-", 1) for part in stem.split("_") if "-" in part)
 
 
 def sidecars(path: Path) -> list[Path]:
@@ -50,18 +41,20 @@ def sidecars(path: Path) -> list[Path]:
 def _sidecars(path: Path) -> dict[str, list[Path]]:
     """The files that apply under the inheritance principle, by role; the nearest comes last."""
     match = RECORDING.fullmatch(path.name)
-    if not match:
+    if not match and not DERIVED.fullmatch(path.name):
         return {}
     entities, folders = entities_of(path), path.absolute().parents
-    in_tree = folders[0].name == match["kind"] and folders[1].name.startswith(("sub-", "ses-"))
+    in_tree = folders[0].name in ("eeg", "ieeg") and folders[1].name.startswith(("sub-", "ses-"))
     depth = (4 if folders[1].name.startswith("ses-") else 3) if in_tree else 1
-    endings = {
-        "description": f"{match['kind']}.json",
-        "channels": "channels.tsv",
-        "events": "events.tsv",
-        "electrodes": "electrodes.tsv",
-        "coordinates": "coordsystem.json",
-    }
+    # A pipeline's file may be cut or resampled, so only what is said of channels still holds.
+    endings = {"channels": "channels.tsv"}
+    if match:
+        endings |= {
+            "description": f"{match['kind']}.json",
+            "events": "events.tsv",
+            "electrodes": "electrodes.tsv",
+            "coordinates": "coordsystem.json",
+        }
     entities.setdefault("space", "CapTrak")  # the one space that is MNE's head frame
     return {
         role: [
@@ -77,7 +70,7 @@ def _sidecars(path: Path) -> dict[str, list[Path]]:
 
 def apply_sidecars(inst: Any, path: Path) -> None:
     """Take channel types, bad channels, events, positions and the mains frequency, in place."""
-    found = _sidecars(path)
+    found = defaultdict(list, _sidecars(path))
     if not found:
         return
     continuous = isinstance(inst, mne.io.BaseRaw)
@@ -94,7 +87,12 @@ def apply_sidecars(inst: Any, path: Path) -> None:
         types = zip(inst.ch_names, inst.get_channel_types(), strict=True)
         inst.set_channel_types({name: kind for name, old in types if old == "eeg"}, verbose="error")
     if found["events"] and continuous:
-        _apply_events(inst, found["events"][-1])
+        apply_events(inst, found["events"][-1])
+    if continuous:
+        apply_recording_type(inst, description)
+    rate = description.get("SamplingFrequency")
+    if isinstance(rate, int | float) and abs(rate / inst.info["sfreq"] - 1) > 1e-3:
+        notify(f"Its sidecar gives {rate:g} Hz; the file's own {inst.info['sfreq']:g} Hz counted.")
     if found["electrodes"]:
         _apply_electrodes(inst, found["electrodes"][-1], _merged_json(found["coordinates"]))
 
@@ -127,42 +125,13 @@ def _apply_channels(inst: Any, path: Path) -> None:
     inst.info["bads"] = list(dict.fromkeys(inst.info["bads"] + bads))
 
 
-def _apply_events(raw: Any, path: Path) -> None:
-    """The sidecar's events replace the file's own, whose joins and bad spans stay."""
-    onsets, durations, names = [], [], []
-    for record in read_records(path, "onset"):
-        if is_missing(record["onset"]):
-            continue
-        labels = [record.get(column, "") for column in ("trial_type", "value")]
-        names.append(next((label for label in labels if not is_missing(label)), "event"))
-        onsets.append(_number(record["onset"], path))
-        duration = record.get("duration", "")
-        durations.append(0.0 if is_missing(duration) else _number(duration, path))
-    if not onsets:
-        return
-    if late := sum(onset > raw.times[-1] + 1 / raw.info["sfreq"] for onset in onsets):
-        notify(f"{path.name}: {late} events lie past the recording's end; it may be cut short.")
-    events.name_joins(raw)
-    annotations = raw.annotations
-    annotations.delete(
-        [n for n, name in enumerate(annotations.description) if not events.is_gap(name)]
-    )
-    annotations.append([onset + raw.first_time for onset in onsets], durations, names)
-
-
-def _number(text: str, path: Path) -> float:
-    for number in readings(text).values():
-        return number
-    raise InputError(f"In {path.name}, '{text}' is not a number. Correct it.", "bad_sidecar")
-
-
 def _apply_electrodes(inst: Any, path: Path, system: dict[str, Any]) -> None:
     scale = _METRES.get(system.get("EEGCoordinateUnits", ""))
     if system.get("EEGCoordinateSystem") != "CapTrak" or scale is None:
         return
     types = dict(zip(inst.ch_names, inst.get_channel_types(), strict=True))
     positions = {
-        record["name"]: [scale * _number(record[axis], path) for axis in "xyz"]
+        record["name"]: [scale * number_in(record[axis], path) for axis in "xyz"]
         for record in read_records(path, "name")
         if types.get(record["name"]) == "eeg"
         and not any(is_missing(record.get(axis, "")) for axis in "xyz")

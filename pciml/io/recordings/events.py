@@ -15,6 +15,7 @@ from pciml.io.text import fold
 
 JOIN = "EDGE boundary"  # MNE's own name, which its filters do not cross
 ALL = "all"  # the condition that pools the trials of every kind
+FIELD = "event_key_"  # before a field's name, which could be one that MNE reserves
 MOST_KINDS = 12  # a field with more values counts or measures something
 
 _JOIN_NAMES = re.compile(
@@ -90,9 +91,7 @@ def mark_fields(raw: Any) -> None:
     notes = raw.annotations
     names = list(map(str, notes.description))
     keys = dict.fromkeys(key for extras in notes.extras for key in extras)
-    fields = {
-        key.removeprefix("event_key_"): [extras.get(key) for extras in notes.extras] for key in keys
-    }
+    fields = {key.removeprefix(FIELD): [extras.get(key) for extras in notes.extras] for key in keys}
     known = set(names)
     added = [
         (onset, f"{name}/{mark}")
@@ -141,6 +140,10 @@ def has_chosen_events(raw: Any) -> bool:
 def is_gap(description: str) -> bool:
     """Whether an annotation marks a join or a bad span, not an event."""
     return description.casefold().startswith(("bad", "edge"))
+
+
+def is_join(description: str) -> bool:
+    return description == JOIN or _JOIN_NAMES.fullmatch(description) is not None
 
 
 def add_joins(raw: Any, samples: Sequence[int] | np.ndarray) -> None:

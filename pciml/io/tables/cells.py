@@ -62,6 +62,14 @@ def label_key(label: str) -> str:
     return fold(label).removesuffix(".")
 
 
+def same(text: str, other: str) -> bool:
+    """Whether two cells hold one label or one number."""
+    numbers = readings(other)
+    return label_key(text) == label_key(other) or any(
+        numbers.get(mark) == number for mark, number in readings(text).items()
+    )
+
+
 def unify_spellings(labels: list[str | None]) -> list[str | None]:
     """Give labels that differ only in case and spacing their commonest spelling."""
     counts = Counter(label for label in labels if label is not None)

@@ -1,6 +1,6 @@
 """Cohort tables as people save them, to a data frame and the paths of its recordings."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,10 +8,21 @@ import pandas as pd
 
 from pciml.errors import InputError, notify, suggest
 from pciml.io.faults import all_problems, reading, some
-from pciml.io.tables import bids_cohort, cells
-from pciml.io.tables.columns import Column, Problems, doubt_labels, typed_frame
+from pciml.io.tables import bids_cohort, cells, clinical
+from pciml.io.tables.choosing import Condition, chosen_rows
+from pciml.io.tables.columns import (
+    KEYS,
+    Column,
+    Problems,
+    doubt_labels,
+    find_column,
+    no_column,
+    typed_frame,
+)
+from pciml.io.tables.layout import flatten
 from pciml.io.tables.listed_files import locate_listed, locate_operators
 from pciml.io.tables.rows import TEXT_ENDINGS, WORKBOOK_ENDINGS, Table, TableOptions, read_table
+from pciml.io.tables.summaries import without_summaries
 from pciml.io.tables.time_table import is_number_table, is_time_table
 from pciml.io.text import fold, fold_header
 
@@ -34,9 +45,9 @@ class Cohort:
 
     def column(self, name: str) -> str:
         """The header that a user's spelling means."""
-        header = _find_column(name, self.table.columns)
+        header = find_column(name, self.table.columns)
         if header is None:
-            message = f"{self.source.name}: {_no_column(name, self.table.columns)}"
+            message = f"{self.source.name}: {no_column(name, self.table.columns)}"
             raise InputError(message, "unknown_column")
         return header
 
@@ -65,6 +76,7 @@ def read_cohort(
     """Read a CSV, TSV or xlsx table, or a BIDS folder, and report all its problems at once.
 
     The columns named in ``required`` must exist; those in ``numeric`` must exist and hold numbers.
+    In both, codes such as 999 are missing values, and a score with its parts is its total.
     Without ``need_files``, there need be no file column and no recording is looked for.
     """
     path = Path(path).absolute()
@@ -75,27 +87,31 @@ def read_cohort(
             and bids_cohort.is_root(path.parent)
         ):
             path = path.parent
+        names = list(dict.fromkeys([*required, *numeric]))
         if path.is_dir():
             folder, table = path, bids_cohort.cohort_table(path, options)
         else:
-            subject = options.subject_column
-            keys = {fold_header(subject)} if subject else {"subject", "participant_id"}
-            folder = path.parent
-            table = read_table(path, options, lambda cell: fold_header(cell) in keys)
+            folder, table = path.parent, _plain_table(path, options, names)
 
         problems: Problems = []
         columns = _split_columns(table, problems, path)
         columns = _name_key_columns(columns, options, need_files, problems)
-        names = dict.fromkeys([*required, *numeric])
-        absent = [name for name in names if not _find_column(name, columns)]
-        problems += [(0, _no_column(name, columns)) for name in absent]
-        numbers = {_find_column(name, columns) for name in numeric}
-        frame = typed_frame(
-            columns, problems, numeric=numbers, decimal=options.decimal, separator=table.separator
-        )
-        for header in [_find_column(name, columns) for name in required]:
-            if header not in (None, "subject", "file") and frame[header].dtype == "str":
+        columns = without_summaries(columns, problems, path.name)
+        absent = [name for name in names if not find_column(name, columns)]
+        problems += [(0, no_column(name, columns)) for name in absent]
+        frame = _typed(columns, problems, options, table.separator, names, numeric)
+        if options.where and table.rows:
+            frame = frame.loc[chosen_rows(columns, options.where, path.name)]
+            problems = [one for one in problems if one[0] == 0 or one[0] in frame.index]
+        if path.is_dir():
+            bids_cohort.doubt_versions(frame["file"].tolist())
+        for header in _used(columns, names):
+            if "none" not in map(fold, options.missing):
+                frame[header] = clinical.blank_usual_codes(frame[header], path.name)
+            if frame[header].dtype == "str":
                 doubt_labels(frame[header], path.name)
+            if "subject" in frame and path.is_file():
+                clinical.doubt_gaps(frame, header, path.name)
         _check_keys(frame, columns, need_files, problems, path)
 
         paths = None
@@ -127,15 +143,40 @@ def match_label(values: pd.Series, label: str) -> pd.Series:
     return matches
 
 
-def _find_column(name: str, headers: Collection[str]) -> str | None:
-    if fold(name) in headers:
-        return fold(name)
-    alike = [header for header in headers if fold_header(header) == fold_header(name)]
-    return alike[0] if len(alike) == 1 else None
+def _plain_table(path: Path, options: TableOptions, names: Sequence[str]) -> Table:
+    subject = options.subject_column
+    keys = {fold_header(subject)} if subject else {"subject", "participant_id"}
+
+    def is_key(cell: str) -> bool:
+        return fold_header(cell) in keys
+
+    chosen_by = [Condition.parse(text).column for text in options.where]
+    wanted = [*names, *keys, *chosen_by, options.file_column or "file"]
+    return flatten(read_table(path, options, is_key), is_key, wanted, path.name)
 
 
-def _no_column(name: str, headers: Iterable[str]) -> str:
-    return f"There is no column '{name}'. {suggest(name, headers)}"
+def _used(columns: Columns, names: Iterable[str]) -> list[str]:
+    """The headers of the columns whose values count, and are not merely repeated."""
+    found = {find_column(name, columns) for name in names}
+    return [header for header in columns if header in found and header not in KEYS]
+
+
+def _typed(
+    columns: Columns,
+    problems: Problems,
+    options: TableOptions,
+    separator: str | None,
+    names: Sequence[str],
+    numeric: Sequence[str],
+) -> pd.DataFrame:
+    texts = dict(columns)
+    if codes := [code for code in options.missing if fold(code) != "none"]:
+        texts |= {h: clinical.without_codes(columns[h], codes) for h in columns if h not in KEYS}
+    texts |= {h: clinical.totals(h, texts[h], problems) for h in _used(columns, names)}
+    numbers = _used(columns, numeric)
+    return typed_frame(
+        texts, problems, numeric=numbers, decimal=options.decimal, separator=separator
+    )
 
 
 def _split_columns(table: Table, problems: Problems, path: Path) -> Columns:
@@ -168,12 +209,12 @@ def _name_key_columns(
 ) -> Columns:
     """Call the subject and file columns so, whatever the table calls them."""
     for key, given in (("subject", options.subject_column), ("file", options.file_column)):
-        header = _find_column(given or key, columns)
+        header = find_column(given or key, columns)
         if key == "subject" and not (header or given):
-            header = _find_column("participant_id", columns)
+            header = find_column("participant_id", columns)
         if header is None and (key == "subject" or need_files or given):
             remedy = f"Name the column of {key}s with --{key}-column."
-            problems.append((0, f"{_no_column(given or key, columns)} {remedy}"))
+            problems.append((0, f"{no_column(given or key, columns)} {remedy}"))
         elif header is not None and header != key:
             names = {header: key, key: f"original {key}"}
             columns = {names.get(name, name): column for name, column in columns.items()}
@@ -190,11 +231,6 @@ def _check_keys(
                 for row in frame.index[frame[key].isna()]
             ]
     if "subject" in frame:
-        problems += [
-            (row, f"Row {row} ('{text}') looks like a summary, not a subject. Delete it.")
-            for row, text in columns["subject"].items()
-            if fold(text).rstrip(":") in ("total", "sum", "mean", "average", "median")
-        ]
         merged = {
             f"'{columns['subject'][row]}' as '{subject}'": None
             for row, subject in frame["subject"].dropna().items()

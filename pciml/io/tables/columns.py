@@ -1,17 +1,30 @@
 """Columns of text to a data frame of numbers and labels."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
 import pandas as pd
 
-from pciml.errors import notify
+from pciml.errors import notify, suggest
 from pciml.io.tables import cells
-from pciml.io.text import fold
+from pciml.io.text import fold, fold_header
+
+KEYS = ("subject", "file")
 
 Column = dict[int, str]  # row number -> text
 Readings = dict[int, dict[str, float]]  # row number -> decimal mark -> number
 Problems = list[tuple[int, str]]  # each with the row that it sorts by; 0 for the header
+
+
+def find_column(name: str, headers: Collection[str]) -> str | None:
+    if fold(name) in headers:
+        return fold(name)
+    alike = [header for header in headers if fold_header(header) == fold_header(name)]
+    return alike[0] if len(alike) == 1 else None
+
+
+def no_column(name: str, headers: Iterable[str]) -> str:
+    return f"There is no column '{name}'. {suggest(name, headers)}"
 
 
 def typed_frame(
@@ -26,7 +39,7 @@ def typed_frame(
     numbers = {}
     for header, column in columns.items():
         read = _readings(column)
-        if header not in ("subject", "file") and (header in numeric or _is_numeric(column, read)):
+        if header not in KEYS and (header in numeric or _is_numeric(column, read)):
             numbers[header] = read
     table_marks = cells.decimal_marks(cell for read in numbers.values() for cell in read.values())
 
@@ -51,7 +64,9 @@ def doubt_labels(labels: pd.Series, source: str) -> None:
     """Say so if a column of text looks like numbers with a slip or a unit among them."""
     texts = labels.dropna()
     odd = [row for row, text in texts.items() if not cells.readings(text)]
-    with_unit = sum(bool(re.fullmatch(r"[-+]?[\d.,]+ ?\D{0,8}", text)) for text in texts)
+    with_unit = sum(
+        bool(re.fullmatch(r"[-+<>~]?[\d.,]+ ?(\D{0,8}|[-(/\[].*)", text)) for text in texts
+    )
     if odd and 2 * with_unit > len(texts):
         notify(
             f"{source}: column '{labels.name}' counts as labels, not as numbers, because of "

@@ -7,16 +7,17 @@ import io
 import re
 import zipfile
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import pydantic
 
 from pciml.errors import InputError, notify, suggest
 from pciml.io.faults import some, without_library_warnings
 from pciml.io.limits import MAX_TABLE_BYTES, MAX_TABLE_CELLS, check_bytes
+from pciml.io.options import Names, Repeated
 from pciml.io.settings import Settings
 from pciml.io.text import fold, read_text, trim, unguard
 
@@ -26,6 +27,7 @@ SEPARATORS = ",;\t|"
 TITLE_ROWS = 50  # how far down a header is looked for
 
 Row = tuple[int, list[str]]  # the number that a spreadsheet shows, and the cells
+Range = tuple[int, int, int, int]  # left, top, right and bottom, counted from 1
 IsKey = Callable[[str], object]  # whether a cell names the column that marks the header
 
 
@@ -38,6 +40,8 @@ class TableOptions(Settings):
     separator: str | None = None
     decimal: Literal[".", ","] | None = None
     sheet: str | None = None
+    where: Repeated = []  # noqa: RUF012
+    missing: Names = []  # noqa: RUF012
 
     @pydantic.field_validator("encoding")
     @classmethod
@@ -61,6 +65,8 @@ class Table:
     header: list[str]
     rows: list[Row]  # none of them empty
     separator: str | None = None  # None in a workbook
+    above: list[str] = field(default_factory=list)  # the row right above the header
+    merged: list[Range] = field(default_factory=list)
 
 
 def read_table(path: Path, options: TableOptions, is_key: IsKey) -> Table:
@@ -75,7 +81,8 @@ def read_table(path: Path, options: TableOptions, is_key: IsKey) -> Table:
             "unknown_format",
         )
     if magic == b"PK\x03\x04":
-        return _below_header(_workbook_rows(path, options.sheet, is_key), is_key, None)
+        rows, merged = _workbook_rows(path, options.sheet, is_key)
+        return replace(_below_header(rows, is_key, None), merged=merged)
     text = read_text(path, options.encoding)
     separator = options.separator or detect_separator(text, is_key)
     return _below_header(list(split_rows(text, separator)), is_key, separator)
@@ -132,17 +139,17 @@ def _below_header(rows: list[Row], is_key: IsKey, separator: str | None) -> Tabl
     if not rows:
         raise InputError("It holds no table. Check that it is the right file.", "bad_table")
     position = find_header(rows, is_key)
-    header = rows[position][1]
+    start, header = rows[position]
     # Tables pasted together repeat their header, and scripts leave comment lines.
     body = [
         (number, cells)
         for number, cells in rows[position + 1 :]
         if cells != header and not (cells[0].startswith("# ") and len(cells) < len(header))
     ]
-    return Table(header, body, separator)
+    return Table(header, body, separator, dict(rows[:position]).get(start - 1, []))
 
 
-def _workbook_rows(path: Path, sheet: str | None, is_key: IsKey) -> list[Row]:
+def _workbook_rows(path: Path, sheet: str | None, is_key: IsKey) -> tuple[list[Row], list[Range]]:
     import openpyxl
 
     with zipfile.ZipFile(path) as archive:
@@ -162,7 +169,16 @@ def _workbook_rows(path: Path, sheet: str | None, is_key: IsKey) -> list[Row]:
         formulas = openpyxl.load_workbook(file, read_only=True)[title]
         formulas.reset_dimensions()
         _check_formulas(pages[title], formulas, path)
-        return list(_sheet_rows(pages[title]))
+        return list(_sheet_rows(pages[title])), _merged_ranges(pages[title])
+
+
+def _merged_ranges(page: Any) -> list[Range]:
+    """From the sheet's XML: openpyxl lists them only after building every cell that they span."""
+    from openpyxl.utils import range_boundaries
+
+    with page._get_source() as source:
+        found = re.findall(rb"mergeCell\s+ref=.([A-Z]+\d+:[A-Z]+\d+)", source.read())
+    return [cast(Range, range_boundaries(each.decode())) for each in found]
 
 
 def _choose_sheet(pages: dict[str, Any], sheet: str | None, is_key: IsKey) -> str:

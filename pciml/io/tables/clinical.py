@@ -1,0 +1,93 @@
+"""How clinicians type a column: codes for what is missing, and scores with their parts."""
+
+import re
+from collections.abc import Sequence
+
+import pandas as pd
+
+from pciml.errors import notify
+from pciml.io.faults import some
+from pciml.io.tables import cells
+from pciml.io.tables.columns import Column, Problems
+from pciml.io.text import fold
+
+_NINES = re.compile(r"-?(9{2,}[0-9]?|7{2,}|8{2,}|6{3,}|9{2,}\.9+|9)|-1")
+FAR = 3  # times the largest other value
+_PARTS = r"(?:[a-z]{0,3} ?\d{1,2}(?: ?[-+/,;.] ?| |(?=[a-z]))){2,}[a-z]{0,3} ?\d{1,2}"
+_SCORES = [
+    re.compile(pattern)
+    for pattern in (
+        rf"(?P<total>\d+) ?[(\[=:] ?(?P<parts>{_PARTS}|\d{{6}}) ?[)\]]?",
+        rf"\(?(?P<parts>{_PARTS})\)? ?(?:= ?|\()(?P<total>\d+)\)?",
+        r"(?P<parts>\d(?: ?[-+/] ?\d){5})",  # the six of the CRS-R alone
+        r"(?P<total>\d+) ?/ ?23",
+    )
+]
+
+
+def without_codes(column: Column, codes: Sequence[str]) -> Column:
+    """With the cells emptied that hold one of the user's codes for a missing value."""
+    return {
+        row: "" if any(cells.same(text, code) for code in codes) else text
+        for row, text in column.items()
+    }
+
+
+def blank_usual_codes(values: pd.Series, source: str) -> pd.Series:
+    """999 and its kin are missing where they cannot be values, and doubted where they can."""
+    known = values.dropna()
+    texts = known.map("{:g}".format) if values.dtype.kind == "f" else known
+    coded = texts.isin([text for text in texts.unique() if _NINES.fullmatch(text)])
+    blank = []
+    for text in texts[coded].unique():
+        rows, code = known.index[texts == text].tolist(), float(text)
+        where = f"{source}: {values.name} is {text} in row {some(rows)}"
+        certain = _is_code(code, known[~coded])
+        if certain:
+            blank += rows
+            notify(f"{where}, which counts as a missing value. If it is none, give --missing none.")
+        elif certain is None:
+            notify(f"{where}. If that stands for a missing value, give --missing={text}.")
+    return values.mask(values.index.isin(blank))
+
+
+def _is_code(code: float, rest: pd.Series) -> bool | None:
+    """None where it may be."""
+    if rest.dtype.kind != "f":
+        return rest.nunique() > 1 and not any(map(cells.readings, rest.unique()))
+    if rest.nunique() < 2:
+        return None if abs(code) >= 99 else False
+    low, high = rest.min(), rest.max()
+    if abs(code) > FAR * max(-low, high) and abs(code) > 9:
+        return True
+    if code < 0 <= low or code == 9:  # also ordinary changes and scores
+        return (high <= 1 and rest.nunique() == 2) or (None if code < 0 or high < 6 else False)
+    return None if code >= 99 and code > high else False
+
+
+def totals(header: str, column: Column, problems: Problems) -> Column:
+    """With 7 for '7 (2-1-2-1-0-1)'. A total that is not the sum of its parts is a problem."""
+    found = {}
+    for row, text in column.items():
+        match = next(filter(None, (score.fullmatch(fold(text)) for score in _SCORES)), None)
+        typed = match.groupdict() if match else {}
+        parts = typed.get("parts", "")
+        added = str(sum(map(int, parts if parts.isdigit() else re.findall(r"\d+", parts))))
+        found[row] = str(int(typed.get("total", added))) if match else text
+        if parts and found[row] != added:
+            problems.append((row, (
+                f"Row {row}, column '{header}': the parts of '{text}' add up to {added}. "
+                "Correct it, or type the total alone."
+            )))  # fmt: skip
+    return found
+
+
+def doubt_gaps(frame: pd.DataFrame, header: str, source: str) -> None:
+    """A merged cell, once saved as CSV, holds its value in the first of its rows only."""
+    values, subjects = frame[header], frame["subject"]
+    follows = subjects == subjects.shift()
+    if follows.sum() > 1 and values[follows].isna().all() and values[~follows].notna().any():
+        notify(
+            f"{source}: {header} is empty in each subject's later rows "
+            f"({some(frame.index[follows].tolist())}). If those were merged cells, fill them in."
+        )

@@ -1,0 +1,92 @@
+"""A table laid out for the eye, as a plain one: merged cells, and headers of several rows."""
+
+from collections import Counter
+from collections.abc import Collection
+from dataclasses import replace
+
+from pciml.errors import notify
+from pciml.io.faults import some
+from pciml.io.tables import cells
+from pciml.io.tables.rows import IsKey, Row, Table
+from pciml.io.text import fold_header
+
+
+def flatten(table: Table, is_key: IsKey, wanted: Collection[str], source: str) -> Table:
+    """A column with several headers takes the one that is ``wanted``, if any is."""
+    key = next((at for at, cell in enumerate(table.header) if is_key(cell)), None)
+    if key is None:
+        return table
+    width = max(len(row) for row in [table.header, table.above, *(row for _, row in table.rows)])
+    header, above = _padded(table.header, width), _padded(table.above, width)
+    rows = _unmerged(table, key, source)
+    asked = set(map(fold_header, wanted))
+    if any(above[1:]):  # or else it is a title
+        header = _joined(above, header, asked, upper_is_main=False)
+    while rows[1:] and _is_subheader(header, rows, key, is_key):
+        number, lower = rows.pop(0)
+        header = _joined(header, _padded(lower, width), asked, upper_is_main=True)
+        notify(f"{source}: row {number} was read as part of the header: {some(header, 30)}.")
+    return replace(table, header=header, rows=rows)
+
+
+def _padded(row: list[str], width: int) -> list[str]:
+    return row + [""] * (width - len(row))
+
+
+def _unmerged(table: Table, key: int, source: str) -> list[Row]:
+    """Each cell of a merged range gets its text. One that runs on from the subject is a heading."""
+    rows = {number: list(row) for number, row in table.rows}
+    end = max(rows, default=0)
+    width = max(map(len, [table.header, *rows.values()]))
+    headings = []
+    for left, top, right, bottom in table.merged:
+        if top not in rows:
+            continue
+        text = _padded(rows[top], left)[left - 1]
+        if left <= key + 1 <= right and left < right and sum(map(bool, rows[top])) == 1:
+            headings.append(top)
+            continue
+        for number in filter(rows.__contains__, range(top, min(bottom, end) + 1)):
+            rows[number] = _padded(rows[number], width)
+            for at in range(left - 1, min(right, width)):
+                rows[number][at] = text
+    if headings:
+        notify(
+            f"{source}: merged headings are no subjects, and were left out: row {some(headings)}."
+        )
+    return [row for row in rows.items() if row[0] not in headings]
+
+
+def _is_subheader(header: list[str], rows: list[Row], key: int, is_key: IsKey) -> bool:
+    """Whether the first row names columns or their units, and is no patient without a code."""
+    first, *rest = (_padded(row, len(header)) for _, row in rows)
+    if first[key]:
+        return bool(is_key(first[key]))
+    own = {at: text for at, text in enumerate(first) if text}
+    if any(fold_header(header[at]) == "file" and "." in text for at, text in own.items()):
+        return False
+    if any(not header[at] or header.count(header[at]) > 1 for at in own):
+        return True
+    return not any(map(cells.readings, own.values())) and any(
+        not cells.is_missing(text) and any(cells.readings(row[at]) for row in rest)
+        for at, text in own.items()
+    )
+
+
+def _joined(upper: list[str], lower: list[str], asked: set[str], upper_is_main: bool) -> list[str]:
+    """An upper header runs on to the right until the next one, as a merged cell does."""
+    groups: list[str] = []
+    for top, bottom in zip(upper, lower, strict=True):
+        groups.append(top or (groups[-1] if groups and bottom else ""))
+    tops, bottoms = (Counter(map(fold_header, row)) for row in (groups, lower))
+    names = []
+    for top, bottom in zip(groups, lower, strict=True):
+        if not (top and bottom) or top == bottom:
+            names.append(top or bottom)
+            continue
+        choices = [top] if tops[fold_header(top)] == 1 else []
+        if bottoms[fold_header(bottom)] == 1 and not tops[fold_header(bottom)]:
+            choices.insert(len(choices) if upper_is_main else 0, bottom)
+        choices.insert(0 if cells.readings(bottom) else len(choices), f"{top} {bottom}")
+        names.append(next((name for name in choices if fold_header(name) in asked), choices[0]))
+    return names
