@@ -39,7 +39,8 @@ def open_store(uri: str) -> Iterator[tuple[Any, str]]:
         client = MlflowClient(f"sqlite:///{database.as_posix()}" if database else uri)
         if database:
             _follow_move(database)
-        yield client, _experiment(client, database and (database.parent / ARTEFACTS).as_uri())
+        artefacts = (database.parent / ARTEFACTS).as_uri() if database else None
+        yield client, _experiment(client, artefacts)
 
 
 def _experiment(client: Any, artefacts: str | None) -> str:

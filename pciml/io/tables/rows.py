@@ -43,6 +43,9 @@ class TableOptions(Settings):
     where: Repeated = []  # noqa: RUF012
     missing: Names = []  # noqa: RUF012
 
+    def __repr_args__(self) -> list[tuple[str | None, Any]]:
+        return [(name, value) for name, value in self if value != []]
+
     @pydantic.field_validator("encoding")
     @classmethod
     def _known_encoding(cls, encoding: str | None) -> str | None:
