@@ -1,4 +1,4 @@
-"""Time and memory of cleaning 64 channels, 2500 Hz, 200 pulses, beside the same steps in MNE.
+"""Time and memory of cleaning 64 channels, 2500 Hz, 200 pulses, beside wang2022's steps in MNE.
 
     python -m benchmarks.cleaning [--no-peer | --ica]  # from the repository's root, with ../shared
 
@@ -13,6 +13,7 @@ import tempfile
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
@@ -35,10 +36,10 @@ def write_recording(path):
     raw.set_montage("colin27_1005").save(path, verbose="error")
 
 
-def with_pciml(path):
+def with_pciml(path, recipe):
     from pciml.cleaning import clean
 
-    clean(path)
+    clean(path, recipe=recipe)
 
 
 def with_mne(path):
@@ -104,8 +105,10 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--no-peer", action="store_true")
     parser.add_argument("--ica", action="store_true", help="FastICA alone, beside scikit-learn's")
+    parser.add_argument("--recipes", nargs="+", default=["tms", "wang2022"])
     given = parser.parse_args()
-    runs = {"pciml": with_pciml} | ({} if given.no_peer else {"MNE": with_mne})
+    runs = {name: partial(with_pciml, recipe=name) for name in given.recipes}
+    runs |= {} if given.no_peer else {"MNE": with_mne}
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "planted_raw.fif")
         in_fresh_process(write_recording, path)
@@ -116,8 +119,8 @@ def main():
         for name, function in runs.items():
             seconds[name], wall, peak_gb = in_fresh_process(function, path)
             print(f"{name}: {seconds[name]:.1f} s CPU, {wall:.1f} s wall, {peak_gb:.2f} GB at most")
-    if "MNE" in seconds:
-        print(f"MNE / pciml, CPU time: {seconds['MNE'] / seconds['pciml']:.1f}")
+    for name in given.recipes if "MNE" in seconds else ():
+        print(f"MNE / {name}, CPU time: {seconds['MNE'] / seconds[name]:.1f}")
 
 
 if __name__ == "__main__":

@@ -26,6 +26,8 @@ from pciml.io import (
     standardize,
 )
 
+MARKED_MS = [*range(0, 60, 4), *range(60, 300, 15), *range(300, 601, 50)]
+
 
 def clean(
     recording: Any,
@@ -119,6 +121,8 @@ def _finish(work: Work, recipe: Recipe) -> Cleaned:
     elif recipe.reference == "laplacian":
         info, laplacian = montage.laplacian(info)
         matrix = laplacian @ matrix
+    if recipe.pulses and work.removed.any():
+        work.facts["removed"] = _envelope(matrix @ work.removed, work.times_ms)
     recipe.cutting.finish(work)
     work.record["output_channels"] = list(info.ch_names)
     data = by_piece(lambda trials: matrix @ trials, work.data)
@@ -126,6 +130,12 @@ def _finish(work: Work, recipe: Recipe) -> Cleaned:
     write_mark(epochs, work.facts | {"recipe": recipe.model_dump(mode="json", exclude_none=True)})
     rounds = tuple(section.components for section in work.sections if section.components)
     return Cleaned(epochs, work.record, work.before, rounds, work.positions, tuple(work.sections))
+
+
+def _envelope(removed: np.ndarray, times_ms: np.ndarray) -> dict[str, list[float]]:
+    """The RMS over channels, briefly enough for the mark."""
+    sizes = np.interp(MARKED_MS, times_ms, np.sqrt(np.mean(removed**2, axis=0)))
+    return {"times_ms": MARKED_MS, "rms": [float(f"{size:.2g}") for size in sizes]}
 
 
 def _as_epochs(

@@ -80,12 +80,15 @@ class Work:
 
     unfiltered: np.ndarray | None = None  # from [filter], if [second_ica] is to come
     blink_maps: list[np.ndarray] = field(default_factory=list)  # from [blinks]
+    removed: np.ndarray = field(default_factory=lambda: np.zeros(()))  # from the average
     operations: list[Callable[[np.ndarray], np.ndarray]] = field(default_factory=list)
 
     def transform(self, operation: Callable[[np.ndarray], np.ndarray]) -> None:
         """Do a linear operation to every trial, and keep it for [coil] to measure."""
+        self.removed = self.removed + self.data.mean(axis=0)
         for trial in self.data:
             trial[:] = operation(trial)
+        self.removed -= self.data.mean(axis=0)
         self.operations.append(operation)
 
     def window(self, window_ms: io.Window | None, key: str, least_ms: float = 0) -> np.ndarray:

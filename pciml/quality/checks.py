@@ -9,6 +9,7 @@ from pydantic import Field
 
 from pciml.io import NotNegative, Window
 from pciml.measures import baseline_and_response
+from pciml.quality.artefact import residual_artefact
 from pciml.quality.averages import early_activity, response_clarity
 from pciml.quality.preparing import prepare
 from pciml.quality.recording import Recording, listing
@@ -18,6 +19,7 @@ from pciml.quality.uncertainty import MIN_TRIALS, response_p, response_snr
 
 #: A model gives no verdict under these. The other checks' flags come with one.
 QUALITY_FLAGS = (
+    "no_pulse",
     "few_trials",
     "few_channels",
     "bad_channels",
@@ -26,6 +28,7 @@ QUALITY_FLAGS = (
     "early_response",
     "no_response",
     "low_snr",
+    "residual_artefact",
     *RESTING_FLAGS,
 )
 
@@ -41,6 +44,8 @@ class QualityLimits(RestingLimits):
     max_response_p: Annotated[float, Field(ge=0.001, le=1)] = 0.05
     min_average_clarity: NotNegative = 1
     max_early_activity: NotNegative | None = 0.4
+    max_share_without_pulse: Annotated[float, Field(ge=0, le=1)] = 0.1
+    max_residual_artefact: NotNegative | None = 1
     baseline_ms: Window = (-400, -50)
     response_ms: Window = (0, 300)
 
@@ -74,6 +79,9 @@ class Quality:
     resting: dict[str, float | None] | None = field(default=None, hash=False)
     channel_scale: float = 1.0
     out_of_scale: str = ""  # the channels' names
+    share_without_pulse: float | None = None
+    artefact: float = 0
+    artefact_finding: str = ""
 
     @property
     def checks(self) -> list[Check]:
@@ -98,6 +106,7 @@ class Quality:
             "what a missed stimulation looks like."
         )
         return [
+            *self._pulse_check(),
             _check("trials", self.n_trials, "at least", limits.min_trials, "few_trials"),
             _check("channels", self.n_channels, "at least", limits.min_channels, "few_channels"),
             bad,
@@ -106,7 +115,24 @@ class Quality:
             *self._average_checks(),
             _check("response (p)", p, "at most", most, "no_response", no_response),
             _check("SNR", self.snr, "at least", limits.min_response_snr, "low_snr"),
+            *self._artefact_check(),
         ]
+
+    def _pulse_check(self) -> list[Check]:
+        share, most = self.share_without_pulse, self.limits.max_share_without_pulse
+        if share is None:  # only pciml's own cleaning knows
+            return []
+        finding = (
+            f"{share:.0%} of the triggers show no pulse artefact. Check that they mark real "
+            "pulses; if the artefact was cut out beforehand, set max_share_without_pulse to 1."
+        )
+        return [_check("triggers without a pulse", share, "at most", most, "no_pulse", finding)]
+
+    def _artefact_check(self) -> list[Check]:
+        if (most := self.limits.max_residual_artefact) is None:
+            return []
+        finding = f"The response may be artefact: {self.artefact_finding}."
+        return [_check("artefact", self.artefact, "at most", most, "residual_artefact", finding)]
 
     def _resting_checks(self) -> list[Check]:
         checks, figures = [], self.resting or {}
@@ -209,6 +235,9 @@ def quality_figures(
         else:
             more["clarity"] = response_clarity(average, sfreq, *samples)
         more["early_activity"] = early_activity(average, times_ms, sfreq, *samples)
+        found = residual_artefact(recording, *samples, limits.min_response_snr)
+        more["artefact"], more["artefact_finding"] = found
+        more["share_without_pulse"] = recording.cleaning.get("share_without_pulse")
         more["dead_channels"] = [name for name in recording.flat if name not in recording.channels]
     return more | {
         "n_channels": len(recording.channels),

@@ -67,7 +67,9 @@ class Blinks(Step):
         usual_power = (1.48 * np.median(np.abs(eyes))) ** 2
         power = ndimage.gaussian_filter1d(eyes**2, 0.08 * work.sfreq, axis=1)
         gains = 1 - self.min_ratio**2 * usual_power / np.maximum(power, np.finfo(float).tiny)
-        for trial, blink in zip(work.data, np.maximum(gains, 0) * eyes, strict=True):
+        blinks = np.maximum(gains, 0) * eyes
+        work.removed = work.removed + np.outer(scalp_map, blinks.mean(axis=0))
+        for trial, blink in zip(work.data, blinks, strict=True):
             trial -= np.outer(scalp_map, blink)
         return gains.max(axis=1) > 0.8
 
