@@ -250,6 +250,7 @@ def quality_figures(
         **scale_figures(
             recording.pick(channels) if channels and not evoked else recording,
             None if snr is None else limits.response_ms,
+            limits.baseline_ms,
         ),
     }
 

@@ -41,9 +41,15 @@ def channel_scales(recording: Recording, response_ms: tuple[float, float] | None
     return np.maximum(apart / usual * varies, small)
 
 
-def scale_figures(recording: Recording, response_ms: tuple[float, float] | None) -> dict[str, Any]:
+def scale_figures(
+    recording: Recording, response_ms: tuple[float, float] | None, baseline_ms: tuple[float, float]
+) -> dict[str, Any]:
     """The worst channel's figure against `MAX_SCALE`, and the channels that exceed it."""
     scales = channel_scales(recording, response_ms)
+    if response_ms and recording.channel_type in ("eeg", "csd"):
+        # A focal slow wave dwarfs the other electrodes too, but only after the pulse.
+        on_scalp = np.isfinite(recording.positions[:, 0])
+        scales[on_scalp] = np.minimum(scales, channel_scales(recording, baseline_ms))[on_scalp]
     if recording.channel_type not in ("eeg", "csd", "unknown"):
         scales /= INTRACRANIAL_ALLOWANCE
     over = [recording.channels[row] for row in np.argsort(-scales) if scales[row] > MAX_SCALE]

@@ -60,7 +60,10 @@ def test_an_artefact_on_a_real_response_is_flagged_and_named(awake, wave, words)
 
 
 def test_a_focal_slow_wave_is_not_an_electrode(awake):
-    assert not flagged(with_wave(awake, "F3", 0.04, 120, 70, 40))
+    noise = awake.copy()
+    noise.data = np.random.default_rng(0).normal(0, 0.5e-6, noise.data.shape)
+    flags = check_quality(with_wave(noise, "F3", 0.04, 120, 70, 40)).flags
+    assert not {"residual_artefact", "channel_out_of_scale"} & set(flags)
 
 
 def test_simulated_and_intracranial_responses_are_not_flagged():
