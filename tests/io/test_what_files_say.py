@@ -358,3 +358,36 @@ def test_an_oversize_file_is_refused_before_it_is_hashed(tmp_path):
         file.truncate(5 * 10**9)  # sparse
     with pytest.raises(InputError, match="the limit is"):
         content_hash(path)
+
+
+def test_fieldtrips_and_milans_own_positions_and_units(tmp_path):
+    names = list(SETUPS["10-20"])
+    usual = standardize(write.raw_of(np.zeros((19, 9)), names)).info["chs"]
+    own = np.array([channel["loc"][:3] for channel in usual])
+    own[0] += 0.005
+    nose_on_x = own[:, [1, 0, 2]] * (1, -1, 1) * 1000
+    volts, labels = np.resize(VOLTS, (19, 500)), write.cell(names)
+    structure = {
+        "trial": write.cell([volts * 1e3]),
+        "time": write.cell([np.arange(500) / 250]),
+        "label": labels,
+        "hdr": {"label": labels, "chanunit": write.cell(["mV"] * 19)},
+        "elec": {"label": labels, "elecpos": nose_on_x, "unit": "mm", "coordsys": "ctf"},
+    }
+    listed = [
+        dict(zip("XYZ", at, strict=True), labels=n) for n, at in zip(names, nose_on_x, strict=True)
+    ]
+    for variables in ({"data": structure}, {"Y": volts, "srate": 250, "chlocs": structs(listed)}):
+        raw, notices = read(write.mat(tmp_path, **variables))
+        assert_allclose(raw.get_data(), volts)
+        assert_allclose([channel["loc"][:3] for channel in raw.info["chs"]], own, atol=1e-9)
+        assert not notices
+
+
+def test_an_annotations_extras_tell_events_apart():
+    raw = write.raw_of()
+    extras = [{"event_key_site": site, "sample": n % 2} for n, site in enumerate(SITES)]
+    raw.set_annotations(mne.Annotations([0.2, 0.4, 0.6, 0.8], 0, "TMS", extras=extras))
+    found = marks(standardize(standardize(raw)))
+    assert [at for at, name in found if name == "TMS/site=left"] == [50, 200]
+    assert (len(found), len(raw.annotations)) == (8, 4)

@@ -41,7 +41,10 @@ class SourceRaw(mne.io.BaseRaw):
         first = start - extras["first_sample"]
         for begin, end in pieces(stop - start, extras["orig_nchan"]):
             block = extras["source"](first + begin, first + end)[rows]
-            data[:, begin:end] = block * cals if mult is None else mult @ block
+            if mult is None:
+                np.multiply(block, cals, out=data[:, begin:end])
+            else:
+                data[:, begin:end] = mult @ block
 
 
 @dataclass(frozen=True)
