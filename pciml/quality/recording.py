@@ -142,6 +142,12 @@ class Recording:
                 *trial, row = np.argwhere(~np.isfinite(extremes(data)))[0][:-1]
                 sample = np.isfinite(data[*trial, row]).argmin()
                 place = f"{start_ms + sample * 1000 / self.sfreq:.0f} ms"
+                if trial and data[..., sample].size > 1 and np.isnan(data[..., sample]).all():
+                    raise InputError(
+                        f"All trials have a gap (NaN) from {place}, as if the pulse was cut out. "
+                        "Interpolate it, or clean with a recipe whose pulses.cut_ms covers it.",
+                        "not_finite",
+                    )
                 place += f" of trial {trial[0] + 1}" if trial else ""
                 remedy = "annotate the span as bad" if continuous else "interpolate the samples"
                 raise InputError(

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 
 from pciml.errors import InputError, collect_notices
 from pciml.io import SETUPS, content_hash, measured_channels, recording_kind, standardize
+from pciml.quality import from_mne
 from tests.io import vendor_writers as vendor, writers as write
 from tests.io.vendor_writers import COUNTS, STEPPED, structs
 from tests.io.writers import NAMES, TIMES_MS, TRIALS, VOLTS, marks, measured, read, refusal
@@ -137,6 +138,8 @@ def test_a_deleted_window_is_a_true_gap(tmp_path):
     epochs, notices = read(path)
     assert_allclose(epochs.get_data(), np.where(kept, TRIALS, np.nan))
     assert "-8 and 20 ms" in notices
+    with pytest.raises(InputError, match=r"gap \(NaN\) from -4 ms"):
+        from_mne(epochs).finite()
 
 
 def test_nihon_kohdens_edf_has_its_events_at_their_own_time(shared):
