@@ -42,7 +42,9 @@ def channel_scales(recording: Recording, response_ms: tuple[float, float] | None
 
 
 def scale_figures(
-    recording: Recording, response_ms: tuple[float, float] | None, baseline_ms: tuple[float, float]
+    recording: Recording,
+    response_ms: tuple[float, float] | None,
+    baseline_ms: tuple[float, float] = (-400, -50),
 ) -> dict[str, Any]:
     """The worst channel's figure against `MAX_SCALE`, and the channels that exceed it."""
     scales = channel_scales(recording, response_ms)
