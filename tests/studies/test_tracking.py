@@ -147,8 +147,8 @@ def test_tracking_outlasts_a_move_a_copy_and_a_deletion_and_the_hint_shows_the_r
     first, *_ = train(table, "sqlite:///old/mlruns/mlflow.db")
     Path("old").rename("new")
     assert "has moved" in train(table, "sqlite:///new/mlruns/mlflow.db")[2]
-    before = sorted(Path(shutil.copytree("new", "copy")).with_name("new").rglob("*"))
-    monkeypatch.chdir("copy")
+    monkeypatch.chdir(shutil.copytree("new", "copy"))
+    before = sorted(Path("../new").rglob("*"))
     run, hint, _ = train(table, None)
     assert sorted(Path("../new").rglob("*")) == before and not Path("../old").exists()
     shutil.rmtree("../new")
@@ -162,7 +162,7 @@ def test_tracking_outlasts_a_move_a_copy_and_a_deletion_and_the_hint_shows_the_r
     with server(re.search(r'--backend-store-uri "(.*)"', hint)[1]) as address:
         page = browser.new_page()
         page.route(lambda url: not url.startswith(address), lambda route: route.abort())
-        page.set_default_timeout(120_000)
+        page.set_default_timeout(60_000)
         page.goto(hint.split()[-1].replace("http://127.0.0.1:5000", address))
         for text in (run, "auc.low"):
             page.get_by_text(text).first.wait_for()
