@@ -48,7 +48,7 @@ def find_dropouts(stretches: Sequence[np.ndarray], sfreq: float) -> list[Dropout
         return []
     margin = _samples(SURE_MS + FLANK_MS, sfreq)
     found: list[Dropout] = []
-    for number, data in enumerate(io.each(stretches)):
+    for number, data in enumerate(stretches):
         runs = []
         for piece in io.pieces(data):
             first = max(0, piece.start - margin)
@@ -131,7 +131,7 @@ def _converter(stretches: Sequence[np.ndarray]) -> _Converter | None:
     n_rows = len(stretches[0])
     low, high, step = np.full(n_rows, np.inf), np.full(n_rows, -np.inf), np.full(n_rows, np.inf)
     n_changes, n_runs, repeats = np.zeros(n_rows), np.zeros(n_rows), False
-    for data in io.each(stretches):
+    for data in stretches:
         for piece in io.pieces(data):
             part = data[:, piece.start : piece.stop + 2]
             least, most = np.fmin.reduce(part, axis=1), np.fmax.reduce(part, axis=1)

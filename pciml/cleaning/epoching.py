@@ -75,7 +75,7 @@ def _zero_gaps(work: Work) -> None:
     work.channel_faults.update(dict.fromkeys(np.flatnonzero(often).tolist(), GAPS))
     for row in np.flatnonzero(gaps[:, ~often].any(axis=1)):
         work.trial_faults.setdefault(work.rows[row], GAPS)
-    for stretch in io.each(work.stretches):
+    for stretch in work.stretches:
         for piece in io.pieces(stretch):
             stretch[:, piece][~np.isfinite(stretch[:, piece])] = 0
 

@@ -55,19 +55,14 @@ def pieces(
     step = max(1, PIECE_VALUES * length // max(1, array.size) // multiple) * multiple
     for start in range(0, length, step):
         yield slice(start, min(start + step, length))
-        if step < length or others:  # a loop over small arrays is for `each` to release
-            release(array, *others)
+        release(array, *others)
 
 
 def each(arrays: Iterable[np.ndarray], *others: np.ndarray) -> Iterator[np.ndarray]:
     """The trials of an array or a list, one by one. Releases them and the others on the way."""
-    held = 0
     for array in arrays:
         yield array
-        held += array.size
-        if held >= PIECE_VALUES:
-            release(array, *others)
-            held = 0
+        release(array, *others)
 
 
 def by_piece(work: Callable[[np.ndarray], np.ndarray], data: np.ndarray) -> np.ndarray:

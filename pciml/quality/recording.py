@@ -81,6 +81,14 @@ class Recording:
         known = np.isfinite(positions).all(axis=1) & positions.any(axis=1)
         return np.where(known[:, np.newaxis], positions, np.nan)
 
+    @property
+    def saturated_s(self) -> float:
+        """How long the worst channel stayed at the amplifier's limit, within the drop-outs."""
+        by_channel: dict[str | None, float] = defaultdict(float)
+        for each in self.dropouts:
+            by_channel[each.channel] += each.saturated * (each.stop_ms - each.start_ms) / 1000
+        return by_channel.pop(None, 0) + max(by_channel.values(), default=0)
+
     def _channel_records(self) -> list[dict]:
         by_name = {channel["ch_name"]: channel for channel in self.info["chs"]}
         return [by_name[name] for name in self.channels]

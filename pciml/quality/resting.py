@@ -119,6 +119,8 @@ def resting_figures(recording: Recording) -> dict[str, Any]:
     if recording.cleaning.get("recipe", {}).get("pulses"):  # which cut them out
         figures["pulses_per_minute"] = 60 * n_epochs / whole_s
     figures |= recording.cleaning.get("as_recorded", {})
+    if stuck_s := recording.saturated_s:  # left out as drop-outs, so no segment shows it
+        figures["clipped_share"] = min(1.0, (figures["clipped_share"] or 0) + stuck_s / whole_s)
     if recording.channel_type not in SCALP_TYPES:
         del figures["muscle_share"], figures["neighbour_correlation"]
     # Rounded, since segments that make up 10 s must not fall short of 10.

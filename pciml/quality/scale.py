@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from pciml import io
 from pciml.measures import is_flat, window_slice
 from pciml.quality.recording import Recording, listing
 
@@ -67,7 +68,7 @@ def _segments(recording: Recording) -> list[np.ndarray]:
         for _, data in recording.stretches()
         for start in range(0, max(1, data.shape[1] - length + 1), length)
     ]
-    return segments[:: 1 + len(segments) // MOST_SEGMENTS]
+    return [each.copy() for each in io.each(segments[:: 1 + len(segments) // MOST_SEGMENTS])]
 
 
 def _without_median(segment: np.ndarray) -> np.ndarray:

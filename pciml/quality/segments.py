@@ -70,7 +70,7 @@ def spread_channels(recording: Recording, n_channels: int | None, lobe: Lobe | N
 
 def all_channels_vary(recording: Recording, pieces: Sequence[np.ndarray], what: str) -> list[bool]:
     """Which pieces, each channels x times, to keep. A drop-out must not pass for low complexity."""
-    flat = np.array([is_flat(extremes(piece)) for piece in io.each(pieces)])
+    flat = np.array([is_flat(extremes(piece)) for piece in pieces])
     kept = [not row.any() for row in flat]
     names = listing(np.array(recording.channels)[flat.any(axis=0)].tolist())
     if flat.all():

@@ -50,6 +50,8 @@ def _stated_filter(recording: Recording) -> Range:
 def _excerpt(recording: Recording) -> np.ndarray:
     """A little of the data, channels x times, without offsets."""
     data = recording.average if recording.kind != "continuous" else recording.data
+    if recording.kind == "continuous" and recording.dropouts:
+        data = max((each for _, each in recording.stretches()), key=np.size, default=data)
     data = np.nan_to_num(data[:, :EXCERPT_SAMPLES], posinf=0, neginf=0)
     return data - data.mean(axis=1, keepdims=True)
 

@@ -9,6 +9,7 @@ from pciml import cleaning
 from pciml.errors import collect_notices
 from pciml.features import SignalDiversity, SpectralMarkers
 from pciml.quality import prepare
+from pciml.quality.resting import resting_figures
 
 NAMES = ["C3", "C4", "Cz", "F3", "F4", "O1", "O2", "P3"]
 SFREQ = 250
@@ -64,12 +65,21 @@ def test_real_intensive_care_clips_have_none(shared):
         assert not [path.name for path in paths[::2] if prepare(path).dropouts]
 
 
-def test_clipping_stays_to_be_flagged_and_a_stuck_amplifier_does_not():
+def test_clipping_is_no_dropout_until_the_amplifier_sticks():
     data = eeg(40).clip(-30e-6, 30e-6)
     assert not prepare(raw_of(data)).dropouts
     data[3, 4000:5000] = 30e-6
     (found,) = prepare(raw_of(data)).dropouts
     assert (found.channel, found.saturated) == ("F3", True)
+
+
+def test_the_time_left_and_a_stuck_amplifier_are_among_the_figures():
+    data = eeg(40)
+    data[3, 4000:5000] = 500e-6
+    data[:, 7000:7500] = 0
+    figures = resting_figures(prepare(raw_of(data)))
+    assert figures["usable_s"] == pytest.approx(34)
+    assert figures["clipped_share"] == pytest.approx(4 / 40, abs=0.001)
 
 
 def test_values_are_those_of_a_recording_with_the_span_marked_as_bad():

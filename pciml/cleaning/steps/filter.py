@@ -5,7 +5,6 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from pciml import io
 from pciml.cleaning import residue
 from pciml.cleaning.filters import apply_filter
 from pciml.cleaning.step import Step, Work
@@ -20,7 +19,7 @@ class Filter(Step):
     def apply(self, work: Work) -> None:
         design = self.band_hz, self.order, self.notch_hz
         if work.recipe.filters_first:
-            for stretch in io.each(work.stretches):
+            for stretch in work.stretches:
                 apply_filter(stretch, work.info["sfreq"], *design)
             return
         if work.recipe.pulses:
