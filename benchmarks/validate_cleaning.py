@@ -5,7 +5,7 @@
 Every seed of tests/testbed.py is cleaned with an awake response, one slow wave and none. r is
 Pearson's, of the cleaned average on the response as it was planted, unfiltered, over all channels
 and 20-300 ms. A recording passes if `check_quality` gives no flag; a refusal counts as r = 0 and
-does not pass. Choose methods on seeds below 1000, and keep the default ones for the figures.
+does not pass. Choose methods on seeds below 2000, and keep the default ones for the figures.
 """
 
 import argparse

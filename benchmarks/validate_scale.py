@@ -52,7 +52,7 @@ def planted_muscle():
     noise = np.random.default_rng(0).normal(0, 0.3, len(ms))
     for peak_uv in (0, 25, 50, 100, 200, 1000):
         data = np.vstack([real.data, (peak_uv * wave + noise) * 1e-6])
-        wider = replace(real, data=data, channels=(*real.channels, "muscle"))
+        wider = replace(real, data=data, channels=(*real.channels, "muscle"), info=None)
         scale = scale_figures(wider, RESPONSE_MS)["channel_scale"]
         print(f"{peak_uv} uV: scale {scale:.1f}, PCI^ST {pcist(data, ms).value:.1f}")
 

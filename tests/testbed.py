@@ -17,7 +17,7 @@ from scipy.spatial.transform import Rotation
 
 from tests import planted
 
-KEPT_BACK = 1000
+KEPT_BACK = 2000
 RESPONSES = ("awake", "slow wave", "none")
 SITES = ("F3", "F4", "FC1", "FC2", "C3", "C4", "CP1", "CP2", "P3", "P4")
 THIRTY = """

@@ -127,7 +127,10 @@ def _finish(work: Work, recipe: Recipe) -> Cleaned:
     work.record["output_channels"] = list(info.ch_names)
     data = by_piece(lambda trials: matrix @ trials, work.data)
     epochs = _as_epochs(data, work.times_ms, info, work.recipe, work.record["trials"])
-    write_mark(epochs, work.facts | {"recipe": recipe.model_dump(mode="json", exclude_none=True)})
+    content = recipe.model_dump(mode="json", exclude_none=True)
+    if recipe.coil:
+        content["coil"]["site"] = ""  # it changes no sample, and must not set two patients apart
+    write_mark(epochs, work.facts | {"recipe": content})
     rounds = tuple(section.components for section in work.sections if section.components)
     return Cleaned(epochs, work.record, work.before, rounds, work.positions, tuple(work.sections))
 

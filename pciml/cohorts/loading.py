@@ -120,7 +120,8 @@ class Loader:
         inst = self.read(source)
         if mark := cleaning.read_mark(inst):
             earlier = cleaning.load_recipe(mark["recipe"])
-            if earlier.model_dump(exclude={"name"}) != recipe.model_dump(exclude={"name"}):
+            labels = {"name", "coil"}  # they change no sample
+            if earlier.model_dump(exclude=labels) != recipe.model_dump(exclude=labels):
                 raise InputError(
                     f"It was already cleaned with a recipe ({earlier.name}) that differs from the "
                     f"one needed here ({recipe.name}). Give the raw recording.",

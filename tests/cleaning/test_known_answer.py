@@ -3,9 +3,11 @@
 import pytest
 
 from pciml.errors import InputError
+from pciml.quality import check_quality
 from pciml.simulation import plan_cohort, simulate_recording
 from tests.cleaning.recordings import NO_ICA, dropped, run
 from tests.planted import agreement, planted_raw
+from tests.testbed import make_case
 
 
 @pytest.mark.parametrize(("person", "triggers", "clip_mv"), [(2, True, None), (3, False, 3.2)])
@@ -46,3 +48,13 @@ def test_comolatti_on_a_simulated_recording():
     assert abs(epochs.get_data().mean(axis=0)).max() < 40e-6
     assert cleaned.record["simulated"]
     assert info["description"].startswith(raw.info["description"])
+
+
+@pytest.mark.parametrize("response", ["awake", "none"])
+def test_tms_recovers_a_response_and_passes_nothing_else(shared, response):
+    case = make_case(shared, 7, response, n_pulses=100)
+    cleaned = run(case.raw, recipe="tms")
+    assert cleaned.record["coil"]["site"] == case.site
+    assert bool(check_quality(cleaned.epochs).flags) == (response == "none")
+    if response == "awake":
+        assert case.agreement(cleaned.epochs)[0] >= 0.9

@@ -161,6 +161,14 @@ def test_the_cost_under_the_coil_is_that_of_what_was_removed_there():
         cost("C33")
 
 
+def test_the_coils_site_does_not_make_another_recipe():
+    marks = [
+        read_mark(run(tms_raw()[0], recipe=only("coil", coil={"site": site})).epochs)
+        for site in ("F3", "P4")
+    ]
+    assert marks[0] == marks[1]
+
+
 def test_the_page_gives_the_cost_and_says_that_the_site_is_estimated():
     raw = with_artefact(on(C4=9000, F4=3000, P4=3000) * (MS < 3))
     page = cleaning_page(run(raw, *SHORT, recipe="tms"), name="x")
