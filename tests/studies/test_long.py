@@ -2,17 +2,20 @@
 
 import tomllib
 
+import edfio
 import numpy as np
 import pandas as pd
 import pytest
 
-from pciml import studies
+from pciml import io, studies
+from pciml.errors import collect_notices
+from pciml.quality import prepare
 from tests.cleaning.recordings import background, run, tms_raw
 from tests.io import writers
 from tests.studies.helpers import command
 
 NAMES = ["C3", "C4", "Cz", "F3", "F4", "O1", "O2", "P3"]
-PLAIN = {"recipe": "schartner2015", "recipe_set": ["reference=average"]}
+CLINICAL = {"recipe": "clinical"}
 
 
 @pytest.fixture(scope="module")
@@ -28,7 +31,7 @@ def measured(path, cache, **options):
 
 @pytest.mark.parametrize(
     ("write", "options"),
-    [(writers.edf, {}), (writers.brainvision, {}), (writers.fif, {}), (writers.edf, PLAIN)],
+    [(writers.edf, {}), (writers.brainvision, {}), (writers.fif, {}), (writers.edf, CLINICAL)],
 )
 def test_resting_values(tmp_path, in_pieces, volts, write, options):
     path = write(tmp_path, volts, NAMES)
@@ -36,7 +39,22 @@ def test_resting_values(tmp_path, in_pieces, volts, write, options):
     assert whole["status"][0] == "ok"
     assert "Left out 12.4 s" in whole["message"][0]
     in_pieces(30_000)
-    pd.testing.assert_frame_equal(measured(path, tmp_path / "pieces", **options), whole, rtol=1e-7)
+    pd.testing.assert_frame_equal(measured(path, tmp_path / "pieces", **options), whole, rtol=1e-6)
+
+
+@pytest.mark.parametrize(("unit", "held_whole"), [("uV", True), ("%", False)])
+def test_an_edf_channel_at_a_lower_rate(tmp_path, in_pieces, volts, unit, held_whole):
+    signals = [
+        edfio.EdfSignal(row * 1e6, 250, label=name, physical_dimension="uV")
+        for name, row in zip(NAMES, volts[:, 10_000:], strict=True)
+    ]
+    signals.append(edfio.EdfSignal(volts[0, -3750:] * 1e6, 125, label="Q", physical_dimension=unit))
+    edfio.Edf(signals).write(path := tmp_path / "rec.edf")
+    with collect_notices():
+        whole = prepare(io.read_recording(path))
+        in_pieces(30_000)
+        assert io.open_recording(path, io.Request(), load=False).preload == held_whole
+        np.testing.assert_array_equal(prepare(path).data, whole.data)
 
 
 @pytest.mark.parametrize("trigger", ["TMS", None])

@@ -58,8 +58,11 @@ def read(path: Path, request: Request) -> Opened:
                 triggers[row] = steps
         elif signal.count < fastest and others.get(name, "eeg") in channels.MEASURED_TYPES:
             slower.append(name)
+    # Resampled in pieces, they would ring at each piece's ends. An oximeter is no reason to load.
+    in_volts = [name for name, unit in zip(raw.ch_names, units, strict=True) if volts_per(unit)]
+    if any(name in in_volts or not in_volts or channels.is_scalp_name(name) for name in slower):
+        raw.load_data(verbose="error")
     if slower:
-        raw.load_data(verbose="error")  # resampled in pieces, they would ring at each piece's ends
         notify(
             "Some channels were recorded at a lower rate, and resampled to "
             f"{raw.info['sfreq']:g} Hz: {some(slower)}."
