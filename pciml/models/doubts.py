@@ -1,5 +1,7 @@
 """Flags: the doubts that come with a verdict, without withholding it."""
 
+import re
+
 import pandas as pd
 
 from pciml.cohorts import FeatureTable
@@ -7,6 +9,7 @@ from pciml.models.schema import ModelFile
 
 FAR_OUTSIDE = 0.25  # of the training range, beyond either end
 TRIAL_COUNT_FACTOR = 1.5
+ZERO_IS_NOISE = re.compile("pcist_denoised|pcilz(_transposed)?_whitened")
 FLAG_SENTENCES = {
     "weak_model": "In validation this model did not clearly beat chance.",
     "outdated_model": "pciml has corrected a step since this model was trained: train it again.",
@@ -54,8 +57,8 @@ def of_recordings(model: ModelFile, measured: FeatureTable) -> dict[str, pd.Seri
     measured_names = [term.name for term in model.terms if term.measured]
     names = [name for name in measured_names if f"{name}_floor" in frame]
     below = [frame[name] <= frame[f"{name}_floor"] for name in names]
-    # A denoised 0 says that nothing could be told from noise, and needs no floor to say so.
-    below += [frame[name] == 0 for name in measured_names if "pcist_denoised" in name]
+    # A 0 of these says that nothing could be told from noise, and needs no floor to say so.
+    below += [frame[name] == 0 for name in measured_names if ZERO_IS_NOISE.search(name)]
     if below:
         found["below_noise_floor"] = pd.concat(below, axis=1).any(axis=1)
     if (cutoff := model.cutoff) and f"{cutoff.feature}_low" in frame:
