@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 from numbers import Integral, Real
 
 import numpy as np
+import sklearn
 from scipy.optimize import minimize_scalar
 from scipy.special import expit, log_expit
-from sklearn.svm import _liblinear
+from sklearn.svm import LinearSVC, LinearSVR
 
-from pciml.errors import InputError, notify
 from pciml.learning.cases import Cases, assign_folds, bootstrap_weights, each_split
 from pciml.learning.cutoffs import find_threshold
 
@@ -16,8 +16,6 @@ CALIBRATION_FOLDS = 5
 # liblinear penalises the intercept too; scaled up like this, the penalty is negligible.
 INTERCEPT_SCALING = 100.0
 SVR_EPSILON = 0.1  # in standard deviations of the target
-PRIMAL_SVC, PRIMAL_SVR = 2, 11  # liblinear's numbers for its solvers
-TOLERANCE, MAX_ITERATIONS = 1e-8, 1000
 SLOPE_RANGE = (1e-3, 1e4)
 CUTOFF_DRAWS = 500
 GREY_ZONE_ERROR = 0.1
@@ -87,11 +85,18 @@ class Learner:
         X = cases.X[:, columns]
         mean, scale = X.mean(axis=0), _spread(X)
         X = (X - mean) / scale
-        if not cases.numeric:
-            return Rule(columns, mean, scale, *_solve(X, cases.y, self.C))
-        centre, unit = cases.y.mean(), float(_spread(cases.y))
-        coefficients, intercept = _solve(X, (cases.y - centre) / unit, self.C)
-        return Rule(columns, mean, scale, coefficients * unit, float(intercept * unit + centre))
+        # The squared losses are solved in the primal: no randomness, and time linear in the cases.
+        shared = {"C": self.C, "dual": False, "intercept_scaling": INTERCEPT_SCALING, "tol": 1e-8}
+        with sklearn.config_context(assume_finite=True, skip_parameter_validation=True):
+            if not cases.numeric:
+                svm = LinearSVC(class_weight="balanced", **shared).fit(X, cases.y)
+                return Rule(columns, mean, scale, svm.coef_[0], float(svm.intercept_[0]))
+            centre, unit = cases.y.mean(), _spread(cases.y)
+            svm = LinearSVR(loss="squared_epsilon_insensitive", epsilon=SVR_EPSILON, **shared)
+            svm.fit(X, (cases.y - centre) / unit)
+        return Rule(
+            columns, mean, scale, svm.coef_ * unit, float(svm.intercept_[0] * unit + centre)
+        )
 
     def _calibration_slope(self, cases: Cases, rule: Rule) -> float:
         """Platt's sigmoid through the SVM's boundary, fitted to scores of unseen patients."""
@@ -111,28 +116,6 @@ class Learner:
             return -np.sum(((1 - doubt) * log_expit(logit) + doubt * log_expit(-logit)) / n_cases)
 
         return float(np.exp(minimize_scalar(loss, bounds=np.log(SLOPE_RANGE), method="bounded").x))
-
-
-def _solve(X: np.ndarray, y: np.ndarray, C: float) -> tuple[np.ndarray, float]:
-    """The coefficients and intercept of a balanced `LinearSVC`, or for numbers of a `LinearSVR`.
-
-    Their solver is called directly, as their checks take many times as long as a fit of our size
-    (benchmarks/svm.py). The squared losses are solved in the primal: no randomness, and time
-    linear in the cases.
-    """
-    solver, class_weights = PRIMAL_SVR, np.empty(0)
-    if y.dtype == bool:
-        if y.all() or not y.any():
-            raise InputError("A training fold has only one class. Add patients.", "one_class")
-        solver, class_weights = PRIMAL_SVC, len(y) / (2 * np.bincount(y))
-    _liblinear.set_verbosity_wrap(0)
-    (found,), (n_iterations,) = _liblinear.train_wrap(
-        np.ascontiguousarray(X, float), y.astype(float), False, solver, TOLERANCE,
-        INTERCEPT_SCALING, C, class_weights, MAX_ITERATIONS, 0, SVR_EPSILON, np.ones(len(y)),
-    )  # fmt: skip
-    if n_iterations >= MAX_ITERATIONS:
-        notify("An SVM did not converge. Lower its C, or look for extreme values.")
-    return found[:-1], float(INTERCEPT_SCALING * found[-1])
 
 
 def _spread(values: np.ndarray) -> np.ndarray:

@@ -5,14 +5,14 @@ from sklearn.feature_selection import SelectKBest
 from sklearn.metrics import roc_curve
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
-from sklearn.svm import LinearSVC, LinearSVR
+from sklearn.svm import LinearSVC
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from pciml import InputError
 from pciml.learning import SVMClassifier, SVMRegressor
 from pciml.learning.cases import Cases
 from pciml.learning.cutoffs import find_threshold, parse_rule, predictive_values
-from pciml.learning.svm import Learner, _solve, cutoff_ranges
+from pciml.learning.svm import Learner, cutoff_ranges
 
 
 def two_groups(n=200, shift=(1.5,), share=0.3, seed=0):
@@ -33,22 +33,6 @@ def test_it_is_the_plain_scikit_learn_pipeline():
     plain = make_pipeline(SelectKBest(k=3), StandardScaler(), svm).fit(X, y)
     ours = SVMClassifier().fit(X, y)
     np.testing.assert_allclose(ours.decision_function(X), plain.decision_function(X), atol=1e-5)
-
-
-@pytest.mark.parametrize("C", [0.01, 1, 100])
-@pytest.mark.parametrize("shift", [(1.5,), (0, 1, -9)])
-def test_the_solver_gives_the_very_numbers_of_scikit_learns_estimators(shift, C):
-    X, y = two_groups(40, shift)
-    same = {"C": C, "dual": False, "intercept_scaling": 100, "tol": 1e-8}
-    for target, theirs in (
-        (y, LinearSVC(class_weight="balanced", **same)),
-        (X[:, 0] + y, LinearSVR(loss="squared_epsilon_insensitive", epsilon=0.1, **same)),
-    ):
-        coefficients, intercept = _solve(X, target, C)
-        theirs.fit(X, target)
-        assert [*coefficients, intercept] == [*theirs.coef_.ravel(), *theirs.intercept_]
-    with pytest.raises(InputError, match="one class"):
-        _solve(X[y], y[y], C)
 
 
 def test_features_can_be_selected_by_another_column_and_clinical_ones_stay():
