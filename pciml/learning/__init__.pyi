@@ -27,6 +27,6 @@ from .svm import (
 from .targets import Target as Target, label_text as label_text
 from .training import measure_and_validate as measure_and_validate
 from .training_set import TrainingSet as TrainingSet
-from .tuning import measure_and_search as measure_and_search
+from .tuning import check_search as check_search, measure_and_search as measure_and_search
 from .validated import Validated as Validated
 from .validation import HeldOut as HeldOut

@@ -25,8 +25,7 @@ PROBED_RECORDINGS = 5
 def measure_and_search(training: TrainingSet, search: Search, store: Path) -> Validated:
     """The finished studies go to ``store``, from where an interrupted search resumes."""
     source, feature_set, grids = training.source, training.source.feature_set, search.space.grids
-    parts = [GridPart(feature_set.measures[name], grids[name]) for name in grids if feature_set]
-    _check(training, search, parts)
+    parts = _parts(training, search)
     entries: list[list[Entry]] = []
     measured = source.measure(training.rows, extra=parts, collect=entries.append)
     training = training.without(measured.status)
@@ -75,11 +74,16 @@ def measure_and_search(training: TrainingSet, search: Search, store: Path) -> Va
     )
 
 
-def _check(training: TrainingSet, search: Search, parts: list[GridPart]) -> None:
+def _parts(training: TrainingSet, search: Search) -> list[GridPart]:
+    features, grids = training.source.feature_set, search.space.grids
+    return [GridPart(features.measures[name], grids[name]) for name in grids if features]
+
+
+def check_search(training: TrainingSet, search: Search) -> None:
     """Refuse what cannot work before the cohort is measured. What is probed stays cached."""
     source, labels_only = training.source, training.cases(pd.DataFrame(index=training.rows))
     search.check_size(labels_only, training.splitter.folds(labels_only))
-    if not (parts and source.feature_set):
+    if not ((parts := _parts(training, search)) and source.feature_set):
         notify("Only the SVM's C is searched. Name feature parameters in a file given as --space.")
         return
     problem = None

@@ -5,7 +5,7 @@ from typing import Any
 
 from pciml import io
 from pciml.errors import collect_notices
-from pciml.learning import Search, Space, TrainingSet, measure_and_search
+from pciml.learning import Search, Space, TrainingSet, check_search, measure_and_search
 from pciml.studies import resolve
 from pciml.studies.folders import TRAINING_TABLES
 from pciml.studies.options import TuneOptions
@@ -22,6 +22,7 @@ def tune(cohort: str | os.PathLike, **options: Any) -> Result:
         fixed = [io.parse_override(each)[0][-1] for each in given.set]
         space = Space.load(given.space, source.feature_set, fixed)
         search = Search(space, {}, training.learner, given.trials, given.inner_folds)
+        check_search(training, search)
         io.make_folder(given.out, beside_model=True)
         validated = measure_and_search(training, search, store=given.out / "studies")
         return publish("tune", given, validated, notices, space=space.content())
