@@ -9,6 +9,7 @@ from scipy.optimize import minimize_scalar
 from scipy.special import expit, log_expit
 from sklearn.svm import LinearSVC, LinearSVR
 
+from pciml.errors import InputError
 from pciml.learning.cases import Cases, assign_folds, bootstrap_weights, each_split
 from pciml.learning.cutoffs import find_threshold
 

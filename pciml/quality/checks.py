@@ -186,7 +186,7 @@ class Quality:
 
     @property
     def flags(self) -> list[str]:
-        return [check.flag for check in self.failed]
+        return list(dict.fromkeys(check.flag for check in self.failed))
 
     @property
     def messages(self) -> list[str]:
