@@ -74,6 +74,10 @@ def choose_event(
             )
     else:
         found = [name for name in events if len(events[name]) >= min_count]
+        # However few of each there are, stimuli that a field tells apart are not pooled.
+        found += [
+            n for n in events if "=" in n and n.rpartition("/")[0] in found and n not in found
+        ]
     for name in found[1:]:
         first, other = events[found[0]], events[name]
         if len(first) != len(other) or np.abs(first - other).max() > tolerance:

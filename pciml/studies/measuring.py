@@ -68,9 +68,10 @@ def measure(inputs: Any, **options: Any) -> Result:
                 features=feature_set.content(),
                 recipe=loader.recipe_content(),
             )
-        if pages and (earlier / files[0]).exists():
-            io.set_aside(pages[0].parent, [page.name for page in pages], earlier)
         io.tell_of_earlier(earlier)
+        outlived = [page.name for page in pages] if (earlier / files[0]).exists() else []
+        if outlived and (moved := io.set_aside(pages[0].parent, outlived)):
+            io.tell_of_earlier(moved)
         summary.append(f"Table: {given.out}")
     if given.report:
         names = found.names()
@@ -88,7 +89,7 @@ def measure(inputs: Any, **options: Any) -> Result:
 
 
 def _pages_of(experiment: Path) -> list[Path]:
-    """Those that were drawn with an earlier table, and so go where it goes."""
+    """Those that were drawn with an earlier table, and must not outlive it."""
     report = stored_experiment(experiment).get("report")
     names = io.recording_names([*stored_inputs(experiment)]) if report else []
     return [experiment.parent / str(report) / f"{name}.html" for name in names]

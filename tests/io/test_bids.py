@@ -3,6 +3,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from pciml.cleaning.onsets import choose_event, event_types
 from pciml.errors import InputError, collect_notices
 from pciml.io import TableOptions, content_hash, measured_channels, read_cohort
 from pciml.io.tables.cohort import is_cohort
@@ -191,6 +192,14 @@ def test_stimuli_that_anything_tells_apart_can_be_chosen(tmp_path, column):
     raw, _ = read(path)
     assert set(raw.annotations.description) == {"TMS", f"TMS/{column}=1", f"TMS/{column}=2"}
     assert read(path, condition=f"{column}=2")[0].annotations.onset.round(3).tolist() == [0.4, 0.8]
+
+
+def test_many_sites_with_a_few_pulses_each_are_not_pooled(tmp_path):
+    rows = [f"{n / 50} 0 stimulation A{n % 20}-A{n % 20 + 1}" for n in range(60)]
+    path = with_events(tmp_path, "trial_type electrical_stimulation_site", rows)
+    with pytest.raises(InputError, match="Several kinds of event"):
+        choose_event(event_types(read(path)[0]), "", min_count=20)
+    assert len(read(path, condition="electrical_stimulation_site=A3-A4")[0].annotations) == 3
 
 
 def test_pauses_and_bad_spans_count_in_whichever_column_they_stand(tmp_path):

@@ -1,5 +1,7 @@
 """Tables as clinicians keep them give the clean table, or a message with the row."""
 
+import csv
+
 import numpy as np
 import openpyxl
 import pandas as pd
@@ -28,7 +30,8 @@ def load(request, tmp_path):
     def load(rows, merged=(), required=HEADER, **options):
         path = tmp_path / f"t.{request.param}"
         if request.param == "csv":
-            pd.DataFrame(rows, dtype=object).to_csv(path, header=False, index=False)
+            with path.open("w", encoding="utf-8", newline="") as file:
+                csv.writer(file).writerows(rows)
         else:
             book = openpyxl.Workbook()
             for row in rows:
@@ -76,6 +79,7 @@ def test_merged_cells_that_have_come_apart_are_pointed_out(load):
             ["A1:A2", "C1:D1"],
         ),
         ([["subject", "diagnosis", "Scores", "Scores"], HEADER], []),
+        ([["Ward 3", None, "Diagnosis", None, None, "May 2024"], HEADER], []),
         ([HEADER, [None, None, "(a.u.)", "points"]], []),
         ([["subject", "Clinic", "EEG", "Bedside"], [None, *HEADER[1:]]], ["A1:A2"]),
         ([[None, "diagnosis", "pci", "CRS"], ["subject", None, None, "R"]], []),

@@ -71,7 +71,9 @@ def test_a_table_takes_its_pages_along_and_a_failed_recording_keeps_none(average
     studies.measure(["a-ave.fif", "b-ave.fif"], out="t.csv", report="pages", jobs=1)
     first = contents(".", "t.*") | contents("pages")
     studies.measure("a-ave.fif", out="t.csv", report="pages", jobs=1)
-    assert contents(earlier(".")) == first and list(contents("pages")) == ["a.html"]
+    assert contents(earlier(".")) | contents(earlier("pages")) == first
+    assert list(contents("pages")) == ["a.html"]
+    shutil.rmtree("pages/pciml-earlier")
     Path("a-ave.fif").write_bytes(b"damaged")
     studies.measure("a-ave.fif", report="pages", jobs=1)
     assert not contents("pages") and list(contents(earlier("pages"))) == ["a.html"]

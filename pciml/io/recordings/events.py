@@ -16,7 +16,7 @@ from pciml.io.text import fold
 JOIN = "EDGE boundary"  # MNE's own name, which its filters do not cross
 ALL = "all"  # the condition that pools the trials of every kind
 FIELD = "event_key_"  # before a field's name, which could be one that MNE reserves
-MOST_KINDS = 12  # a field with more values counts or measures something
+MOST_KINDS = 12  # a field with more numbers counts or measures something
 
 _JOIN_NAMES = re.compile(
     r"(\w+/)?(boundary|buffer overflow|lost ?samples\b.*)|(new segment|dc correction)(/.*)?",
@@ -80,7 +80,9 @@ def telling_fields(names: Sequence[str], fields: Mapping[str, Sequence[Any]]) ->
             continue
         for numbers in alike.values():
             texts = [as_text(values[number]) or "none" for number in numbers]
-            if 1 < len(set(texts)) <= min(MOST_KINDS, len(texts) / 2):
+            kinds = set(texts)
+            named = all(re.match(r"[^\W\d]", text) for text in kinds)  # such as pairs of contacts
+            if 1 < len(kinds) <= len(texts) / 2 and (named or len(kinds) <= MOST_KINDS):
                 for number, text in zip(numbers, texts, strict=True):
                     found[number].append(f"{field}={text}")
     return found

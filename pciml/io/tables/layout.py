@@ -20,6 +20,8 @@ def flatten(table: Table, is_key: IsKey, wanted: Collection[str], source: str) -
     header, above = _padded(table.header, width), _padded(table.above, width)
     rows = _unmerged(table, key, source)
     asked = set(map(fold_header, wanted))
+    filled = {at for row in [header, *(row for _, row in rows)] for at, c in enumerate(row) if c}
+    above = [cell if at in filled else "" for at, cell in enumerate(above)]
     if any(above[1:]):  # or else it is a title
         header = _joined(above, header, asked, upper_is_main=False)
     while rows[1:] and _is_subheader(header, rows, key, is_key):
@@ -74,19 +76,20 @@ def _is_subheader(header: list[str], rows: list[Row], key: int, is_key: IsKey) -
 
 
 def _joined(upper: list[str], lower: list[str], asked: set[str], upper_is_main: bool) -> list[str]:
-    """An upper header runs on to the right until the next one, as a merged cell does."""
-    groups: list[str] = []
+    """The main row is that with the subjects' header, and has the first claim to a name."""
+    groups: list[str] = []  # an upper header runs on to the right, as a merged cell does
     for top, bottom in zip(upper, lower, strict=True):
         groups.append(top or (groups[-1] if groups and bottom else ""))
-    tops, bottoms = (Counter(map(fold_header, row)) for row in (groups, lower))
+    rows = (groups, lower) if upper_is_main else (lower, groups)
+    in_main, in_both = (Counter(map(fold_header, row)) for row in (rows[0], groups + lower))
     names = []
-    for top, bottom in zip(groups, lower, strict=True):
+    for top, bottom, main, other in zip(groups, lower, *rows, strict=True):
         if not (top and bottom) or top == bottom:
             names.append(top or bottom)
             continue
-        choices = [top] if tops[fold_header(top)] == 1 else []
-        if bottoms[fold_header(bottom)] == 1 and not tops[fold_header(bottom)]:
-            choices.insert(len(choices) if upper_is_main else 0, bottom)
-        choices.insert(0 if cells.readings(bottom) else len(choices), f"{top} {bottom}")
+        choices = [main] if in_main[fold_header(main)] == 1 else []
+        if in_both[fold_header(other)] == 1 and not cells.readings(other):
+            choices.append(other)
+        choices.append(f"{top} {bottom}")
         names.append(next((name for name in choices if fold_header(name) in asked), choices[0]))
     return names
