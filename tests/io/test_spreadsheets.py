@@ -67,7 +67,9 @@ def test_merged_cells_count_in_each_row_and_a_merged_heading_is_no_patient(load)
 
 def test_merged_cells_that_have_come_apart_are_pointed_out(load):
     rows = [row for one in BODY for row in (one, [one[0], None, *one[2:]])]
-    assert "diagnosis is empty in each subject's later rows (3, 5," in load([HEADER, *rows])[1]
+    assert "diagnosis is empty in row 3, 5," in load([HEADER, *rows])[1]
+    rows = changed("diagnosis", {row: None for row in range(20) if row % 10})
+    assert "diagnosis is empty in row 3, 4," in load(rows)[1]
 
 
 @pytest.mark.parametrize(
@@ -118,13 +120,18 @@ def test_a_patient_without_a_code_is_no_header_and_no_summary(load):
 def test_summary_rows_under_any_name_are_left_out_and_named(load, codes, summaries):
     clean = CLEAN.assign(subject=codes)
     table, told = load([HEADER, *clean.to_numpy().tolist(), *summaries])
-    assert table.equals(clean) and "summaries of other rows: row 22" in told
+    assert table.equals(clean) and "summaries or remarks: row 22" in told
 
 
 def test_each_groups_summary_between_the_groups(load):
     first, second = (["Group", None, *part.mean()] for part in (NUMBERS[:10], NUMBERS[10:]))
     table, told = load([HEADER, *BODY[:10], first, *BODY[10:], second])
     assert table.equals(CLEAN) and "row 12 ('Group'), row 23" in told
+
+
+def test_footnotes_and_rules_are_no_patients(load):
+    rows = [HEADER, [None, "-", "-", "-"], *BODY, ["* died before follow-up", None, None, None]]
+    assert load(rows)[0].equals(CLEAN)
 
 
 def test_a_patient_who_has_no_label_and_the_mean_score_stays(load):

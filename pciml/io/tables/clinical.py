@@ -85,9 +85,12 @@ def totals(header: str, column: Column, problems: Problems) -> Column:
 def doubt_gaps(frame: pd.DataFrame, header: str, source: str) -> None:
     """A merged cell, once saved as CSV, holds its value in the first of its rows only."""
     values, subjects = frame[header], frame["subject"]
+    labels = values.dropna()
     follows = subjects == subjects.shift()
-    if follows.sum() > 1 and values[follows].isna().all() and values[~follows].notna().any():
+    per_subject = follows.sum() > 1 and values[follows].isna().all()
+    per_group = values.dtype == "str" and labels.is_unique and 2 * len(labels) < len(values)
+    if len(labels) and pd.notna(values.iloc[0]) and (per_subject or per_group):
         notify(
-            f"{source}: {header} is empty in each subject's later rows "
-            f"({some(frame.index[follows].tolist())}). If those were merged cells, fill them in."
+            f"{source}: {header} is empty in row {some(values.index[values.isna()].tolist())}. If "
+            "those were merged with the cells above, fill them in."
         )

@@ -49,7 +49,7 @@ def without_summaries(
         elif count >= DOUBTFUL and subjects[row] and evidence.numbers_of(row):
             doubted.append(named)
     if dropped:
-        notify(f"{source}: left out as summaries of other rows: {some([*dropped.values()], 20)}.")
+        notify(f"{source}: left out as summaries or remarks: {some([*dropped.values()], 20)}.")
     if doubted:
         notify(f"{source}: counted as subjects; delete any that is a summary: {some(doubted)}.")
     return {
@@ -92,6 +92,9 @@ class _Evidence:
     def judge(self, row: int) -> int:
         """Count the signs. Call it from the top, as later rows sum up the patients above."""
         own = self.rows == row
+        others = [column[row] for column in self.columns.values()]
+        if row in self.odd and others[1:] and all(map(cells.is_missing, others)):
+            return CERTAIN  # a footnote, or a rule of dashes
         unlabelled = any(
             not column[own][0] and (column[self.plain] != "").sum() > USUAL * self.plain.sum()
             for column in self.labels
