@@ -177,7 +177,7 @@ def find_pulses(
         raise InputError(
             f"No pulses were found: no kind of trigger was usable ({min_count} or more), and "
             f"nothing is {options.min_slope_ratio:g} times steeper than the recording's noise. "
-            f"{list_events(events)} For resting EEG, use the recipe schartner2015.",
+            f"{list_events(events)} For resting EEG, use the recipe clinical.",
             "no_pulses",
         )
     if options.source != "artefact":

@@ -12,13 +12,13 @@ N_STARTS = 4
 FEWEST_PER_S = 0.6
 # Periodic discharges are less regular and less alike than beats, and broader.
 MOST_JITTER = 0.05
-ALIKE, IDENTICAL = 0.6, 0.92
+ALIKE, IDENTICAL = 0.6, 0.87
 LEAST_SHARPNESS = 0.1
 
 
 def find_beats(data: np.ndarray, fast: np.ndarray) -> np.ndarray:
     """The samples of the beats, or none. ``fast`` is the QRS band of ``data``."""
-    beats = max(map(_beats, _spiky_sources(fast)), key=len, default=np.empty(0, int))
+    beats = next(filter(len, map(_beats, _spiky_sources(fast))), np.empty(0, int))
     if len(beats):
         qrs = signal.detrend(_template(data, beats, QRS))
         if np.sum(np.diff(qrs) ** 2) < LEAST_SHARPNESS * np.sum(qrs**2):
@@ -72,9 +72,11 @@ def _beats(source: np.ndarray) -> np.ndarray:
         peaks = peaks[source[peaks] > 0.6 * np.sort(source[peaks])[-fewest]]
     if len(peaks) < max(4, fewest):
         return peaks[:0]
-    intervals = np.diff(peaks)
-    jitter = np.median(np.abs(np.diff(intervals))) / np.median(intervals)
     shapes = source.take(peaks[:, None] + QRS, mode="clip")
     likeness = np.sum(shapes.mean(axis=0) ** 2) / np.sum(shapes**2, axis=1).mean()
+    if likeness < ALIKE:
+        return peaks[:0]
+    intervals = np.diff(peaks)
+    regular = np.median(np.abs(np.diff(intervals))) < MOST_JITTER * np.median(intervals)
     # A fibrillating heart keeps no time, but its beats are still the same.
-    return peaks if likeness > (ALIKE if jitter < MOST_JITTER else IDENTICAL) else peaks[:0]
+    return peaks if regular or likeness > IDENTICAL else peaks[:0]

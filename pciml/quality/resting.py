@@ -87,26 +87,26 @@ RULES = (  # gravest first
 RESTING_FLAGS = tuple(dict.fromkeys(rule.flag for rule in RULES))
 RESTING_FIGURES = tuple(dict.fromkeys(rule.figure for rule in RULES))
 
-# The checks, a feature and a page all ask for them, and a day's recording takes half a minute.
+# The checks, a feature and a page all ask for them, and a day's recording takes a minute.
 _SURVEYS: WeakKeyDictionary[Recording, dict[float, Survey]] = WeakKeyDictionary()
 
 
 def _surveys(recording: Recording) -> dict[float, Survey]:
     """Of all the usable time, in segments of 10 to 20 s where it allows, by their start in ms."""
     if recording not in _SURVEYS:
-        found, sfreq = {}, recording.sfreq
+        segments, sfreq = {}, recording.sfreq
         shortest = min(round(SHORTEST_STRETCH_S * sfreq), len(recording.times_ms))
         for start_ms, stretch in recording.stretches():
             if (n_times := stretch.shape[1]) < shortest:
                 continue
             length = round(SEGMENT_S * sfreq)
             firsts = range(0, max(1, n_times - length + 1), length)
-            for first, stop in zip(firsts, [*firsts[1:], n_times], strict=True):
-                found[start_ms + first * 1000 / sfreq] = survey_segment(
-                    stretch[:, first:stop], sfreq, recording.channel_type
-                )
-                io.release(stretch)
-        _SURVEYS[recording] = found
+            for first, data in zip(firsts, np.split(stretch, firsts[1:], axis=1), strict=True):
+                segments[start_ms + first * 1000 / sfreq] = data
+        _SURVEYS[recording] = {
+            start_ms: survey_segment(data, sfreq, recording.channel_type)
+            for start_ms, data in zip(segments, io.each(segments.values()), strict=True)
+        }
     return _SURVEYS[recording]
 
 

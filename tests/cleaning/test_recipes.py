@@ -10,7 +10,7 @@ from tests.cleaning.recordings import SHORT, run, tms_raw
 SAMPLES = Path(__file__).parents[1] / "samples"
 
 
-@pytest.mark.parametrize("name", ["comolatti2019", "schartner2015", "spes", "wang2022"])
+@pytest.mark.parametrize("name", ["clinical", "comolatti2019", "schartner2015", "spes", "wang2022"])
 def test_a_copy_of_a_recipe_is_the_recipe(name, tmp_path):
     assert name in recipe_names()
     (tmp_path / "copy.toml").write_text(recipe_text(name), encoding="utf-16")

@@ -78,6 +78,13 @@ def test_an_artefact_gets_its_flag_and_does_not_hide_suppression(
     assert "suppressed" in flags(plus(clips.raw["clip50"], artefact, *sizes))
 
 
+def test_a_real_irregular_heart_does_not_hide_suppression(shared, clips):
+    ecg = read_recording(shared / "data/icu/clip51.mat").get_data("ecg")[0]
+    raw = clips.raw["clip50"]
+    added = np.outer(np.linspace(-1e-4, 1e-4, 19), ecg / np.ptp(ecg))
+    assert "suppressed" in flags(raw_like(raw, raw.get_data() + added))
+
+
 def test_high_voltage_and_regular_discharges_pass(slow):
     assert flags(raw_like(slow, 10 * slow.get_data())) == []
     assert flags(plus(slow, artefacts.discharges, 300)) == []
