@@ -23,7 +23,8 @@ from pciml.features.summaries import SegmentMarkers
 from pciml.features.suppression import Suppression
 from pciml.quality import QualityLimits, channel_names
 
-FORMAT_VERSION = 1
+# Version 2 has more measures and keys. Version 1 takes their defaults, which change no value.
+FORMAT_VERSION = 2
 MEASURES: dict[str, type[Measure]] = {
     "pcist": PCIst,
     "pcilz": PCIlz,

@@ -20,10 +20,12 @@ SHIPPED = [
     "engemann2018",
     "pcilz",
     "pcist",
+    "response",
     "resting",
     "schartner2015",
     "spes",
     "tajima2015",
+    "tms",
     "wang2022",
 ]
 
@@ -41,7 +43,7 @@ def all_columns(feature_set):
 def test_the_frozen_sample_opens_with_every_value_and_column():
     feature_set = load_feature_set(SAMPLE)
     content, written = feature_set.content(), tomllib.loads(SAMPLE.read_text())
-    assert content["format_version"] == written.pop("format_version")
+    assert content["format_version"] >= written.pop("format_version")
     for name, table in written.items():
         for key, value in table.items():
             assert content[name][key] == (None if value == "none" else value)
@@ -159,7 +161,7 @@ def test_an_override_adds_a_region_and_leaves_the_given_content_alone():
         ({"pcist": {}, "qualty": {}}, None, "Did you mean 'quality'"),
         ({"k": 1.2}, None, "under a measure's heading"),
         ({}, None, "no measure"),
-        ({"format_version": 2, "pcist": {}}, None, "Upgrade pciml"),
+        ({"format_version": 3, "pcist": {}}, None, "Upgrade pciml"),
     ],
 )
 def test_mistakes_are_named(features, override, words):
@@ -182,3 +184,13 @@ def test_a_sets_transformer_does_not_change_the_set():
     feature_set.transformer().set_output(transform="pandas").set_params(spectral__window_ms=500)
     assert feature_set.measures["spectral"].window_ms == 2000
     assert isinstance(feature_set.measures["spectral"].transform([rest()]), np.ndarray)
+
+
+def test_the_sample_of_format_2_opens_whole():
+    path = SAMPLE.with_name("feature-set-v2.toml")
+    stored, content = tomllib.loads(path.read_text("utf-8")), load_feature_set(path).content()
+    assert stored.pop("format_version") == 2
+    for name, table in stored.items():
+        assert {
+            key: "none" if content[name][key] is None else content[name][key] for key in table
+        } == table
