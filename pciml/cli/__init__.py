@@ -11,9 +11,8 @@ DONE, SOME_FAILED, NOTHING_DONE, INTERRUPTED = 0, 1, 2, 130
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    if hasattr(sys.stdout, "reconfigure"):  # Windows would use a legacy code page in a pipe
-        encoding = None if sys.stdout.isatty() else "utf-8"
-        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
+    if hasattr(sys.stdout, "reconfigure"):  # a legacy code page lacks most names' letters
+        sys.stdout.reconfigure(errors="backslashreplace")
     verb, options = parse(sys.argv[1:] if arguments is None else list(arguments))
     debug = options.pop("debug", False)
     try:

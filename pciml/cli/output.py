@@ -72,6 +72,8 @@ def show(result: Result, table_format: str | None) -> None:
     if table_format == "table":
         _print_table(table.drop(columns="message", errors="ignore"))
     else:
+        if hasattr(sys.stdout, "reconfigure"):  # Windows would use a legacy code page in a pipe
+            sys.stdout.reconfigure(encoding="utf-8")
         sys.stdout.write(io.json_text(table) if table_format == "json" else io.csv_text(table))
     sys.stdout.flush()
     if "message" in table:

@@ -85,11 +85,14 @@ def test_the_cache_serves_what_is_unchanged_and_nothing_else(few):
     assert values() == [first[1], first[1], first[2]]
 
 
-def test_a_pipe_gets_utf8_whatever_its_code_page(few, monkeypatch):
+@pytest.mark.parametrize(
+    ("form", "name"), [("table", rb"\u0141-ave"), ("csv", "\u0141-ave".encode())]
+)
+def test_a_pipes_code_page_loses_no_name(few, monkeypatch, form, name):
     shutil.copy(few[0], "\u0141-ave.fif")
     monkeypatch.setattr("sys.stdout", pipe := io.TextIOWrapper(io.BytesIO(), "cp1252"))
-    assert main(["measure", "\u0141-ave.fif", "--format", "table"]) == 0
-    assert "\u0141-ave.fif" in pipe.buffer.getvalue().decode()
+    assert main(["measure", "\u0141-ave.fif", "--format", form]) == 0
+    assert name in pipe.buffer.getvalue()
 
 
 def test_the_cache_tells_no_copy_its_originals_name(few):
