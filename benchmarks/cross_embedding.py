@@ -61,9 +61,12 @@ report("  scikit-learn's neighbours", lambda: scikit_learn(one[0]), beside=ours)
 report("  kEDM", lambda: kedm_simplex(one[0]), beside=ours, memory=False)
 report("  10 x the samples", lambda: embed(longer), beside=ours)
 
+ours = report("32 channels", lambda: embed(many[:32]))
+report("  with 19 surrogates", lambda: embed(many[:32], n_surrogates=19), beside=ours)
+
 
 def all_pairs():
-    return measures.cross_embedding(many, SFREQ, n_jobs=2)
+    return embed(many, n_jobs=2)
 
 
 # On a busy machine, half the processor time is the better guide.

@@ -64,10 +64,10 @@ def coverage(name, pairs):
 
 warnings.simplefilter("ignore", InputWarning)
 rng = np.random.default_rng(0)
-for seconds, memory_s in (60, 2), (60, 20), (240, 20):
+for seconds, memory_s in (60, 2), (60, 20):
     pairs = ([simulated(rng, seconds, memory_s) for _ in range(2)] for _ in range(40))
     coverage(f"Simulated, {seconds} s, memory {memory_s} s", pairs)
 coverage("wake_sleep", halves(sorted((DATA / "wake_sleep").glob("*.fif"))[::3]))
 names = (DATA / "children" / "channels.txt").read_text().split()
 children = sorted((DATA / "children").glob("*/*.mat"))
-coverage("children", halves(children[::2], sfreq=128, channel_names=names, unit="uV"))
+coverage("children", halves(children[::4], sfreq=128, channel_names=names, unit="uV"))

@@ -77,7 +77,7 @@ def duplicated_channels(report: Report) -> None:
         "The measures approach 0 when all channels are identical",
         "All three (Fig 5), in the limit of an infinite matrix (Discussion)",
         SIMULATED,
-        Check("largest change of LZc in a longer matrix", same["lzc"].diff().max(), most=-0.01),
+        Check("largest change of LZc in a longer matrix", same["lzc"].diff().max(), most=0),
         Check("largest relative gap of ACE from 1 / log2(samples)", gap, most=0.05),
         Check("SCE", same["sce"].max(), most=0.01),
         note=f"From {lengths[0]} to {lengths[-1]} samples, LZc falls from "

@@ -36,7 +36,7 @@ def measure(embedding: dict[str, Any], recording: Any) -> dict[str, float]:
         "embeddedness": by_channel.embeddedness.mean(),
         "embeddedness_uncoupled": result.surrogates.embeddedness[:, pairs].mean(),
         "above_chance": result.above_chance[pairs].mean(),
-        "strongest_above_chance": result.above_chance[strongest].mean(),
+        "directed": result.directed[pairs].mean(),
         "downstream_rho": downstream.statistic,
         **common.optional(rivals, recording),
         **common.optional(SignalDiversity(outputs=["sumcov"]), recording),
@@ -49,9 +49,7 @@ def recordings(sessions: common.Sessions, options: common.Options, report: Repor
         partial(measure, embedding | {"n_test": 100 if options.quick else 1000})
     )
     report.table("recordings", table, data)
-    columns = list(
-        table.loc[:, "complexity":].drop(columns=["downstream_rho", "strongest_above_chance"])
-    )
+    columns = list(table.loc[:, "complexity":].drop(columns="downstream_rho"))
     tests = common.compare_states(table, columns)
     report.table("states", tests.reset_index(), data)
     embeddedness, shifted = table[["embeddedness", "embeddedness_uncoupled"]].mean()
@@ -62,18 +60,19 @@ def recordings(sessions: common.Sessions, options: common.Options, report: Repor
     def claim(name: str, *checks: Check, given: Check | None = None) -> None:
         report.claim(name, ON_RECORDINGS[name], data, *checks, note=note, given=given)
 
-    def coupled(column: str) -> Check:
+    def coupled(least: float) -> Check:
         """A pair that does not interact still gets a complexity, from the channels' spectra."""
-        share = common.by_state(table, column).mean().min()
-        return Check("share of the pairs above chance, in both states", share, least=0.5)
+        share = common.by_state(table, "above_chance").mean().min()
+        return Check("share of all pairs above chance, in both states", share, least)
 
+    # Up to a tenth pass by chance, so the strongest tenth means something only well beyond that.
     for name, column, side, given in (
-        ("Complexity is higher awake", "complexity", {"least": 0.5}, coupled("above_chance")),
+        ("Complexity is higher awake", "complexity", {"least": 0.5}, coupled(0.5)),
         (
             "Also in the most strongly coupled pairs",
             "complexity_strongest",
             {"least": 0.5},
-            coupled("strongest_above_chance"),
+            coupled(0.2),
         ),
         ("Channels are less correlated awake", "sumcov", {"most": 0.5}, None),
     ):
@@ -88,11 +87,10 @@ def recordings(sessions: common.Sessions, options: common.Options, report: Repor
     claim(
         "Downstream channels are more complex",
         *(Check(f"mean rho, {state}", rho[state], least=0.3) for state in common.STATES),
-        given=coupled("above_chance"),
+        given=coupled(0.5),
     )
     with report.figure("states", "Each subject in both states", data, 4, 3) as panels:
-        shown = [*columns, "strongest_above_chance", "downstream_rho"]
-        for axes, column in zip(panels, shown, strict=True):
+        for axes, column in zip(panels, [*columns, "downstream_rho"], strict=True):
             common.draw_states(axes, table, column, column)
 
 

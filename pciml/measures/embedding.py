@@ -49,7 +49,7 @@ class CrossEmbeddingResult:
 
     @property
     def chance_level(self) -> np.ndarray:
-        """The surrogates' largest embeddedness; unrelated channels pass that of 19 once in 20."""
+        """The surrogates' largest embeddedness; unrelated channels pass it once in 10 to 20."""
         if not len(self.surrogates.embeddedness):
             raise InputError("There are no surrogates. Set n_surrogates to 19.", "bad_option")
         return self.surrogates.embeddedness.max(axis=0)
