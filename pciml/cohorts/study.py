@@ -68,8 +68,21 @@ class StudyCohort:
         for message, files in failed.groupby("message", sort=False)["file"]:
             cause = message.removeprefix(f"{Path(files.iloc[0]).name}: ")
             notify(f"Left out {listing(files.tolist(), 4)}: {cause}")
-        columns = _given_by_all(table.loc[table["status"] == "ok", measured.features])
+        usable = table[table["status"] == "ok"]
+        _tell_of_flags(usable["flags"])
+        columns = _given_by_all(usable[measured.features])
         return CohortFeatures(table[columns], table["status"], table, measured)
+
+
+def _tell_of_flags(flags: pd.Series) -> None:
+    """A study's figures rest on these recordings too, and may come from what was flagged."""
+    counts = flags.str.split().explode().value_counts()
+    if len(counts):
+        found = ", ".join(f"{flag} ({count})" for flag, count in counts.items())
+        notify(
+            f"{(flags != '').sum()} of the {len(flags)} recordings are flagged, and are used all "
+            f"the same: {found}. features.csv says which, and why."
+        )
 
 
 def _given_by_all(values: pd.DataFrame) -> list[str]:

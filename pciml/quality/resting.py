@@ -75,7 +75,8 @@ RULES = (  # gravest first
     Rule("heartbeat share", "max_heartbeat_share", "heartbeat",
          "The heartbeat makes up {:.0%} of the signal. Try another reference."),
     Rule("mains share", "max_mains_share", "mains",
-         "Mains hum makes up {:.0%} of the signal. Remove it with --recipe clinical."),
+         "Mains hum makes up {:.0%} of the signal. Remove it with --recipe clinical; a model "
+         "must be trained with that too."),
     Rule("clipped share", "max_clipped_share", "clipping",
          "A channel is clipped for {:.1%} of the time. Mark it as bad, or use --recipe clinical."),
     Rule("usable time (s)", "min_usable_s", "too_little_time",

@@ -88,10 +88,13 @@ def _verdict(model: ModelFile, rows: pd.DataFrame) -> dict[str, Any]:
         "explanation": explanation,
         "doubts": [sentence for flag, sentence in FLAG_SENTENCES.items() if flag in flags],
         "figure": _plot_values(model, terms, used),
-        "has_intervals": any(
-            used.get(f"{term.name}_low", pd.Series()).notna().any() for term in terms
-        ),
+        "has_intervals": _any_has(used, terms, "low"),
+        "has_floors": _any_has(used, terms, "floor"),
     }
+
+
+def _any_has(rows: pd.DataFrame, terms: Sequence[Term], suffix: str) -> bool:
+    return any(rows.get(f"{term.name}_{suffix}", pd.Series()).notna().any() for term in terms)
 
 
 def _value(model: ModelFile, row: pd.Series, term: Term) -> float:

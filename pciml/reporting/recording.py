@@ -89,10 +89,14 @@ def recording_page(
 
 def _description(recording: Recording) -> str:
     first, last = recording.times_ms[[0, -1]]
-    continuous = recording.kind == "continuous"
-    span = f"{(last - first) / 1000:.0f} s" if continuous else f"{first:.0f} to {last:.0f} ms"
+    kind, span = KINDS.get(recording.kind, "An array"), f"{first:.0f} to {last:.0f} ms"
+    seconds = len(recording.times_ms) / recording.sfreq
+    if recording.kind == "continuous":
+        span = f"{seconds:.0f} s"
+    elif recording.kind == "epochs" and first >= 0:  # no baseline, so no stimulus
+        kind, span = "Segments", f"{len(recording.data)} of {seconds:.3g} s"
     return (
-        f"{KINDS.get(recording.kind, 'An array')}: {len(recording.channels)} channels "
+        f"{kind}: {len(recording.channels)} channels "
         f"({recording.channel_type}) at {recording.sfreq:g} Hz, {span}."
     )
 
@@ -135,10 +139,11 @@ def _pictures(recording: Recording, measure: Measure, columns: list[str]) -> Pic
         yield from _pcist_pictures(recording, measure, columns)
     elif isinstance(measure, PCIlz):
         sources, result = measure.details(recording)
+        own = " Whitened, the index is pciml's own: no published cut-off of PCI applies."
         yield (
             plots.plot_pcilz(result, sources.times_ms),
             "Black marks where a source differs significantly from its baseline. PCI(t) is the "
-            "complexity gathered up to each time.",
+            "complexity gathered up to each time." + (own if measure.whiten else ""),
         )
     elif isinstance(measure, ResponseMarkers):
         yield (

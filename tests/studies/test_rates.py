@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import mne
 import numpy as np
 import pandas as pd
 import pytest
@@ -82,7 +83,22 @@ def test_mixed_rates_train_on_the_shared_columns_and_keep_every_patient(cohort):
     assert table["flags"].str.contains("interval_spans_cutoff").equals(spans)
     studies.predict("model", new[:1], out="verdicts", jobs=1)
     (page,) = Path("verdicts").rglob("*.html")
-    assert "repeat recordings" in page.read_text("utf-8")
+    assert "repeat recordings" in (text := page.read_text("utf-8")) and "triangle" not in text
+
+
+def test_a_study_says_how_many_of_its_recordings_are_flagged(cohort):
+    for number in 0, 1:
+        raw = mne.io.read_raw(f"{number}_raw.fif", preload=True, verbose="error")
+        raw.apply_function(lambda data: data * 1000).save(raw.filenames[0], overwrite=True)
+    with pytest.warns(InputWarning, match=r"2 of the 12 .* flagged.* implausible_amplitude \(2\)"):
+        studies.compare("c.csv", by="state", **SPECTRAL, out="compared", jobs=1)
+    assert "2 of the 12 recordings are flagged" in Path("compared/report.html").read_text("utf-8")
+
+
+def test_a_page_calls_pieces_of_resting_eeg_segments():
+    studies.measure(write("rest", 128), **SPECTRAL, recipe="clinical", report="pages", jobs=1)
+    page = Path("pages/rest.html").read_text("utf-8")
+    assert "Segments: 8 channels (eeg) at 250 Hz, 3 of 10 s." in page
 
 
 def test_a_study_with_no_shared_column_is_refused(cohort):
