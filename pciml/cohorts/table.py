@@ -28,7 +28,7 @@ UNSUPPORTED = (
     "needs_trials", "needs_positions", "needs_scalp_eeg", "needs_response", "needs_spontaneous",
     "too_few_channels", "too_few_trials",
 )  # fmt: skip
-QUALITY_VERSION = 5
+QUALITY_VERSION = 6
 
 
 @dataclass(frozen=True)

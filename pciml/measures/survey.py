@@ -22,6 +22,8 @@ FEWEST_TO_REFERENCE, FEWEST_TO_CORRELATE = 4, 8
 # Spikes are less steep. At low rates, the anti-alias filter has flattened a pulse too.
 PULSE_UV_PER_MS, PULSE_STEP_UV, PULSE_RATIO = 50, (100, 300), 8
 FEWEST_PULSES = 3
+# Muscle is as flat as a loose electrode's noise, but shows on the neighbours too.
+NOISE_CONTRAST_DB, NOISE_AGREEMENT = 4, 0.25
 AVERAGED = ("suppressed_share", "heartbeat_share", "mains_share")
 BY_MEDIAN = ("amplitude_uv", "spectral_contrast_db", "neighbour_correlation")
 
@@ -39,6 +41,7 @@ class Survey(NamedTuple):
     n_pulses: int
     muscle_shares: np.ndarray  # of each channel
     clipped_shares: np.ndarray
+    only_noise: np.ndarray
 
 
 def survey_segment(data: np.ndarray, sfreq: float, channel_type: str) -> Survey:
@@ -46,11 +49,12 @@ def survey_segment(data: np.ndarray, sfreq: float, channel_type: str) -> Survey:
     scalp = channel_type in SCALP_TYPES
     data_uv = data * (1e6 / LAPLACIAN_GAIN if channel_type == "csd" else 1e6)
     seconds = data_uv.shape[1] / sfreq
-    muscle, clipped = np.zeros((2, len(data_uv)), np.float32)
+    muscle, clipped, noise = np.zeros((3, len(data_uv)), np.float32)
     lowest, highest = data_uv.min(axis=1), data_uv.max(axis=1)
     alive = np.isfinite(lowest) & np.isfinite(highest) & (highest > lowest)
     if not alive.any() or seconds < SHORTEST_S or sfreq < 2 * CONTRAST_EDGES_HZ[-1]:
-        return Survey(seconds, np.nan, np.nan, np.nan, np.nan, np.nan, np.nan, 0, muscle, clipped)
+        nan = np.nan
+        return Survey(seconds, nan, nan, nan, nan, nan, nan, 0, muscle, clipped, noise)
     at_rail = (data_uv == lowest[:, None]) | (data_uv == highest[:, None])
     held = at_rail[:, 1:] & at_rail[:, :-1]
     clipped[alive] = np.count_nonzero(held, axis=1)[alive] / held.shape[1]
@@ -58,6 +62,8 @@ def survey_segment(data: np.ndarray, sfreq: float, channel_type: str) -> Survey:
     data = (data - data.mean(axis=1, keepdims=True)).astype(np.float32)
 
     cosines = fft.dct(data, norm="forward")
+    if scalp:  # an awake contact in the brain can be as flat, and as alone
+        noise[alive] = _only_noise(cosines, seconds)
     eeg = _band(cosines, seconds, (1, 35), heartbeat.RATE_HZ)
     referable = scalp and len(eeg) >= FEWEST_TO_REFERENCE
     versions, beat_share = [eeg], np.nan
@@ -80,11 +86,12 @@ def survey_segment(data: np.ndarray, sfreq: float, channel_type: str) -> Survey:
         heartbeat_share=float(beat_share),
         mains_share=max(mains_shares(freqs_hz, power.mean(axis=1)).values()),
         amplitude_uv=float(np.median(eeg.std(axis=1))),
-        spectral_contrast_db=_spectral_contrast_db(cosines, seconds),
+        spectral_contrast_db=float(_contrast_db(_band_densities(cosines, seconds).sum(axis=0))),
         neighbour_correlation=_neighbour_correlation(cosines, seconds) if scalp else np.nan,
         n_pulses=_count_pulses(data, sfreq),
         muscle_shares=muscle,
         clipped_shares=clipped,
+        only_noise=noise,
     )
 
 
@@ -103,10 +110,12 @@ def pool_surveys(surveys: Sequence[Survey], channels: Any = ...) -> dict[str, fl
             figures[name] = float(np.median(values[known]))
     muscle = np.average([each.muscle_shares[channels] for each in surveys], 0, seconds)
     clipped = np.average([each.clipped_shares[channels] for each in surveys], 0, seconds)
+    noise = np.average([each.only_noise[channels] for each in surveys], 0, seconds)
     n_pulses = sum(each.n_pulses for each in surveys)
     rate = 60 * n_pulses / seconds.sum() if n_pulses >= FEWEST_PULSES else 0
     return figures | {
         "muscle_share": float(muscle.mean()),
+        "noise_share": float(noise.mean()),
         "clipped_share": float(clipped.max()),
         "pulses_per_minute": float(rate),
     }
@@ -165,26 +174,42 @@ def _muscle_shares(freqs_hz: np.ndarray, power: np.ndarray) -> np.ndarray:
     return np.mean(power @ fast > MUSCLE_POWER * (power @ counted), axis=1)
 
 
-def _spectral_contrast_db(cosines: np.ndarray, seconds: float) -> float:
-    """The strongest of five bands over the weakest, in which white noise has none."""
+def _band_densities(cosines: np.ndarray, seconds: float) -> np.ndarray:
+    """Channels x five bands, relative to each channel's power."""
     edges = np.round(2 * seconds * np.array(CONTRAST_EDGES_HZ)).astype(int)
     power = np.add.reduceat(cosines[:, : edges[-1]] ** 2, edges[:-1], axis=1)
     power = power + np.finfo(np.float32).tiny
-    density = np.sum(power / power.sum(axis=1, keepdims=True), axis=0) / np.diff(edges)
-    return float(10 * np.log10(density.max() / density.min()))
+    return power / power.sum(axis=1, keepdims=True) / np.diff(edges)
 
 
-def _neighbour_correlation(cosines: np.ndarray, seconds: float) -> float:
-    """The usual channel's correlation with its closest match in 2-20 Hz, beyond chance.
+def _contrast_db(densities: np.ndarray) -> np.ndarray:
+    """The strongest band over the weakest, in which white noise has none."""
+    return 10 * np.log10(densities.max(axis=-1) / densities.min(axis=-1))
+
+
+def _closest_agreement(cosines: np.ndarray, seconds: float) -> tuple[np.ndarray, int]:
+    """Of each channel with its closest match in 2-20 Hz, and the number of frequencies.
 
     Signs give each frequency one vote, so the chance level is known whatever the spectrum.
     """
-    if len(cosines) < FEWEST_TO_CORRELATE:
-        return np.nan
     signs = np.sign(cosines[:, round(4 * seconds) : round(40 * seconds)])
     agreement = np.abs(signs @ signs.T / signs.shape[1] - np.eye(len(signs)))
-    chance = 2 * np.log(len(signs)) / signs.shape[1]
-    beyond = np.sqrt(max(0, np.median(agreement.max(axis=1)) ** 2 - chance))
+    return agreement.max(axis=1), signs.shape[1]
+
+
+def _only_noise(cosines: np.ndarray, seconds: float) -> np.ndarray:
+    """The medians over channels pass over a few such channels, but LZc does not."""
+    flat = _contrast_db(_band_densities(cosines, seconds)) < NOISE_CONTRAST_DB
+    return flat & (_closest_agreement(cosines, seconds)[0] < NOISE_AGREEMENT)
+
+
+def _neighbour_correlation(cosines: np.ndarray, seconds: float) -> float:
+    """The usual channel's correlation with its closest match in 2-20 Hz, beyond chance."""
+    if len(cosines) < FEWEST_TO_CORRELATE:
+        return np.nan
+    agreement, n_votes = _closest_agreement(cosines, seconds)
+    chance = 2 * np.log(len(cosines)) / n_votes
+    beyond = np.sqrt(max(0, np.median(agreement) ** 2 - chance))
     return float(np.sin(np.pi / 2 * beyond))
 
 

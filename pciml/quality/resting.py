@@ -26,6 +26,7 @@ class RestingLimits(io.Settings):
     max_suppressed_share: Share = 0.1
     min_spectral_contrast_db: NotNegative = 2
     min_neighbour_correlation: Share = 0.25
+    max_noise_share: Share = 0.05
     max_muscle_share: Share = 0.25
     max_heartbeat_share: Share = 0.3
     max_mains_share: Share = 0.2
@@ -69,6 +70,9 @@ RULES = (  # gravest first
     Rule("neighbour correlation", "min_neighbour_correlation", "not_eeg",
          "The channels hardly share a signal (r = {:.2f}), as those on a scalp do. Check the "
          "electrodes, or type the channels as intracranial if they are."),
+    Rule("noise share", "max_noise_share", "not_eeg",
+         "{:.0%} of the channels' time holds only noise, as from loose electrodes, which passes "
+         "for complexity. Mark those channels as bad."),
     Rule("muscle share", "max_muscle_share", "muscle",
          "Muscle fills {:.0%} of the channels' time, and passes for complexity. Choose a quieter "
          "span, or mark the worst channels as bad."),
@@ -123,7 +127,7 @@ def resting_figures(recording: Recording) -> dict[str, Any]:
     if stuck_s := recording.saturated_s:  # left out as drop-outs, so no segment shows it
         figures["clipped_share"] = min(1.0, (figures["clipped_share"] or 0) + stuck_s / whole_s)
     if recording.channel_type not in SCALP_TYPES:
-        del figures["muscle_share"], figures["neighbour_correlation"]
+        del figures["muscle_share"], figures["neighbour_correlation"], figures["noise_share"]
     # Rounded, since segments that make up 10 s must not fall short of 10.
     usable_s = round(sum(each.seconds for each in surveys), 6)
     share = min(1.0, usable_s / recording.cleaning.get("recorded_s", whole_s))

@@ -104,7 +104,7 @@ def _value(model: ModelFile, row: pd.Series, term: Term) -> float:
 def _plot_values(model: ModelFile, terms: Sequence[Term], rows: pd.DataFrame) -> Figure:
     per_row = min(3, len(terms))
     n_rows = -(-len(terms) // per_row)
-    figure = new_figure(WIDTH, 1.7 * n_rows)
+    figure = new_figure(WIDTH, 1.7 if n_rows == 1 else 1.2 * n_rows)
     for number, term in enumerate(terms):
         axes = tidy(figure.add_subplot(n_rows, per_row, number + 1))
         for height, (group, colour) in enumerate(

@@ -37,7 +37,7 @@ def plot_timeline(
 
     failing = _failing_shares(segments, feature_set.quality, edges_s)
     curves = _markers(recording, feature_set, segments, edges_s) if markers else pd.DataFrame()
-    heights = [0.16 * failing.shape[1], *[0.42] * curves.shape[1]]
+    heights = [0.14 * failing.shape[1], *[0.42] * curves.shape[1]]
     figure = new_figure(WIDTH, sum(heights) + 0.1 * len(heights) + 0.5)
     panels = figure.subplots(len(heights), sharex=True, height_ratios=heights, squeeze=False)[:, 0]
     _draw_flags(panels[0], failing, edges)

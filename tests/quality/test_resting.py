@@ -60,6 +60,17 @@ def test_the_experts_captions_are_met(clips, montage):
     assert [flags(MONTAGES[montage](raw)) for raw in passing] == [[]] * 13
 
 
+def test_two_loose_electrodes_are_flagged_until_they_are_marked(slow):
+    loose, rng = slow.ch_names[:2], np.random.default_rng(0)
+    slow.load_data().apply_function(lambda each: rng.normal(0, 20e-6, each.shape), picks=loose)
+    for recording in slow, cleaning.clean(slow, recipe="clinical").epochs:
+        quality = check_quality(recording)
+        assert quality.flags == ["not_eeg"]
+        assert quality.resting["noise_share"] == pytest.approx(2 / 19)
+    slow.info["bads"] = loose
+    assert flags(slow) == flags(cleaning.clean(slow, recipe="clinical").epochs) == []
+
+
 @pytest.mark.parametrize(
     ("artefact", "sizes", "flag"),
     [

@@ -20,7 +20,7 @@ from pciml.measures import pool_surveys, survey_segment
 # of the first kind are about the patient or the session, and outlive the rejection of a segment.
 OF_ALL_SEGMENTS = ("suppressed_share", "pulses_per_minute")
 OF_KEPT_SEGMENTS = (
-    "amplitude_uv", "spectral_contrast_db", "neighbour_correlation", "muscle_share",
+    "amplitude_uv", "spectral_contrast_db", "neighbour_correlation", "muscle_share", "noise_share",
     "clipped_share",
 )  # fmt: skip
 
