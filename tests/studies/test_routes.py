@@ -104,13 +104,13 @@ def test_a_model_gives_what_the_command_gives(trials, diagnosis):
 @pytest.mark.filterwarnings("ignore::pciml.InputWarning")
 @pytest.mark.parametrize("verb", ["measure", "predict", "tune"])
 def test_a_command_reads_each_recording_once(verb, averages, diagnosis, monkeypatch):
-    read, readings = io.read_recording, Counter()
+    read, readings = io.open_recording, Counter()
 
-    def counted(path, **options):
+    def counted(path, request, **options):
         readings[path.name] += 1
-        return read(path, **options)
+        return read(path, request, **options)
 
-    monkeypatch.setattr(io, "read_recording", counted)
+    monkeypatch.setattr(io, "open_recording", counted)
     one = averages.parent / "sim001-ave.fif"
     if verb == "measure":
         studies.measure(one, report="pages", jobs=1)
