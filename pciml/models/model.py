@@ -158,6 +158,8 @@ def load_model(path: str | os.PathLike) -> Model:
         model = Model(io.validate_settings(ModelFile, content, source="its content"))
         model.feature_set  # noqa: B018  (checks them)
     except InputError as error:
+        if error.code == "newer_format":  # its feature set has a version of its own
+            raise InputError(f"{path}: {error}", error.code) from None
         raise InputError(f"{path} is damaged; {error} {remedy}", "bad_model") from None
     if checksum != digest(_canonical(content)):
         raise InputError(

@@ -234,6 +234,10 @@ def test_the_file_follows_the_published_schema(diagnosis):
             lambda text: text.replace('"format_version": 1', '"format_version": 2', 1),
             "Upgrade pciml",
         ),
+        (
+            lambda text: text.replace('"format_version": 2', '"format_version": 99', 1),
+            ": The feature set has format version 99",
+        ),
         (lambda text: text.replace('"intercept"', '"offset"'), "intercept"),
         (lambda text: json.dumps(json.loads(text) | {"intercept": 9.0}), "checksum"),
         (lambda text: json.dumps(json.loads(text) | {"intercept": float("nan")}), "finite"),
