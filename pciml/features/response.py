@@ -71,12 +71,12 @@ class ResponseCurves:
     def __init__(self, markers: ResponseMarkers, recording: Recording) -> None:
         refuse_pulse(recording)
         self.markers, self.recording, self.times_ms = markers, recording, recording.times_ms
-        self._baseline, self._response = measures.baseline_and_response(
+        self.baseline, self.response = measures.baseline_and_response(
             self.times_ms, len(self.times_ms), **markers.windows()
         )
         if measures.is_flat(recording.average).all():
             raise InputError("The data are flat: no channel varies. Check the recording.", "flat")
-        offsets = recording.average[:, self._baseline].mean(axis=1, keepdims=True)
+        offsets = recording.average[:, self.baseline].mean(axis=1, keepdims=True)
         self.average = 1e6 * (recording.average - offsets)
 
     def _window(self, window_ms: tuple[float, float], name: str) -> slice:
@@ -122,13 +122,13 @@ class ResponseCurves:
     def power(self) -> measures.PowerChange:
         band = [measures.FREQS_HZ[[0, -1]].tolist()]
         check_nyquist(self.recording, band)
-        change = measures.power_change(self._local_trials, self.recording.sfreq, self._baseline)
+        change = measures.power_change(self._local_trials, self.recording.sfreq, self.baseline)
         check_passband(self.recording, band)
         return change
 
     @cached_property
     def locking(self) -> tuple[np.ndarray, float]:
-        return measures.phase_locking(self._local_trials, self.recording.sfreq, self._baseline)
+        return measures.phase_locking(self._local_trials, self.recording.sfreq, self.baseline)
 
     @property
     def gmfp(self) -> list[float]:
@@ -141,7 +141,7 @@ class ResponseCurves:
 
     @property
     def slow_wave(self) -> float:
-        return np.abs(self.slow[:, self._response]).max(axis=1).mean()
+        return np.abs(self.slow[:, self.response]).max(axis=1).mean()
 
     @property
     def natural_frequency(self) -> float:
@@ -156,7 +156,7 @@ class ResponseCurves:
 
     @property
     def phase_locking_duration(self) -> float:
-        (locking, limit), window = self.locking, self._response
+        (locking, limit), window = self.locking, self.response
         return measures.last_run_ms(
             locking[window] > limit, self.times_ms[window], self.recording.sfreq
         )

@@ -89,8 +89,8 @@ def baseline_and_response(
     response = slice_of(times, response_ms, "response_ms")
     if baseline.stop > response.start:
         raise InputError(
-            f"baseline_ms must end ({baseline_ms[1]} ms) before the response starts "
-            f"({response_ms[0]} ms).",
+            f"baseline_ms must end before the response starts, and {baseline_ms[1]} ms is after "
+            f"{response_ms[0]} ms.",
             "bad_window",
         )
     return baseline, response

@@ -47,6 +47,8 @@ def store_experiment(
             return path.absolute().as_posix()
 
     content = {key: value for key, value in options if key not in NOT_STORED} | documents
+    if str(getattr(options, "tracking_uri", "")).casefold() == "none":
+        content["tracking_uri"] = "none"  # or a repeat would send the tables to a server
     if "recipe_set" in content:
         content["recipe_set"] = []  # overrides are part of what is written out
     if "set" in content:

@@ -6,7 +6,7 @@ import pytest
 
 from pciml.errors import InputError, InputWarning, collect_notices
 from pciml.io.recordings.channels import SETUPS
-from pciml.sources import SignificantSources, significant_estimates, significant_sources
+from pciml.sources import SignificantSources, fit_head, significant_estimates, significant_sources
 
 QUICK = {"n_sources": 300, "n_resamples": 40}
 pytestmark = pytest.mark.filterwarnings("error")
@@ -46,7 +46,8 @@ def test_order_reference_unit_offset_and_other_channels_do_not_matter(planted, t
     other.info["bads"] = ["F5"]
 
     expected = significant_sources(epochs, test=test, **QUICK)
-    sources = significant_sources(other, test=test, **QUICK)
+    with pytest.warns(InputWarning, match="EOG"):
+        sources = significant_sources(other, test=test, **QUICK)
 
     assert expected.matrix.any()
     np.testing.assert_array_equal(sources.matrix, expected.matrix)
@@ -104,6 +105,15 @@ def with_positions(epochs, factors):
     return epochs
 
 
+def test_positions_in_millimetres_give_the_same_sources(planted):
+    with collect_notices() as notices:
+        found = significant_sources(with_positions(planted[0], 1000), **QUICK)
+    expected = significant_sources(planted[0], **QUICK)
+    assert notices and found.threshold == pytest.approx(expected.threshold, rel=1e-4)
+    with pytest.raises(InputError, match="metres"):
+        fit_head(1000 * expected.positions)
+
+
 @pytest.mark.parametrize(
     ("spoil", "code", "message"),
     [
@@ -115,7 +125,6 @@ def with_positions(epochs, factors):
         (lambda e: e.copy().pick(list(SETUPS["comolatti8"])), "too_few_channels", "has 8"),
         (lambda e: rebuilt(e, names=[f"ch{i}" for i in range(60)]), "needs_positions", "60 have"),
         (lambda e: rebuilt(e, names=["Odd", *e.ch_names[1:]]), "needs_positions", "Odd"),
-        (lambda e: with_positions(e, 1000), "needs_positions", "metres"),
         (lambda e: with_positions(e, [1, 1, 0]), "needs_positions", "one plane"),
         (lambda e: rebuilt(e, kind="seeg"), "needs_scalp_eeg", "seeg"),
         (lambda e: with_samples(e, np.s_[3, 4, 50], np.nan), "not_finite", "NaN"),

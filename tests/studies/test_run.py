@@ -5,6 +5,7 @@ import pytest
 
 from pciml import InputError, studies
 from pciml.studies.experiments import read_experiment
+from tests.studies.helpers import QUICK
 
 EXAMPLES = sorted((Path(__file__).parents[2] / "experiments").glob("*.toml"))
 
@@ -57,3 +58,9 @@ def test_simulate_never_overwrites_a_real_cohort():
     Path("cohort.csv").write_text("subject,file\na,a.fif\n")
     with pytest.raises(InputError, match="not a simulated cohort"):
         studies.simulate(out=".", patients=3)
+
+
+def test_a_run_that_was_not_tracked_is_not_tracked_when_repeated(table):
+    studies.train(table, target="diagnosis", positive="MCS", columns="good", out="first", **QUICK)
+    studies.run("first/experiment.toml", out="again", jobs=1)
+    assert Path("again/model.json").exists() and not Path("mlruns").exists()
