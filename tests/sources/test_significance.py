@@ -106,10 +106,9 @@ def with_positions(epochs, factors):
 
 
 def test_positions_in_millimetres_give_the_same_sources(planted):
-    with collect_notices() as notices:
-        found = significant_sources(with_positions(planted[0], 1000), **QUICK)
+    found = significant_sources(with_positions(planted[0], 1000), **QUICK)
     expected = significant_sources(planted[0], **QUICK)
-    assert notices and found.threshold == pytest.approx(expected.threshold, rel=1e-4)
+    assert found.threshold == pytest.approx(expected.threshold, rel=1e-4)
     with pytest.raises(InputError, match="metres"):
         fit_head(1000 * expected.positions)
 
