@@ -47,8 +47,6 @@ def store_experiment(
             return path.absolute().as_posix()
 
     content = {key: value for key, value in options if key not in NOT_STORED} | documents
-    if str(getattr(options, "tracking_uri", "")).casefold() == "none":
-        content["tracking_uri"] = "none"  # or a repeat would send the tables to a server
     if "recipe_set" in content:
         content["recipe_set"] = []  # overrides are part of what is written out
     if "set" in content:
@@ -63,7 +61,9 @@ def store_experiment(
     }
     hashes = {path: file_hash(path) for path in tables} | dict(recordings or {})
     inputs = {relative(path): content for path, content in hashes.items() if content}
-    provenance = {"versions": io.installed_versions(), "sha256": inputs}
+    provenance: dict[str, Any] = {"versions": io.installed_versions(), "sha256": inputs}
+    if str(getattr(options, "tracking_uri", "")).casefold() == "none":
+        provenance["tracked"] = False
     head = {"format_version": FORMAT_VERSION, "verb": verb}
     file = stored_name(file)
     write_text(scratch / file.name, tomli_w.dumps(head | stored | {"provenance": provenance}))
@@ -161,7 +161,11 @@ def read_experiment(path: Path) -> tuple[str, dict[str, Any]]:
     for key in content.keys() & DOCUMENT_KEYS:
         if isinstance(content[key], str) and Path(content[key]).suffix:
             content[key] = located(content[key])
-    _report_changes(content.pop("provenance", {}), path)
+    provenance = content.pop("provenance", {})
+    stored = io.validate_settings(_Provenance, provenance, source=f"{path} [provenance]")
+    _report_changes(stored, path)
+    if not stored.tracked:  # or a repeat would send the tables to whichever server is set
+        content.setdefault("tracking_uri", "none")
     io.validate_settings(OPTIONS[verb], content, source=str(path))
     return verb, content
 
@@ -175,10 +179,10 @@ def _origin(path: Path) -> Path:
 class _Provenance(io.Settings):
     versions: dict[str, str] = {}  # noqa: RUF012
     sha256: dict[str, str] = {}  # noqa: RUF012
+    tracked: bool = True
 
 
-def _report_changes(provenance: Any, path: Path) -> None:
-    stored = io.validate_settings(_Provenance, provenance, source=f"{path} [provenance]")
+def _report_changes(stored: _Provenance, path: Path) -> None:
     now = io.installed_versions()
     if other := [
         f"{n} {v} (now {now[n]})" for n, v in stored.versions.items() if now.get(n, v) != v
