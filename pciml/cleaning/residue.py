@@ -45,7 +45,9 @@ def _too_early(size: np.ndarray, times: np.ndarray, quiet: np.ndarray) -> str | 
     later = peaks[times >= RESPONSE_START_MS].max(initial=0)
     rivals_response = early > 50 and early > 0.6 * later
     dwarfs_response = early > 10 and early > 2 * later
-    if early > 3 * peaks[quiet].max() and (rivals_response or dwarfs_response):
+    # An epoch without a baseline has only its first sample, which is 0, to call quiet.
+    noise = peaks[quiet].max() if quiet.sum() > 1 else np.median(peaks)
+    if early > 3 * noise and (rivals_response or dwarfs_response):
         return f"it reaches {early:.0f} \N{MICRO SIGN}V at the pulse, before a brain could respond"
     return None
 

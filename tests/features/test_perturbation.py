@@ -2,6 +2,7 @@ import itertools
 import json
 import pickle
 
+import mne
 import numpy as np
 import pytest
 from sklearn.base import clone
@@ -173,3 +174,12 @@ def test_a_users_own_operator_takes_the_templates_place(planted, forward, kind):
         assert measure.transform([epochs]) == pytest.approx(expected.current_density)
     assert found.matrix.shape[0] == forward["nsource"] and error_mm(found, position) < 15
     np.testing.assert_array_equal(found.matrix, expected.matrix)
+
+
+@pytest.mark.parametrize("n_samples", [5, 12, 40])
+def test_an_epoch_without_a_baseline_is_refused_for_its_length_not_for_a_pulse(n_samples):
+    data = 30e-6 * np.random.default_rng(0).normal(size=(19, n_samples))
+    evoked = mne.EvokedArray(data, mne.create_info(19, 250, "eeg"), tmin=-0.008)
+    with pytest.raises(InputError) as error:
+        PCIst().transform([evoked])
+    assert error.value.code == "window_outside_epoch"
