@@ -14,6 +14,7 @@ from pciml.features.feature_sets import (
     or_none,
     set_names,
 )
+from pciml.features.names import readable_name
 from pciml.features.perturbation import PCIlz, PCIst
 from pciml.features.response import ResponseCurves, ResponseMarkers
 from pciml.features.spontaneous import SignalDiversity, SpectralMarkers
