@@ -23,6 +23,7 @@ def write_recording(path):
     import mne
     import numpy as np
 
+    from pciml.io.recordings.channels import TEMPLATE
     from tests.planted import planted_raw
 
     raw = planted_raw(SHARED, person=2, n_pulses=200).raw
@@ -33,7 +34,7 @@ def write_recording(path):
     raw.add_channels(
         [mne.io.RawArray(extra, mne.create_info(list(pairs), 2500, "eeg"), verbose=40)]
     )
-    raw.set_montage("colin27_1005").save(path, verbose="error")
+    raw.set_montage(TEMPLATE).save(path, verbose="error")
 
 
 def with_pciml(path, recipe):

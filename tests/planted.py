@@ -8,6 +8,8 @@ import mne
 import numpy as np
 from scipy import signal
 
+from pciml.io.recordings.channels import TEMPLATE
+
 REST_SFREQ = 160
 REST_SECONDS = 60  # the files end with a second of padding
 
@@ -38,7 +40,7 @@ def _info(shared, sfreq):
 @cache
 def _montaged_info(shared, sfreq):
     info = mne.create_info(_sources(shared)[0], sfreq, "eeg")
-    return info.set_montage("colin27_1005", verbose="error")
+    return info.set_montage(TEMPLATE, verbose="error")
 
 
 def planted_response(shared, times_ms, peak_uv=8.0):

@@ -10,6 +10,7 @@ from pciml.cleaning import load_recipe, read_mark
 from pciml.cleaning.steps.autoregressive_fill import error_filter, fill_weights
 from pciml.cleaning.steps.ssp_sir import fading, muscle_maps, rebuilding
 from pciml.errors import InputError
+from pciml.io.recordings.channels import TEMPLATE
 from pciml.reporting.cleaning import cleaning_page
 from tests.cleaning.recordings import NAMES, SHORT, run, tms_raw
 
@@ -83,7 +84,7 @@ def test_sound_takes_one_electrodes_noise_and_keeps_the_response():
 
 def test_ssp_sir_agrees_with_mne_denoise():
     rng = np.random.default_rng(0)
-    info = mne.create_info(NAMES, 1000, "eeg").set_montage("colin27_1005")
+    info = mne.create_info(NAMES, 1000, "eeg").set_montage(TEMPLATE)
     centre = np.array([0, 0.015, 0.045])
     # One uniform sphere, set by hand: fitting MNE's four layers takes seconds.
     sphere = mne.make_sphere_model(centre, None, verbose="error")

@@ -7,6 +7,7 @@ from pciml import measures, reporting
 from pciml.cleaning import fit_sphere
 from pciml.errors import InputError, InputWarning
 from pciml.features import SegmentMarkers, SpectralMarkers, load_feature_set
+from pciml.io.recordings.channels import TEMPLATE
 from tests.features.recordings import SCALP, raw_of, rest
 from tests.measures.signals import activity
 
@@ -51,7 +52,7 @@ def test_a_column_is_summarised_over_segments_and_then_over_channels():
 
 
 def test_wsmi_is_the_median_over_partners_of_the_laplacians_trimmed_mean():
-    raw = raw_of(1e-5 * activity(19, 2400), sfreq=250).set_montage("colin27_1005")
+    raw = raw_of(1e-5 * activity(19, 2400), sfreq=250).set_montage(TEMPLATE)
     centre, radius = fit_sphere(np.array([channel["loc"][:3] for channel in raw.info["chs"]]))
     sources = compute_current_source_density(raw, (*centre, radius), verbose="error").get_data()
     pairs = stats.trim_mean([measures.wsmi(low_passed(x)) for x in np.split(sources, 12, 1)], 0.1)

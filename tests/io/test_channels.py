@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from pciml.errors import InputError, InputWarning, collect_notices
 from pciml.io import SIMULATED, canonical_name, is_simulated, measured_channels, standardize
-from pciml.io.recordings.channels import SETUPS
+from pciml.io.recordings.channels import SETUPS, TEMPLATE
 from tests.io import writers as write
 from tests.io.writers import NAMES, VOLTS, read
 
@@ -41,7 +41,7 @@ def test_canonical_name(name, canonical):
 @pytest.mark.parametrize(("setup", "count"), [("nexstim60", 60), ("10-20", 19), ("comolatti8", 8)])
 def test_setups_get_the_positions_that_mne_gives(setup, count):
     raw, notices = standardized([name.upper() for name in SETUPS[setup]])
-    expected = mne.create_info(list(SETUPS[setup]), 250, "eeg").set_montage("colin27_1005")
+    expected = mne.create_info(list(SETUPS[setup]), 250, "eeg").set_montage(TEMPLATE)
     assert (len(set(raw.ch_names)), notices) == (count, "")
     assert_allclose(positions(raw), [channel["loc"][:3] for channel in expected["chs"]], atol=1e-9)
 

@@ -23,6 +23,8 @@ SETUPS: dict[str, tuple[str, ...]] = {
     }.items()
 }
 MEASURED_TYPES = ("eeg", "seeg", "ecog", "dbs", "csd")
+# One set of positions, which MNE 1.13 renamed.
+TEMPLATE = "colin27_1005" if mne.utils.check_version("mne", "1.13") else "standard_1005"
 
 _OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 _TYPE_PREFIX = re.compile(r"^(?:EEG|POL|SEEG|ECOG|DBS)[ _:-]+(?=[^\d\s])", re.IGNORECASE)
@@ -221,7 +223,7 @@ def _spellings() -> dict[str, str]:
 @cache
 def template() -> dict[str, Any]:
     """The 10-05 electrodes and the landmarks, in head coordinates."""
-    montage = mne.channels.make_standard_montage("colin27_1005")
+    montage = mne.channels.make_standard_montage(TEMPLATE)
     montage.apply_trans(mne.channels.compute_native_head_t(montage), verbose="error")
     return montage.get_positions()
 
