@@ -80,6 +80,8 @@ def test_the_wheel_runs_the_demo_without_a_network_or_a_warning(tmp_path, pytest
     )
     assert done.stdout.splitlines()[1].endswith(",yes") and "simulated patients" in done.stderr
     assert "MLflow run" in done.stderr
+    for note in (line for line in done.stderr.splitlines() if line.startswith("Note: ")):
+        assert note.startswith(("Note: Diagnosis ", "Note: Prognosis "))
     for unwanted in ("warning", "network", "cannot", "info "):
         assert unwanted not in done.stderr.lower()
     for page in ("diagnosis/report.html", "prognosis/report.html", "new-patient/*.html"):

@@ -48,10 +48,7 @@ def verdicts(
     found = {"outdated_model": outdated, "some_recordings_unused": partial}
     found |= doubts.of_model(model) | doubts.of_values(model, pooled, score)
     found |= doubts.of_recordings(model, measured) if measured else {}
-    for flag, sentence in doubts.FLAG_SENTENCES.items():
-        rows = usable & found.get(flag, False)
-        for column, text in (("flags", flag), ("message", sentence)):
-            frame.loc[rows, column] = (frame.loc[rows, column] + f" {text}").str.strip()
+    doubts.add_flags(frame, found, usable)
 
     result = given[[column for column in ("subject", "file") if column in given]].copy()
     if model.calibration is None:

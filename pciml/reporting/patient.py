@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from pciml.errors import InputError
 from pciml.features import FeatureSet, PCIst
-from pciml.models import FLAG_SENTENCES, ModelFile, Term
+from pciml.models import ModelFile, Term, doubts_of, without_doubts
 from pciml.quality import Quality, Recording
 from pciml.reporting import words
 from pciml.reporting.page import BLUE, GREY, ORANGE, data_uri, new_figure, plain, render, tidy
@@ -86,7 +86,7 @@ def _verdict(model: ModelFile, rows: pd.DataFrame) -> dict[str, Any]:
     return {
         "finding": finding,
         "explanation": explanation,
-        "doubts": [sentence for flag, sentence in FLAG_SENTENCES.items() if flag in flags],
+        "doubts": doubts_of(used),
         "figure": _plot_values(model, terms, used),
         "has_intervals": _any_has(used, terms, "low"),
         "has_floors": _any_has(used, terms, "floor"),
@@ -152,16 +152,13 @@ def _recording(model: ModelFile, row: pd.Series, quality: Quality | None) -> dic
             figures.append(f"{name} {words.with_interval(interval, words.amount)}{beside}.")
         elif pd.notna(value):
             figures.append(f"{name} {words.amount(value) if isinstance(value, float) else value}.")
-    message = row["message"]
-    for sentence in FLAG_SENTENCES.values():  # they stand beside the verdict
-        message = message.replace(sentence, "")
     return {
         "name": PurePath(row["file"]).name
         if pd.notna(row.get("file"))
         else "Values from the table",
         "checks": quality.checks if quality else [],
         "figures": " ".join(figures),
-        "message": message,
+        "message": without_doubts(row["message"]),  # they stand beside the verdict
     }
 
 

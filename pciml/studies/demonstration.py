@@ -1,8 +1,10 @@
 """`pciml demo`."""
 
+from collections.abc import Callable
 from typing import Any
 
 from pciml import io
+from pciml.errors import collect_notices, notify
 from pciml.simulation import plan_cohort
 from pciml.studies.options import DemoOptions
 from pciml.studies.predicting import predict
@@ -22,7 +24,9 @@ def demo(**options: Any) -> Result:
         out / "cohort" / "cohort.csv",
         shared | {"seed": given.seed, "features": "tms"},
     )
-    diagnosis = train(
+    diagnosis = _noting(
+        "Diagnosis model",
+        train,
         cohort,
         target="diagnosis",
         positive="MCS",
@@ -31,7 +35,9 @@ def demo(**options: Any) -> Result:
         **learning,
     )
     # The baseline diagnosis predicts outcome by itself, so a prognosis is shown beside it.
-    prognosis = train(
+    prognosis = _noting(
+        "Prognosis model",
+        train,
         cohort,
         target="outcome",
         positive="good",
@@ -43,7 +49,14 @@ def demo(**options: Any) -> Result:
     later = plan_cohort(N_PATIENTS + 10, random_state=given.seed)[N_PATIENTS:]
     newcomer = next(patient for patient in later if patient.diagnosis == "MCS")
     recording = write_recording(out / "new-patient", "epochs", None, None, newcomer)
-    verdict = predict(out / "diagnosis", recording, out=out / "new-patient", **shared)
+    verdict = _noting(
+        "Diagnosis of the new patient",
+        predict,
+        out / "diagnosis",
+        recording,
+        out=out / "new-patient",
+        **shared,
+    )
     summary = [
         "All of this is simulated: it shows the software at work and is no clinical evidence.",
         *diagnosis.summary[:2],
@@ -57,3 +70,12 @@ def demo(**options: Any) -> Result:
         ["file", "prediction", "probability", "status", "flags", "simulated"]
     )
     return Result(shown, diagnosis.n_failed + prognosis.n_failed, summary)
+
+
+def _noting(about: str, verb: Callable[..., Result], *inputs: Any, **options: Any) -> Result:
+    """Run a verb, and begin each of its notes with what it is about."""
+    with collect_notices() as notices:
+        result = verb(*inputs, **options)
+    for notice in notices:
+        notify(f"{about}: {notice}")
+    return result

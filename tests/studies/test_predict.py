@@ -186,6 +186,19 @@ def test_grey_and_far_values_are_flagged(diagnosis):
     assert flags.tolist() == ["grey_zone", "grey_zone", "", "outside_training_range", ""]
     assert found["prediction"][:2].tolist() == ["UWS", "MCS or healthy"]
     assert pd.isna(found["prediction"][4])
+    assert found["message"][3].endswith("that the model was trained on (PCI-ST, 1-45 Hz).")
+
+
+def test_a_flag_names_only_the_values_that_it_is_about(table):
+    studies.train(table, target="diagnosis", columns="good,noise", n_best=2, out="two", **QUICK)
+    new = pd.DataFrame({"subject": list("abc"), "good": [0, 50, 50], "noise": [50, 0, 50]})
+    new.to_csv("new.csv", index=False)
+    found = studies.predict("two", "new.csv", out="pages", jobs=1).table
+    for (_, row), names in zip(found.iterrows(), ["noise", "good", "good; noise"], strict=True):
+        sentence = f"A value lies far outside those that the model was trained on ({names})."
+        assert sentence in row["message"] and "outside_training_range" in row["flags"].split()
+        page = Path(f"pages/{row['subject']}.html").read_text("utf-8")
+        assert page.count(sentence) == page.count("far outside") == 1
 
 
 def test_a_patients_recordings_are_pooled_as_in_training(trials, epochs):

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from pciml import InputError, InputWarning, measures, studies
-from pciml.features import SignalDiversity
+from pciml.features import SignalDiversity, readable_name
 from tests.features.recordings import raw_of
 from tests.measures.signals import activity
 from tests.studies.helpers import QUICK
@@ -81,6 +81,7 @@ def test_mixed_rates_train_on_the_shared_columns_and_keep_every_patient(cohort):
     spans = (table[f"{name}_low"] < cutoff) & (cutoff < table[f"{name}_high"])
     assert 0 < spans.sum() < 9
     assert table["flags"].str.contains("interval_spans_cutoff").equals(spans)
+    assert table["message"].str.contains(f"({readable_name(name)}).", regex=False).equals(spans)
     studies.predict("model", new[:1], out="verdicts", jobs=1)
     (page,) = Path("verdicts").rglob("*.html")
     assert "repeat recordings" in (text := page.read_text("utf-8")) and "triangle" not in text
