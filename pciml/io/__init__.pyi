@@ -85,8 +85,9 @@ from .settings import (
     validate_settings as validate_settings,
 )
 from .tables.cohort import Cohort as Cohort, match_label as match_label, read_cohort as read_cohort
+from .tables.columns import find_column as find_column
 from .tables.listed_files import names_operators as names_operators
 from .tables.output import csv_text as csv_text, json_text as json_text, write_csv as write_csv
 from .tables.rows import TableOptions as TableOptions
-from .text import fold as fold
+from .text import fold as fold, fold_header as fold_header
 from .versions import installed_versions as installed_versions

@@ -95,6 +95,11 @@ def find_inputs(
             "Leave it out, or list the recordings in a table.",
             "bad_settings",
         )
+    if options.labels and not cohort_files:
+        raise InputError(
+            "--labels merges the labels of a cohort table, and no input is one. Leave it out.",
+            "bad_settings",
+        )
     return Inputs(pd.concat(tables, ignore_index=True), sources, cohort_files)
 
 

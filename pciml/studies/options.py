@@ -53,6 +53,9 @@ class Reading(Working):
     missing: Names = option(
         [], "the table's codes for a missing value; with 'none', 999 is a number", "A,B"
     )
+    labels: Names = option(
+        [], "merge spellings of a label, as in VS=UWS; also COLUMN:OLD=NEW", "OLD=NEW"
+    )
 
 
 class Loading(Reading):
@@ -76,7 +79,7 @@ class Measuring(Caching):
 
 class Studying(Measuring):
     cohort: Path = Field(description="a table with subject and file columns, or a BIDS folder")
-    columns: Names = option([], "take these columns of the table as the features", "A,B")
+    columns: Names = option([], 'take these columns as the features; also "eeg_*"', "A,B")
     out: Path = option(..., "the folder for the results", "DIR")
 
     @model_validator(mode="after")

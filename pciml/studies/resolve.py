@@ -2,14 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
+from functools import partial
 from pathlib import Path
 
 from pciml import cleaning, io
 from pciml.cohorts import Cache, Loader, StudyCohort
-from pciml.errors import InputError, suggest
+from pciml.errors import InputError, collect_notices, suggest
 from pciml.features import FeatureSet, PCIlz, load_feature_set
 from pciml.io import Inputs
 from pciml.studies.options import Caching, Loading, Measuring, Reading, Studying, Working
+from pciml.studies.patterns import WILDCARDS, expand_columns
 from pciml.workers import Workers
 
 
@@ -54,17 +56,23 @@ def study_cohort(
 ) -> StudyCohort:
     """``required`` and ``numeric`` are columns; ``outputs`` the tables that will be written."""
     features = None if options.columns else feature_set(options, "wang2022")
-    cohort = io.read_cohort(
+    columns = options.columns
+    read = partial(
+        io.read_cohort,
         options.cohort,
         options=table_options(options),
-        need_files=not options.columns,
+        need_files=not columns,
         required=required,
-        numeric=[*options.columns, *numeric],
     )
+    if any(map(WILDCARDS.search, columns)):
+        with collect_notices():  # the second reading gives them
+            unchecked = read(numeric=numeric)
+        columns = expand_columns(columns, unchecked, [*required, *numeric])
+    cohort = read(numeric=[*columns, *numeric])
     io.protect_inputs((options.out / f"{name}.csv" for name in outputs), [cohort.source])
     loading = loader(options, Inputs(cohort.table, cohort.paths or [], []))
     features = features and on_own_heads(features, loading)
-    return StudyCohort(cohort, features, options.columns, loading, workers(options))
+    return StudyCohort(cohort, features, columns, loading, workers(options))
 
 
 def _overrules(options: Loading, inputs: Inputs) -> dict[Path, cleaning.Overrule]:

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from pciml.errors import InputError, notify, suggest
@@ -29,15 +29,17 @@ class Condition:
             )
         return cls(match[1], match[3].strip(), not match[2])
 
+    def header(self, headers: Collection[str]) -> str | None:
+        name = self.column
+        return find_column(name, headers) or find_column(_BIDS_KEYS.get(name, name), headers)
+
 
 def chosen_rows(columns: dict[str, Column], where: Sequence[str], source: str) -> list[int]:
     """Those that meet the conditions on every column. Of a column's values, any will do."""
     matches: dict[tuple[str, bool], set[int]] = defaultdict(set)
     for condition in map(Condition.parse, where):
-        name = condition.column
-        header = find_column(name, columns) or find_column(_BIDS_KEYS.get(name, name), columns)
-        if header is None:
-            raise InputError(f"--where: {no_column(name, columns)}", "unknown_column")
+        if (header := condition.header(columns)) is None:
+            raise InputError(f"--where: {no_column(condition.column, columns)}", "unknown_column")
         column, values = columns[header], condition.values
         for value in [values] if _holding(column, values) else values.split(","):
             if not (rows := _holding(column, value.strip())):

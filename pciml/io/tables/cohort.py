@@ -21,6 +21,7 @@ from pciml.io.tables.columns import (
 )
 from pciml.io.tables.layout import flatten
 from pciml.io.tables.listed_files import locate_listed, locate_operators
+from pciml.io.tables.merging import merge_labels
 from pciml.io.tables.rows import TEXT_ENDINGS, WORKBOOK_ENDINGS, Table, TableOptions, read_table
 from pciml.io.tables.summaries import without_summaries
 from pciml.io.tables.time_table import is_number_table, is_time_table
@@ -73,11 +74,40 @@ def read_cohort(
     required: Sequence[str] = (),
     numeric: Sequence[str] = (),
 ) -> Cohort:
-    """Read a CSV, TSV or xlsx table, or a BIDS folder, and report all its problems at once.
+    r"""Read a CSV, TSV or xlsx table, or a BIDS folder, and report all its problems at once.
 
-    The columns named in ``required`` must exist; those in ``numeric`` must exist and hold numbers.
-    In both, codes such as 999 are missing values, and a score with its parts is its total.
-    Without ``need_files``, there need be no file column and no recording is looked for.
+    Parameters
+    ----------
+    path : str or Path
+        The table or folder. Recordings are looked for from the table's own folder.
+    options : TableOptions
+        How to read it, which rows to keep and which labels to merge.
+    need_files : bool
+        If false, there need be no file column, and a recording that is not there is no problem.
+    required, numeric : sequence of str
+        Columns that must exist; those in ``numeric`` must hold numbers. In both, codes such as
+        999 are missing values, and a score with its parts is its total.
+
+    Returns
+    -------
+    Cohort
+        Its ``table`` has headers in lower case, and the row numbers that a spreadsheet shows.
+        Its ``paths`` are the recordings, or None without a file column.
+
+    Raises
+    ------
+    InputError
+        With every problem of the table, by row.
+
+    Examples
+    --------
+    >>> from tempfile import TemporaryDirectory
+    >>> with TemporaryDirectory() as folder:
+    ...     path = Path(folder, "cohort.csv")
+    ...     _ = path.write_text("Subject;Age\nP1;41,5\nP2;n/a\n")
+    ...     cohort = read_cohort(path, need_files=False, numeric=["age"])
+    >>> cohort.table["age"].to_dict()
+    {2: 41.5, 3: nan}
     """
     path = Path(path).absolute()
     with reading(path):
@@ -99,6 +129,10 @@ def read_cohort(
         columns = without_summaries(columns, problems, path.name)
         absent = [name for name in names if not find_column(name, columns)]
         problems += [(0, no_column(name, columns)) for name in absent]
+        if options.labels and table.rows:
+            chosen_by = [Condition.parse(text).header(columns) for text in options.where]
+            used = [*_used(columns, required), *chosen_by]
+            columns = merge_labels(columns, options.labels, used, path.name)
         frame = _typed(columns, problems, options, table.separator, names, numeric)
         if options.where and table.rows:
             frame = frame.loc[chosen_rows(columns, options.where, path.name)]
@@ -127,7 +161,30 @@ def read_cohort(
 
 
 def match_label(values: pd.Series, label: str) -> pd.Series:
-    """Where a column holds a label, whatever its case and spacing; "1" matches 1.0."""
+    """Where a column holds a label, whatever its case and spacing; "1" matches 1.0.
+
+    Parameters
+    ----------
+    values : pandas.Series
+        A column of labels or numbers.
+    label : str
+        The label as a user typed it. Signs count: "MCS+" is not "MCS-".
+
+    Returns
+    -------
+    pandas.Series of bool
+        With the index of ``values``; false where a value is missing.
+
+    Raises
+    ------
+    InputError
+        If no row has the label. It lists those that there are.
+
+    Examples
+    --------
+    >>> match_label(pd.Series(["MCS", "UWS", None, "mcs "]), "Mcs").tolist()
+    [True, False, False, True]
+    """
     if pd.api.types.is_float_dtype(values) or pd.api.types.is_integer_dtype(values):
         matches = values.isin(cells.readings(str(label).strip()).values())
         labels = [f"{value:.15g}" for value in sorted(values.dropna().unique())]

@@ -21,7 +21,26 @@ def csv_text(frame: pd.DataFrame) -> str:
 
 
 def write_csv(path: str | Path, frame: pd.DataFrame) -> None:
-    """Write `csv_text` as UTF-8, whole or not at all."""
+    """Write a table as UTF-8 CSV, whole or not at all.
+
+    Parameters
+    ----------
+    path : str or Path
+        The file. One that is there is replaced.
+    frame : pandas.DataFrame
+        Its index is not written. Text that a spreadsheet would run as a formula gets an
+        apostrophe before it, which `read_cohort` takes off again.
+
+    Examples
+    --------
+    >>> from tempfile import TemporaryDirectory
+    >>> with TemporaryDirectory() as folder:
+    ...     path = Path(folder, "table.csv")
+    ...     write_csv(path, pd.DataFrame({"subject": ["P1"], "note": ["=1+1"]}))
+    ...     print(path.read_text(), end="")
+    subject,note
+    P1,'=1+1
+    """
     write_text(Path(path), csv_text(frame))
 
 

@@ -32,7 +32,32 @@ IsKey = Callable[[str], object]  # whether a cell names the column that marks th
 
 
 class TableOptions(Settings):
-    """How to read a cohort table. Whatever is None is detected."""
+    """How to read a cohort table. Whatever is None is detected.
+
+    Parameters
+    ----------
+    subject_column, file_column : str, optional
+        The headers of these two columns, where they are not "subject" and "file".
+    encoding, separator : str, optional
+        Of a text file, such as "cp1252", and ";" or "tab".
+    decimal : {".", ","}, optional
+        The decimal mark, where a cell such as 1,234 could be read either way.
+    sheet : str, optional
+        A workbook's sheet.
+    where : list of str
+        Conditions that choose rows: ``COLUMN=VALUE``, also with ``A,B``, ``A*`` and ``!=``.
+    missing : list of str
+        The table's codes for a missing value. With "none", 999 is a number.
+    labels : list of str
+        Pairs ``OLD=NEW`` that merge spellings, before rows are chosen. A pair changes the
+        columns asked for by name that hold OLD or, if none does, any other; never subjects or
+        files. ``COLUMN:OLD=NEW`` changes that column alone, and a number needs this form.
+
+    Examples
+    --------
+    >>> TableOptions(where="diagnosis=UWS,MCS", labels="VS=UWS, MCS+=MCS").labels
+    ['VS=UWS', 'MCS+=MCS']
+    """
 
     subject_column: str | None = None
     file_column: str | None = None
@@ -42,6 +67,7 @@ class TableOptions(Settings):
     sheet: str | None = None
     where: Repeated = []  # noqa: RUF012
     missing: Names = []  # noqa: RUF012
+    labels: Names = []  # noqa: RUF012
 
     def __repr_args__(self) -> list[tuple[str | None, Any]]:
         return [(name, value) for name, value in self if value != []]
@@ -61,6 +87,14 @@ class TableOptions(Settings):
         if separator is not None and (len(separator) != 1 or separator in '"\r\n'):
             raise ValueError(f"a separator is one character or 'tab', not {separator!r}")
         return separator
+
+    @pydantic.field_validator("labels")
+    @classmethod
+    def _pairs(cls, labels: list[str]) -> list[str]:
+        for text in labels:
+            if text.count("=") != 1 or not all(map(fold, text.split("="))):
+                raise ValueError(f"write OLD=NEW, such as VS=UWS, not '{text}'")
+        return labels
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,74 @@
+"""`--columns "eeg_*"`: the columns of a table that a pattern stands for."""
+
+import re
+from collections.abc import Collection, Sequence
+from fnmatch import fnmatchcase
+
+import pandas as pd
+
+from pciml import io
+from pciml.errors import InputError, notify
+from pciml.features import readable_name
+from pciml.quality import RESTING_FIGURES, listing
+
+WILDCARDS = re.compile(r"[*?\[]")
+MOST_LISTED = 100
+_FINDINGS = ("status", "flags", "message")  # a table with these is one that pciml wrote
+_QUALITY = ("n_trials", "n_channels", "snr", "response_p", *RESTING_FIGURES)
+
+
+def expand_columns(names: Sequence[str], cohort: io.Cohort, used: Sequence[str]) -> list[str]:
+    """Each pattern replaced by its columns, in the table's order. ``used`` ones are no features."""
+    table, columns = cohort.table, []
+    reserved = {"subject", "file", "original subject", "original file", *map(cohort.column, used)}
+    for name in names:
+        if io.find_column(name, table.columns) or not WILDCARDS.search(name):
+            columns.append(name)
+            continue
+        matched = [header for header in table if _matches(header, name)]
+        if not matched:
+            raise InputError(
+                f"{cohort.source.name}: No column matches '{name}'. The columns are: "
+                f"{listing(list(table), MOST_LISTED)}.",
+                "unknown_column",
+            )
+        by_reason: dict[str, list[str]] = {}
+        for header in matched:
+            by_reason.setdefault(_objection(header, table, reserved), []).append(header)
+        taken = by_reason.pop("", [])
+        left = "; ".join(f"{listing(each, MOST_LISTED)} ({why})" for why, each in by_reason.items())
+        if not taken:
+            raise InputError(
+                f"{cohort.source.name}: '{name}' matches no feature, only {left}. Change the "
+                "pattern, or name the columns in full.",
+                "unknown_column",
+            )
+        notify(
+            f"--columns '{name}' takes {listing(taken, MOST_LISTED)}."
+            + (f" It leaves out {left}." if left else "")
+        )
+        columns += taken
+    return columns
+
+
+def _matches(header: str, pattern: str) -> bool:
+    """As other names of columns do. Brackets may be a choice of letters, or hold a unit."""
+    literal = io.fold_header(pattern).replace("[", "[[]")
+    return fnmatchcase(io.fold_header(header), literal) or fnmatchcase(header, io.fold(pattern))
+
+
+def _objection(header: str, table: pd.DataFrame, reserved: Collection[str]) -> str:
+    """Why a pattern does not take this column, or "" if it does."""
+    measured, values = set(_FINDINGS) <= set(table), table[header].dropna()
+    stem, _, ending = header.rpartition("_")
+    if header in reserved:
+        return "in other use"
+    if measured and header in (*_FINDINGS, *_QUALITY):
+        return "quality checks"
+    beside_value = stem in table and (measured or readable_name(stem) != stem)
+    if beside_value and ending in ("low", "high", "floor"):
+        return "intervals and floors"
+    # Numbers with a slip among them are taken, so that the slip is pointed out.
+    if values.dtype == "str" and values.str.fullmatch(r"[-+]?\d*[.,]?\d+(e[-+]?\d+)?").mean() < 0.5:
+        return "text"
+    return "empty or constant" if values.nunique() < 2 else ""
