@@ -4,6 +4,7 @@ from .estimators import (
     SVMRegressor as SVMRegressor,
     TunedSVM as TunedSVM,
 )
+from .grey_zone import cutoff_ranges as cutoff_ranges, overlap as overlap
 from .groups import compare_groups as compare_groups
 from .metrics import N_DRAWS as N_DRAWS, compare_aucs as compare_aucs
 from .performance import (
@@ -16,14 +17,10 @@ from .performance import (
     rival_estimates as rival_estimates,
 )
 from .protocol import Labelling as Labelling, StudyProtocol as StudyProtocol
+from .rule import Rule as Rule
 from .search import Search as Search
 from .space import DEFAULT_SPACE as DEFAULT_SPACE, Space as Space, choice_text as choice_text
-from .svm import (
-    Learner as Learner,
-    Rule as Rule,
-    cutoff_ranges as cutoff_ranges,
-    overlap as overlap,
-)
+from .svm import Learner as Learner
 from .targets import Target as Target, label_text as label_text
 from .training import measure_and_validate as measure_and_validate
 from .training_set import TrainingSet as TrainingSet

@@ -1,5 +1,6 @@
 """The rows that a model learns from, and the ways to split and shuffle them by patient."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -13,9 +14,10 @@ from pciml.errors import InputError
 class Cases:
     """One row a case: a recording, or the aggregate of a patient's recordings.
 
-    ``y`` is boolean for classes and float for a numeric target. ``subjects`` are integer codes.
-    The last ``n_clinical`` columns of ``X`` are never dropped by selection, which ranks the
-    others by their correlation with ``guide``, or with ``y`` where there is none.
+    ``y`` is boolean for two classes, 0, 1, 2... for ``n_classes`` ordered ones, and float for a
+    numeric target. ``subjects`` are integer codes. The last ``n_clinical`` columns of ``X`` are
+    never dropped by selection, which ranks the others by their correlation with ``guide``, or with
+    ``y`` where there is none.
     """
 
     X: np.ndarray
@@ -23,22 +25,38 @@ class Cases:
     subjects: np.ndarray
     guide: np.ndarray | None = None
     n_clinical: int = 0
+    n_classes: int = 2
 
     @property
     def numeric(self) -> bool:
-        return self.y.dtype != bool
+        return self.y.dtype.kind == "f"
 
     def rows(self, rows: np.ndarray) -> Self:
         guide = None if self.guide is None else self.guide[rows]
-        return type(self)(self.X[rows], self.y[rows], self.subjects[rows], guide, self.n_clinical)
+        return replace(
+            self, X=self.X[rows], y=self.y[rows], subjects=self.subjects[rows], guide=guide
+        )
 
     def columns(self, columns: ArrayLike, n_clinical: int = 0) -> Self:
         return replace(self, X=self.X[:, np.asarray(columns)], n_clinical=n_clinical)
 
+    def beside(self, boundary: int) -> np.ndarray:
+        """The mask of the two classes that meet there."""
+        return (self.y == boundary) | (self.y == boundary + 1)
+
+    def pairs(self, margins: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """Of each boundary's cases: the margins, which are in its upper class, the subjects."""
+        for at, column in enumerate(margins.reshape(len(margins), -1).T):
+            rows = self.beside(at)
+            yield column[rows], self.y[rows] > at, self.subjects[rows]
+
+    def class_sizes(self) -> list[int]:
+        """The patients in each class, or all patients for a numeric target."""
+        masks = [slice(None)] if self.numeric else [self.y == at for at in range(self.n_classes)]
+        return [int(np.count_nonzero(np.bincount(self.subjects[mask]))) for mask in masks]
+
     def smallest_class(self) -> int:
-        """The patients in the smaller class, or all patients for a numeric target."""
-        masks = [np.ones(len(self.y), bool)] if self.numeric else [self.y, ~self.y]
-        return min(len(np.unique(self.subjects[mask])) for mask in masks)
+        return min(self.class_sizes())
 
 
 def subject_codes(subjects: ArrayLike | None, n_cases: int) -> np.ndarray:
@@ -57,10 +75,10 @@ def assign_folds(cases: Cases, n_folds: int, n_repeats: int, random_state: int) 
     Patients are lined up by their label and dealt out like cards. Those seen in both classes
     stand between the two, so every fold gets both classes.
     """
-    if cases.smallest_class() < n_folds:
+    if (fewest := cases.smallest_class()) < n_folds:
         raise InputError(
             f"{n_folds} folds need at least {n_folds} patients in each class, and there are only "
-            f"{cases.smallest_class()}. Use fewer folds, or more patients.",
+            f"{fewest}. Use fewer folds, or more patients.",
             "too_few_patients",
         )
     patient = np.unique(cases.subjects, return_inverse=True)[1]
@@ -68,7 +86,10 @@ def assign_folds(cases: Cases, n_folds: int, n_repeats: int, random_state: int) 
     if cases.numeric:
         strata = np.argsort(np.argsort(label, kind="stable")) // n_folds
     else:
-        strata = np.floor(label) + np.ceil(label)
+        held = np.zeros((len(label), cases.n_classes), bool)
+        held[patient, cases.y.astype(int)] = True
+        lowest, highest = held.argmax(axis=1), -held[:, ::-1].argmax(axis=1)
+        strata = lowest * cases.n_classes + highest
     rng = np.random.default_rng(random_state)
     folds = np.empty((n_repeats, len(label)), int)
     for repeat in folds:
@@ -88,18 +109,15 @@ def shuffle_labels(cases: Cases, rng: np.random.Generator) -> Cases:
     (awake and asleep) has them exchanged among that patient's own states. The guide and the
     clinical columns move with the labels, so that only what the features add is put to the test.
     """
-    order = np.argsort(cases.subjects, kind="stable")
-    patients = np.split(order, np.flatnonzero(np.diff(cases.subjects[order])) + 1)
+    _, first, patient = np.unique(cases.subjects, return_index=True, return_inverse=True)
+    varies = np.bincount(patient, cases.y != cases.y[first][patient]) > 0
     donors = np.empty(len(cases.y), int)
-    constant = []
-    for rows in patients:
-        _, first, state = np.unique(cases.y[rows], return_index=True, return_inverse=True)
-        if len(first) == 1:
-            constant.append(rows)
-        else:
-            donors[rows] = rng.permutation(rows[first])[state]
-    for rows, other in zip(constant, rng.permutation(len(constant)), strict=True):
-        donors[rows] = constant[other][0]
+    for each in np.flatnonzero(varies):
+        rows = np.flatnonzero(patient == each)
+        _, starts, state = np.unique(cases.y[rows], return_index=True, return_inverse=True)
+        donors[rows] = rng.permutation(rows[starts])[state]
+    first[~varies] = rng.permutation(first[~varies])
+    donors = np.where(varies[patient], donors, first[patient])
     guide = None if cases.guide is None else cases.guide[donors]
     X, clinical = cases.X.copy(), slice(cases.X.shape[1] - cases.n_clinical, None)
     X[:, clinical] = cases.X[donors, clinical]

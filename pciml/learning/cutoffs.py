@@ -29,8 +29,7 @@ def parse_rule(rule: str) -> tuple[str, float]:
 def find_threshold(scores: np.ndarray, positive: np.ndarray, rule: str) -> float:
     """The SVM score above which a case counts as positive, midway between two observed scores."""
     name, required = parse_rule(rule)
-    levels = np.unique(scores)
-    if name == "svm" or len(levels) == 1:
+    if name == "svm" or len(levels := np.unique(scores)) == 1:
         return 0.0
     middles = (levels[:-1] + levels[1:]) / 2
     candidates = np.r_[2 * levels[0] - middles[0], middles, 2 * levels[-1] - middles[-1]]

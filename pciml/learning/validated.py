@@ -17,7 +17,8 @@ from pciml.learning import performance
 from pciml.learning.cases import Cases
 from pciml.learning.confounds import warn_of_confounds
 from pciml.learning.estimators import SVMClassifier, SVMRegressor
-from pciml.learning.svm import Learner, Rule
+from pciml.learning.rule import Rule
+from pciml.learning.svm import Learner
 from pciml.learning.training_set import TrainingSet
 from pciml.learning.validation import HeldOut, permutation_test
 

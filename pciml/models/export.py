@@ -104,7 +104,7 @@ def _cutoff(rule: Rule, cases: Cases, learner: Learner, terms: Sequence[Term]) -
     """None unless the model tells two classes apart by one feature."""
     if cases.numeric or len(terms) > 1 or not np.isfinite(rule.cutoff()):
         return None
-    (low, high), (grey_low, grey_high) = cutoff_ranges(cases, learner, rule)
+    [((low, high), (grey_low, grey_high))] = cutoff_ranges(cases, learner, rule)
     return Cutoff(
         feature=terms[0].name,
         value=rule.cutoff(),

@@ -5,14 +5,15 @@ from sklearn.feature_selection import SelectKBest
 from sklearn.metrics import roc_curve
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
-from sklearn.svm import LinearSVC
+from sklearn.svm import LinearSVC, LinearSVR
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from pciml import InputError
 from pciml.learning import SVMClassifier, SVMRegressor
 from pciml.learning.cases import Cases
 from pciml.learning.cutoffs import find_threshold, parse_rule, predictive_values
-from pciml.learning.svm import Learner, cutoff_ranges
+from pciml.learning.grey_zone import cutoff_ranges
+from pciml.learning.svm import Learner
 
 
 def two_groups(n=200, shift=(1.5,), share=0.3, seed=0):
@@ -33,6 +34,24 @@ def test_it_is_the_plain_scikit_learn_pipeline():
     plain = make_pipeline(SelectKBest(k=3), StandardScaler(), svm).fit(X, y)
     ours = SVMClassifier().fit(X, y)
     np.testing.assert_allclose(ours.decision_function(X), plain.decision_function(X), atol=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_the_solution_is_liblinears(seed):
+    """Also where classes are far apart, columns repeat or outnumber the cases, and C is extreme."""
+    rng = np.random.default_rng(seed)
+    n, width, C = rng.choice([8, 30, 200]), rng.choice([1, 3, 12]), rng.choice([0.01, 1, 100])
+    X, y = two_groups(n, rng.choice([0, 1, 8]) * rng.random(width), seed=seed)
+    X = StandardScaler().fit_transform(X[:, rng.integers(width, size=width)].round(1))
+    options = {"C": C, "dual": False, "intercept_scaling": 100, "tol": 1e-13, "max_iter": 10**5}
+    plain = LinearSVC(class_weight="balanced", **options).fit(X, y)
+    ours = SVMClassifier(C=C, n_best=width).fit(X, y)
+    np.testing.assert_allclose(ours.decision_function(X), plain.decision_function(X), atol=1e-4)
+    number = X.sum(axis=1) + rng.normal(size=n)
+    number = (number - number.mean()) / number.std()
+    plain = LinearSVR(loss="squared_epsilon_insensitive", epsilon=0.1, **options).fit(X, number)
+    ours = SVMRegressor(C=C, n_best=width).fit(X, number)
+    np.testing.assert_allclose(ours.predict(X), plain.predict(X), atol=1e-4)
 
 
 def test_features_can_be_selected_by_another_column_and_clinical_ones_stay():
@@ -103,7 +122,7 @@ def test_the_cutoff_is_in_the_features_unit_with_a_grey_zone_over_the_overlap():
     X, y = two_groups(600, shift=(-1.5,), share=0.5)
     cases, learner = Cases(40 + 10 * X, y, np.arange(600)), Learner()
     rule = learner.fit(cases)
-    (low, high), grey = cutoff_ranges(cases, learner, rule)
+    [((low, high), grey)] = cutoff_ranges(cases, learner, rule)
     assert low < 32.5 < high < low + 3
     assert grey == pytest.approx((40 - 12.8, 25 + 12.8), abs=2)  # each group's 10 % tail
 
@@ -113,7 +132,7 @@ def test_a_gap_between_the_groups_is_all_grey():
     cases, learner = Cases(X, X[:, 0] > 2, np.arange(40)), Learner(cutoff="youden")
     rule = learner.fit(cases)
     assert rule.cutoff() == pytest.approx(2)
-    assert cutoff_ranges(cases, learner, rule) == ((1, 3), (1, 3))
+    assert cutoff_ranges(cases, learner, rule) == [((1, 3), (1, 3))]
 
 
 def test_the_regressor_recovers_a_line_in_any_unit():
