@@ -8,10 +8,23 @@ from contextvars import ContextVar
 
 
 class InputError(ValueError):
-    """Input that cannot give a result.
+    """Input that cannot give a result. It is a `ValueError`.
 
-    The message names the cause and the remedy; ``code`` is the short reason that a cohort's
-    ``status`` column shows.
+    Parameters
+    ----------
+    message : str
+        The cause and the remedy.
+    code : str
+        The short reason that a cohort's ``status`` column shows. It is kept as an attribute.
+
+    Examples
+    --------
+    >>> import pciml
+    >>> try:
+    ...     pciml.read_recording("absent.edf")
+    ... except pciml.InputError as error:
+    ...     print(error.code)
+    missing_file
     """
 
     def __init__(self, message: str, code: str = "bad_input") -> None:
@@ -20,7 +33,16 @@ class InputError(ValueError):
 
 
 class InputWarning(UserWarning):
-    """A result was given, but something about its input deserves a look."""
+    """A result was given, but something about its input deserves a look.
+
+    Examples
+    --------
+    To stop at every doubt:
+
+    >>> import warnings
+    >>> import pciml
+    >>> warnings.simplefilter("error", pciml.InputWarning)
+    """
 
 
 # Not `warnings.catch_warnings`: that is process-wide, and Dask measures recordings in threads.

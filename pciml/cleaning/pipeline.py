@@ -36,7 +36,39 @@ def clean(
     overrule: Overrule | None = None,
     random_state: int = 0,
 ) -> Cleaned:
-    """Clean a continuous or epoched recording, given as a path or an MNE object."""
+    """Turn a continuous or epoched recording into clean epochs.
+
+    It holds BLAS to one thread, so that results repeat exactly. To clean in several Python
+    threads, start them inside ``threadpoolctl.threadpool_limits(1)``.
+
+    Parameters
+    ----------
+    recording : str, Path, mne.io.Raw or mne.Epochs
+        It is not changed. Epochs must have their pulse at 0 ms.
+    recipe : str, Path or Recipe
+        One of `recipe_names`, a TOML file, or the result of `load_recipe`. "tms" is recommended
+        for TMS-EEG, and "clinical" for resting EEG.
+    overrule : Overrule, optional
+        Your word on channels, trials and components.
+    random_state : int
+        The seed of ICA and SOUND.
+
+    Returns
+    -------
+    Cleaned
+        The ``epochs``, and the ``record`` of every decision.
+
+    Examples
+    --------
+    >>> from pciml.cleaning import Overrule, clean, load_recipe
+    >>> from pciml.simulation import plan_cohort, simulate_recording
+    >>> raw = simulate_recording(plan_cohort(1)[0], kind="raw", n_trials=30, sfreq=500)
+    >>> quick = ["sfreq=250", "first_ica.enabled=false", "second_ica.enabled=false"]
+    >>> recipe = load_recipe("wang2022", overrides=quick)
+    >>> cleaned = clean(raw, recipe=recipe, overrule=Overrule(drop_trials=[1]))
+    >>> cleaned.record["trials"][0]["kept"]
+    False
+    """
     recipe = recipe if isinstance(recipe, Recipe) else load_recipe(recipe)
     overrule = overrule or Overrule()
     _check_request(recipe, overrule, random_state)

@@ -36,7 +36,56 @@ _FORMAT_1 = ("pulses", "segments", "channels", "trials", "first_ica", "filter", 
 
 
 class Recipe(Settings):
-    """Every parameter of a cleaning. Each table is a step, and ``steps`` is their order."""
+    """Every parameter of a cleaning. `load_recipe` makes one.
+
+    The tables' own keys are explained in the recipes that use them: see `recipe_text`.
+
+    Parameters
+    ----------
+    format_version : {1, 2}
+        Set from the content: 2 where format 1 cannot express it.
+    name : str
+        What records and models call the recipe.
+    sfreq : float
+        The result's rate, in Hz. A slower recording is upsampled, with a warning.
+    reference : {"average", "bipolar", "laplacian", "recorded", "auto"}
+        The result's reference. "auto" is the average, but leaves bipolar and intracranial channels.
+    interpolate : bool
+        Rebuild bad channels by spherical splines, instead of leaving them out.
+    steps : list of str, optional
+        The order of the tables, all of them, in place of the usual one. The cut, ``channels`` and
+        ``trials`` come first. ``filter`` straight after the cut filters the whole recording, and
+        ``mains`` and ``artefacts`` follow it.
+    pulses, segments : dict
+        The cut: trials around stimuli, or segments of resting EEG. Give one of the two.
+    channels, trials : dict
+        The limits for bad channels, and for bad trials or segments.
+    filter : dict
+        A Butterworth band-pass and notches, run both ways.
+    first_ica, second_ica : dict, optional
+        ICA against TMS-evoked muscle and decay; and against eyes, muscle and electrode noise.
+    artefacts, mains : dict, optional
+        For resting EEG: reject segments by their artefacts, and remove the mains that is found.
+    autoregressive_fill : dict, optional
+        Fill each cut with what both flanks predict (after Cline et al. 2021).
+    blinks : dict, optional
+        Remove the blink's map during blinks, as far as a trial differs from the median one.
+    coil : dict, optional
+        Change nothing, but report how much the steps before it weaken waves under the coil.
+    decay, joint_fit : dict, optional
+        Fit each electrode's decay to the average; or decay, muscle and evoked blinks together.
+    sound : dict, optional
+        Remove each electrode's own noise (Mutanen et al. 2018).
+    ssp_sir : dict, optional
+        Project out muscle, and rebuild the channels through a lead field (Mutanen et al. 2016).
+
+    Examples
+    --------
+    >>> from pciml.cleaning import Recipe
+    >>> recipe = Recipe(name="mine", sfreq=250, reference="average", segments={})
+    >>> recipe.order[0]
+    'segments'
+    """
 
     format_version: Literal[1, 2] = 1
     name: Annotated[str, Field(min_length=1)]
@@ -156,8 +205,21 @@ class Recipe(Settings):
 class Overrule(Settings):
     """A user's word on one recording, in the names and numbers that its page shows.
 
-    Trials count from 1. Components are ``A1``, ``A2``... in the first ICA and ``B1``... in the
-    second; they are found afresh when a channel, a trial or an earlier round changes.
+    Parameters
+    ----------
+    drop_channels, keep_channels : list of str
+        Recorded channels to treat as bad, or as good, whatever the rules find.
+    drop_trials, keep_trials : list of int
+        The same for trials, which count from 1.
+    drop_components, keep_components : list of str
+        ``A1``, ``A2``... in the first ICA and ``B1``... in the second. They are found afresh when
+        the recipe, the seed, a channel, a trial or an earlier round changes.
+
+    Examples
+    --------
+    >>> from pciml.cleaning import Overrule
+    >>> Overrule(drop_channels=["T7"], drop_trials=[3, 41]).drop_trials
+    (3, 41)
     """
 
     drop_channels: tuple[Name, ...] = ()
@@ -169,11 +231,39 @@ class Overrule(Settings):
 
 
 def recipe_names() -> list[str]:
+    """List the recipes that come with pciml.
+
+    Returns
+    -------
+    list of str
+
+    Examples
+    --------
+    >>> from pciml.cleaning import recipe_names
+    >>> "tms" in recipe_names()
+    True
+    """
     return sorted(file.name[:-5] for file in _SHIPPED.iterdir() if file.name.endswith(".toml"))
 
 
 def recipe_text(name: str) -> str:
-    """The TOML of a recipe that comes with pciml, to copy and change."""
+    """Give a recipe that comes with pciml as commented TOML, to copy and change.
+
+    Parameters
+    ----------
+    name : str
+        One of `recipe_names`.
+
+    Returns
+    -------
+    str
+
+    Examples
+    --------
+    >>> from pciml.cleaning import recipe_text
+    >>> "[pulses]" in recipe_text("tms")
+    True
+    """
     if name.casefold() not in recipe_names():
         raise InputError(
             f"There is no recipe or recipe file '{name}'. {suggest(name, recipe_names())}",
@@ -183,7 +273,25 @@ def recipe_text(name: str) -> str:
 
 
 def load_recipe(recipe: str | Path | Mapping[str, Any], *, overrides: Iterable[str] = ()) -> Recipe:
-    """A recipe by its name, from a TOML file or from its content, with ``KEY=VALUE`` overrides."""
+    """Load and check a recipe.
+
+    Parameters
+    ----------
+    recipe : str, Path or dict
+        One of `recipe_names`, a TOML file, or such a file's content.
+    overrides : list of str
+        Each is ``KEY=VALUE`` or ``TABLE.KEY=VALUE``. Values are TOML, and bare words are text.
+
+    Returns
+    -------
+    Recipe
+
+    Examples
+    --------
+    >>> from pciml.cleaning import load_recipe
+    >>> load_recipe("tms", overrides=["pulses.cut_ms=[-5,15]"]).pulses.cut_ms
+    (-5.0, 15.0)
+    """
     source = "The recipe" if isinstance(recipe, Mapping) else f"The recipe {recipe}"
     if isinstance(recipe, Mapping):
         content = {"name": "custom", **copy.deepcopy(dict(recipe))}

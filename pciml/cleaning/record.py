@@ -38,7 +38,17 @@ class Section:
 
 @dataclass(frozen=True)
 class Cleaned:
-    """The clean ``epochs`` and the ``record`` of every decision. The rest is for the page."""
+    """What `clean` returns.
+
+    Attributes
+    ----------
+    epochs : mne.Epochs
+        The clean trials or segments, in volts; after a surface Laplacian, in V/m².
+    record : dict
+        Every decision, as `read_record` describes it.
+    before, rounds, positions, sections
+        What the recording's page is drawn from.
+    """
 
     epochs: mne.BaseEpochs
     record: dict[str, Any]
@@ -54,7 +64,32 @@ class Cleaned:
 
 
 def read_record(path: str | Path) -> dict[str, Any]:
-    """Read a ``NAME-cleaning.json``."""
+    """Read the record of a cleaning.
+
+    Parameters
+    ----------
+    path : str or Path
+        A ``NAME-cleaning.json`` that ``pciml clean`` wrote.
+
+    Returns
+    -------
+    dict
+        ``format_version``, the versions, the seed, ``recipe``, ``overrule``, ``output_channels``,
+        ``notices``, ``pulses`` (their source, offset and spikes, and the events in the file), and
+        the lists ``channels``, ``trials`` and ``components``. Each entry of those has the rules'
+        ``finding`` or None, ``overruled`` and ``kept``; a component also has every rule's score.
+        Steps without ICA add their figures under their own names, such as ``coil``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pciml import studies
+    >>> from pciml.cleaning import read_record
+    >>> np.save("rest.npy", np.random.default_rng(0).normal(0, 20, (4, 15_000)))
+    >>> _ = studies.clean("rest.npy", sfreq=250, unit="uV", recipe="clinical", out="clean")
+    >>> read_record("clean/rest-cleaning.json")["recipe"]["name"]
+    'clinical'
+    """
     try:
         record = json.loads(Path(path).read_bytes())
     except (OSError, ValueError) as error:

@@ -15,10 +15,35 @@ JUMP_MS = (-50, 300)
 
 
 def check_no_pulse(average_volts: ArrayLike, times_ms: ArrayLike) -> None:
-    """Raise `InputError` (``pulse_artefact``) if an average, channels x times, holds a pulse.
+    """Refuse an average that still holds the stimulation artefact.
 
     Size alone cannot tell: intracranial responses reach millivolts, and a clipped pulse may stay
-    under one. An artefact is large before a brain could respond, or it jumps as no brain does.
+    under one. So an average is refused if it rivals its own response before 3 ms, or jumps by half
+    a channel's height within a millisecond. A small, smooth remainder is not seen, nor a smoothed
+    pulse after 10 ms, which looks like an early intracranial response.
+
+    Parameters
+    ----------
+    average_volts : array, channels x times
+        The trial average.
+    times_ms : array, times
+        With the pulse at 0.
+
+    Raises
+    ------
+    InputError
+        With the code ``pulse_artefact``.
+
+    Examples
+    --------
+    >>> from pciml.cleaning import check_no_pulse
+    >>> from pciml.simulation import plan_cohort, true_response
+    >>> evoked = true_response(plan_cohort(1)[0])
+    >>> check_no_pulse(evoked.data, 1000 * evoked.times)
+    >>> evoked.data[:, evoked.times == 0] = 5e-3
+    >>> check_no_pulse(evoked.data, 1000 * evoked.times)
+    Traceback (most recent call last):
+    pciml.errors.InputError: The response still holds a stimulation artefact: ...
     """
     if finding := _finding(average_volts, times_ms):
         raise InputError(

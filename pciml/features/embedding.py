@@ -45,16 +45,46 @@ Output = Literal[
 
 @dataclass(kw_only=True, repr=False, eq=False)
 class CrossEmbedding(RestingMeasure):
-    """Cross-embedding of all channel pairs, averaged over pairs and over segments.
+    """Cross-embedding of all channel pairs (Tajima et al. 2015), averaged over pairs and segments.
 
-    The column "directionality" is the mean absolute value, since the signed one is 0. A
-    "surrogate_" column is its namesake with the channels shifted apart in time, and "above_chance"
-    the share of pairs in which one channel embeds the other better than all their surrogates do.
-    ``regions`` maps names to lists of channels; each adds its channels' mean complexity and
-    signed directionality (positive where the region drives the rest). "correlation_dimension",
-    "pca_dimension" and "lz76" are means over single channels. The embedding's parameters are
-    those of `pciml.measures.cross_embedding`. An array of recordings x channels x times needs
-    ``sfreq``.
+    A note says so where under half of the pairs are above chance, or have a direction.
+
+    Parameters
+    ----------
+    outputs : list of str
+        Any of these; the first four by default.
+
+        - "complexity": in dimensions.
+        - "directionality": the mean absolute difference of correlations, as the signed mean is 0.
+        - "embeddedness", "relative_embeddedness": a correlation, and a difference of two.
+        - "surrogate_complexity" and so on for those four: the mean with channels shifted apart.
+        - "above_chance": the share of pairs in which one channel embeds the other better than all
+          their surrogates do; 0.1 to 0.2 for unrelated channels.
+        - "correlation_dimension", "pca_dimension", "lz76": means over single channels.
+    regions : dict, optional
+        Names with lists of channels, as in ``{"back": ["O1", "O2"]}``. Each adds its channels' mean
+        complexity and signed directionality, which is positive where the region drives the rest.
+    segment_ms : float
+        The segments' length. The paper's had about 10,000 samples.
+    resample_hz : float, optional
+        Resample to this rate first.
+    delay_ms, max_dim, n_neighbors, n_test, coordinates, random_state
+        As in `pciml.measures.cross_embedding`.
+    n_channels : int, optional
+        Use at most so many, spread over the head as in `SignalDiversity`.
+    channels : list of str or {"nexstim60", "10-20", "comolatti8"}, optional
+        Measure only these. A missing or bad one is an error.
+    sfreq : float, optional
+        The rate in Hz of an array of recordings x channels x times, in volts.
+
+    Examples
+    --------
+    >>> from pciml.features import CrossEmbedding
+    >>> from pciml.simulation import rossler_pair
+    >>> pair = rossler_pair(n_samples=2000)[None]
+    >>> embedding = CrossEmbedding(segment_ms=2000, delay_ms=4, max_dim=8, n_test=200, sfreq=1000)
+    >>> embedding.transform(pair).shape
+    (1, 4)
     """
 
     uncertainty_endings = ("floor", "low", "high")

@@ -146,10 +146,28 @@ def find_set(name: str | os.PathLike) -> Path:
 def load_feature_set(
     features: str | os.PathLike | Mapping[str, Any], *, overrides: Iterable[str] = ()
 ) -> FeatureSet:
-    """A set by its name, from a TOML file or from its content.
+    """Load and check a feature set.
 
-    An override is ``TABLE.KEY=VALUE``, or ``KEY=VALUE`` for every measure that has that key.
-    ``TABLE=none`` leaves a measure out.
+    Parameters
+    ----------
+    features : str, Path or dict
+        A name that ``pciml show features`` lists, a TOML file, or such a file's content.
+    overrides : list of str
+        Each is ``TABLE.KEY=VALUE``, or ``KEY=VALUE`` for every measure that has that key.
+        ``TABLE=none`` leaves a measure out. Values are TOML, and bare words are text.
+
+    Returns
+    -------
+    FeatureSet
+        With its ``measures`` by table, and its ``quality`` limits. ``transformer()`` joins the
+        measures as one scikit-learn transformer.
+
+    Examples
+    --------
+    >>> from pciml.features import load_feature_set
+    >>> union = load_feature_set("pcist", overrides=["bands=[[9,12],[13,20]]"]).transformer()
+    >>> union.get_feature_names_out().tolist()
+    ['pcist_9_12hz', 'pcist_13_20hz']
     """
     inline = isinstance(features, Mapping)
     source = "The feature set" if inline else f"Feature set {features}"

@@ -30,14 +30,47 @@ RHYTHM_MS, OFF_PERIOD_MS, HIGH_HZ = (20, 200), (100, 350), (20, 45)
 
 @dataclass(kw_only=True, repr=False, eq=False)
 class ResponseMarkers(Measure):
-    """The area under GMFP in each of ``gmfp_ms``, and markers of the response under the coil.
+    """The size of the whole response, and markers of the response under the coil.
 
-    "local_amplitude" (peak to peak in ``early_ms``) and "slow_wave" take an average too.
-    "natural_frequency", "high_frequency_change" (below 0 in an OFF-period) and
-    "phase_locking_duration" need single trials. These five are means over the four channels
-    nearest to the electrode ``coil_site``, or over a list of channels. Without it, a cohort's
-    `coil_site` column counts, or else the largest early response. An array of averages needs
-    ``sfreq`` and ``tmin_ms``.
+    All but GMFP are means over the channels under the coil, on the recorded reference. The
+    definitions follow Rosanova et al. 2009 and 2018 loosely: their parameters could not be checked
+    against those papers.
+
+    Parameters
+    ----------
+    outputs : list of str
+        Any of these; the last three need single trials.
+
+        - "gmfp": the area under the SD over channels in each of ``gmfp_ms``, in µV ms.
+        - "local_amplitude": peak to peak in ``early_ms``, in µV.
+        - "slow_wave": the largest rectified average under 4 Hz in ``response_ms``, in µV.
+        - "natural_frequency": where the trials' Morlet power (3.5 cycles, 8-45 Hz) in 20-200 ms
+          lies furthest above the baseline, in Hz.
+        - "high_frequency_change": the mean change of power in 20-45 Hz and 100-350 ms, in dB,
+          counting as 0 what is not significant (paired t, 5 %). Below 0 is an OFF-period.
+        - "phase_locking_duration": the end of the last 25 ms in which the locking across trials,
+          above 8 Hz, exceeds 2.42 times its baseline mean. It is 0 if there is none, and at most
+          the end of ``response_ms``.
+    coil_site : str or list of str, optional
+        An electrode, whose four nearest channels are taken, or the channels themselves. Without
+        it, a cohort's ``coil_site`` column counts, or else the largest early response, with a note.
+    baseline_ms, response_ms, early_ms : (float, float)
+        The windows, with the pulse at 0.
+    gmfp_ms : list of (float, float)
+        Each window gives a column, such as ``gmfp_15_100ms``.
+    channels : list of str or {"nexstim60", "10-20", "comolatti8"}, optional
+        Measure only these. A missing or bad one is an error.
+    sfreq, tmin_ms : float, optional
+        For an array of averages x channels x times: the rate in Hz, and the first sample's time.
+
+    Examples
+    --------
+    >>> from pciml.features import ResponseMarkers
+    >>> from pciml.simulation import plan_cohort, simulate_recording
+    >>> epochs = simulate_recording(plan_cohort(1)[0], n_trials=20)
+    >>> markers = ResponseMarkers(outputs=["local_amplitude", "natural_frequency"], coil_site="F3")
+    >>> markers.transform([epochs]).shape
+    (1, 2)
     """
 
     evoked = True

@@ -50,12 +50,41 @@ MARKERS: tuple[Marker, ...] = get_args(Marker)
 
 @dataclass(kw_only=True, repr=False, eq=False)
 class SignalDiversity(RestingMeasure):
-    """LZc, ACE and SCE (and "sumcov", "phasesync"), averaged over segments.
+    """LZc, ACE and SCE of resting EEG (Schartner et al. 2015), averaged over segments.
 
-    Segments of ``segment_ms`` avoid annotated joins and bad spans. At most ``n_channels`` are
-    used, spread over the head or one ``lobe``, since ACE and SCE saturate with many. Each of
-    ``bands`` gives its own columns. ``normalize`` and ``threshold_rad`` are as in
-    `pciml.measures.signal_diversity`. An array of recordings x channels x times needs ``sfreq``.
+    Parameters
+    ----------
+    outputs : list of str
+        Any of "lzc", "ace" and "sce", each a ratio to a surrogate that lies mostly within 0 to 1;
+        and of "sumcov" and "phasesync", 0 to 1.
+    segment_ms : float
+        The segments' length. They avoid joins, bad spans and drop-outs.
+    resample_hz : float, optional
+        Resample to this rate first.
+    bands : list of (float, float), optional
+        In Hz. Each gives its own columns, such as ``lzc_0p5_4hz``, in place of the broadband ones.
+    n_channels : int or None
+        Use at most so many, since ACE and SCE saturate with many: k-medoids of the channels that
+        have positions, or evenly through the names if too few have. None takes all.
+    lobe : {"frontal", "parietal", "occipital", "temporal"}, optional
+        Only the rows Fp to C; CP and P; PO, O and I; or FT7 to P7, FT8 to P8 and below. They are
+        found by position, so any cap works.
+    normalize, threshold_rad
+        As in `pciml.measures.signal_diversity`.
+    channels : list of str or {"nexstim60", "10-20", "comolatti8"}, optional
+        Measure only these. A missing or bad one is an error.
+    random_state : int
+        The seed of the surrogates.
+    sfreq : float, optional
+        The rate in Hz of an array of recordings x channels x times, in volts.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pciml.features import SignalDiversity
+    >>> noise = np.random.default_rng(0).normal(0, 1e-5, (1, 8, 2500))
+    >>> SignalDiversity(outputs=["lzc", "ace"], sfreq=250).transform(noise).round(1)
+    array([[1., 1.]])
     """
 
     outputs: Several[Diversity] = ("lzc", "ace", "sce")
@@ -130,11 +159,49 @@ class SignalDiversity(RestingMeasure):
 class SpectralMarkers(RestingMeasure):
     """Markers of one Welch spectrum, and permutation entropy, averaged over channels.
 
-    "log_power" (absolute, log10 of uV^2) and "relative_power" give a column for each of ``bands``,
-    and "exponent" and "colombo_exponent" one for each of ``exponent_ranges_hz``. Spectral entropy
-    and the median and edge frequency are taken over ``range_hz``. Permutation entropy orders
-    ``pattern_length`` samples, ``pattern_delay_ms`` apart. "alpha_ratio" is alpha power behind Cz
-    over that in front. An array of recordings x channels x times needs ``sfreq``.
+    A band that the rate cannot give leaves its columns empty, with a note.
+
+    Parameters
+    ----------
+    outputs : list of str
+        Any of these; all but the last two by default.
+
+        - "log_power": log10 of µV², in each of ``bands``.
+        - "relative_power": each band's share of their sum, so empty if one of them is missing.
+        - "spectral_entropy", "permutation_entropy": 0 to 1.
+        - "median_frequency", "edge_frequency": in Hz.
+        - "exponent": of the aperiodic fit, positive for a falling spectrum.
+        - "colombo_exponent": as in Colombo et al. 2019, negative for a falling spectrum.
+        - "alpha_ratio": the geometric mean of 8-13 Hz power behind the C row over that in front of
+          it, on the average reference. Without scalp positions it is empty, with a note.
+    bands : list of (float, float)
+        In Hz, for the two powers.
+    range_hz : (float, float)
+        For spectral entropy and the two frequencies.
+    edge_share : float
+        The share of the power that lies below the edge frequency.
+    exponent_ranges_hz : list of (float, float)
+        Each gives a column for either exponent.
+    window_ms : float
+        The length of Welch's windows. Shorter stretches are dropped.
+    pattern_length : int
+        The samples that permutation entropy orders.
+    pattern_delay_ms : float
+        The time between them, rounded to whole samples.
+    channels : list of str or {"nexstim60", "10-20", "comolatti8"}, optional
+        Measure only these. A missing or bad one is an error.
+    sfreq : float, optional
+        The rate in Hz of an array of recordings x channels x times, in volts.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pciml.features import SpectralMarkers
+    >>> noise = np.random.default_rng(0).normal(0, 1e-5, (1, 8, 2500))
+    >>> markers = SpectralMarkers(outputs=["relative_power"], bands=[(5, 10), (10, 30)], sfreq=250)
+    >>> markers.set_output(transform="pandas").transform(noise).round(1)
+       relative_power_5_10hz  relative_power_10_30hz
+    0                    0.2                     0.8
     """
 
     outputs: Several[Literal[Marker, "colombo_exponent", "alpha_ratio"]] = MARKERS

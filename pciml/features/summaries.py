@@ -43,10 +43,47 @@ BATCH = 64  # segments, or pairs of channels, that are worked on together
 class SegmentMarkers(RestingMeasure):
     """Markers of each short segment and channel, in summaries (Engemann et al. 2018).
 
-    A column such as ``wsmi_mean_sd`` is the mean ``over_segments``, then the SD ``over_channels``.
-    Each segment has one spectrum, which is read as in `SpectralMarkers`. Permutation entropy and
-    wSMI are of the low-passed segment, and wSMI of its surface ``laplacian`` if one can be taken.
-    An array of recordings x channels x times needs ``sfreq``.
+    Parameters
+    ----------
+    outputs : list of str
+        Any of "log_power", "relative_power", "spectral_entropy", "median_frequency",
+        "edge_frequency" and "permutation_entropy", as in `SpectralMarkers`; "kolmogorov"; and
+        "wsmi". For wSMI, each pair's mean over segments leaves out 10 % at either end, and a
+        channel's value is the median over its partners. In 800 ms, chance alone gives about 0.085.
+    over_segments, over_channels : list of {"mean", "sd"}
+        ``wsmi_mean_sd`` is the mean over segments, then the SD (divided by n) over channels.
+    segment_ms : float
+        The segments' length. A segment's spectrum is of one Hann window.
+    resample_hz : float or None
+        Resample to this rate first.
+    bands : list of (float, float)
+        In Hz, for the two powers.
+    range_hz : (float, float)
+        For spectral entropy, and the median and edge frequencies.
+    edge_shares : list of float
+        Each gives an edge frequency, below which that share of the power lies.
+    pattern_length : int
+        The samples that permutation entropy and wSMI order.
+    pattern_delay_ms : float
+        The time between them. Each segment is first low-passed at 1 / (length x delay), by a
+        zero-phase Butterworth of order 6.
+    laplacian : bool
+        Take wSMI of the spherical-spline Laplacian, without any channel that has no position. That
+        needs scalp positions for 8 channels and half of all; otherwise it is of the channels as
+        recorded, with a note.
+    channels : list of str or {"nexstim60", "10-20", "comolatti8"}, optional
+        Measure only these. A missing or bad one is an error.
+    sfreq : float, optional
+        The rate in Hz of an array of recordings x channels x times, in volts.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pciml.features import SegmentMarkers
+    >>> noise = np.random.default_rng(0).normal(0, 1e-5, (1, 8, 2500))
+    >>> markers = SegmentMarkers(outputs=["spectral_entropy"], over_channels=["mean"], sfreq=250)
+    >>> markers.set_output(transform="pandas").transform(noise).columns.tolist()
+    ['spectral_entropy_mean_mean', 'spectral_entropy_sd_mean']
     """
 
     outputs: Several[Marker] = MARKERS

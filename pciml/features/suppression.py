@@ -10,10 +10,25 @@ from pciml.quality import Recording, resting_figures
 
 @dataclass(kw_only=True, repr=False, eq=False)
 class Suppression(Measure):
-    """The share of the time in which most channels stay under about 10 uV.
+    """The share of the time in which most channels stay under about 10 µV.
 
-    Of a cleaned recording, it is the share before the cleaning, over all channels. An array of
-    recordings x channels x times needs ``sfreq``, and must be in volts.
+    Its column is ``suppressed_share``. Of a cleaned recording, it is the share before the cleaning,
+    over all channels. A model that uses it gives suppressed EEG a verdict, with the flag.
+
+    Parameters
+    ----------
+    channels : list of str or {"nexstim60", "10-20", "comolatti8"}, optional
+        Measure only these. A missing or bad one is an error.
+    sfreq : float, optional
+        The rate in Hz of an array of recordings x channels x times, which must be in volts.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pciml.features import Suppression
+    >>> quiet = np.random.default_rng(0).normal(0, 2e-6, (1, 8, 2500))
+    >>> Suppression(sfreq=250).transform(quiet)
+    array([[1.]])
     """
 
     channels: Channels | None = None

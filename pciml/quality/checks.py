@@ -34,7 +34,61 @@ QUALITY_FLAGS = (
 
 
 class QualityLimits(RestingLimits):
-    """Customary limits for TMS-EEG, not validated ones, and the windows that the checks use."""
+    """The limits that set a recording's flags. They change no value.
+
+    Those on trials, channels and SNR are customary, and the rest pciml's own; none is validated on
+    patients. They are also the keys of a feature set's ``[quality]`` table. The first thirteen are
+    for resting EEG, and the others for responses; a limit of None is not checked.
+
+    Parameters
+    ----------
+    min_amplitude_uv, max_amplitude_uv : float
+        ``implausible_amplitude``: the median channel's RMS in 1-35 Hz.
+    max_pulses_per_minute : float
+        ``stimulation_pulses``: jumps on several channels that are steeper than spikes.
+    max_suppressed_share : float
+        ``suppressed``: the time in which the median channel spans under about 10 µV.
+    min_spectral_contrast_db : float
+        ``not_eeg``: the strongest over the weakest of five bands in 2-25 Hz.
+    min_neighbour_correlation : float
+        ``not_eeg``: the median channel's correlation with its closest match, beyond chance.
+    max_noise_share : float
+        ``not_eeg``: the channels' time with a flat spectrum and no match among the others.
+    max_muscle_share : float
+        ``muscle``: the channels' seconds with a third of their power above 25 Hz.
+    max_heartbeat_share : float
+        ``heartbeat``: the median channel's variance that repeats with the beats.
+    max_mains_share : float
+        ``mains``: the power that 50 or 60 Hz and its double add.
+    max_clipped_share : float
+        ``clipping``: the worst channel's samples that are held at its extreme.
+    min_usable_s, min_usable_share : float
+        ``too_little_time``: what bad spans, drop-outs and rejected segments leave.
+    min_trials, min_channels, max_bad_channels : int
+        ``few_trials``, ``few_channels`` and ``bad_channels``. The last holds at rest too.
+    max_baseline_offset : float or None
+        ``baseline_offset``: the RMS of the channels' baseline means, over the baseline's SD.
+    min_response_snr : float
+        ``low_snr``: the response's amplitude over the baseline's.
+    max_response_p : float
+        ``no_response``: the chance of such a response from trials with random signs.
+    min_average_clarity : float
+        ``unproven_response``: for an average, its response against what noise could give.
+    max_early_activity : float or None
+        ``early_response``: the activity before 0 ms, against the response.
+    max_share_without_pulse : float
+        ``no_pulse``: the triggers at which pciml's cleaning saw no artefact.
+    max_residual_artefact : float or None
+        ``residual_artefact``: how far the response looks like what is left of an artefact.
+    baseline_ms, response_ms : (float, float)
+        The checks' windows. In a feature set, they default to those of its first evoked measure.
+
+    Examples
+    --------
+    >>> from pciml.features import QualityLimits
+    >>> QualityLimits(min_trials=60).min_trials
+    60
+    """
 
     min_trials: Annotated[int, Field(ge=0)] = 80
     min_channels: Annotated[int, Field(ge=0)] = 8
@@ -258,7 +312,31 @@ def quality_figures(
 def check_quality(
     recording: Any, *, limits: QualityLimits | None = None, random_state: int = 0
 ) -> Quality:
-    """The checks of a path or an MNE object. What has no time before 0 counts as resting EEG."""
+    """Check whether a recording is good enough for its numbers to mean anything.
+
+    Parameters
+    ----------
+    recording : str, Path or MNE object
+        What has no time before 0 counts as resting EEG.
+    limits : QualityLimits, optional
+        In place of the usual ones.
+    random_state : int
+        The seed of the test for a response.
+
+    Returns
+    -------
+    Quality
+        With ``flags``, gravest first; their ``messages``; ``checks``, each a figure beside its
+        limit; and figures such as ``n_trials``, ``snr`` and ``response_p``.
+
+    Examples
+    --------
+    >>> from pciml.features import check_quality
+    >>> from pciml.simulation import plan_cohort, simulate_recording
+    >>> sham = simulate_recording(plan_cohort(1)[0], n_trials=20, intensity=0)
+    >>> check_quality(sham).flags
+    ['few_trials', 'no_response', 'low_snr']
+    """
     limits, prepared = limits or QualityLimits(), prepare(recording)
     evoked = prepared.kind == "average" or (prepared.kind == "epochs" and prepared.times_ms[0] < 0)
     figures = quality_figures(prepared, limits, evoked, random_state=random_state)

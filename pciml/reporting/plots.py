@@ -37,9 +37,26 @@ def plot_response(
     baseline_ms: Sequence[float] = (-400, -50),
     response_ms: Sequence[float] = (0, 300),
 ) -> Figure:
-    """Every channel of a trial average, around its two windows.
+    """Draw every channel of a trial average, around its two windows.
 
-    ``response`` is a path, MNE Epochs or Evoked, or an array of channels x times with ``times_ms``.
+    Parameters
+    ----------
+    response : str, Path, mne.Epochs, mne.Evoked or array
+        An array is channels x times.
+    times_ms : array, optional
+        An array's times.
+    baseline_ms, response_ms : (float, float)
+        The windows to mark.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> from pciml.reporting import plot_response
+    >>> from pciml.simulation import plan_cohort, true_response
+    >>> plot_response(true_response(plan_cohort(1)[0])).savefig("response.png")
     """
     if times_ms is not None:
         data, times, unit = as_channels(response), np.asarray(times_ms), "Amplitude"
@@ -76,10 +93,28 @@ def draw_response(
 
 
 def plot_pcist(result: PCIstResult, *, n_components: int = 3, name: str = "PCI-ST") -> Figure:
-    """All contributions, and a row for each of the ``n_components`` that add most.
+    """Draw what each component adds to PCI^ST, and how the largest ones get there.
 
-    A row has the component, and its distance and transition matrices in baseline and response.
-    ``result`` is from `pciml.measures.pcist`, or one item of `PCIst.details`. ``name`` heads it.
+    Parameters
+    ----------
+    result : PCIstResult
+        From `pciml.measures.pcist`, or an item of ``PCIst().details(recording)``.
+    n_components : int
+        So many get a row, with their distance and transition matrices in baseline and response.
+    name : str
+        What the title calls the value.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> from pciml.features import PCIst
+    >>> from pciml.reporting import plot_pcist
+    >>> from pciml.simulation import plan_cohort, simulate_recording
+    >>> evoked = simulate_recording(plan_cohort(1)[0], kind="average", n_trials=20)
+    >>> figure = plot_pcist(PCIst().details(evoked)["pcist"], n_components=1)
     """
     _require(result, PCIstResult, "measures.pcist, or one item of PCIst.details")
     most = whole(n_components, "n_components", least=1)
@@ -129,9 +164,25 @@ def _draw_component(panels: Sequence[Axes], result: PCIstResult, component: int)
 
 
 def plot_pcilz(result: PCIlzResult, times_ms: ArrayLike | None = None) -> Figure:
-    """The sorted matrix of significant sources, and PCI(t) under it.
+    """Draw the sorted matrix of significant sources, and PCI(t) under it.
 
-    ``result`` is from `pciml.measures.pcilz`, or the second item of `PCIlz.details`.
+    Parameters
+    ----------
+    result : PCIlzResult
+        From `pciml.measures.pcilz`, or the second item of ``PCIlz().details(recording)``.
+    times_ms : array, optional
+        The times of the matrix's columns: ``times_ms`` of that first item. Else samples are shown.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pciml.measures import pcilz
+    >>> from pciml.reporting import plot_pcilz
+    >>> figure = plot_pcilz(pcilz(np.random.default_rng(0).random((50, 40)) < 0.2))
     """
     _require(result, PCIlzResult, "measures.pcilz, or the second item of PCIlz.details")
     n_sources, n_times = result.matrix.shape
@@ -152,7 +203,25 @@ def plot_pcilz(result: PCIlzResult, times_ms: ArrayLike | None = None) -> Figure
 
 
 def plot_diversity(segments: pd.DataFrame) -> Figure:
-    """Each measure's value in each segment, from `SignalDiversity.details`."""
+    """Draw each diversity measure over time.
+
+    Parameters
+    ----------
+    segments : pandas.DataFrame
+        From ``SignalDiversity().details(recording)``.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pciml.features import SignalDiversity
+    >>> from pciml.reporting import plot_diversity
+    >>> noise = np.random.default_rng(0).normal(0, 1e-5, (8, 2500))
+    >>> figure = plot_diversity(SignalDiversity(segment_ms=2000, sfreq=250).details(noise))
+    """
     _require(segments, pd.DataFrame, "SignalDiversity.details")
     figure = new_figure(WIDTH, 2.6)
     axes = tidy(figure.subplots())
@@ -174,10 +243,28 @@ def plot_spectrum(
     fit_ranges_hz: Sequence[Sequence[float]] = ((1, 40),),
     unit: str = "V",
 ) -> Figure:
-    """Each channel's spectrum, their geometric mean, and the mean aperiodic fit in each range.
+    """Draw each channel's spectrum, their geometric mean, and the mean aperiodic fits.
 
-    ``spectrum`` is from `pciml.measures.spectrum` or `SpectralMarkers.details`. ``unit`` is the
-    data's; volts are shown as microvolts.
+    Parameters
+    ----------
+    spectrum : Spectrum
+        From `pciml.measures.spectrum`, or ``SpectralMarkers().details(recording)``.
+    fit_ranges_hz : list of (float, float)
+        Each gets a fit.
+    unit : str
+        That of the data. Volts are shown as microvolts.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pciml.measures import spectrum
+    >>> from pciml.reporting import plot_spectrum
+    >>> noise = np.random.default_rng(0).normal(0, 1e-5, (8, 2500))
+    >>> figure = plot_spectrum(spectrum(noise, 250), fit_ranges_hz=[(1, 20), (20, 40)])
     """
     _require(spectrum, Spectrum, "measures.spectrum or SpectralMarkers.details")
     scale, unit = (1e12, MICROVOLT) if unit == "V" else (1, plain(unit))
@@ -207,11 +294,29 @@ def plot_spectrum(
 def plot_cross_embedding(
     result: CrossEmbeddingResult, channels: Sequence[str] | None = None
 ) -> Figure:
-    """The complexity and directionality matrices: the influence of each row on each column.
+    """Draw the complexity and directionality matrices: each row's influence on each column.
 
     A dot marks a value that rests on chance.
-    ``result`` is from `pciml.measures.cross_embedding`, or the second item of
-    `CrossEmbedding.details`, whose first is ``channels``.
+
+    Parameters
+    ----------
+    result : CrossEmbeddingResult
+        From `pciml.measures.cross_embedding`, or the second item of
+        ``CrossEmbedding().details(recording)``.
+    channels : list of str, optional
+        The channels' names: that first item.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> from pciml.measures import cross_embedding
+    >>> from pciml.reporting import plot_cross_embedding
+    >>> from pciml.simulation import rossler_pair
+    >>> result = cross_embedding(rossler_pair(n_samples=1000), 1000, delay_ms=4, max_dim=4)
+    >>> figure = plot_cross_embedding(result, ["driver", "driven"])
     """
     _require(
         result,
@@ -251,7 +356,25 @@ def plot_cross_embedding(
 
 
 def plot_trial_curve(curve: pd.DataFrame) -> Figure:
-    """PCI^ST against the number of trials, with its SD over subsets, from `PCIst.trial_curve`."""
+    """Draw PCI^ST against the number of trials, with its SD over subsets.
+
+    Parameters
+    ----------
+    curve : pandas.DataFrame
+        From ``PCIst().trial_curve(recording)``.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> from pciml.features import PCIst
+    >>> from pciml.reporting import plot_trial_curve
+    >>> from pciml.simulation import plan_cohort, simulate_recording
+    >>> epochs = simulate_recording(plan_cohort(1)[0], n_trials=20)
+    >>> figure = plot_trial_curve(PCIst().trial_curve(epochs))
+    """
     _require(curve, pd.DataFrame, "PCIst.trial_curve")
     figure = new_figure(WIDTH, 2.6)
     draw_trial_curve(figure.subplots(), curve)

@@ -20,9 +20,24 @@ MOST_MAPS = 10
 
 
 def plot_response_markers(curves: ResponseCurves) -> Figure:
-    """GMFP, and under the coil the response, its power and its phase locking.
+    """Draw GMFP, and under the coil the response, its power and its phase locking.
 
-    ``curves`` is from `ResponseMarkers.details`.
+    Parameters
+    ----------
+    curves : ResponseCurves
+        From ``ResponseMarkers().details(recording)``. Its ``outputs`` choose the panels.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> from pciml.features import ResponseMarkers
+    >>> from pciml.reporting import plot_response_markers
+    >>> from pciml.simulation import plan_cohort, simulate_recording
+    >>> epochs = simulate_recording(plan_cohort(1)[0], n_trials=20)
+    >>> figure = plot_response_markers(ResponseMarkers(coil_site="F3").details(epochs))
     """
     _require(curves, ResponseCurves, "ResponseMarkers.details")
     markers, times = curves.markers, curves.times_ms
@@ -38,10 +53,26 @@ def plot_response_markers(curves: ResponseCurves) -> Figure:
 
 
 def plot_denoised(result: DenoisedResult, recording: Any = None) -> Figure:
-    """Every component's strength beside noise, and the kept ones at their largest channel.
+    """Draw every component's strength beside noise, and the kept ones at their largest channel.
 
-    ``result`` is one item of `PCIst(denoise=True).details`. The ``recording`` that was measured
-    adds the channels' names, and scalp maps.
+    Parameters
+    ----------
+    result : DenoisedResult
+        An item of ``PCIst(denoise=True).details(recording)``.
+    recording : str, Path or mne.Epochs, optional
+        The one that was measured. It adds the channels' names, and scalp maps.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> from pciml.features import PCIst
+    >>> from pciml.reporting import plot_denoised
+    >>> from pciml.simulation import plan_cohort, simulate_recording
+    >>> epochs = simulate_recording(plan_cohort(1)[0], n_trials=20)
+    >>> figure = plot_denoised(PCIst(denoise=True).details(epochs)["pcist_denoised"], epochs)
     """
     _require(result, DenoisedResult, "PCIst(denoise=True).details")
     denoised = result.denoised

@@ -44,9 +44,28 @@ def map_images(places: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 
 def plot_scalp_maps(by_channel: pd.DataFrame, *, summary: str = "mean") -> Figure:
-    """A map of each marker's ``summary`` over segments, from `SegmentMarkers.details`.
+    """Draw a scalp map of each marker.
 
     Where most channels have no place on the scalp, each marker gets a dot for each channel.
+
+    Parameters
+    ----------
+    by_channel : pandas.DataFrame
+        From ``SegmentMarkers().details(recording)``.
+    summary : {"mean", "sd"}
+        The summary over segments that is shown.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> from pciml.features import SegmentMarkers
+    >>> from pciml.reporting import plot_scalp_maps
+    >>> from pciml.simulation import plan_cohort, simulate_recording
+    >>> epochs = simulate_recording(plan_cohort(1)[0], n_trials=5, intensity=0)
+    >>> figure = plot_scalp_maps(SegmentMarkers(outputs=["spectral_entropy"]).details(epochs))
     """
     if not (isinstance(by_channel, pd.DataFrame) and set(POSITION) <= set(by_channel)):
         raise InputError("This picture takes the result of SegmentMarkers.details.", "bad_option")

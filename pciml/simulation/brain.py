@@ -27,22 +27,43 @@ DIPOLE_MOMENT = 5e-8
 
 @dataclass(frozen=True)
 class Brain:
-    """The hidden traits of one brain. The defaults are those of a healthy, awake one."""
+    """The hidden traits of one brain. The defaults are those of a healthy, awake one.
+
+    Parameters
+    ----------
+    coupling : float
+        The strength of the connections between regions; 0 keeps a response local.
+    adaptation : float
+        0 to 1: how soon a region falls silent after firing, leaving a slow wave.
+    lesion_share : float
+        The share of the regions that are destroyed.
+    slowing : float
+        0 to 1: lowers the natural frequencies, and moves the background from alpha to delta.
+    excitability : float
+        The pulse's effect on the cortex under the coil; 0 gives no response.
+    background_uv : float
+        The root mean square of the ongoing EEG.
+    seed : int
+        Decides the anatomy: connections, lesions and the folding of the cortex.
+
+    Examples
+    --------
+    To study one trait, change it:
+
+    >>> from dataclasses import replace
+    >>> from pciml.simulation import Brain, plan_cohort, true_response
+    >>> unexcitable = replace(plan_cohort(1)[0], brain=Brain(excitability=0))
+    >>> print(true_response(unexcitable).data.any())
+    False
+    """
 
     coupling: float = 1.0
-    """Strength of the connections between regions; 0 keeps a response local."""
     adaptation: float = 0.0
-    """0 to 1: how soon a region falls silent after firing, leaving a slow wave."""
     lesion_share: float = 0.0
-    """Share of the regions that are destroyed."""
     slowing: float = 0.0
-    """0 to 1: lowers the natural frequencies, and moves the background from alpha to delta."""
     excitability: float = 1.0
-    """Effect of the pulse on the cortex under the coil; 0 gives no response."""
     background_uv: float = 5.0
-    """Root mean square of the ongoing EEG."""
     seed: int = 0
-    """Decides the anatomy: connections, lesions and the folding of the cortex."""
 
     def __post_init__(self) -> None:
         for name in ("adaptation", "lesion_share", "slowing"):

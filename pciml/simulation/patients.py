@@ -25,7 +25,21 @@ UWS_IMPAIRMENT = 0.62
 
 @dataclass(frozen=True)
 class Patient:
-    """A simulated person. The fields from ``severity`` on are hidden from the cohort table."""
+    """A simulated person, as `plan_cohort` gives them.
+
+    Attributes
+    ----------
+    subject, diagnosis, crs_r, crs_r_1y, outcome, age, aetiology, site
+        What a clinic would know: see `cohort_table`.
+    severity : float
+        The hidden injury, which both the brain's traits and the behaviour follow.
+    brain : Brain
+        The hidden traits.
+    sensor_noise_uv : float
+        The noise of the hospital's electrodes.
+    seed : int
+        Decides the noise of this person's recordings.
+    """
 
     subject: str
     diagnosis: str
@@ -42,10 +56,27 @@ class Patient:
 
 
 def plan_cohort(n_patients: int, *, random_state: int = 0) -> list[Patient]:
-    """Healthy, MCS and UWS people in the proportions 30 : 76 : 105.
+    """Draw healthy, MCS and UWS people in the proportions of Wang et al. 2022, 30 : 76 : 105.
 
-    A person depends only on ``random_state`` and their place in the list, so a larger cohort
-    starts with the smaller one. The first three are one of each group.
+    The model is not fitted to patients: it tests the software, and is no clinical evidence.
+
+    Parameters
+    ----------
+    n_patients : int
+        The number of people, healthy ones included. The first three are one of each group.
+    random_state : int
+        A person depends only on this and their place in the list, so a larger cohort starts with
+        the smaller one.
+
+    Returns
+    -------
+    list of Patient
+
+    Examples
+    --------
+    >>> from pciml.simulation import plan_cohort
+    >>> [patient.diagnosis for patient in plan_cohort(3)]
+    ['healthy', 'MCS', 'UWS']
     """
     whole(n_patients, "The number of patients", least=1)
     whole(random_state, "random_state", least=0)
@@ -60,7 +91,32 @@ def plan_cohort(n_patients: int, *, random_state: int = 0) -> list[Patient]:
 
 
 def cohort_table(patients: Iterable[Patient]) -> pd.DataFrame:
-    """What a clinic would know of the patients, one row each."""
+    """Give what a clinic would know of simulated people.
+
+    Parameters
+    ----------
+    patients : list of Patient
+        From `plan_cohort`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row each, with ``subject``, ``diagnosis``, ``age``, ``simulated`` and these:
+
+        - ``crs_r``: 23 for healthy people.
+        - ``crs_r_1y``, ``outcome``: for about 63 % of patients; "good" where the CRS-R rose, else
+          "poor".
+        - ``aetiology``: "trauma", "haemorrhage" or "hypoxia", from least to most severe on average.
+        - ``site``: hospital "A", "B" or "C", which differ in sensor noise.
+
+    Examples
+    --------
+    >>> from pciml.simulation import cohort_table, plan_cohort
+    >>> cohort_table(plan_cohort(2))[["subject", "diagnosis", "simulated"]]
+      subject diagnosis simulated
+    0  sim001   healthy       yes
+    1  sim002       MCS       yes
+    """
     columns = ["subject", "diagnosis", "crs_r", "crs_r_1y", "outcome", "age", "aetiology", "site"]
     rows = [[getattr(patient, column) for column in columns] for patient in patients]
     return pd.DataFrame(rows, columns=columns).astype({"crs_r_1y": "Int64"}).assign(simulated="yes")

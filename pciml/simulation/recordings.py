@@ -29,13 +29,40 @@ def simulate_recording(
     triggers: bool = True,
     random_state: int = 0,
 ) -> mne.BaseEpochs | mne.Evoked | mne.io.BaseRaw:
-    """One session on Nexstim's 60 channels, in volts, marked as simulated.
+    """Simulate one session of TMS-EEG on Nexstim's 60 channels.
 
-    ``kind`` is "epochs" (clean single trials, -1000..1000 ms; 80 at 250 Hz unless told), "average"
-    (their mean) or "raw" (continuous, with artefacts; 100 pulses at 1000 Hz unless told, annotated
-    "TMS" if ``triggers``). ``stimulation_site`` is the electrode under the coil, and ``intensity``
-    is relative to the usual one, 0 being a sham. Another ``random_state`` is another session of
-    the same brain.
+    Parameters
+    ----------
+    patient : Patient
+        From `plan_cohort`.
+    kind : {"epochs", "average", "raw"}
+        "epochs" are single trials as if cleaned: -1000 to 1000 ms, up to 45 Hz, on the average
+        reference. "average" is their mean. "raw" is continuous, with a pulse every 2.2 to 2.5 s. It
+        adds a pulse artefact of several mV, a muscle twitch, electrode decay, blinks, 50 Hz mains,
+        a flat and a noisy channel, and movement in 4 % of the trials.
+    n_trials : int, optional
+        80 by default, or 100 if raw.
+    sfreq : float, optional
+        250 Hz by default, or 1000 if raw.
+    stimulation_site : str
+        The electrode under the coil.
+    intensity : float
+        Relative to the usual one; 0 is a sham.
+    triggers : bool
+        Whether a raw recording's pulses are annotated, as "TMS".
+    random_state : int
+        Another value is another session of the same brain.
+
+    Returns
+    -------
+    mne.Epochs, mne.Evoked or mne.io.Raw
+        In volts, marked as simulated.
+
+    Examples
+    --------
+    >>> from pciml.simulation import plan_cohort, simulate_recording
+    >>> simulate_recording(plan_cohort(1)[0], n_trials=5).get_data().shape
+    (5, 60, 501)
     """
     choice(kind, "kind", list(DEFAULTS))
     n_trials = DEFAULTS[kind][0] if n_trials is None else n_trials
@@ -72,7 +99,26 @@ def simulate_recording(
 def true_response(
     patient: Patient, *, sfreq: float = 250.0, stimulation_site: str = "F3", intensity: float = 1.0
 ) -> mne.Evoked:
-    """The response that `simulate_recording` puts in every trial, without noise."""
+    """Give the response that `simulate_recording` puts in every trial, without noise.
+
+    Parameters
+    ----------
+    patient : Patient
+        From `plan_cohort`.
+    sfreq, stimulation_site, intensity
+        As in `simulate_recording`.
+
+    Returns
+    -------
+    mne.Evoked
+        -1000 to 1000 ms, in volts, marked as simulated.
+
+    Examples
+    --------
+    >>> from pciml.simulation import plan_cohort, true_response
+    >>> true_response(plan_cohort(1)[0], stimulation_site="P3").data.shape
+    (60, 501)
+    """
     _check_session(1, sfreq, intensity)
     response = scalp_response(patient.brain, _epoch_times_ms(sfreq), stimulation_site, intensity)
     return _evoked(response, sfreq, 1)

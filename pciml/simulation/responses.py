@@ -30,11 +30,31 @@ CONTACT_PEAK, CONTACT_BACKGROUND = 1e-3, 30e-6
 def simulate_spread(
     patient: Patient, *, spread: str = "varied", n_trials: int = 150, random_state: int = 0
 ) -> mne.BaseEpochs:
-    """Single trials with one of the three kinds of response of Casali et al. 2013, Fig 2.
+    """Simulate one of the three kinds of response of Casali et al. 2013, Fig 2.
 
-    "varied" is the patient's own response. "local" is the slow wave that the same cortex gives
-    when it is disconnected and adapts fully, and "uniform" is that wave in every region at once.
-    The ongoing EEG is the same for all three.
+    Parameters
+    ----------
+    patient : Patient
+        From `plan_cohort`.
+    spread : {"varied", "local", "uniform"}
+        "varied" is the patient's own response. "local" is the slow wave that the same cortex gives
+        when it is disconnected and adapts fully, and "uniform" is that wave in every region at
+        once. The ongoing EEG is the same for all three.
+    n_trials : int
+        The number of pulses.
+    random_state : int
+        Another value is another session of the same brain.
+
+    Returns
+    -------
+    mne.Epochs
+        As from `simulate_recording`.
+
+    Examples
+    --------
+    >>> from pciml.simulation import plan_cohort, simulate_spread
+    >>> len(simulate_spread(plan_cohort(1)[0], spread="local", n_trials=5))
+    5
     """
     choice(spread, "spread", ("local", "uniform", "varied"))
     epochs = simulate_recording(
@@ -56,10 +76,32 @@ def simulate_spread(
 def simulate_intracranial(
     patient: Patient, *, stimulation_site: str = "F3", n_trials: int = 30, random_state: int = 0
 ) -> mne.BaseEpochs:
-    """Single trials at 24 depth contacts, -400..800 ms at 1000 Hz, marked as simulated.
+    """Simulate single-pulse stimulation, as 24 depth contacts see it.
 
-    The pulse goes to the cortex under the electrode ``stimulation_site``. Each contact lies in
-    one region, which depends on the anatomy alone, and sees its potential plus 1/f noise.
+    Each contact lies in one region, which depends on the anatomy alone, and sees its potential plus
+    1/f noise.
+
+    Parameters
+    ----------
+    patient : Patient
+        From `plan_cohort`.
+    stimulation_site : str
+        The pulse goes to the cortex under this scalp electrode.
+    n_trials : int
+        The number of pulses.
+    random_state : int
+        Another value is another session of the same brain.
+
+    Returns
+    -------
+    mne.Epochs
+        -400 to 800 ms at 1000 Hz, in volts, marked as simulated.
+
+    Examples
+    --------
+    >>> from pciml.simulation import plan_cohort, simulate_intracranial
+    >>> simulate_intracranial(plan_cohort(1)[0], n_trials=5).get_data().shape
+    (5, 24, 1200)
     """
     n_trials = whole(n_trials, "n_trials", least=1)
     rng = np.random.default_rng([patient.seed, whole(random_state, "random_state", least=0)])

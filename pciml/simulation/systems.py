@@ -30,11 +30,31 @@ def rossler_pair(
     standardize: bool = True,
     random_state: int = 0,
 ) -> np.ndarray:
-    """Two Rössler systems, 2 x ``n_samples``: row 0 drives row 1 (Tajima et al. 2015, Fig 1).
+    """Simulate two Rössler systems, of which one drives the other (Tajima et al. 2015, Fig 1).
 
-    A sample is taken every 0.1 time units, and a larger ``timescale`` slows both systems. White
-    observation noise of standard deviation ``noise`` is added last: to rows of unit variance or,
-    without ``standardize``, to the systems' own values, as in the paper.
+    Parameters
+    ----------
+    timescale : float
+        0.5 to 100; a larger one slows both systems.
+    noise : float
+        The standard deviation of white observation noise, which is added last.
+    n_samples : int
+        One is taken every 0.1 time units.
+    standardize : bool
+        Add the noise to rows of unit variance, and not, as the paper does, to the systems' values.
+    random_state : int
+        The seed of the start and the noise.
+
+    Returns
+    -------
+    array, 2 x n_samples
+        Row 0 drives row 1.
+
+    Examples
+    --------
+    >>> from pciml.simulation import rossler_pair
+    >>> rossler_pair(n_samples=500).shape
+    (2, 500)
     """
     # Any faster, and the paper's step is too coarse for the driven system's spikes.
     timescale = number(timescale, "timescale", least=0.5, most=100)
@@ -83,12 +103,29 @@ def _integrate_rossler(state: np.ndarray, step: float, n_samples: int) -> np.nda
 def clustered_network(
     *, mechanism: str = "none", n_samples: int = 1000, random_state: int = 0
 ) -> np.ndarray:
-    """Three clusters of five chaotic nodes, 15 x ``n_samples`` (Tajima et al. 2015, Fig 8).
+    """Simulate three clusters of five chaotic nodes (Tajima et al. 2015, Fig 8).
 
-    Rows 0-4 are the visual cluster, 5-9 the frontoparietal and 10-14 the subcortical. With the
-    ``mechanism`` "none" they are unconnected. "bottom_up" and "subcortical" connect the visual or
-    the subcortical cluster to the frontoparietal, and "intrinsic" doubles the latter's inner
-    connections. One ``random_state`` gives the same weights and start under every mechanism.
+    Parameters
+    ----------
+    mechanism : {"none", "bottom_up", "subcortical", "intrinsic"}
+        With "none" the clusters are unconnected. "bottom_up" and "subcortical" connect the visual
+        or the subcortical cluster to the frontoparietal, and "intrinsic" doubles the latter's
+        inner connections.
+    n_samples : int
+        Steps of the map.
+    random_state : int
+        One seed gives the same weights and start under every mechanism.
+
+    Returns
+    -------
+    array, 15 x n_samples
+        Rows 0-4 are the visual cluster, 5-9 the frontoparietal and 10-14 the subcortical.
+
+    Examples
+    --------
+    >>> from pciml.simulation import clustered_network
+    >>> clustered_network(mechanism="bottom_up", n_samples=100).shape
+    (15, 100)
     """
     choice(mechanism, "mechanism", ("none", "bottom_up", "subcortical", "intrinsic"))
     n_samples = whole(n_samples, "n_samples", least=1)
@@ -114,10 +151,28 @@ def clustered_network(
 def modular_kuramoto(
     *, beta_ext: float = 0.15, n_samples: int = 1000, random_state: int = 0
 ) -> np.ndarray:
-    """The activity of 8 communities of 32 oscillators, 8 x ``n_samples`` (Schartner et al. 2015).
+    """Simulate 8 communities of 32 oscillators (Schartner et al. 2015).
 
-    The phase lag between communities is pi/2 less ``beta_ext``, so a larger value synchronises
-    them. Within a community, beta is 0.15. A sample is taken every time unit.
+    Parameters
+    ----------
+    beta_ext : float
+        The phase lag between communities is pi/2 less this, so a larger value synchronises them.
+        Within a community, beta is 0.15.
+    n_samples : int
+        One is taken every time unit.
+    random_state : int
+        The seed of the links and the first phases.
+
+    Returns
+    -------
+    array, 8 x n_samples
+        Each community's activity.
+
+    Examples
+    --------
+    >>> from pciml.simulation import modular_kuramoto
+    >>> modular_kuramoto(n_samples=10).shape
+    (8, 10)
     """
     beta_ext = number(beta_ext, "beta_ext", most=np.pi / 2)
     n_samples = whole(n_samples, "n_samples", least=1)

@@ -28,7 +28,30 @@ COUNTS = {
 
 
 def clean(inputs: Any, **options: Any) -> Result:
-    """Write NAME-epo.fif, a record and a page for each recording. Finished ones are not redone."""
+    """Write clean epochs, a record and a page for each recording. Finished ones are not redone.
+
+    Parameters
+    ----------
+    inputs : str, Path or list of them
+        Recordings, folders of them, or cohort tables.
+    **options
+        The flags of ``pciml clean --help``, with underscores. ``out`` is needed.
+
+    Returns
+    -------
+    Result
+        Its ``table`` has a row a recording, with ``status`` and ``message``. ``n_failed`` counts
+        those that could not be cleaned.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pciml import studies
+    >>> np.save("rest.npy", np.random.default_rng(0).normal(0, 20, (4, 15_000)))
+    >>> result = studies.clean("rest.npy", sfreq=250, unit="uV", recipe="clinical", out="clean")
+    >>> result.table["status"].tolist()
+    ['ok']
+    """
     given = io.validate_settings(CleanOptions, {"inputs": inputs, **options}, source="clean")
     found = find_inputs(given.inputs, options=resolve.table_options(given))
     loader = resolve.loader(given, found, default_recipe="wang2022")

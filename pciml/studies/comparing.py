@@ -21,7 +21,29 @@ USUAL_SCORE = "crs_r"
 
 
 def compare(cohort: str | os.PathLike, **options: Any) -> Result:
-    """Group statistics of each feature, as CSV tables and report.html. Gives the pairwise tests."""
+    """Test each feature for differences between groups, and write CSV tables and report.html.
+
+    Parameters
+    ----------
+    cohort : str or Path
+        A table with a row a recording, or a BIDS folder.
+    **options
+        The flags of ``pciml compare --help``, with underscores. ``by`` and ``out`` are needed.
+
+    Returns
+    -------
+    Result
+        Its ``table`` has the pairwise tests.
+
+    Examples
+    --------
+    >>> from pciml import studies
+    >>> from pciml.simulation import cohort_table, plan_cohort
+    >>> cohort_table(plan_cohort(20)).to_csv("cohort.csv", index=False)
+    >>> result = studies.compare("cohort.csv", by="diagnosis", columns=["age"], out="groups")
+    >>> set(result.table["feature"])
+    {'age'}
+    """
     given = io.validate_settings(CompareOptions, {"cohort": cohort, **options}, source="compare")
     with collect_notices(pass_on=True) as notices:
         source = resolve.study_cohort(given, [given.by], given.correlate, COMPARISON_TABLES)

@@ -16,7 +16,23 @@ N_PATIENTS = 70
 
 
 def demo(**options: Any) -> Result:
-    """Simulate a cohort, train diagnosis and prognosis, and predict a new patient."""
+    """Simulate a cohort, train diagnosis and prognosis, and predict a new patient.
+
+    Parameters
+    ----------
+    **options
+        The flags of ``pciml demo --help``.
+
+    Returns
+    -------
+    Result
+        Its ``table`` is the new patient's prediction, and its ``summary`` names the pages to open.
+
+    Examples
+    --------
+    >>> from pciml import studies
+    >>> result = studies.demo(out="pciml-demo")  # doctest: +SKIP
+    """
     given = io.validate_settings(DemoOptions, options, source="demo")
     out, shared = given.out, {"jobs": given.jobs, "cache": given.out / "cache"}
     simulate(out=out / "cohort", patients=N_PATIENTS, seed=given.seed, jobs=given.jobs)

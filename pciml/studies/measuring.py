@@ -20,7 +20,29 @@ from pciml.studies.result import Result
 
 
 def measure(inputs: Any, **options: Any) -> Result:
-    """A table with one row a recording: its features, its quality, `status` and `message`."""
+    """Compute each recording's features, and check its quality.
+
+    Parameters
+    ----------
+    inputs : str, Path or list of them
+        Recordings, folders of them, or cohort tables.
+    **options
+        The flags of ``pciml measure --help``, with underscores.
+
+    Returns
+    -------
+    Result
+        Its ``table`` has a row a recording: the features, the quality figures, ``status``,
+        ``flags`` and ``message``. ``n_failed`` counts those without a result.
+
+    Examples
+    --------
+    >>> from pciml import studies
+    >>> _ = studies.simulate(patients=1, kind="average", out="cohort")
+    >>> table = studies.measure("cohort/cohort.csv", set=["bands=[[9,12]]"]).table
+    >>> table["status"].tolist(), "pcist_9_12hz" in table
+    (['ok'], True)
+    """
     given = io.validate_settings(MeasureOptions, {"inputs": inputs, **options}, source="measure")
     feature_set = resolve.feature_set(given, "pcist")
     found = find_inputs(given.inputs, options=resolve.table_options(given))

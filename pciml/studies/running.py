@@ -10,7 +10,27 @@ from pciml.studies.result import Result
 
 
 def run(experiment: str | os.PathLike, **options: Any) -> Result:
-    """Run the verb that an experiment file names. ``out``, ``jobs`` and ``scheduler`` override."""
+    """Run the verb that an experiment file names.
+
+    Parameters
+    ----------
+    experiment : str or Path
+        A TOML file, such as the one that a verb leaves beside its results.
+    **options
+        The flags of ``pciml run --help``. They override the file.
+
+    Returns
+    -------
+    Result
+        That of the verb.
+
+    Examples
+    --------
+    >>> from pciml import studies
+    >>> _ = studies.simulate(patients=1, kind="average", out="cohort")
+    >>> len(studies.run("cohort/experiment.toml", out="again").table)
+    1
+    """
     given = io.validate_settings(RunOptions, {"experiment": experiment, **options}, source="run")
     verb, content = read_experiment(given.experiment)
     overrides = {key: value for key, value in given if value is not None and key != "experiment"}

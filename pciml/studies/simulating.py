@@ -17,7 +17,24 @@ ENDINGS = {"epochs": "-epo.fif", "average": "-ave.fif", "raw": "_raw.fif"}
 
 
 def simulate(**options: Any) -> Result:
-    """Write simulated TMS-EEG recordings of healthy, MCS and UWS people, and their cohort.csv."""
+    """Write simulated TMS-EEG recordings of healthy, MCS and UWS people, and their cohort.csv.
+
+    Parameters
+    ----------
+    **options
+        The flags of ``pciml simulate --help``, with underscores. ``out`` is needed.
+
+    Returns
+    -------
+    Result
+        Its ``table`` is the cohort.
+
+    Examples
+    --------
+    >>> from pciml import studies
+    >>> studies.simulate(patients=2, kind="average", out="cohort").table["file"].tolist()
+    ['sim001-ave.fif', 'sim002-ave.fif']
+    """
     given = io.validate_settings(SimulateOptions, options, source="simulate")
     cohort_file = given.out / "cohort.csv"
     if cohort_file.is_file() and b",simulated" not in cohort_file.read_bytes().partition(b"\n")[0]:

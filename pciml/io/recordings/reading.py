@@ -35,29 +35,46 @@ def read_recording(
     stop_ms: float | None = None,
     annotation: str | None = None,
 ) -> Recording:
-    """Read a file of any known format as a loaded MNE Raw, Epochs or Evoked, in volts.
+    """Read a file of any known format as a loaded MNE object, in volts.
 
     Parameters
     ----------
-    path
+    path : str or Path
         The recording; of several files that belong together, the header.
-    condition
+    condition : str, optional
         The average, trials or events to keep. Needed where a file holds averages or trials of
         several kinds.
-    unit
-        "V", "mV", "uV" or "nV": the unit of the stored numbers, where the file states none or a
-        wrong one.
-    sfreq, tmin_ms, channel_names
-        For an array that does not state them: the sampling rate in Hz, the time of a response's
-        first sample, and the channels' names as a list or a text file.
-    start_ms, stop_ms, annotation
-        Of a continuous recording, only what lies between these times from its first sample, and
-        within the annotations of this name. Separate parts are set end to end, with joins.
+    unit : {"V", "mV", "uV", "nV"}, optional
+        The unit of the stored numbers, where the file states none or a wrong one.
+    sfreq, tmin_ms : float, optional
+        For an array that does not state them: the sampling rate in Hz, and the time of a
+        response's first sample.
+    channel_names : list of str or Path, optional
+        For an array without names: a list, or a text file of them.
+    start_ms, stop_ms : float, optional
+        Of a continuous recording, only what lies between these times from its first sample.
+    annotation : str, optional
+        Of a continuous recording, only what lies within the annotations of this name. Separate
+        parts are set end to end, with joins.
+
+    Returns
+    -------
+    mne.io.Raw, mne.Epochs or mne.Evoked
+        With standard channel names and types, and template positions if the file has none.
 
     Raises
     ------
     InputError
         With the file's name, the cause and the remedy.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pciml import read_recording
+    >>> np.save("rest.npy", np.random.default_rng(0).normal(0, 10, (3, 2500)))
+    >>> raw = read_recording("rest.npy", sfreq=250, unit="uV", channel_names=["FZ", "CZ", "T3"])
+    >>> raw.ch_names
+    ['Fz', 'Cz', 'T7']
     """
     request = make_request(
         condition=condition,
@@ -175,7 +192,24 @@ def _apply_projectors(inst: Recording) -> None:
 
 
 def recording_kind(inst: Recording) -> Literal["continuous", "epochs", "average"]:
-    """Whether an MNE object is continuous data, single trials or their average."""
+    """Tell continuous data, single trials and their average apart.
+
+    Parameters
+    ----------
+    inst : mne.io.Raw, mne.Epochs or mne.Evoked
+        The recording.
+
+    Returns
+    -------
+    {"continuous", "epochs", "average"}
+
+    Examples
+    --------
+    >>> from pciml.io import recording_kind
+    >>> from pciml.simulation import plan_cohort, true_response
+    >>> recording_kind(true_response(plan_cohort(1)[0]))
+    'average'
+    """
     if isinstance(inst, mne.io.BaseRaw):
         return "continuous"
     if isinstance(inst, mne.BaseEpochs):
@@ -189,5 +223,22 @@ def recording_kind(inst: Recording) -> Literal["continuous", "epochs", "average"
 
 
 def is_simulated(inst: Recording) -> bool:
-    """Whether a recording carries the `SIMULATED` marker."""
+    """Tell whether a recording is marked as simulated, as all of `pciml.simulation` are.
+
+    Parameters
+    ----------
+    inst : mne.io.Raw, mne.Epochs or mne.Evoked
+        The recording. The mark is in ``inst.info["description"]``.
+
+    Returns
+    -------
+    bool
+
+    Examples
+    --------
+    >>> from pciml.io import is_simulated
+    >>> from pciml.simulation import plan_cohort, true_response
+    >>> is_simulated(true_response(plan_cohort(1)[0]))
+    True
+    """
     return SIMULATED in (inst.info["description"] or "")

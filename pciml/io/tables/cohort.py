@@ -101,11 +101,10 @@ def read_cohort(
 
     Examples
     --------
-    >>> from tempfile import TemporaryDirectory
-    >>> with TemporaryDirectory() as folder:
-    ...     path = Path(folder, "cohort.csv")
-    ...     _ = path.write_text("Subject;Age\nP1;41,5\nP2;n/a\n")
-    ...     cohort = read_cohort(path, need_files=False, numeric=["age"])
+    >>> from pathlib import Path
+    >>> from pciml import read_cohort
+    >>> _ = Path("ages.csv").write_text("Subject;Age\nP1;41,5\nP2;n/a\n")
+    >>> cohort = read_cohort("ages.csv", need_files=False, numeric=["age"])
     >>> cohort.table["age"].to_dict()
     {2: 41.5, 3: nan}
     """
@@ -182,6 +181,8 @@ def match_label(values: pd.Series, label: str) -> pd.Series:
 
     Examples
     --------
+    >>> import pandas as pd
+    >>> from pciml.io import match_label
     >>> match_label(pd.Series(["MCS", "UWS", None, "mcs "]), "Mcs").tolist()
     [True, False, False, True]
     """

@@ -33,11 +33,11 @@ def write_csv(path: str | Path, frame: pd.DataFrame) -> None:
 
     Examples
     --------
-    >>> from tempfile import TemporaryDirectory
-    >>> with TemporaryDirectory() as folder:
-    ...     path = Path(folder, "table.csv")
-    ...     write_csv(path, pd.DataFrame({"subject": ["P1"], "note": ["=1+1"]}))
-    ...     print(path.read_text(), end="")
+    >>> from pathlib import Path
+    >>> import pandas as pd
+    >>> from pciml.io import write_csv
+    >>> write_csv("notes.csv", pd.DataFrame({"subject": ["P1"], "note": ["=1+1"]}))
+    >>> print(Path("notes.csv").read_text(), end="")
     subject,note
     P1,'=1+1
     """

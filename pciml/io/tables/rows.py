@@ -55,6 +55,7 @@ class TableOptions(Settings):
 
     Examples
     --------
+    >>> from pciml.io import TableOptions
     >>> TableOptions(where="diagnosis=UWS,MCS", labels="VS=UWS, MCS+=MCS").labels
     ['VS=UWS', 'MCS+=MCS']
     """
