@@ -1,5 +1,6 @@
-"""The manual's examples run, its links lead somewhere, and it lists the public names."""
+"""The manual's examples run, its links lead somewhere, and its lists agree with the code."""
 
+import ast
 import re
 import shlex
 from pathlib import Path
@@ -9,6 +10,8 @@ import pytest
 import pciml
 from pciml.cli import main
 from pciml.cli.arguments import parse
+from pciml.models.doubts import FLAG_SENTENCES
+from pciml.quality import QUALITY_FLAGS
 from pciml.studies import OPTIONS
 
 ROOT = Path(__file__).parents[1]
@@ -35,17 +38,18 @@ def smaller(arguments):
 @pytest.mark.filterwarnings("ignore::pciml.InputWarning")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_the_examples_run(page, tmp_path, monkeypatch, capsys, pytestconfig):
-    """Commands are run where the page simulates its own data, and otherwise only parsed."""
+    """Commands are run once the page has simulated its own data, and otherwise only parsed."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MLFLOW_TRACKING_URI", "none")
     monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")  # starting workers takes longer than an example
-    text, names = page.read_text("utf-8"), {}
-    for language, block in BLOCK.findall(text):
+    names, has_data = {}, False
+    for language, block in BLOCK.findall(page.read_text("utf-8")):
+        has_data |= bool(re.search(r"^pciml simulate|^from pciml.simulation", block, re.MULTILINE))
         if language == "python":
             exec(compile(block, page.name, "exec"), names)
         for line in re.findall(r"^(?:\$ )?pciml (.*)", block, re.MULTILINE):
             arguments = shlex.split(line, comments=True)
-            if language == "sh" and "\npciml simulate" in text:
+            if language == "sh" and has_data:
                 arguments += [] if pytestconfig.getoption("full_size") else smaller(arguments)
                 # Status 1 would be a recording without a verdict, which the pages explain.
                 status = main([*arguments, "--jobs", "1", "--debug"])
@@ -70,3 +74,25 @@ def test_the_api_page_lists_exactly_the_public_names():
     packages = {name for name in pciml.__all__ if f"pciml.{name}" in listed}
     public = {f"pciml.{name}": set(getattr(pciml, name).__all__) for name in packages}
     assert listed == {"pciml": set(pciml.__all__) - packages, **public}
+
+
+def reasons(node):
+    """The texts that a piece of source gives as an error's code, or as a row's status."""
+    match node:
+        case ast.Call(func=ast.Name("InputError"), args=[_, code]) | ast.keyword("code", code):
+            branches = [code.body, code.orelse] if isinstance(code, ast.IfExp) else [code]
+            return {each.value for each in branches if isinstance(each, ast.Constant)}
+        case ast.Assign([target], ast.Tuple([ast.Constant(status), _])):
+            return {status} if "'status'" in ast.unparse(target) else set()
+    return set()
+
+
+def test_one_table_explains_exactly_the_statuses_and_flags_of_the_code():
+    rows = re.findall(r"^\| (`.*?) \|(.*?)\|", (ROOT / "docs/flags.md").read_text("utf-8"), re.M)
+    listed = [(name, said.strip()) for names, said in rows for name in re.findall(r"\w+", names)]
+    sources = [ast.parse(path.read_text("utf-8")) for path in (ROOT / "pciml").rglob("*.py")]
+    codes = {code for source in sources for node in ast.walk(source) for code in reasons(node)}
+    codes.add(pciml.InputError("").code)
+    assert sorted(name for name, _ in listed) == sorted({*codes, *QUALITY_FLAGS, *FLAG_SENTENCES})
+    assert {name for name, said in listed if said == "given"} == set(FLAG_SENTENCES)
+    assert {name for name, said in listed if said == "withheld"} >= set(QUALITY_FLAGS)

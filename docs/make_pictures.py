@@ -1,0 +1,74 @@
+"""Take the manual's pictures again, by following its pages. It needs Chromium on the PATH.
+
+    python docs/make_pictures.py [NAME...]
+
+For each pictures/NAME.png, the page's examples above it are run in an empty folder, and the last
+HTML file that the page names before it is photographed.
+"""
+
+import io
+import re
+import shlex
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+from subprocess import DEVNULL, run
+
+from PIL import Image
+from playwright.sync_api import sync_playwright
+
+DOCS = Path(__file__).resolve().parent
+WIDTH, MARGIN = 900, 8
+# The heading at which each picture starts, and its most pixels of height. It ends after a figure.
+VIEWS = {
+    "report": ("h1", 800),
+    "cleaning": ("h2:has-text('Before and after')", 800),
+    "resting": ("h2:has-text('Over time')", 445),
+    "table": ("h2:has-text('Values')", 800),
+    "patient": ("h1", 800),
+}
+# The banner that says "simulated" goes under the heading, so that it is in the picture.
+KEEP_BANNER = "heading => heading.after(document.querySelector('.banner'))"
+
+
+def follow(text: str, folder: Path) -> None:
+    for language, block in re.findall(r"^```(\w+)\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
+        lines = re.findall(r"^pciml .*", block, re.MULTILINE)
+        commands = [["-m", *shlex.split(line, comments=True)] for line in lines]
+        for command in [["-c", block]] if language == "python" else commands:
+            run([sys.executable, *command], cwd=folder, check=True, stdout=DEVNULL)
+
+
+def photograph(html: Path, name: str) -> None:
+    selector, height = VIEWS[name]
+    with sync_playwright() as playwright:
+        chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+        browser = playwright.chromium.launch(executable_path=chromium)
+        page = browser.new_page(viewport={"width": WIDTH, "height": height})
+        page.goto(html.as_uri())
+        heading = page.locator(selector).first
+        heading.evaluate(KEEP_BANNER)
+        top = heading.bounding_box()["y"] - MARGIN
+        figure = heading.locator("xpath=following::figure").first.bounding_box()
+        height = min(height, figure["y"] + figure["height"] + MARGIN - top)
+        clip = {"x": 0, "y": top, "width": WIDTH, "height": height}
+        shot = Image.open(io.BytesIO(page.screenshot(full_page=True, clip=clip)))
+    few_colours = shot.convert("RGB").quantize(128, Image.Quantize.FASTOCTREE)
+    few_colours.save(DOCS / f"pictures/{name}.png", optimize=True)
+
+
+def main(names: list[str]) -> None:
+    for page in [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))]:
+        text, done = page.read_text("utf-8"), 0
+        with tempfile.TemporaryDirectory() as folder:
+            for picture in re.finditer(r"pictures/(\w+)\.png", text):
+                if picture[1] in names:
+                    follow(text[done : picture.start()], Path(folder))
+                    done = picture.start()
+                    html = re.findall(r"`(\S+\.html)`", text[:done])[-1]
+                    photograph(Path(folder, html), picture[1])
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:] or list(VIEWS))
