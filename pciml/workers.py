@@ -1,6 +1,8 @@
 """Runs independent tasks here, in joblib's processes or on a Dask cluster, with one result."""
 
+import atexit
 import functools
+import gc
 import os
 import threading
 import time
@@ -35,6 +37,12 @@ def reporting_progress(progress: Progress) -> Iterator[None]:
         yield
     finally:
         _progress.reset(token)
+
+
+def collect_seldom() -> None:
+    """For a process of our own, which would spend a third of a short life looking for garbage."""
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ import os
 import sys
 from collections.abc import Sequence
 
+from pciml.cli import process
 from pciml.cli.arguments import parse
 from pciml.errors import InputError
 
@@ -11,6 +12,9 @@ DONE, SOME_FAILED, NOTHING_DONE, INTERRUPTED = 0, 1, 2, 130
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    """Without ``arguments``, the process is taken to be the command's own."""
+    if arguments is None:
+        process.hasten()
     if hasattr(sys.stdout, "reconfigure"):  # a legacy code page lacks most names' letters
         sys.stdout.reconfigure(errors="backslashreplace")
     verb, options = parse(sys.argv[1:] if arguments is None else list(arguments))

@@ -1,5 +1,7 @@
 """From a file to the recording that gets measured: read, clean if asked, match a model's set-up."""
 
+from __future__ import annotations  # the steps of cleaning load only if there is a recipe
+
 import hashlib
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
@@ -8,7 +10,6 @@ from typing import Any, Self
 import pandas as pd
 
 from pciml import cleaning, io
-from pciml.cleaning import ALGORITHM_VERSION, Overrule, Recipe
 from pciml.cohorts.cache import Cache, Entry, digest
 from pciml.errors import InputError, collect_notices, notify
 from pciml.io import whole_file
@@ -20,8 +21,8 @@ class Loader:
     """Everything between a file and its measures."""
 
     request: io.Request = field(default_factory=io.Request)
-    recipe: Recipe | None = None
-    overrules: dict[Path, Overrule] = field(default_factory=dict)
+    recipe: cleaning.Recipe | None = None
+    overrules: dict[Path, cleaning.Overrule] = field(default_factory=dict)
     setup: Setup | None = None
     cache: Cache | None = None
     coil_sites: dict[Path, str] = field(default_factory=dict)
@@ -61,8 +62,8 @@ class Loader:
     def _cleaned_key(self, path: Path, content: str) -> str:
         key: list[Any] = [content, asdict(self.request)]
         if self.recipe:
-            overrule = self.overrules.get(path, Overrule())
-            key += [self.recipe.model_dump(), overrule.model_dump(), ALGORITHM_VERSION]
+            overrule = self.overrules.get(path, cleaning.Overrule())
+            key += [self.recipe.model_dump(), overrule.model_dump(), cleaning.ALGORITHM_VERSION]
         return digest(key)
 
     def recipe_content(self) -> dict[str, Any] | None:
@@ -91,7 +92,7 @@ class Loader:
             recording = replace(recording, coil_site=site, forward=forward)
         return self.setup.conform(recording) if self.setup else recording
 
-    def _cleaned(self, source: Any, recipe: Recipe) -> Any:
+    def _cleaned(self, source: Any, recipe: cleaning.Recipe) -> Any:
         if self.cache is None or not isinstance(source, Path):
             return self._clean(source, recipe)[0]
         content = io.content_hash(source)
@@ -116,7 +117,7 @@ class Loader:
             notify(notice)
         return inst
 
-    def _clean(self, source: Any, recipe: Recipe) -> tuple[Any, bool]:
+    def _clean(self, source: Any, recipe: cleaning.Recipe) -> tuple[Any, bool]:
         inst = self.read(source)
         if mark := cleaning.read_mark(inst):
             earlier = cleaning.load_recipe(mark["recipe"])

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any, Literal, Self
 
 import numpy as np
-from scipy import signal
 
 from pciml import io
 from pciml.errors import InputError, notify
@@ -57,8 +56,12 @@ def _excerpt(recording: Recording) -> np.ndarray:
 
 
 def _spectrum(recording: Recording) -> tuple[np.ndarray, np.ndarray]:
-    freqs, power = signal.periodogram(_excerpt(recording), recording.sfreq, "hann")
-    return freqs, power.sum(axis=0)
+    """A Hann periodogram in arbitrary units, without the second that `scipy.signal` loads for."""
+    data = _excerpt(recording)
+    n_samples = data.shape[1]
+    power = (np.abs(np.fft.rfft(data * np.hanning(n_samples + 1)[:-1])) ** 2).sum(axis=0)
+    power[1 : (n_samples + 1) // 2] *= 2  # for the negative frequencies
+    return np.fft.rfftfreq(n_samples, 1 / recording.sfreq), power
 
 
 def _bandwidth_hz(freqs: np.ndarray, power: np.ndarray) -> float:

@@ -75,7 +75,7 @@ def study_cohort(
     return StudyCohort(cohort, features, columns, loading, workers(options))
 
 
-def _overrules(options: Loading, inputs: Inputs) -> dict[Path, cleaning.Overrule]:
+def _overrules(options: Loading, inputs: Inputs) -> "dict[Path, cleaning.Overrule]":
     if options.overrule is None:
         return {}
     inline = isinstance(options.overrule, Mapping)

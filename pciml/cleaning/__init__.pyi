@@ -1,0 +1,27 @@
+from .dropouts import (
+    EVERY_ROW as EVERY_ROW,
+    chains as chains,
+    failing_rows as failing_rows,
+    find_dropouts as find_dropouts,
+    spans_between as spans_between,
+    tell_of_dropouts as tell_of_dropouts,
+)
+from .filters import mean_spectrum as mean_spectrum
+from .mark import read_mark as read_mark
+from .montage import fit_sphere as fit_sphere
+from .pipeline import clean as clean
+from .recipe import (
+    Overrule as Overrule,
+    Recipe as Recipe,
+    load_recipe as load_recipe,
+    recipe_names as recipe_names,
+    recipe_text as recipe_text,
+)
+from .record import (
+    ALGORITHM_VERSION as ALGORITHM_VERSION,
+    Cleaned as Cleaned,
+    Round as Round,
+    Section as Section,
+    read_record as read_record,
+)
+from .residue import check_no_pulse as check_no_pulse

@@ -1,0 +1,35 @@
+"""What shortens the start and the end of a process that runs one command.
+
+A library must not do these things to its caller's process, so only the command line does.
+"""
+
+import importlib
+import sys
+from types import ModuleType
+from typing import Any
+
+from pciml.workers import collect_seldom
+
+# Imported by scikit-learn and by our own modules, but not called by every command.
+SELDOM_CALLED = ("scipy.stats", "scipy.signal", "scipy.ndimage", "h5py", "pymatreader")
+
+
+def hasten() -> None:
+    """Call it before the libraries are imported."""
+    collect_seldom()
+    for name in SELDOM_CALLED:
+        sys.modules.setdefault(name, _Deferred(name))
+
+
+class _Deferred(ModuleType):
+    """Stands in for a module until something is taken from it.
+
+    `importlib.util.LazyLoader` does not serve: an `import` statement sets it off.
+    """
+
+    def __getattr__(self, name: str) -> Any:
+        if name == "__file__":  # `inspect` asks every module for it
+            raise AttributeError(name)
+        if sys.modules.get(self.__name__) is self:
+            del sys.modules[self.__name__]
+        return getattr(importlib.import_module(self.__name__), name)
