@@ -4,7 +4,7 @@ import functools
 import inspect
 import itertools
 import os
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Annotated, Any, ClassVar, Self, cast, get_type_hints
 
 import numpy as np
@@ -36,6 +36,8 @@ Channels = Annotated[
 
 # They describe one call's data, not the feature, so feature sets and models do not hold them.
 PYTHON_ONLY = ("sfreq", "tmin_ms", "forward", "inverse")
+# Without a feature set: how many trials and channels are enough is for the study to say.
+ANY_SIZE: dict[str, Any] = {"min_trials": 0, "min_channels": 0}
 
 
 class Measure(TransformerMixin, BaseEstimator):
@@ -60,19 +62,10 @@ class Measure(TransformerMixin, BaseEstimator):
 
     def transform(self, X: Any) -> np.ndarray:
         """Recordings x features, from a list of MNE objects or paths, or from a 3-D array."""
-        checked, rows = self.checked(), []
-        for number, source in enumerate(as_sources(X)):
-            is_path = isinstance(source, str | os.PathLike)
-            name = source if is_path else f"Recording {number}"
-            try:
-                recording = checked.prepare(source)
-                rows.append(checked.measure(recording))
-                checked._tell_doubts(recording, f"{name}: ")
-            except InputError as error:
-                if is_path and os.path.basename(source) in str(error):  # noqa: PTH119
-                    raise
-                raise InputError(f"{name}: {error}", error.code) from None
-        return np.array(rows)
+        checked = self.checked()
+        limits = QualityLimits(**ANY_SIZE, **checked.windows())
+        doubts = functools.partial(tell_doubts, limits, self.evoked, checked.channels)
+        return measure_each([checked], X, doubts)
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         return np.array(self.checked().column_names(), dtype=object)
@@ -83,20 +76,6 @@ class Measure(TransformerMixin, BaseEstimator):
         tags.input_tags.two_d_array = False
         tags.input_tags.three_d_array = True
         return tags
-
-    def _tell_doubts(self, recording: Recording, prefix: str) -> None:
-        """What a command would flag. An array has no unit, positions or trials to judge by."""
-        if recording.kind == "array":
-            return
-        # How many trials and channels are enough is for the study to say, and plain to see.
-        limits = QualityLimits(min_trials=0, min_channels=0, **self.windows())
-        try:
-            figures = quality_figures(recording, limits, self.evoked, self.channels)
-        except InputError as error:
-            notify(f"{prefix}Its quality could not be checked. {error}")
-            return
-        for check in Quality(**figures, limits=limits).failed:
-            notify(f"{prefix}{check.finding} ({check.flag})")
 
     def windows(self) -> dict[str, Any]:
         """The baseline and response that the quality checks should use."""
@@ -133,16 +112,7 @@ class Measure(TransformerMixin, BaseEstimator):
         """The channels that this measure reads."""
         if self.evoked:
             return recording.reduced(self.channels) if self.channels else recording.finite()
-        if self.channels:
-            dead = set(map(str.casefold, recording.flat)) - set(
-                map(str.casefold, recording.channels)
-            )
-            names = channel_names(self.channels)
-            recording = recording.pick([n for n in names if n.casefold() not in dead] or names)
-        if (reference := set(recording.flat) & set(recording.channels)) and recording.channels[1:]:
-            notify(f"Flat channels were left out: {reference.pop()}.")
-            recording = recording.without(recording.flat)
-        return recording.finite()
+        return recording.varying(self.channels).finite()
 
     def measure(self, recording: Recording) -> np.ndarray:
         found = self._values(self.select(recording))
@@ -176,6 +146,43 @@ class Measure(TransformerMixin, BaseEstimator):
 
     def with_params(self, parameters: Mapping[str, Any]) -> Self:
         return clone(self).set_params(**parameters)
+
+
+def measure_each(
+    measures: Sequence[Measure], X: Any, doubts: Callable[[Recording, str], None]
+) -> np.ndarray:
+    """Recordings x the columns of all the measures, whose parameters have been checked."""
+    rows = []
+    for number, source in enumerate(as_sources(X)):
+        is_path = isinstance(source, str | os.PathLike)
+        name = source if is_path else f"Recording {number}"
+        try:
+            row, recording = [], None
+            for measure in measures:
+                if recording is None or recording.kind == "array":  # each gives an array its timing
+                    recording = measure.prepare(source)
+                row.append(measure.measure(recording))
+        except InputError as error:
+            if is_path and os.path.basename(source) in str(error):  # noqa: PTH119
+                raise
+            raise InputError(f"{name}: {error}", error.code) from None
+        rows.append(np.concatenate(row))
+        if recording and recording.kind != "array":  # it has no unit, positions or trials
+            doubts(recording, f"{name}: ")
+    return np.array(rows)
+
+
+def tell_doubts(
+    limits: QualityLimits, evoked: bool, channels: Any, recording: Recording, prefix: str
+) -> None:
+    """What a command would flag."""
+    try:
+        figures = quality_figures(recording, limits, evoked, channels)
+    except InputError as error:
+        notify(f"{prefix}Its quality could not be checked. {error}")
+        return
+    for check in Quality(**figures, limits=limits).failed:
+        notify(f"{prefix}{check.finding} ({check.flag})")
 
 
 def parameter_model(measure: type[Measure], python_only: bool = False) -> type[io.Settings]:

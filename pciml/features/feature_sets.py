@@ -7,14 +7,12 @@ from itertools import zip_longest
 from pathlib import Path
 from typing import Any, Self
 
-import numpy as np
 import pandas as pd
 from sklearn.base import clone
-from sklearn.pipeline import FeatureUnion
 
 from pciml import io
 from pciml.errors import InputError, check_format_version, suggest
-from pciml.features.base import Measure, parameter_model
+from pciml.features.base import ANY_SIZE, Measure, parameter_model
 from pciml.features.embedding import CrossEmbedding
 from pciml.features.perturbation import PCIlz, PCIst
 from pciml.features.response import ResponseMarkers
@@ -53,17 +51,17 @@ def definition(measure: Measure) -> dict[str, Any]:
     return {"measure": kind, **parameters.model_dump(mode="json")}
 
 
-def _table_columns(name: str, measure: Measure) -> list[str]:
-    prefix = "" if MEASURES.get(name) is type(measure) else f"{name}_"
-    return [prefix + column for column in measure.checked().column_names()]
+def set_windows(measures: Mapping[str, Measure]) -> dict[str, Any]:
+    """The baseline and response of a set's quality checks, unless its limits name others."""
+    return next((measure.windows() for measure in measures.values() if measure.evoked), {})
 
 
-class SetUnion(FeatureUnion):
-    """A `FeatureUnion` whose outputs have the names that `pciml measure` prints."""
+def __getattr__(name: str) -> Any:
+    if name == "SetUnion":  # stored pickles look for it here
+        from pciml.features.union import SetUnion
 
-    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
-        tables = [(name, each) for name, each in self.transformer_list if each != "drop"]
-        return np.array([c for table in tables for c in _table_columns(*table)], dtype=object)
+        return SetUnion
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 @dataclass(frozen=True)
@@ -75,7 +73,9 @@ class FeatureSet:
 
     @classmethod
     def of(cls, measure: Measure) -> Self:
-        return cls({definition(measure)["measure"]: measure.checked()}, QualityLimits())
+        checked = measure.checked()
+        limits = QualityLimits(**ANY_SIZE, **checked.windows())
+        return cls({definition(measure)["measure"]: checked}, limits)
 
     @property
     def evoked(self) -> bool:
@@ -91,7 +91,9 @@ class FeatureSet:
 
     def columns(self, name: str) -> list[str]:
         """One table's columns. A table that is not named after its measure prefixes them."""
-        return _table_columns(name, self.measures[name])
+        measure = self.measures[name]
+        prefix = "" if MEASURES.get(name) is type(measure) else f"{name}_"
+        return [prefix + column for column in measure.checked().column_names()]
 
     def content(self) -> dict[str, Any]:
         """What `load_feature_set` turns back into this set."""
@@ -99,9 +101,15 @@ class FeatureSet:
         quality = self.quality.model_dump(mode="json")
         return {"format_version": FORMAT_VERSION, **tables, "quality": quality}
 
-    def transformer(self) -> FeatureUnion:
-        """All the measures as one scikit-learn transformer."""
-        return SetUnion([(name, clone(measure)) for name, measure in self.measures.items()])
+    def transformer(self) -> Any:
+        """All the measures as one scikit-learn `FeatureUnion`."""
+        from pciml.features.union import SetUnion  # no command needs `sklearn.pipeline`
+
+        # Windows that came from a measure are left out, so that they follow `set_params`.
+        windows = set_windows(self.measures)
+        quality = {k: v for k, v in self.quality if k not in windows or v != windows[k]}
+        members = [(name, clone(measure)) for name, measure in self.measures.items()]
+        return SetUnion(members, quality=quality)
 
     def only(self, columns: Sequence[str]) -> Self:
         """Without the tables, and the bands of PCI^ST, that give none of these columns."""
@@ -196,9 +204,8 @@ def load_feature_set(
         measures[name] = kind(
             **dict(io.validate_settings(model, tables[name], source=f"{source} [{name}]"))
         )
-    windows = next((measure.windows() for measure in measures.values() if measure.evoked), {})
     quality = io.validate_settings(
-        QualityLimits, windows | tables["quality"], source=f"{source} [quality]"
+        QualityLimits, set_windows(measures) | tables["quality"], source=f"{source} [quality]"
     )
     feature_set = FeatureSet(measures, quality)
     columns = pd.Index([column for name in measures for column in feature_set.columns(name)])

@@ -121,7 +121,7 @@ class ResponseCurves:
 
     @cached_property
     def local_channels(self) -> tuple[str, ...]:
-        recording = self.recording.without(self.recording.flat)  # the reference has no phase
+        recording = self.recording.without([self.recording.reference])  # it has no phase
         site = self.markers.coil_site or recording.coil_site
         if isinstance(site, list):
             return recording.pick(site).channels

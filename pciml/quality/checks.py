@@ -292,7 +292,7 @@ def quality_figures(
         found = residual_artefact(recording, *samples, limits.min_response_snr)
         more["artefact"], more["artefact_finding"] = found
         more["share_without_pulse"] = recording.cleaning.get("share_without_pulse")
-        more["dead_channels"] = [name for name in recording.flat if name not in recording.channels]
+        more["dead_channels"] = list(recording.dead)
     return more | {
         "n_channels": len(recording.channels),
         "n_bad_channels": recording.n_bad_channels,

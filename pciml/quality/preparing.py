@@ -79,13 +79,13 @@ def _without_flat_channels(recording: Recording) -> Recording:
     names = tuple(np.array(recording.channels)[flat].tolist())
     lone_zero = len(names) == 1 and not ends[0][flat].any()
     if lone_zero and recording.kind == "continuous":
-        return replace(recording, flat=names)
+        return replace(recording, reference=names[0])
     if lone_zero and is_reference(recording, names[0]):
         notify(f"{names[0]} is flat at 0, and was taken for the reference.")
-        return replace(recording, flat=names)
+        return replace(recording, reference=names[0])
     notify(f"Flat channels were left out: {listing(names)}.")
     n_bad = recording.n_bad_channels + len(names)
-    return replace(recording.without(names), flat=names, n_bad_channels=n_bad)
+    return replace(recording.without(names), dead=names, n_bad_channels=n_bad)
 
 
 def _with_dropouts(recording: Recording) -> Recording:
@@ -107,7 +107,7 @@ def _with_dropouts(recording: Recording) -> Recording:
         return recording
     notify(f"Channels that are constant for much of the time were left out: {listing(names)}.")
     n_bad = recording.n_bad_channels + len(names)
-    return replace(recording.without(names), flat=recording.flat + names, n_bad_channels=n_bad)
+    return replace(recording.without(names), dead=recording.dead + names, n_bad_channels=n_bad)
 
 
 def prepare(source: Any, *, sfreq: float | None = None, tmin_ms: float | None = None) -> Recording:

@@ -12,7 +12,7 @@ import numpy as np
 
 from pciml import io, measures
 from pciml.cleaning import spans_between
-from pciml.errors import InputError, suggest
+from pciml.errors import InputError, notify, suggest
 from pciml.io import SETUPS
 from pciml.measures import tolerance_ms
 
@@ -35,7 +35,7 @@ class Recording:
 
     ``data`` is in volts: channels x times, or trials x channels x times for the kind "epochs".
     A bare array may be an average or continuous. ``breaks_ms`` lists the joins and bad spans.
-    ``flat`` names the channels that never vary; all but a possible reference have been left out.
+    ``dead`` names the flat channels that were left out, and ``reference`` one at 0 that was kept.
     ``cleaning`` is the mark of `pciml.cleaning`, if that made the recording.
     ``data`` and ``times_ms`` may be too large for memory: see `pciml.io.large`.
     ``coil_site`` and the file of a ``forward`` operator come from a cohort table.
@@ -53,7 +53,8 @@ class Recording:
     n_trials: int | None = None
     n_bad_channels: int = 0
     simulated: bool = False
-    flat: tuple[str, ...] = ()
+    dead: tuple[str, ...] = ()
+    reference: str | None = None
     cleaning: dict[str, Any] = field(default_factory=dict)
     dropouts: tuple[Still, ...] = ()
     coil_site: str | None = None
@@ -122,15 +123,27 @@ class Recording:
             return self
         data = io.by_piece(lambda piece: piece[..., rows, :], self.data)
         dropouts = tuple(each for each in self.dropouts if each.channel in (None, *names))
-        return replace(self, data=data, channels=names, dropouts=dropouts)
+        reference = self.reference if self.reference in names else None
+        return replace(self, data=data, channels=names, dropouts=dropouts, reference=reference)
 
-    def without(self, names: Sequence[str]) -> Self:
+    def without(self, names: Sequence[str | None]) -> Self:
         kept = [name for name in self.channels if name not in names]
         return self if len(kept) == len(self.channels) else self.pick(kept)
 
+    def varying(self, channels: str | Sequence[str] | None) -> Self:
+        """The named channels of spontaneous activity, or all, but for the flat ones."""
+        picked = self
+        if channels:
+            names, dead = channel_names(channels), {name.casefold() for name in self.dead}
+            picked = self.pick([name for name in names if name.casefold() not in dead] or names)
+        if picked.reference is None or len(picked.channels) == 1:
+            return picked
+        notify(f"Flat channels were left out: {picked.reference}.")
+        return picked.without([picked.reference])
+
     def reduced(self, channels: str | Sequence[str]) -> Self:
         """The named channels of a response; on the scalp, against their own average."""
-        picked = replace(self.pick(channels).finite(), n_bad_channels=0, flat=())
+        picked = replace(self.pick(channels).finite(), n_bad_channels=0, dead=(), reference=None)
         if picked.channel_type not in ("eeg", "unknown"):
             return picked
         referenced = picked.average_referenced()

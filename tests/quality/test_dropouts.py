@@ -101,7 +101,7 @@ def test_a_channel_costs_time_only_while_it_is_used_and_mostly_works():
     data[0, 3000:] = 0
     with collect_notices() as notices:
         recording = prepare(raw_of(data))
-    assert (spans(recording), recording.flat) == ([(0, 10_000)], ("C3",))
+    assert (spans(recording), recording.dead) == ([(0, 10_000)], ("C3",))
     assert "much of the time" in notices[0]
     assert cleaned(data)[0].record["channels"][0]["finding"] == "constant for much of the time"
 

@@ -6,9 +6,10 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.base import clone
 
 from pciml import InputError, io, load_model, studies
-from pciml.errors import collect_notices
+from pciml.errors import collect_notices, listening
 from pciml.features import check_quality, load_feature_set
 from pciml.features.feature_sets import MEASURES
 from tests.features.recordings import SCALP, rest, trials, with_data
@@ -20,6 +21,18 @@ SMALL = {
     "diversity": {"segment_ms": 3000},
     "cross_embedding": {"segment_ms": 3000, "max_dim": 3, "n_test": 30, "n_channels": 6},
 }
+
+
+@pytest.fixture
+def readings(monkeypatch):
+    read, readings = io.open_recording, Counter()
+
+    def counted(path, request, **options):
+        readings[path.name] += 1
+        return read(path, request, **options)
+
+    monkeypatch.setattr(io, "open_recording", counted)
+    return readings
 
 
 def setting(rows, value, samples=slice(None)):
@@ -79,6 +92,19 @@ def test_a_transformer_and_a_command_agree(kind, fault):
         assert check_quality(path, limits=feature_set.quality).flags == row["flags"].split()
 
 
+def test_a_union_reads_and_checks_once_with_the_limits_of_its_set(readings):
+    trials().save("a-epo.fif", verbose="error")
+    late = {"measure": "pcist", "response_ms": [100, 300]}
+    content = {"pcist": {}, "late": late, "quality": {"min_trials": 0, "min_response_snr": 1000}}
+    union, notices = clone(load_feature_set(content).transformer()), []
+    with listening(notices.append):
+        values = union.fit_transform(["a-epo.fif"])
+    assert readings == {"a-epo.fif": 1}
+    assert len(notices) == 1 and notices[0].endswith("at least 1000. (low_snr)")
+    weighted = union.set_params(transformer_weights={"late": 2}).transform(["a-epo.fif"])
+    assert weighted.tolist() == (values * [1, 2]).tolist()
+
+
 @pytest.mark.filterwarnings("ignore::pciml.InputWarning")
 @pytest.mark.parametrize("stuck", [[3], [3, 9, 11]])
 def test_stuck_channels_count_as_bad_and_are_not_measured(stuck):
@@ -103,14 +129,7 @@ def test_a_model_gives_what_the_command_gives(trials, diagnosis):
 
 @pytest.mark.filterwarnings("ignore::pciml.InputWarning")
 @pytest.mark.parametrize("verb", ["measure", "predict", "tune"])
-def test_a_command_reads_each_recording_once(verb, averages, diagnosis, monkeypatch):
-    read, readings = io.open_recording, Counter()
-
-    def counted(path, request, **options):
-        readings[path.name] += 1
-        return read(path, request, **options)
-
-    monkeypatch.setattr(io, "open_recording", counted)
+def test_a_command_reads_each_recording_once(verb, averages, diagnosis, readings):
     one = averages.parent / "sim001-ave.fif"
     if verb == "measure":
         studies.measure(one, report="pages", jobs=1)
