@@ -37,14 +37,35 @@ def refuse_pulse(recording: Recording) -> None:
 class PCIst(Measure):
     """PCI^ST of the trial average, as it is or in each of several bands.
 
-    ``channels`` (names, or "nexstim60", "10-20", "comolatti8") are picked and re-referenced to
-    their own average; then the whole epoch is resampled to ``resample_hz`` and filtered to each
-    of ``bands``. Left as None, each step is skipped. The other parameters are those of
-    `pciml.measures.pcist`. An array of recordings x channels x times needs ``sfreq`` and
-    ``tmin_ms``.
+    Channels are picked first; then the whole epoch is resampled, and then filtered.
 
-    With ``denoise``, only the components that stand above the single trials' own noise are
-    measured. That index is pciml's own, has its own scale, and is named "pcist_denoised".
+    Parameters
+    ----------
+    bands : list of (float, float), optional
+        In Hz. Each gives a column, such as ``pcist_9_12hz``. Without them nothing is filtered.
+    baseline_ms, response_ms, k, min_snr, max_var, n_steps, embed_dim, embed_delay
+        As in `pciml.measures.pcist`.
+    resample_hz : float, optional
+        Measure at this rate, in place of the recording's.
+    channels : list of str or {"nexstim60", "10-20", "comolatti8"}, optional
+        Measure only these, re-referenced to their own average.
+    denoise : bool
+        Measure only the components that stand above the single trials' own noise. That index is
+        pciml's own, has its own scale, and is named ``pcist_denoised``.
+    random_state : int
+        Decides the random signs that ``denoise`` tests against.
+    sfreq, tmin_ms : float, optional
+        For an array of averages x channels x times: the rate in Hz, and the first sample's time.
+
+    Examples
+    --------
+    >>> from pciml.features import PCIst
+    >>> from pciml.simulation import plan_cohort, simulate_recording
+    >>> averages = [simulate_recording(patient, kind="average") for patient in plan_cohort(3)]
+    >>> pcist = PCIst(bands=[(9, 12), (1, 45)]).set_output(transform="pandas")
+    >>> values = pcist.fit_transform(averages)
+    >>> len(values), list(values)
+    (3, ['pcist_9_12hz', 'pcist_1_45hz'])
     """
 
     evoked = True
@@ -226,12 +247,33 @@ def _combinations(grid: Mapping[str, Sequence]) -> list[tuple[tuple[int, ...], d
 class PCIlz(Measure):
     """The original PCI, from single trials with channel positions.
 
-    Sources come from a template head unless ``forward`` or ``inverse`` gives an MNE operator.
-    With ``head="own"``, the operator is the file in a cohort's `forward` column; the commands set
-    that where there is such a column. With ``whiten``, the columns end in "_whitened".
-    ``outputs`` may add "pcilz_transposed", "scd" (significant current density) and "scs"
-    (scattering). The rest is as in `pciml.sources.significant_sources` and
-    `pciml.measures.pcilz`.
+    Parameters
+    ----------
+    outputs : list of str
+        Any of "pcilz", "pcilz_transposed" (which scans the matrix the other way), "scd"
+        (significant current density, in nA m) and "scs" (its scattering, in mm).
+    test, baseline_ms, response_ms, resample_hz, alpha, n_resamples, n_sources, random_state
+        As in `pciml.sources.significant_sources`.
+    min_entropy : float
+        As in `pciml.measures.pcilz`.
+    channels : list of str or {"nexstim60", "10-20", "comolatti8"}, optional
+        Measure only these. At least 16 are needed.
+    whiten : bool
+        Weight the channels by their noise, which finds weaker responses. The values have their own
+        scale, and the columns end in ``_whitened``.
+    head : {"template", "own"}, optional
+        With "own", each recording's operator is the file in its cohort's ``forward`` column. The
+        commands choose that where there is such a column.
+    forward, inverse : mne.Forward or mne.minimum_norm.InverseOperator, optional
+        One operator for all recordings, in place of the template head.
+
+    Examples
+    --------
+    >>> from pciml.features import PCIlz
+    >>> from pciml.simulation import plan_cohort, simulate_recording
+    >>> epochs = simulate_recording(plan_cohort(1)[0], n_trials=20)
+    >>> PCIlz(outputs=["pcilz", "scd"], n_sources=200).transform([epochs]).shape
+    (1, 2)
     """
 
     evoked = True
