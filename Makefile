@@ -1,7 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
+OLDEST := .venv-oldest
+# What shows soonest that an old library differs: the demo, stored files, and odd tables.
+QUICK := tests/test_release.py::test_the_wheel_runs_the_demo_without_a_network_or_a_warning \
+	tests/test_stored_formats.py tests/test_released_interface.py
+PYTEST = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(1)/pytest -q -n auto --dist worksteal
 
-.PHONY: install demo test lint pytest
+.PHONY: install demo docs test lint pytest test-oldest test-oldest-quick
+
+# glibc then keeps freed arrays' memory, which is quicker than asking the system for it again.
+pytest test-oldest test-oldest-quick: export MALLOC_MMAP_THRESHOLD_ = 300000000
+pytest test-oldest test-oldest-quick: export MALLOC_TRIM_THRESHOLD_ = 300000000
 
 install: .venv/installed
 
@@ -15,6 +24,12 @@ install: .venv/installed
 demo: install
 	$(BIN)/pciml demo
 
+docs: install
+	$(BIN)/uv pip install --quiet --python $(BIN)/python -c constraints.txt -r pyproject.toml --extra docs
+	rm -rf site
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs . site
+	@echo "Open site/index.html"
+
 test: install
 	$(MAKE) -j 2 lint pytest
 
@@ -24,10 +39,25 @@ lint: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# glibc then keeps freed arrays' memory, which is quicker than asking the system for it again.
-pytest: export MALLOC_MMAP_THRESHOLD_ = 300000000
-pytest: export MALLOC_TRIM_THRESHOLD_ = 300000000
 # Compiled first, as the tests start many processes and Python may be set not to keep bytecode.
 pytest: install
 	$(BIN)/python -m compileall -q pciml
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal
+	$(call PYTEST,$(BIN))
+
+# The lowest bounds, which have wheels for Python 3.11 and 3.12. What those packages need in turn is
+# taken as it was on one day: their later releases break old MLflow. mne-denoise is younger.
+$(OLDEST)/installed: pyproject.toml | .venv/installed
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(OLDEST)
+	$(BIN)/uv pip install --quiet --python $(OLDEST)/bin/python --resolution lowest-direct \
+		--exclude-newer 2025-12-01 --exclude-newer-package mne-denoise=false -e ".[test]"
+	touch $@
+
+# Bytecode is made as it is needed. Two versions of numba would overwrite each other's kernels.
+test-oldest test-oldest-quick: export PYTHONDONTWRITEBYTECODE =
+test-oldest test-oldest-quick: export NUMBA_CACHE_DIR = $(abspath $(OLDEST))/kernels
+
+test-oldest: $(OLDEST)/installed
+	$(call PYTEST,$(OLDEST)/bin)
+
+test-oldest-quick: $(OLDEST)/installed
+	$(call PYTEST,$(OLDEST)/bin) $(QUICK)
