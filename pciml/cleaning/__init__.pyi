@@ -6,6 +6,7 @@ from .dropouts import (
     spans_between as spans_between,
     tell_of_dropouts as tell_of_dropouts,
 )
+from .epoching import INCOMPLETE as INCOMPLETE
 from .filters import mean_spectrum as mean_spectrum
 from .mark import read_mark as read_mark
 from .montage import fit_sphere as fit_sphere

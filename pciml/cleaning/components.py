@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pciml.cleaning.fingerprints import check_components
 from pciml.cleaning.ica import fast_ica
 from pciml.cleaning.record import Round, Section
 from pciml.cleaning.rejection import decide, kept_mask
@@ -37,12 +38,15 @@ def remove_components(
         for labels in (work.overrule.drop_components, work.overrule.keep_components)
     )
     labels = [f"{letter}{n + 1}" for n in range(len(filters))]
+    check_components(work, letter, labels, maps)
     decisions = decide("component", labels, faults, drop, keep)
     for index, decision in enumerate(decisions):
         decision["scores"] = {key: round(float(score[index]), 3) for key, score in scores.items()}
     averages = filters @ work.data.mean(axis=0)
+    work.removable[letter] = maps, averages
     shown = Round(work.scalp_names, work.to_scalp @ maps, averages, work.times_ms, decisions)
     work.sections.append(Section(title, components=shown))
     work.record["components"] += decisions
     dropped = ~kept_mask(decisions)
+    work.facts["n_removed_components"] = int(np.sum(~kept_mask(work.record["components"])))
     work.transform(lambda trial: trial - maps[:, dropped] @ (filters[dropped] @ trial))

@@ -8,10 +8,11 @@ import numpy as np
 
 from pciml import __version__
 from pciml.cleaning import montage
+from pciml.cleaning.evidence import component_parts
 from pciml.cleaning.ica import one_blas_thread
 from pciml.cleaning.mark import write_mark
 from pciml.cleaning.recipe import Overrule, Recipe, load_recipe
-from pciml.cleaning.record import ALGORITHM_VERSION, Cleaned
+from pciml.cleaning.record import ALGORITHM_VERSION, Cleaned, Evidence
 from pciml.cleaning.step import Work
 from pciml.errors import InputError, collect_notices, notify
 from pciml.io import (
@@ -155,6 +156,8 @@ def _finish(work: Work, recipe: Recipe) -> Cleaned:
         matrix = laplacian @ matrix
     if recipe.pulses and work.removed.any():
         work.facts["removed"] = _envelope(matrix @ work.removed, work.times_ms)
+    glimpses = work.channel_glimpses, work.trial_glimpses
+    evidence = Evidence(*glimpses, work.fingerprints, component_parts(work, matrix), work.times_ms)
     recipe.cutting.finish(work)
     work.record["output_channels"] = list(info.ch_names)
     data = by_piece(lambda trials: matrix @ trials, work.data)
@@ -164,7 +167,8 @@ def _finish(work: Work, recipe: Recipe) -> Cleaned:
         content["coil"]["site"] = ""  # it changes no sample, and must not set two patients apart
     write_mark(epochs, work.facts | {"recipe": content})
     rounds = tuple(section.components for section in work.sections if section.components)
-    return Cleaned(epochs, work.record, work.before, rounds, work.positions, tuple(work.sections))
+    sections = tuple(work.sections)
+    return Cleaned(epochs, work.record, work.before, rounds, work.positions, sections, evidence)
 
 
 def _envelope(removed: np.ndarray, times_ms: np.ndarray) -> dict[str, list[float]]:

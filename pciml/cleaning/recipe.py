@@ -214,6 +214,9 @@ class Overrule(Settings):
     drop_components, keep_components : list of str
         ``A1``, ``A2``... in the first ICA and ``B1``... in the second. They are found afresh when
         the recipe, the seed, a channel, a trial or an earlier round changes.
+    fingerprints : list of str
+        Written by the review pages. With them, a choice that was made for other trials or
+        components than the present ones is refused.
 
     Examples
     --------
@@ -228,6 +231,16 @@ class Overrule(Settings):
     keep_trials: tuple[Count, ...] = ()
     drop_components: tuple[str, ...] = ()
     keep_components: tuple[str, ...] = ()
+    fingerprints: tuple[str, ...] = ()
+
+    @model_serializer(mode="wrap")
+    def _as_released(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """Records and the keys of caches must not change for an overrule written by hand."""
+        return {k: v for k, v in serialize(self).items() if v or k != "fingerprints"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state["__dict__"].setdefault("fingerprints", ())  # an older pickle lacks it
+        super().__setstate__(state)
 
 
 def recipe_names() -> list[str]:

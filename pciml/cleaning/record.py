@@ -3,7 +3,7 @@
 import json
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import mne
 import numpy as np
@@ -36,6 +36,24 @@ class Section:
     components: Round | None = None
 
 
+class Glimpse(NamedTuple):
+    """One channel in one trial, as the rules saw it: the lows and highs of its bins, in turn."""
+
+    trace_uv: np.ndarray
+    where: str
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What the page needs to let its reader choose."""
+
+    channels: dict[str, Glimpse]
+    trials: dict[int, Glimpse]
+    fingerprints: dict[str, str]  # of "trials", and of each component that can be overruled
+    parts: dict[str, tuple[np.ndarray, np.ndarray]]  # a component's map and course in the average
+    times_ms: np.ndarray  # of those courses
+
+
 @dataclass(frozen=True)
 class Cleaned:
     """What `clean` returns.
@@ -56,6 +74,7 @@ class Cleaned:
     rounds: tuple[Round, ...]
     positions: dict[str, np.ndarray]  # of the recorded scalp electrodes
     sections: tuple[Section, ...] = ()
+    evidence: Evidence | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Pickling unlocks the times, and MNE then refuses to save the epochs.

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from pciml import io
-from pciml.cleaning.record import Section
+from pciml.cleaning.record import Glimpse, Section
 from pciml.errors import InputError
 from pciml.measures import Survey
 
@@ -58,6 +58,12 @@ class Work:
     record: dict[str, Any]
     facts: dict[str, Any] = field(default_factory=dict)  # for the mark, which quality checks read
     sections: list[Section] = field(default_factory=list)
+
+    # For the `Evidence`. An ICA round leaves its maps and average activations under its letter.
+    channel_glimpses: dict[str, Glimpse] = field(default_factory=dict)
+    trial_glimpses: dict[int, Glimpse] = field(default_factory=dict)
+    fingerprints: dict[str, str] = field(default_factory=dict)
+    removable: dict[str, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)
 
     # From [pulses] or [segments]. Trials are views into the stretches until they are resampled.
     joins: list[int] = field(default_factory=list)  # beside those that the recording marks

@@ -69,6 +69,7 @@ from .recordings.request import (
 from .recordings.spans import keep_span as keep_span
 from .results import (
     EARLIER as EARLIER,
+    distinct_names as distinct_names,
     earlier_folder as earlier_folder,
     file_names as file_names,
     name_key as name_key,

@@ -1,4 +1,5 @@
 from .cleaning import cleaning_page as cleaning_page
+from .cohort import cohort_page as cohort_page
 from .comparison import comparison_page as comparison_page
 from .patient import draw_patient as draw_patient, patient_page as patient_page
 from .plots import (
@@ -13,6 +14,7 @@ from .plots import (
 from .recording import draw_recording as draw_recording, recording_page as recording_page
 from .response import plot_denoised as plot_denoised, plot_response_markers as plot_response_markers
 from .scalp import plot_scalp_maps as plot_scalp_maps
+from .sketches import thumbnail as thumbnail
 from .tracking import track as track
 from .training import evaluation_page as evaluation_page, training_page as training_page
 from .words import headline as headline

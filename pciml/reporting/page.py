@@ -1,8 +1,11 @@
 """What all pages share: the templates, the colours, and figures turned into inline images."""
 
 import base64
+import hashlib
 import io
 import math
+from collections.abc import Sequence
+from importlib import resources
 from typing import Any
 
 import jinja2
@@ -61,11 +64,22 @@ _templates = jinja2.Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_templates.filters.update(data_uri=data_uri, number=number)
+_templates.filters.update(data_uri=data_uri, number=number, amount=amount)
 
 
-def render(template: str, *, title: str, simulated: bool, **content: Any) -> str:
-    """One offline HTML page."""
+def render(
+    template: str, *, title: str, simulated: bool, scripts: Sequence[str] = (), **content: Any
+) -> str:
+    """One offline HTML page. Its policy lets no script run but the named ones of `scripts/`."""
+    folder = resources.files(__package__) / "scripts"
+    code = "\n".join((folder / f"{name}.js").read_text("utf-8") for name in scripts)
+    code = code and f'"use strict";\n{code}'
+    code_hash = base64.b64encode(hashlib.sha256(code.encode()).digest()).decode()
     return _templates.get_template(template).render(
-        title=title, simulated=simulated, version=__version__, **content
+        title=title,
+        simulated=simulated,
+        version=__version__,
+        code=code,
+        code_hash=code_hash,
+        **content,
     )

@@ -18,13 +18,16 @@ from pciml.features import (
     SignalDiversity,
     SpectralMarkers,
     Suppression,
+    readable_name,
 )
 from pciml.measures import DenoisedResult
 from pciml.quality import Quality, Recording
 from pciml.reporting import plots, scalp, words
 from pciml.reporting.page import data_uri, render
 from pciml.reporting.response import plot_denoised, plot_response_markers
+from pciml.reporting.sketches import thumbnail
 from pciml.reporting.timeline import plot_timeline
+from pciml.reporting.trace import plot_trace
 
 Pictures = Iterator[tuple[Figure, str]]
 
@@ -46,6 +49,7 @@ def draw_recording(feature_set: FeatureSet, recording: Recording) -> dict[str, A
     evoked = [measure for measure in feature_set.measures.values() if measure.evoked]
     sections = [_section("Response", _response(recording, measure)) for measure in evoked[:1]]
     if not evoked and recording.kind != "average":
+        sections.append(_section("The signal", _trace(recording)))
         sections.append(_section("Over time", _timeline(recording, feature_set)))
     for table, measure in feature_set.measures.items():
         columns = feature_set.columns(table)
@@ -56,6 +60,8 @@ def draw_recording(feature_set: FeatureSet, recording: Recording) -> dict[str, A
     return {
         "about": _description(recording),
         "sections": sections,
+        "picture": thumbnail(recording),
+        "components": recording.cleaning.get("n_removed_components"),
         "simulated": recording.simulated,
     }
 
@@ -66,14 +72,19 @@ def recording_page(
     name: str,
     row: Mapping[str, Any],
     quality: Quality | None,
+    *,
+    index: str = "index.html",
+    version: str = "",
 ) -> str:
-    """``row`` is the recording's row of the feature table."""
+    """``row`` is the recording's row of the feature table; ``index`` the cohort's page."""
     known = {key: value for key, value in row.items() if pd.notna(value)}
     columns = [column for table in feature_set.measures for column in feature_set.columns(table)]
     values = [_value(column, known) for column in columns if column in row]
     return render(
         "recording.html",
         title=name,
+        scripts=["memory", "navigation"],
+        place={"name": name, "version": version, "index": index},
         simulated=drawn["simulated"] or known.get("simulated") == "yes",
         description=drawn["about"],
         status=known.get("status", "ok"),
@@ -110,7 +121,8 @@ def _value(column: str, known: Mapping[str, Any]) -> dict[str, str]:
     if floor and value and known[column] <= known[f"{column}_floor"]:
         floor += " (the value is not above it)"
     missing = "not available" if known.get("status", "ok") == "ok" else "failed"
-    return {"name": column, "value": value or missing, "floor": floor, "interval": interval}
+    name = readable_name(column)
+    return {"name": name, "value": value or missing, "floor": floor, "interval": interval}
 
 
 def _section(heading: str, pictures: Pictures) -> dict[str, Any]:
@@ -128,6 +140,10 @@ def _section(heading: str, pictures: Pictures) -> dict[str, Any]:
 def _response(recording: Recording, measure: Measure) -> Pictures:
     figure = plots.plot_response(measure.select(recording), **measure.windows())
     yield figure, "The average on every measured channel, before any band filter."
+
+
+def _trace(recording: Recording) -> Pictures:
+    yield plot_trace(recording)
 
 
 def _timeline(recording: Recording, feature_set: FeatureSet) -> Pictures:

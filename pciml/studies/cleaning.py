@@ -14,9 +14,11 @@ from pciml.io import find_inputs, protect_inputs, write_json, write_text
 from pciml.reporting import cleaning_page
 from pciml.studies import resolve
 from pciml.studies.clean_names import EPOCHS, PAGE, RECORD, files_of, made_from, output_names
-from pciml.studies.experiments import FILE_NAME, store_experiment
+from pciml.studies.experiments import FILE_NAME, store_experiment, stored_experiment
 from pciml.studies.folders import keep_experiment
+from pciml.studies.indexing import INDEX, cleaning_figures, outcome, shown_columns, write_index
 from pciml.studies.options import CleanOptions
+from pciml.studies.overrules import HASH_LENGTH
 from pciml.studies.result import Result
 
 COUNTS = {
@@ -54,9 +56,10 @@ def clean(inputs: Any, **options: Any) -> Result:
     """
     given = io.validate_settings(CleanOptions, {"inputs": inputs, **options}, source="clean")
     found = find_inputs(given.inputs, options=resolve.table_options(given))
-    loader = resolve.loader(given, found, default_recipe="wang2022")
+    shown = shown_columns(given.show, found)
     out = given.out.absolute()
     names, earlier = output_names(found, out), io.earlier_folder(out)
+    loader = resolve.loader(given, found, default_recipe="wang2022", stems=names)
     epochs_files = [f"{name}{EPOCHS}" for name in names]
     cohort_file = ["cohort.csv"] if found.cohort_files else []
     protect_inputs(
@@ -65,7 +68,7 @@ def clean(inputs: Any, **options: Any) -> Result:
     io.make_folder(out)
 
     task = partial(_clean_one, loader, out, earlier, given.seed)
-    tasks = list(zip(found.paths, found.names(), names, strict=True))
+    tasks = list(zip(found.paths, names, strict=True))
     try:
         entries = list(resolve.workers(given).map(task, tasks, "Cleaning"))
     finally:
@@ -101,9 +104,47 @@ def clean(inputs: Any, **options: Any) -> Result:
         )
     if (earlier / stored.name).exists():
         summary.append(f"The experiment file of the run before: {earlier / stored.name}")
+    run = _keep_for_review(stored)
+    listed = [
+        _index_row(entry, out, name, path, loader.overrules.get(path)) | {"run": run}
+        for entry, name, path in zip(entries, names, found.paths, strict=True)
+    ]
+    write_index(out / INDEX, "clean", listed, shown)
+    summary.append(f"Review them all: {given.out / INDEX}")
     table = found.table.filter(["subject", "file"]).join(results)
     table = mark_simulated(table, [entry.facts or None for entry in entries])
     return Result(table, int((~done).sum()), summary, nothing_done=not done.any())
+
+
+def _keep_for_review(experiment: Path) -> str:
+    """The name of a copy that outlives later runs on other inputs, for the index's command."""
+    content = stored_experiment(experiment)
+    name = f"review-{digest(content['inputs'], content.get('where'))[:6]}.toml"
+    write_text(experiment.with_name(name), experiment.read_text("utf-8"))
+    return name
+
+
+def _index_row(
+    entry: Entry, out: Path, name: str, path: Path, overrule: cleaning.Overrule | None
+) -> dict[str, Any]:
+    """A recording that failed keeps its earlier page, where the choices can be mended."""
+    row: dict[str, Any] = {"name": name, "overrule": overrule.model_dump() if overrule else {}}
+    with suppress(InputError, OSError, KeyError):
+        content = entry.facts.get("input_sha256") or io.content_hash(path)
+        row["recording"] = content[:HASH_LENGTH]
+        record = cleaning.read_record(out / f"{name}{RECORD}")
+        row |= record["review"] if entry.code == "ok" else {}
+        row |= {
+            "version": _version(record["files"]["key"]),
+            "overrule": record["overrule"],
+            "page": f"{name}{PAGE}",
+        }
+    return row | outcome(entry.code, entry.message or row.get("message", ""), path)
+
+
+def _version(key: str) -> str:
+    """Tells the cleanings of a recording apart, for the browser."""
+    return digest(key)[:10]
 
 
 def _write_cohort(file: Path, table: pd.DataFrame) -> None:
@@ -114,10 +155,10 @@ def _write_cohort(file: Path, table: pd.DataFrame) -> None:
 
 
 def _clean_one(
-    loader: Loader, out: Path, earlier: Path, seed: int, task: tuple[Path, str, str]
+    loader: Loader, out: Path, earlier: Path, seed: int, task: tuple[Path, str]
 ) -> Entry:
-    """The task is a recording, the name by which it is overruled, and that of its files."""
-    path, title, name = task
+    """The task is a recording, and the name of its files."""
+    path, name = task
 
     def work() -> Entry:
         files, content = files_of(name), None
@@ -131,7 +172,7 @@ def _clean_one(
         record = _finished_record(out, name, key)
         if record is None:
             with io.new_result(out, together=[files], last=name + RECORD, earlier=earlier) as new:
-                record = _write(loader, path, new, title, name, seed, key)
+                record = _write(loader, path, new, name, seed, key)
         for notice in record["notices"]:
             notify(notice)
         counts = {
@@ -147,14 +188,13 @@ def _finished_record(out: Path, name: str, key: str) -> dict[str, Any] | None:
     with suppress(InputError):
         record = cleaning.read_record(out / f"{name}{RECORD}")
         files = {"key": key, "epochs_sha256": io.content_hash(out / f"{name}{EPOCHS}")}
-        if record.get("files") == files and (out / f"{name}{PAGE}").exists():
+        whole = "review" in record and (out / f"{name}{PAGE}").exists()
+        if record.get("files") == files and whole:
             return record
     return None
 
 
-def _write(
-    loader: Loader, path: Path, out: Path, title: str, name: str, seed: int, key: str
-) -> dict[str, Any]:
+def _write(loader: Loader, path: Path, out: Path, name: str, seed: int, key: str) -> dict[str, Any]:
     assert loader.recipe is not None
     with collect_notices() as notices:
         cleaned = cleaning.clean(
@@ -165,9 +205,11 @@ def _write(
         )
     cleaned.record["notices"] = list(dict.fromkeys(notices + cleaned.record["notices"]))
     io.save_epochs(cleaned.epochs, out / f"{name}{EPOCHS}")
-    write_text(out / f"{name}{PAGE}", cleaning_page(cleaned, name=title))
+    review = cleaning_figures(cleaned, loader.recipe, seed)
+    page = cleaning_page(cleaned, name=name, version=_version(key), review=review)
+    write_text(out / f"{name}{PAGE}", page)
     # The record moves into place last, and holds the hash of the epochs that it describes.
     files = {"key": key, "epochs_sha256": io.content_hash(out / f"{name}{EPOCHS}")}
-    record = cleaned.record | {"files": files}
+    record = cleaned.record | {"files": files, "review": review}
     write_json(out / f"{name}{RECORD}", record)
     return record

@@ -52,7 +52,7 @@ def store_experiment(
     if "set" in content:
         content["set"] = []
     if isinstance(content.get("overrule"), str | Path):
-        content["overrule"] = io.read_toml(content["overrule"])
+        content["overrule"] = io.read_toml(Path(content["overrule"]).expanduser())
     for key in PATH_KEYS:
         if value := content.get(key):
             content[key] = list(map(relative, value)) if key == "inputs" else relative(value)

@@ -4,11 +4,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from pciml import io, reporting
-from pciml.cohorts import Drawing, Spool, feature_table
+from pciml.cohorts import Drawing, FeatureTable, Spool, digest, feature_table
 from pciml.errors import InputError, notify
+from pciml.features import FeatureSet
 from pciml.io import find_inputs, protect_inputs, write_text
-from pciml.studies import resolve
+from pciml.studies import indexing, resolve
 from pciml.studies.experiments import (
     store_experiment,
     stored_experiment,
@@ -46,6 +49,9 @@ def measure(inputs: Any, **options: Any) -> Result:
     given = io.validate_settings(MeasureOptions, {"inputs": inputs, **options}, source="measure")
     feature_set = resolve.feature_set(given, "pcist")
     found = find_inputs(given.inputs, options=resolve.table_options(given))
+    if given.show and not given.report:
+        raise InputError("--show adds columns to the pages: give --report too.", "bad_settings")
+    shown = indexing.shown_columns(given.show, found)
     loader, workers = resolve.loader(given, found), resolve.workers(given)
     feature_set = resolve.on_own_heads(feature_set, loader)
     if given.out:
@@ -96,22 +102,54 @@ def measure(inputs: Any, **options: Any) -> Result:
             io.tell_of_earlier(moved)
         summary.append(f"Table: {given.out}")
     if given.report:
-        names = found.names()
-        rows = zip(names, table.to_dict("records"), measured.qualities, strict=True)
-        with io.new_result(given.report, outdated=[f"{name}.html" for name in names]) as scratch:
-            for (name, row, quality), (entry,), wanted in zip(rows, drawn, has_values, strict=True):
-                if wanted and entry.code == "ok":
-                    page = reporting.recording_page(entry.facts, feature_set, name, row, quality)
-                    write_text(scratch / f"{name}.html", page)
-                elif wanted:
-                    notify(f"No page for {name}: {entry.message}")
-        summary.append(f"Pictures: {given.report}")
+        index = _write_pages(given.report, found, feature_set, measured, drawn, shown)
+        summary.append(f"Pictures: {index}")
     n_failed = int((table["status"] != "ok").sum())
     return Result(table, n_failed, summary, nothing_done=not has_values.any())
 
 
+def _write_pages(
+    folder: Path,
+    found: io.Inputs,
+    feature_set: FeatureSet,
+    measured: FeatureTable,
+    drawn: Spool,
+    shown: list[dict[str, str]],
+) -> Path:
+    """A page for each recording that has a value, and their index."""
+    names, index, listed = found.names(), indexing.measures_index(folder), []
+    files, rows = _page_files(names), measured.beside(found.table).to_dict("records")
+    recordings = zip(names, files, found.paths, rows, measured.qualities, drawn, strict=True)
+    run = digest(list(map(str, found.cohort_files or found.paths)))[:6]
+    with io.new_result(folder, outdated=files) as scratch:
+        for name, file, path, row, quality, (entry,) in recordings:
+            figures = indexing.measured_figures(row, measured.features, quality, entry.facts)
+            figures |= {"name": name} | indexing.outcome(row["status"], row["message"], path)
+            listed.append(figures | {"run": run})
+            if pd.isna([row[column] for column in measured.features]).all():
+                continue
+            if entry.code != "ok":
+                notify(f"No page for {name}: {entry.message}")
+                continue
+            place = {"index": index.name, "version": digest(figures)[:10]}
+            page = reporting.recording_page(entry.facts, feature_set, name, row, quality, **place)
+            write_text(scratch / file, page)
+            listed[-1] |= {"page": file, "version": place["version"]}
+    indexing.write_index(index, "measure", listed, shown)
+    return index
+
+
+def _page_files(names: list[str]) -> list[str]:
+    taken = [Path(index).stem for index in (indexing.INDEX, indexing.SECOND_INDEX)]
+    return [f"{name}.html" for name in io.distinct_names(names, taken)]
+
+
 def _pages_of(experiment: Path) -> list[Path]:
     """Those that were drawn with an earlier table, and must not outlive it."""
-    report = stored_experiment(experiment).get("report")
-    names = io.recording_names([*stored_inputs(experiment)]) if report else []
-    return [experiment.parent / str(report) / f"{name}.html" for name in names]
+    if not (report := stored_experiment(experiment).get("report")):
+        return []
+    folder, names = (
+        experiment.parent / str(report),
+        io.recording_names([*stored_inputs(experiment)]),
+    )
+    return [indexing.measures_index(folder), *(folder / file for file in _page_files(names))]

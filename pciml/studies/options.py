@@ -91,14 +91,18 @@ class Studying(Measuring):
         return self
 
 
-class MeasureOptions(Seeded, Measuring):
+class Reviewing(Settings):
+    show: Names = option([], "columns of the table for index.html, which else hides them", "A,B")
+
+
+class MeasureOptions(Seeded, Reviewing, Measuring):
     inputs: Paths = Field(description="recordings, folders of them, or cohort tables")
     out: Path | None = option(None, "also write the table to this CSV or JSON file", "FILE")
     uncertainty: bool = option(False, "add intervals, and for PCI^ST its noise floor")
     report: Path | None = option(None, "write a page of pictures for each recording here", "DIR")
 
 
-class CleanOptions(Seeded, Loading):
+class CleanOptions(Seeded, Reviewing, Loading):
     inputs: Paths = Field(description="recordings, folders of them, or cohort tables")
     out: Path = option(..., "the folder for the epochs, records and pages", "DIR")
 
@@ -159,6 +163,7 @@ class RunOptions(Working):
     experiment: Path = Field(description="a TOML file that names a verb and its options")
     out: Path | None = option(None, "write here instead of where the file says", "DIR")
     scheduler: str | None = Reading.model_fields["scheduler"]  # type: ignore[assignment]
+    overrule: Path | None = option(None, "use this overrule file instead of the stored one", "FILE")
 
 
 OPTIONS: dict[str, type[Settings]] = {

@@ -1,18 +1,21 @@
 """Options turned into the objects that do the work."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import fields, replace
 from functools import partial
-from pathlib import Path
 
 from pciml import cleaning, io
 from pciml.cohorts import Cache, Loader, StudyCohort
-from pciml.errors import InputError, collect_notices, suggest
+from pciml.errors import InputError, collect_notices
 from pciml.features import FeatureSet, PCIlz, load_feature_set
 from pciml.io import Inputs
 from pciml.studies.options import Caching, Loading, Measuring, Reading, Studying, Working
+from pciml.studies.overrules import read_overrules
 from pciml.studies.patterns import WILDCARDS, expand_columns
 from pciml.workers import Workers
+
+# What these give is no TMS-EEG.
+FEATURES_OF_RECIPE = {"spes": "spes", "schartner2015": "schartner2015", "clinical": "resting"}
 
 
 def workers(options: Working) -> Workers:
@@ -25,10 +28,7 @@ def table_options(options: Reading) -> io.TableOptions:
 
 
 def feature_set(options: Measuring, default: str) -> FeatureSet:
-    if options.recipe in ("spes", "schartner2015"):  # what these give is no TMS-EEG
-        default = str(options.recipe)
-    elif options.recipe == "clinical":
-        default = "resting"
+    default = FEATURES_OF_RECIPE.get(str(options.recipe), default)
     return load_feature_set(options.features or default, overrides=options.set)
 
 
@@ -39,7 +39,10 @@ def on_own_heads(features: FeatureSet, loader: Loader) -> FeatureSet:
     return replace(features, measures=features.measures | own) if loader.forwards else features
 
 
-def loader(options: Loading, inputs: Inputs, default_recipe: str | None = None) -> Loader:
+def loader(
+    options: Loading, inputs: Inputs, default_recipe: str | None = None, stems: Sequence[str] = ()
+) -> Loader:
+    """``stems`` name the recordings' cleaned files, where that differs from their own names."""
     named = options.recipe or default_recipe
     if named is None and options.recipe_set:
         raise InputError("--recipe-set changes a recipe: name one with --recipe.", "bad_settings")
@@ -48,7 +51,8 @@ def loader(options: Loading, inputs: Inputs, default_recipe: str | None = None) 
     request = io.make_request(
         **{each.name: getattr(options, each.name) for each in fields(io.Request)}
     )
-    return Loader(request, recipe, _overrules(options, inputs), cache=cache).with_columns(inputs)
+    overrules = read_overrules(options.overrule, inputs, stems)
+    return Loader(request, recipe, overrules, cache=cache).with_columns(inputs)
 
 
 def study_cohort(
@@ -73,24 +77,3 @@ def study_cohort(
     loading = loader(options, Inputs(cohort.table, cohort.paths or [], []))
     features = features and on_own_heads(features, loading)
     return StudyCohort(cohort, features, columns, loading, workers(options))
-
-
-def _overrules(options: Loading, inputs: Inputs) -> "dict[Path, cleaning.Overrule]":
-    if options.overrule is None:
-        return {}
-    inline = isinstance(options.overrule, Mapping)
-    content = (
-        options.overrule if isinstance(options.overrule, dict) else io.read_toml(options.overrule)
-    )
-    source = "overrule" if inline else str(options.overrule)
-    paths, found = dict(zip(inputs.names(), inputs.sources, strict=True)), {}
-    for name, table in content.items():
-        if name not in paths:
-            raise InputError(
-                f"{source}: [{name}] is none of the recordings. {suggest(name, paths)}",
-                "bad_settings",
-            )
-        found[paths[name]] = io.validate_settings(
-            cleaning.Overrule, table, source=f"{source} [{name}]"
-        )
-    return found

@@ -30,9 +30,9 @@ def background(n_channels, n_times, sfreq, rng, size=8e-6):
     return size * mixed / mixed.std()
 
 
-def tms_raw(n_pulses=30, sfreq=1000, pulse_v=5e-3, trigger="TMS", names=NAMES):
+def tms_raw(n_pulses=30, sfreq=1000, pulse_v=5e-3, trigger="TMS", names=NAMES, seed=0):
     """A pulse about every second, and a 20 uV wave at 100 ms. Returns the pulses' samples too."""
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(seed)
     pulses = np.round(np.cumsum(rng.uniform(0.9, 1.1, n_pulses)) * sfreq).astype(int)
     data = background(len(names), pulses[-1] + sfreq, sfreq, rng)
     ms = np.arange(round(0.3 * sfreq)) * 1e3 / sfreq

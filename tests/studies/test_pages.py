@@ -108,7 +108,7 @@ def test_the_pages_of_recordings(browser, averages, trials):
     studies.simulate(patients=1, kind="raw", pulses=30, sfreq=500, out="raw")
     studies.clean("raw", out="clean")
     assert "Nested" in inspect(browser, "search/report.html")[0]
-    assert "pcilz" in inspect(browser, "pictures/sim001.html")[0]
+    assert "PCI-LZ" in inspect(browser, "pictures/sim001.html")[0]
     assert "Simulated" in inspect(browser, "clean/sim001-cleaning.html")[0]
 
 

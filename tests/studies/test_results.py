@@ -72,11 +72,12 @@ def test_a_table_takes_its_pages_along_and_a_failed_recording_keeps_none(average
     first = contents(".", "t.*") | contents("pages")
     studies.measure("a-ave.fif", out="t.csv", report="pages", jobs=1)
     assert contents(earlier(".")) | contents(earlier("pages")) == first
-    assert list(contents("pages")) == ["a.html"]
+    assert sorted(contents("pages")) == ["a.html", "index.html"]
     shutil.rmtree("pages/pciml-earlier")
     Path("a-ave.fif").write_bytes(b"damaged")
     studies.measure("a-ave.fif", report="pages", jobs=1)
-    assert not contents("pages") and list(contents(earlier("pages"))) == ["a.html"]
+    assert list(contents("pages")) == ["index.html"]
+    assert list(contents(earlier("pages"))) == ["a.html"]
 
 
 def test_another_simulation_moves_the_first_aside_and_a_folder_search_skips_it():
@@ -122,7 +123,7 @@ def test_a_listed_patients_epochs_stay_under_their_code():
 def test_the_usual_name_never_holds_the_patient_before(damaged):
     rest("rest_raw.fif", 0)
     clean("rest_raw.fif")
-    first = contents("clean")
+    first = contents("clean", "rest*") | contents("clean", "experiment.toml")
     Path("rest_raw.fif").write_bytes(b"damaged") if damaged else rest("rest_raw.fif", 1)
     assert "rest-epo.fif" in clean("rest_raw.fif")[1]
     assert contents(earlier("clean")) == first

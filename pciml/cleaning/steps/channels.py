@@ -10,6 +10,7 @@ from pydantic import Field
 from pciml import io
 from pciml.cleaning import montage
 from pciml.cleaning.epoching import resample_trials
+from pciml.cleaning.evidence import channel_glimpses
 from pciml.cleaning.rejection import (
     background,
     decide,
@@ -62,6 +63,7 @@ class Channels(Step):
 
     def _judge(self, work: Work) -> list[dict[str, Any]]:
         names, trials_uv = work.info.ch_names, background(work)
+        work.channel_glimpses = channel_glimpses(work, trials_uv)
         faults = unsteady_channels(trials_uv, names, work.recipe.trials)
         faults |= channel_faults(trials_uv, self)
         faults |= work.channel_faults

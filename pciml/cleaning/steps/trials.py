@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from pciml import io
+from pciml.cleaning.evidence import trial_glimpses
+from pciml.cleaning.fingerprints import check_trials
 from pciml.cleaning.rejection import (
     background,
     decide,
@@ -39,7 +41,10 @@ class Trials(Step):
     def _judge(self, work: Work) -> list[dict[str, Any]]:
         recipe, overrule = work.recipe, work.overrule
         spare_eyes = not {"second_ica", "blinks"}.isdisjoint(recipe.order)
-        by_row = trial_faults(background(work), work.names, self, spare_eyes=spare_eyes)
+        check_trials(work)
+        trials_uv = background(work)
+        work.trial_glimpses = trial_glimpses(work, trials_uv)
+        by_row = trial_faults(trials_uv, work.names, self, spare_eyes=spare_eyes)
         faults = {work.rows[row]: fault for row, fault in by_row.items()} | work.trial_faults
         numbers = list(range(1, len(work.onsets_ms) + 1))
         decisions = decide("trial", numbers, faults, overrule.drop_trials, overrule.keep_trials)

@@ -1,0 +1,107 @@
+"""What the reader of a cleaning's page clicks: a tile for each channel, trial and component."""
+
+import base64
+import io
+from typing import Any
+
+import numpy as np
+from matplotlib.image import imsave
+
+from pciml.cleaning import INCOMPLETE, Cleaned, Round
+from pciml.io import mean_trial
+from pciml.reporting.scalp import map_images
+from pciml.reporting.sketches import around_pulse, path
+
+MICROVOLTS = "\N{MICRO SIGN}V"
+# Beyond this, as in a day's EEG, only what the rules found fault with gets a picture.
+MOST_PICTURES = 600
+HEIGHT_IN_USUAL_PEAKS = 2.5
+AVERAGE_MS, AVERAGE_STEP_MS = (-200, 500), 2
+
+
+def signal_tiles(cleaned: Cleaned, kind: str) -> dict[str, Any]:
+    """Of the "channel"s or the "trial"s, on one scale."""
+    glimpses = getattr(cleaned.evidence, f"{kind}s", {})
+    peaks = {label: np.abs(glimpse.trace_uv).max() for label, glimpse in glimpses.items()}
+    limit = float(f"{HEIGHT_IN_USUAL_PEAKS * np.median([*peaks.values()] or 0):.2g}") or 1
+    tiles = []
+    for decision in cleaned.record[f"{kind}s"]:
+        label = decision[kind]
+        tile = _tile(decision, kind, fixed=decision["finding"] in INCOMPLETE)
+        if label in glimpses:
+            tile["note"] = f"{peaks[label]:.0f} {MICROVOLTS}, {glimpses[label].where}"
+            if len(glimpses) <= MOST_PICTURES or decision["finding"]:
+                tile["line"] = path(glimpses[label].trace_uv / limit)
+        tiles.append(tile)
+    return {"tiles": tiles, "limit": f"{limit:g} {MICROVOLTS}"}
+
+
+def component_tiles(
+    cleaned: Cleaned, found: Round | None, flat: dict[str, np.ndarray]
+) -> list[dict[str, Any]]:
+    """Those of a step other than ICA are fixed: they only picture what it removed."""
+    if found is None:
+        return []
+    choosable = {decision["component"] for decision in cleaned.record["components"]}
+    images, tiles = _map_images(found, flat), []
+    for index, decision in enumerate(found.decisions):
+        tile = _tile(decision, "component", fixed=decision["component"] not in choosable)
+        weights = found.maps[:, index]
+        peak = np.abs(weights).max()
+        if images is None:
+            tile["weights"] = path(weights / peak)
+        else:
+            tile["map"] = _png(images[..., index] / peak)
+        if cleaned.record["pulses"]:
+            course = found.averages[index]
+            tile["line"] = path(around_pulse(course, found.times_ms))
+            size = np.abs(course).max() * peak * 1e6
+            tile["note"] = f"{size:.{0 if size >= 10 else 1}f} {MICROVOLTS}"
+        tiles.append(tile)
+    return tiles
+
+
+def _tile(decision: dict[str, Any], kind: str, *, fixed: bool) -> dict[str, Any]:
+    blank = dict.fromkeys(("note", "line", "map", "weights"), "")
+    return decision | blank | {"kind": kind, "label": decision[kind], "fixed": fixed}
+
+
+def _map_images(found: Round, flat: dict[str, np.ndarray]) -> np.ndarray | None:
+    """Rows x columns x components, NaN outside the head; None without positions."""
+    rows = [row for row, name in enumerate(found.names) if name in flat]
+    if len(rows) < max(4, len(found.names) / 2):
+        return None
+    return map_images(np.array([flat[found.names[row]] for row in rows]), found.maps[rows])
+
+
+def _png(image: np.ndarray) -> str:
+    file = io.BytesIO()
+    stepped = np.round(image * 10) / 10  # contours, which also pack to a third
+    imsave(file, stepped, vmin=-1, vmax=1, cmap="RdBu_r", format="png", origin="lower")
+    return "data:image/png;base64," + base64.b64encode(file.getvalue()).decode()
+
+
+def live_average(cleaned: Cleaned, scale: float, unit: str) -> dict[str, Any]:
+    """The average and each component's part in it, for the script that draws them."""
+    times_ms = cleaned.epochs.times * 1e3
+    first, last = np.clip(AVERAGE_MS, times_ms[0], times_ms[-1])
+    shown_ms = np.arange(np.ceil(first), last, AVERAGE_STEP_MS)
+    average = mean_trial(cleaned.epochs.get_data(copy=False)) * scale
+    parts = {}
+    if evidence := cleaned.evidence:
+        for label, (weights, course) in evidence.parts.items():
+            shown = np.interp(shown_ms, evidence.times_ms, course)
+            parts[label] = {"map": _brief(weights * scale), "course": _brief(shown)}
+    return {
+        "unit": unit,
+        "times": shown_ms.tolist(),
+        "names": cleaned.epochs.ch_names,
+        "lines": [_brief(np.interp(shown_ms, times_ms, line)) for line in average],
+        "parts": parts,
+    }
+
+
+def _brief(values: np.ndarray) -> list[float]:
+    """To a thousandth of the largest."""
+    digits = 3 - int(np.floor(np.log10(np.abs(values).max() or 1)))
+    return [round(value, digits) for value in values.tolist()]

@@ -1,0 +1,53 @@
+"""A short stretch of resting EEG, as a clinician reads it."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from pciml.quality import Recording, resting_timeline
+from pciml.reporting.page import BLUE, new_figure, plain, tidy
+from pciml.reporting.plots import MICROVOLT, WIDTH
+
+SECONDS, N_CHANNELS = 20, 6
+# Never enlarged beyond this, or a suppressed EEG would look like any other.
+LEAST_SPACING_UV = 100
+
+
+def excerpt(
+    recording: Recording, n_channels: int, seconds: float, start_ms: float | None = None
+) -> tuple[list[str], np.ndarray]:
+    """Channels spread over the list, and their samples without a trend; by default the middle."""
+    rows = np.unique(np.linspace(0, len(recording.channels) - 1, n_channels).round().astype(int))
+    stretches = recording.stretches()
+    if not stretches:
+        return [], np.zeros((1, 2))
+    if start_ms is None:
+        first_ms, data = stretches[len(stretches) // 2]
+        start_ms = first_ms + max(0, data.shape[1] / recording.sfreq - seconds) * 500
+    first_ms, data = [each for each in stretches if each[0] <= start_ms + 1e-6][-1]
+    first = round((start_ms - first_ms) * recording.sfreq / 1000)
+    data = np.nan_to_num(data[:, first : first + round(seconds * recording.sfreq)][rows])
+    ramp = np.linspace(-1, 1, data.shape[1])
+    data = data - data.mean(axis=1, keepdims=True) - np.outer(data @ ramp / (ramp @ ramp), ramp)
+    return [recording.channels[row] for row in rows], data
+
+
+def plot_trace(recording: Recording) -> tuple[Figure, str]:
+    """The figure and its caption. Where some of the EEG is suppressed, it is of such a place."""
+    shares = resting_timeline(recording).get("suppressed_share")
+    start_ms, where = None, "the middle of the recording"
+    if shares is not None and len(suppressed := shares[shares > 0].sort_values(kind="stable")):
+        start_ms, where = suppressed.index[len(suppressed) // 2], "a place with suppression"
+    names, data = excerpt(recording, N_CHANNELS, SECONDS, start_ms)
+    in_volts = recording.channel_type != "csd"
+    data, unit = (data * 1e6, MICROVOLT) if in_volts else (data * 1e3, "mV/m\N{SUPERSCRIPT TWO}")
+    spacing = float(f"{2 * np.median(np.abs(data).max(axis=1)):.1g}") or 1
+    spacing = max(spacing, LEAST_SPACING_UV) if in_volts else spacing
+    offsets = -spacing * np.arange(len(data))
+    times_s = np.arange(data.shape[1]) / recording.sfreq
+
+    figure = new_figure(WIDTH, 1.7)
+    axes = tidy(figure.subplots())
+    axes.plot(times_s, data.T + offsets, color=BLUE, linewidth=0.5)
+    axes.set_yticks(offsets[: len(names)], list(map(plain, names)), fontsize=8)
+    axes.set(xlabel="Time (s)", xlim=(0, times_s[-1]), ylim=(offsets[-1] - spacing, spacing))
+    return figure, f"From {where}. The channels lie {spacing:g} {unit} apart."

@@ -1,0 +1,63 @@
+"""An overrule file: which of its tables is about which recording."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from pciml import cleaning, io
+from pciml.errors import InputError, notify, suggest
+
+HASH_LENGTH = 16  # of a table's key `recording`
+
+
+def read_overrules(
+    given: str | Path | dict[str, Any] | None, inputs: io.Inputs, stems: Sequence[str] = ()
+) -> dict[Path, "cleaning.Overrule"]:
+    """A table written by hand goes by its name. One that a page saved also states the file's hash.
+
+    So the saved file of a whole cohort serves for any part of it, whatever the files are called.
+    """
+    if given is None:
+        return {}
+    source = "overrule" if isinstance(given, dict) else str(given)
+    content = given if isinstance(given, dict) else io.read_toml(Path(given).expanduser())
+    by_name = dict(zip(inputs.names(), inputs.sources, strict=True))
+    by_stem = dict(zip(stems, inputs.sources, strict=True)) if stems else by_name
+    short_hash, found, absent = cache(_short_hash), {}, []
+    for name, table in content.items():
+        stated = table.get("recording") if isinstance(table, dict) else None
+        if stated:
+            table = {key: value for key, value in table.items() if key != "recording"}
+        elif name not in by_name | by_stem:
+            raise InputError(
+                f"{source}: [{name}] is none of the recordings. {suggest(name, by_name)}",
+                "bad_settings",
+            )
+        overrule = io.validate_settings(cleaning.Overrule, table, source=f"{source} [{name}]")
+        named = by_stem.get(name) if stated else (by_name | by_stem)[name]
+        # A file that cannot be read fails by itself, with its own reason.
+        if named and (not stated or short_hash(named) in (stated, None)):
+            found[named] = overrule
+        elif same := [path for path in inputs.paths if short_hash(path) == stated]:
+            found.setdefault(same[0], overrule)
+        else:
+            absent.append((name, named))
+    for name, named in absent:
+        if named and named not in found:
+            raise InputError(
+                f"{source}: [{name}] was chosen for another file than {named}. Give the raw "
+                "recording that was reviewed, or remove that table and review this one.",
+                "bad_overrule",
+            )
+    if absent:
+        names = io.some([name for name, _ in absent], 4)
+        notify(f"{source} also has choices for recordings that are not in this run: {names}.")
+    return found
+
+
+def _short_hash(path: Path) -> str | None:
+    with suppress(InputError, OSError):
+        return io.content_hash(path)[:HASH_LENGTH]
+    return None
