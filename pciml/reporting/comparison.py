@@ -12,6 +12,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from pciml.features import readable_name
 from pciml.reporting.page import COLOURS, GREY, amount, new_figure, number, plain, render, tidy
 from pciml.statistics import Comparison, Crossing, group_labels
 
@@ -20,6 +21,7 @@ _PANELS_PER_FIGURE = 20
 _MAX_FEATURES_DRAWN = 40
 _MAX_SCATTERS = 8
 _MARKERS = "os^Dv"
+_CORRECTIONS = {"fdr": "Benjamini and Hochberg's", "holm": "Holm's", "bonferroni": "Bonferroni's"}
 
 
 def comparison_page(
@@ -61,9 +63,23 @@ def comparison_page(
         repeated_anova=_split(tables["repeated_anova"], "model"),
         mixed_designs=_split(mixed[mixed["feature"].isna()], "model"),
         mixed_recordings=of_recordings.to_dict("records"),
+        with_covariates=_with_covariates(tables["adjusted"]) if "adjusted" in tables else None,
+        correction=_CORRECTIONS[comparison.correction],
+        readable=readable_name,
         amount=amount,
         p_value=_p_value,
     )
+
+
+def _with_covariates(table: pd.DataFrame) -> dict[str, Any]:
+    groups, pairs = (table[table["effect"] == effect] for effect in ("group", "difference"))
+    return {
+        "n_tested": groups["p"].count(),
+        "n_different": (groups["p_adjusted"] < 0.05).sum(),
+        "groups": groups.to_dict("records"),
+        "pairs": pairs.to_dict("records"),
+        "covariates": _split(table, "covariate"),
+    }
 
 
 def plot_groups(values: pd.DataFrame, groups: pd.Series) -> Figure:
@@ -96,7 +112,7 @@ def plot_groups(values: pd.DataFrame, groups: pd.Series) -> Figure:
                 axes.plot(across, [median, median, np.nan, low, high], color="black", lw=1.2)
         _label_ticks(axes, names, slanted=is_crowded)
         axes.set_xlim(-0.6, len(names) - 0.4)
-        _title(axes, feature, characters)
+        _title(axes, readable_name(str(feature)), characters)
     return figure
 
 
@@ -148,7 +164,7 @@ def _plot_correlations(comparison: Comparison) -> Figure | None:
         axes.plot(x, y, "o", color=COLOURS[0], ms=3, mew=0, alpha=0.65)
         axes.plot(ends, y.mean() + row["r"] * y.std() / x.std() * (ends - x.mean()), "k", lw=1.2)
         axes.set_xlabel(f"{_short(row['covariate'])} (r = {row['r']:.2f})", fontsize=8)
-        _title(axes, row["feature"], 25)
+        _title(axes, readable_name(row["feature"]), 25)
     return figure
 
 

@@ -10,6 +10,7 @@ The fit is our own because statsmodels' MixedLM takes 20 times as long for the s
 (benchmarks/mixed_model.py), and lacks these tests.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,17 +26,20 @@ _LOG_RATIOS = np.arange(-18.0, 19.0, 2.0)
 class CellMeans:
     """A fitted model. Arrays by subject are in the orthonormal basis of the whitened design."""
 
-    means: np.ndarray  # cells
+    means: np.ndarray  # cells, then any covariates' coefficients
     subject_variance: float
     residual_variance: float
     to_means: np.ndarray  # cells x basis
     scores: np.ndarray  # subjects x basis: each subject's pull on the fit, bias-reduced
     directions: list[np.ndarray]  # per subject, directions x basis: where it bears on the fit
     leverages: list[np.ndarray]  # per subject, its leverage in each of those directions
+    lone: np.ndarray  # directions x basis: where one subject is fitted exactly, as in a site of one
 
     def f_test(self, contrasts: np.ndarray) -> Row:
         """Test that all the contrasts (contrasts x cells) are zero."""
         axes, scale = np.linalg.qr((contrasts @ self.to_means).T)
+        if np.sum((self.lone @ axes) ** 2) > ROUNDING:
+            raise Untestable("one subject alone decides an effect")
         effect = np.linalg.solve(scale.T, contrasts @ self.means)
         pulls = self.scores @ axes
         covariance = pulls.T @ pulls
@@ -66,26 +70,35 @@ class CellMeans:
 
 
 def fit_cell_means(
-    values: np.ndarray, cells: np.ndarray, subjects: np.ndarray, *, random_intercept: bool = True
+    values: np.ndarray,
+    cells: np.ndarray,
+    subjects: np.ndarray,
+    *,
+    random_intercept: bool = True,
+    covariates: Sequence[np.ndarray] = (),
 ) -> CellMeans:
     """Fit one mean per cell; the three arrays have one entry per value.
 
     Cells are numbered from 0, and each needs two subjects. Without ``random_intercept`` the means
-    are the plain ones, and only the tests heed the subjects.
+    are the plain ones, and only the tests heed the subjects. Each of ``covariates`` is values x
+    terms, with one slope a term for all cells.
     """
     subjects = np.unique(subjects, return_inverse=True)[1]
     sizes = np.bincount(subjects)
-    counts = sparse.coo_array((np.ones(len(values)), (subjects, cells))).toarray()
-    plain_means = np.bincount(cells, values) / np.bincount(cells)
-    rest = values - plain_means[cells]
+    design = np.hstack([np.eye(cells.max() + 1)[cells], *covariates])
+    membership = sparse.csr_array((np.ones(len(values)), (subjects, np.arange(len(values)))))
+    counts, products = membership @ design, design.T @ design
+    plain_means = np.linalg.solve(products, design.T @ values)
+    rest = values - design @ plain_means
     if np.abs(rest).max() <= ROUNDING * np.abs(values).max():
         raise Untestable("the values do not vary within the groups")
 
     totals = np.bincount(subjects, rest)
-    ratio = _variance_ratio(rest, totals, counts) if random_intercept and sizes.max() > 1 else 0.0
+    repeated = random_intercept and sizes.max() > 1
+    ratio = _variance_ratio(rest, totals, sizes, counts, products) if repeated else 0.0
     # Taking this share of a subject's sum from each of its values makes them uncorrelated.
     share = (1 - 1 / np.sqrt(1 + sizes * ratio)) / sizes
-    design = np.eye(len(plain_means))[cells] - (share[:, None] * counts)[subjects]
+    design = design - (share[:, None] * counts)[subjects]
     rest = rest - (share * totals)[subjects]
 
     basis, triangle = np.linalg.qr(design)
@@ -94,11 +107,12 @@ def fit_cell_means(
     residuals = rest - basis @ fitted
     residual_variance = residuals @ residuals / (len(values) - len(plain_means))
 
-    scores, directions, leverages = [], [], []
+    scores, directions, leverages, lone = [], [], [], []
     for own in np.split(np.argsort(subjects, kind="stable"), np.cumsum(sizes)[:-1]):
         left, singular, right = np.linalg.svd(basis[own], full_matrices=False)
-        if singular[0] > 1 - ROUNDING:
-            raise Untestable("one subject alone decides an effect")
+        exact = singular > 1 - ROUNDING  # no residual there, so no measure of the error
+        lone.append(right[exact])
+        left, singular, right = left[:, ~exact], singular[~exact], right[~exact]
         scores.append((residuals[own] @ left * singular / np.sqrt(1 - singular**2)) @ right)
         directions.append(right)
         leverages.append(singular**2)
@@ -110,21 +124,27 @@ def fit_cell_means(
         scores=np.array(scores),
         directions=directions,
         leverages=leverages,
+        lone=np.vstack(lone),
     )
 
 
-def _variance_ratio(rest: np.ndarray, totals: np.ndarray, counts: np.ndarray) -> float:
+def _variance_ratio(
+    rest: np.ndarray,
+    totals: np.ndarray,
+    sizes: np.ndarray,
+    counts: np.ndarray,
+    products: np.ndarray,
+) -> float:
     """The subjects' variance over the residual one, by restricted maximum likelihood.
 
-    ``rest`` holds the values less their cell's mean, ``totals`` its sum by subject, and ``counts``
-    the number of values, subjects x cells.
+    ``rest`` holds the residuals of least squares. ``totals``, ``sizes`` and ``counts`` are, by
+    subject, their sum, their number and the design's sum. ``products`` is the design's Gram matrix.
     """
-    sizes = counts.sum(axis=1)
     df = len(rest) - counts.shape[1]
 
     def deviance(log_ratio: float) -> float:
         weights = 1 / (np.exp(-log_ratio) + sizes)
-        information = np.diag(counts.sum(axis=0)) - (counts.T * weights) @ counts
+        information = products - (counts.T * weights) @ counts
         pull = counts.T @ (weights * totals)
         squares = rest @ rest - weights @ totals**2 - pull @ np.linalg.solve(information, pull)
         spread = np.log1p(sizes * np.exp(log_ratio)).sum()

@@ -1,16 +1,19 @@
 """From a table of recordings to all the tables of a comparison."""
 
 from dataclasses import dataclass
+from typing import get_args
 
 import numpy as np
 import pandas as pd
 
 from pciml.errors import InputError, suggest
+from pciml.statistics.adjustment import check_adjustment
 from pciml.statistics.correlations import Points, correlations_table
 from pciml.statistics.designs import Crossing, find_crossings
-from pciml.statistics.mixed import mixed_model_table
+from pciml.statistics.mixed import adjusted_table, mixed_model_table
 from pciml.statistics.one_way import anova_table, descriptives_table, pairwise_table
 from pciml.statistics.repeated import repeated_anova_table
+from pciml.statistics.rows import Correction
 
 # More than this is a measurement or an identifier taken for a grouping by mistake.
 MAX_GROUPS = 20
@@ -21,7 +24,8 @@ class Comparison:
     """The result of `compare_groups`.
 
     ``tables`` always has descriptives, anova, pairwise, correlations, repeated_anova and
-    mixed_model; one that does not apply has no rows. ``notes`` says what was averaged or left out.
+    mixed_model; one that does not apply has no rows. With columns to adjust for, it also has
+    adjusted. ``notes`` says what was averaged or left out, and ``correction`` what p_adjusted is.
     The other fields are what the figures draw: ``means`` (subject and group x features),
     ``points`` (the subjects of each correlation) and ``crossings`` (the factorial designs).
     """
@@ -31,6 +35,7 @@ class Comparison:
     means: pd.DataFrame
     points: Points
     crossings: list[Crossing]
+    correction: Correction = "fdr"
 
 
 def compare_groups(
@@ -40,27 +45,87 @@ def compare_groups(
     *,
     covariates: pd.DataFrame | None = None,
     design: pd.DataFrame | None = None,
+    adjust: pd.DataFrame | None = None,
+    correction: Correction = "fdr",
 ) -> Comparison:
     """Compare features between groups, with the subject as the independent unit.
 
-    ``features`` (recordings x features, NaN where missing), ``groups``, ``subjects`` and the
-    numeric ``covariates`` share one index. A subject may have several recordings, in one group or
-    in several. ``design`` is indexed by feature column, and each of its columns is a
-    within-subject factor such as band or window.
+    Parameters
+    ----------
+    features : pandas.DataFrame
+        Recordings x features, NaN where missing. All but ``design`` share its index.
+    groups : pandas.Series
+        Each recording's group, of 2 to 20; a row without one is left out. Groups are sorted by
+        name, or keep the order of a categorical.
+    subjects : pandas.Series
+        A subject may have several recordings, in one group or in several.
+    covariates : pandas.DataFrame, optional
+        Numbers to correlate each feature with.
+    design : pandas.DataFrame, optional
+        Indexed by feature; each column is a within-subject factor, such as band or window. The
+        factorial models need one feature for each combination of levels, so an incomplete
+        design is split into its largest full crossings.
+    adjust : pandas.DataFrame, optional
+        Columns to allow for, in the table "adjusted". Numbers get a straight line; text, truth
+        values and categoricals get a level each. Rows that lack one are left out of that table.
+    correction : {"fdr", "holm", "bonferroni"}
+        What ``p_adjusted`` is. "fdr" is Benjamini and Hochberg's.
+
+    Returns
+    -------
+    Comparison
+        Its ``tables`` by name, and ``notes`` on what was averaged or left out.
+
+    Notes
+    -----
+    ``difference`` is the mean of ``group_a`` less that of ``group_b``. ``cohens_d`` divides it by
+    the pooled SD, also for paired groups; ``fisher_ratio`` is its square over the sum of the two
+    variances; ``auc`` is the chance that a value of ``group_a`` is the larger, ties counting half.
+    The statistic of ``rank_sum`` is Mann and Whitney's U. The clustered tests, for partly paired
+    groups, compare plain means of the values or ranks, with the mixed models' standard errors.
+
+    "pearson" and "spearman" take one point a subject. "within_subjects" correlates departures
+    from each subject's means, and its p is from a t test of the subjects' own slopes.
+
+    "repeated_anova" has type III sums of squares and Greenhouse and Geisser's correction
+    (``p_uncorrected`` lacks it). It takes complete subjects only; if groups are paired, at least
+    half of the subjects must be in all.
+
+    Examples
+    --------
+    The younger group has the higher values, but at one age the groups hardly differ:
+
+    >>> table = pd.DataFrame({
+    ...     "group": ["MCS"] * 5 + ["UWS"] * 5,
+    ...     "age": [20, 25, 30, 40, 50, 35, 45, 55, 60, 70],
+    ...     "pcist": [42, 37, 35, 29, 27, 33, 27, 23, 19, 15],
+    ... })
+    >>> subjects = pd.Series(range(10))
+    >>> found = compare_groups(table[["pcist"]], table["group"], subjects, adjust=table[["age"]])
+    >>> print(found.tables["pairwise"]["difference"][0].round(1))
+    10.6
+    >>> print(found.tables["adjusted"]["difference"].dropna().round(1).item())
+    0.1
     """
     if not (
         isinstance(features, pd.DataFrame)
         and all(isinstance(each, pd.Series) for each in (groups, subjects))
     ):
         raise InputError("Give the features as a DataFrame, and groups and subjects as Series.")
+    if correction not in get_args(Correction):
+        choices = suggest(str(correction), get_args(Correction))
+        raise InputError(f"There is no correction '{correction}'. {choices}", "bad_settings")
     covariates = features[[]] if covariates is None else covariates
-    _check_rows(features, groups, subjects, covariates)
+    adjust = features[[]] if adjust is None else pd.DataFrame(adjust).rename(columns=str)
+    _check_rows(features, subjects, groups=groups, covariates=covariates, adjust=adjust)
     grouped = groups.notna().to_numpy()
     features = _numbers(features, "feature")[grouped]
     covariates = _numbers(covariates, "covariate")[grouped]
     labels = group_labels(groups[grouped])
     _check_groups(labels, groups.name)
     codes = pd.factorize(subjects[grouped].astype(str), sort=True)[0]
+    adjust = adjust[grouped]
+    adjustment_notes = check_adjustment(adjust, groups[grouped], subjects[grouped], features)
     levels = _levels(design, list(features))
     crossings = find_crossings(levels)
 
@@ -69,18 +134,20 @@ def compare_groups(
     )
     means = recordings.groupby(["subject", "group"], observed=True).mean()
     by_feature = {feature: means[feature].unstack("group") for feature in means}
-    correlations, points = correlations_table(features, covariates, codes)
+    correlations, points = correlations_table(features, covariates, codes, correction)
     tables = {
         "descriptives": descriptives_table(by_feature, recordings.groupby("group").count()),
-        "anova": anova_table(by_feature),
-        "pairwise": pairwise_table(by_feature),
+        "anova": anova_table(by_feature, correction),
+        "pairwise": pairwise_table(by_feature, correction),
         "correlations": correlations,
-        "repeated_anova": repeated_anova_table(means, crossings),
-        "mixed_model": mixed_model_table(recordings, means, crossings),
+        "repeated_anova": repeated_anova_table(means, crossings, correction),
+        "mixed_model": mixed_model_table(recordings, means, crossings, correction),
     }
+    if not adjust.empty:
+        tables["adjusted"] = adjusted_table(recordings, adjust, correction)
     notes = _data_notes(recordings, means, n_ungrouped=int((~grouped).sum()))
     notes += _design_notes(levels, crossings, means, tables["repeated_anova"])
-    return Comparison(tables, tuple(notes), means, points, crossings)
+    return Comparison(tables, (*notes, *adjustment_notes), means, points, crossings, correction)
 
 
 def group_labels(groups: pd.Series) -> pd.Categorical:
@@ -98,11 +165,11 @@ def _text(label: object) -> str:
 
 
 def _check_rows(
-    features: pd.DataFrame, groups: pd.Series, subjects: pd.Series, covariates: pd.DataFrame
+    features: pd.DataFrame, subjects: pd.Series, **others: pd.Series | pd.DataFrame
 ) -> None:
     if features.empty:
         raise InputError("There is nothing to compare: give at least one feature.", "no_features")
-    for name, other in {"groups": groups, "subjects": subjects, "covariates": covariates}.items():
+    for name, other in (others | {"subjects": subjects}).items():
         if not features.index.equals(other.index):
             raise InputError(
                 f"The features ({len(features)} rows) and the {name} ({len(other)} rows) have "

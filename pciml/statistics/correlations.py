@@ -6,6 +6,7 @@ from scipy import stats
 
 from pciml.statistics.rows import (
     ROUNDING,
+    Correction,
     Row,
     Untestable,
     attempt,
@@ -17,7 +18,7 @@ Points = dict[tuple[str, str], pd.DataFrame]
 
 
 def correlations_table(
-    features: pd.DataFrame, covariates: pd.DataFrame, subjects: np.ndarray
+    features: pd.DataFrame, covariates: pd.DataFrame, subjects: np.ndarray, correction: Correction
 ) -> tuple[pd.DataFrame, Points]:
     """The table, and by (feature, covariate) the subjects' points: `value` and `covariate`."""
     rows, points = [], {}
@@ -36,7 +37,7 @@ def correlations_table(
             about = {"feature": feature, "covariate": covariate, "n_subjects": len(means)}
             rows += [{**about, "method": method, **row} for method, row in results.items()]
     columns = "feature covariate method n_subjects r low high df"
-    return corrected_table(rows, columns, family="method"), points
+    return corrected_table(rows, columns, "method", correction), points
 
 
 def _between_subjects(points: pd.DataFrame, variance_factor: float = 1.0) -> Row:

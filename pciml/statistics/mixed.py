@@ -1,13 +1,17 @@
-"""Linear mixed models: of each feature's repeated recordings, and of band x window x group."""
+"""Linear mixed models: of a feature's recordings, with covariates, and of band x window x group."""
 
+from collections.abc import Sequence
 from itertools import combinations
 
 import numpy as np
 import pandas as pd
+from scipy import linalg
 
+from pciml.statistics.adjustment import are_separable, indicators, terms_of
 from pciml.statistics.clustered import CellMeans, fit_cell_means
 from pciml.statistics.designs import Crossing, effect_contrasts, effects
 from pciml.statistics.rows import (
+    Correction,
     Row,
     Untestable,
     attempt,
@@ -18,10 +22,14 @@ from pciml.statistics.rows import (
 )
 
 RECORDINGS = "recordings"
+_COLUMNS = (
+    "group_a group_b n_subjects n_values subject_variance residual_variance difference low high "
+    "statistic df1 df2"
+)
 
 
 def mixed_model_table(
-    recordings: pd.DataFrame, means: pd.DataFrame, crossings: list[Crossing]
+    recordings: pd.DataFrame, means: pd.DataFrame, crossings: list[Crossing], correction: Correction
 ) -> pd.DataFrame:
     """Both frames are indexed by subject and group, and have a column per feature."""
     rows = []
@@ -32,13 +40,50 @@ def mixed_model_table(
         for feature in recordings:
             found = _model_rows(recordings[[feature]], {})
             rows += [{"model": RECORDINGS, "feature": feature, **row} for row in found]
-    columns = (
-        "model feature effect group_a group_b n_subjects n_values subject_variance "
-        "residual_variance difference low high statistic df1 df2"
-    )
+    columns = f"model feature effect {_COLUMNS}"
     # The effects of one crossing are a family; so are the features, for each kind of effect.
     rows = [row | {"family": row["model"] + str("group_a" in row)} for row in rows]
-    return corrected_table(rows, f"family {columns}", family="family").drop(columns="family")
+    return corrected_table(rows, f"family {columns}", "family", correction).drop(columns="family")
+
+
+def adjusted_table(
+    recordings: pd.DataFrame, adjust: pd.DataFrame, correction: Correction
+) -> pd.DataFrame:
+    """Each feature by group and the covariates, which ``adjust`` holds row for row."""
+    rows = [
+        {"feature": feature, **row}
+        for feature in recordings
+        for row in _adjusted_rows(recordings[feature], adjust)
+    ]
+    rows = [row | {"family": f"{row['effect']} {row.get('covariate')}"} for row in rows]
+    columns = f"family feature effect covariate {_COLUMNS}"
+    return corrected_table(rows, columns, "family", correction).drop(columns="family")
+
+
+def _adjusted_rows(values: pd.Series, adjust: pd.DataFrame) -> list[Row]:
+    """A row for the groups, one for each pair of them, and one for each covariate."""
+    used = values.notna().to_numpy() & adjust.notna().all(axis=1).to_numpy()
+    counts = values[used].index.unique().to_frame(index=False).value_counts("group", sort=False)
+    counts = counts[testable_groups(counts)]
+    used &= values.index.isin(counts.index, level="group")
+    values, terms = values[used], {name: terms_of(adjust[name][used]) for name in adjust}
+    about: Row = {"n_subjects": len(values.index.unique("subject")), "n_values": len(values)}
+    try:
+        model = _fit(values.to_frame(), counts, list(terms.values()))
+    except Untestable as problem:
+        return [{"effect": "group", **about, "reason": str(problem)}]
+
+    if about["n_subjects"] < len(values):
+        about["subject_variance"] = model.subject_variance
+    about["residual_variance"] = model.residual_variance
+    ends = np.cumsum([len(counts), *(each.shape[1] for each in terms.values())])
+    of_groups, *of_covariates = np.split(np.eye(ends[-1]), ends[:-1])
+    rows = [{"effect": "group", **attempt(model.f_test, linalg.helmert(len(counts)) @ of_groups)}]
+    rows += _differences(model, counts.index)
+    for name, contrasts in zip(terms, of_covariates, strict=True):
+        test = attempt(model.f_test, contrasts) if len(contrasts) else {"reason": "it is constant"}
+        rows.append({"effect": "covariate", "covariate": name, **test})
+    return [about | row for row in rows]
 
 
 def _model_rows(values: pd.DataFrame, sizes: dict[str, int]) -> list[Row]:
@@ -62,14 +107,13 @@ def _model_rows(values: pd.DataFrame, sizes: dict[str, int]) -> list[Row]:
         for effect in effects(list(sizes))
     ]
     if len(sizes) == 1:
-        for a, b in combinations(counts.index, 2):
-            contrast = 1.0 * (counts.index == a) - (counts.index == b)
-            pair = {"effect": "difference", "group_a": a, "group_b": b}
-            rows.append(pair | attempt(_difference, model, contrast))
+        rows += _differences(model, counts.index)
     return [about | row for row in rows]
 
 
-def _fit(values: pd.DataFrame, counts: pd.Series) -> CellMeans:
+def _fit(
+    values: pd.DataFrame, counts: pd.Series, covariates: Sequence[np.ndarray] = ()
+) -> CellMeans:
     require_two_subjects(counts)
     table = values.to_numpy()
     rows, columns = np.nonzero(~np.isnan(table))
@@ -77,7 +121,18 @@ def _fit(values: pd.DataFrame, counts: pd.Series) -> CellMeans:
     groups = counts.index.get_indexer(values.index.get_level_values("group"))
     subjects = values.index.get_level_values("subject").to_numpy()
     cells = groups[rows].astype(int) * table.shape[1] + columns
-    return fit_cell_means(table[rows, columns], cells, subjects[rows])
+    if covariates and not are_separable(indicators(pd.Series(cells)), *covariates):
+        raise Untestable("too few rows have a value to tell the groups from the covariates")
+    return fit_cell_means(table[rows, columns], cells, subjects[rows], covariates=covariates)
+
+
+def _differences(model: CellMeans, groups: pd.Index) -> list[Row]:
+    means = dict(zip(groups, np.eye(len(model.means)), strict=False))
+    return [
+        {"effect": "difference", "group_a": a, "group_b": b}
+        | attempt(_difference, model, means[a] - means[b])
+        for a, b in combinations(groups, 2)
+    ]
 
 
 def _difference(model: CellMeans, contrast: np.ndarray) -> Row:

@@ -13,6 +13,7 @@ from scipy import linalg, stats
 
 from pciml.statistics.clustered import CellMeans, fit_cell_means
 from pciml.statistics.rows import (
+    Correction,
     Row,
     Untestable,
     attempt,
@@ -51,7 +52,7 @@ def descriptives_table(by_feature: dict[str, pd.DataFrame], counts: pd.DataFrame
     return pd.DataFrame(rows)
 
 
-def anova_table(by_feature: dict[str, pd.DataFrame]) -> pd.DataFrame:
+def anova_table(by_feature: dict[str, pd.DataFrame], correction: Correction) -> pd.DataFrame:
     rows = []
     for feature, wide in by_feature.items():
         wide = wide[testable_groups(wide.count())].dropna(how="all")
@@ -61,10 +62,10 @@ def anova_table(by_feature: dict[str, pd.DataFrame]) -> pd.DataFrame:
             tests = {"repeated_anova": tests["repeated_anova"], "signed_rank": _SIGNED_RANK}
         rows += [about | row for row in _run(tests, wide)]
     columns = "feature pairing test family n_groups n_subjects statistic df1 df2 eta_squared"
-    return corrected_table(rows, columns, family="family")
+    return corrected_table(rows, columns, "family", correction)
 
 
-def pairwise_table(by_feature: dict[str, pd.DataFrame]) -> pd.DataFrame:
+def pairwise_table(by_feature: dict[str, pd.DataFrame], correction: Correction) -> pd.DataFrame:
     rows = []
     for feature, wide in by_feature.items():
         for a, b in combinations(wide, 2):
@@ -77,7 +78,7 @@ def pairwise_table(by_feature: dict[str, pd.DataFrame]) -> pd.DataFrame:
         "feature group_a group_b pairing test family n_a n_b n_pairs "
         "difference low high cohens_d auc fisher_ratio statistic df"
     )
-    return corrected_table(rows, columns, family="family")
+    return corrected_table(rows, columns, "family", correction)
 
 
 def _pairing(wide: pd.DataFrame) -> str:

@@ -7,6 +7,7 @@ from scipy import stats
 from pciml.statistics.designs import Crossing, effect_contrasts, effects
 from pciml.statistics.rows import (
     ROUNDING,
+    Correction,
     Row,
     Untestable,
     attempt,
@@ -17,7 +18,9 @@ from pciml.statistics.rows import (
 )
 
 
-def repeated_anova_table(means: pd.DataFrame, crossings: list[Crossing]) -> pd.DataFrame:
+def repeated_anova_table(
+    means: pd.DataFrame, crossings: list[Crossing], correction: Correction
+) -> pd.DataFrame:
     """``means`` is indexed by subject and group, and has a column per feature."""
     rows = []
     for crossing in crossings:
@@ -31,7 +34,7 @@ def repeated_anova_table(means: pd.DataFrame, crossings: list[Crossing]) -> pd.D
             about = {"model": crossing.name, "effect": " x ".join(effect)}
             rows.append(about | attempt(test, complete, counts, crossing.sizes, effect))
     columns = "model effect n_subjects statistic df1 df2 epsilon partial_eta_squared p_uncorrected"
-    return corrected_table(rows, columns, family="model")
+    return corrected_table(rows, columns, "model", correction)
 
 
 def _group_between_subjects(

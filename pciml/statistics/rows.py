@@ -1,7 +1,7 @@
 """What all the tables share: rows that may be empty, and the correction of their p-values."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 Row = dict[str, Any]
+Correction = Literal["fdr", "holm", "bonferroni"]
 
 # Differences smaller than this share of the values are left by rounding, not by the data.
 ROUNDING = 1e-10
@@ -68,13 +69,25 @@ def t_row(difference: float, error: float, df: float) -> Row:
     }
 
 
-def corrected_table(rows: Sequence[Row], columns: str, family: str | list[str]) -> pd.DataFrame:
-    """A table of the given columns, then p, its Benjamini-Hochberg value, and the reason.
+def corrected_table(
+    rows: Sequence[Row], columns: str, family: str, correction: Correction
+) -> pd.DataFrame:
+    """A table of the given columns, then p, its corrected value, and the reason.
 
-    Rows that agree in the ``family`` columns are corrected together; empty rows do not count.
+    Rows that agree in the ``family`` column are corrected together; empty rows do not count.
     """
     table = pd.DataFrame(rows, columns=[*columns.split(), "p", "p_adjusted", "reason"])
     table = table.astype({"p": float, "p_adjusted": float})
     for _, tested in table.dropna(subset="p").groupby(family):
-        table.loc[tested.index, "p_adjusted"] = stats.false_discovery_control(tested["p"])
+        table.loc[tested.index, "p_adjusted"] = _corrected(tested["p"].to_numpy(), correction)
     return table.assign(reason=table["reason"].astype("str").fillna(""))
+
+
+def _corrected(p: np.ndarray, correction: Correction) -> np.ndarray:
+    if correction == "fdr":
+        return stats.false_discovery_control(p)
+    if correction == "bonferroni":
+        return np.minimum(len(p) * p, 1)
+    order = np.argsort(p)
+    stepped = np.maximum.accumulate(np.arange(len(p), 0, -1) * p[order])
+    return np.minimum(stepped, 1)[np.argsort(order)]

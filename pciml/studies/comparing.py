@@ -10,10 +10,10 @@ from pciml import io
 from pciml.errors import InputError, collect_notices, notify
 from pciml.io import write_text
 from pciml.reporting import comparison_page
-from pciml.statistics import compare_groups
+from pciml.statistics import check_adjustment, compare_groups
 from pciml.studies import resolve
 from pciml.studies.experiments import store_study
-from pciml.studies.folders import COMPARISON_TABLES, writing
+from pciml.studies.folders import ADJUSTED_TABLE, COMPARISON_TABLES, writing
 from pciml.studies.options import CompareOptions
 from pciml.studies.result import Result
 
@@ -33,7 +33,7 @@ def compare(cohort: str | os.PathLike, **options: Any) -> Result:
     Returns
     -------
     Result
-        Its ``table`` has the pairwise tests.
+        Its ``table`` has the pairwise tests or, with ``adjust``, the adjusted ones.
 
     Examples
     --------
@@ -45,8 +45,10 @@ def compare(cohort: str | os.PathLike, **options: Any) -> Result:
     {'age'}
     """
     given = io.validate_settings(CompareOptions, {"cohort": cohort, **options}, source="compare")
+    shown = ADJUSTED_TABLE if given.adjust else "pairwise"
     with collect_notices(pass_on=True) as notices:
-        source = resolve.study_cohort(given, [given.by], given.correlate, COMPARISON_TABLES)
+        required, outputs = [given.by, *given.adjust], [*COMPARISON_TABLES, shown]
+        source = resolve.study_cohort(given, required, given.correlate, outputs)
         table, by = source.cohort.table, source.cohort.column(given.by)
         if table[by].nunique() < 2:
             raise InputError(
@@ -55,6 +57,9 @@ def compare(cohort: str | os.PathLike, **options: Any) -> Result:
         if n_ungrouped := int(table[by].isna().sum()):
             notify(f"{n_ungrouped} rows have no {by}, and are left out.")
         table = table[table[by].notna()]
+        adjust = table[list(dict.fromkeys(map(source.cohort.column, given.adjust)))]
+        given_features = map(source.cohort.column, source.feature_columns)
+        adjustment = check_adjustment(adjust, table[by], table["subject"], given_features)
         io.make_folder(given.out)
         measured = source.measure(table.index)
         covariates = table[[source.cohort.column(name) for name in given.correlate]]
@@ -67,6 +72,8 @@ def compare(cohort: str | os.PathLike, **options: Any) -> Result:
         table["subject"],
         covariates=covariates,
         design=None if design is None or design.empty else design,
+        adjust=adjust,
+        correction=given.correction or "fdr",
     )
     page = comparison_page(comparison, by=by, simulated=measured.simulated, notices=notices)
     marked = {"simulated": "yes"} if measured.simulated else {}
@@ -76,14 +83,15 @@ def compare(cohort: str | os.PathLike, **options: Any) -> Result:
             io.write_csv(scratch / f"{name}.csv", each)
         write_text(scratch / "report.html", page)
         store_study("compare", given, scratch, source, measured)
-    return Result(tables["pairwise"], measured.n_failed, [f"Report: {given.out / 'report.html'}"])
+    summary = [*adjustment, f"Report: {given.out / 'report.html'}"]
+    return Result(tables[shown], measured.n_failed, summary)
 
 
 def _usual_score(path: Path, given: CompareOptions, rows: pd.Index) -> pd.DataFrame:
     """Read as a column that was asked for is: with its totals, and without codes such as 999."""
-    options = resolve.table_options(given)
+    options, required = resolve.table_options(given), [given.by, *given.adjust, USUAL_SCORE]
     try:
-        cohort = io.read_cohort(path, options=options, need_files=False, required=[USUAL_SCORE])
+        cohort = io.read_cohort(path, options=options, need_files=False, required=required)
     except InputError as error:
         notify(f"Nothing is correlated with {USUAL_SCORE}. {error}")
         return pd.DataFrame(index=rows)

@@ -19,6 +19,7 @@ COMPARISON_TABLES = (
     "repeated_anova",
     "mixed_model",
 )
+ADJUSTED_TABLE = "adjusted"
 _SAME_FILES = {"tune": "train"}
 
 
@@ -62,6 +63,7 @@ def _results_in(folder: Path) -> dict[str, list[str]]:
         results["evaluate"] = validation
     if (folder / "pairwise.csv").exists():
         results["compare"] = [*(f"{table}.csv" for table in COMPARISON_TABLES), "report.html"]
+        results["compare"].append(f"{ADJUSTED_TABLE}.csv")
     if pages := [page.name for page in folder.glob("*.html") if _is_patient_page(page)]:
         results["predict"] = ["predictions.csv", *pages]
     if _owner(stored_name(folder / FILE_NAME)) == "simulate":

@@ -15,6 +15,10 @@ def _some_jobs(jobs: int) -> int:
     return jobs
 
 
+def _lower_case(word: Any) -> Any:
+    return word.strip().lower() if isinstance(word, str) else word
+
+
 #: A name that comes with pciml, a TOML file, or such a file's content.
 Document = str | Path | dict[str, Any]
 
@@ -122,6 +126,10 @@ class TuneOptions(TrainOptions):
 class CompareOptions(Studying):
     by: str = option(..., "the column that gives the groups", "COLUMN")
     correlate: Names = option([], "correlate with these (default: crs_r, if there is one)", "A,B")
+    adjust: Names = option([], "allow for these columns, such as site,age", "A,B")
+    correction: (
+        Annotated[Literal["fdr", "holm", "bonferroni"], BeforeValidator(_lower_case)] | None
+    ) = option(None, "for many tests (default: fdr, Benjamini-Hochberg)", "fdr|holm|bonferroni")
 
 
 class Applying(Caching):
