@@ -1,8 +1,11 @@
 """`compare --adjust` in simulated cohorts whose groups differ only through site and age.
 
 For each design: how often the groups are called different at 5 %, without and with the adjustment,
-and how often a 95 % interval holds the true difference of 0. Beside them, the false alarms of
-statsmodels' classical test (OLS, or MixedLM's Wald test) in a part of the cohorts.
+how often a 95 % interval holds the true difference of 0, and how often the operator, who has no
+effect, is said to have one. The test without adjustment and statsmodels' classical one (OLS, or
+MixedLM's Wald test) are run on a tenth of the cohorts.
+
+python benchmarks/validate_adjustment.py [COHORTS]
 """
 
 import sys
@@ -18,6 +21,7 @@ from pciml.statistics import check_adjustment
 from pciml.statistics.mixed import adjusted_table
 
 N_COHORTS = int(sys.argv[1]) if sys.argv[1:] else 1000
+COVARIATES = ["site", "age", "operator"]
 DESIGNS = {
     "independent, 20 + 20": {"sizes": [20, 20]},
     "independent, 6 + 6": {"sizes": [6, 6]},
@@ -49,6 +53,7 @@ def simulate(rng, sizes, spread=1, skewed=False, most=1, shared=0):
         "group": pd.Categorical(group[at].astype(str)),
         "site": np.array(["a", "b", "c"])[site],
         "age": age[at],
+        "operator": rng.choice(["a", "b", "c"], len(at)),
         "value": 0.08 * age[at] + np.array([0, 0.3, 1.5])[site] + error,
     })  # fmt: skip
 
@@ -59,7 +64,7 @@ def tested(cohort, covariates):
 
 
 def classical_p(cohort):
-    formula = "value ~ group + site + age"
+    formula = "value ~ group + site + age + operator"
     with warnings.catch_warnings(action="ignore"):
         if cohort["subject"].is_unique:
             fit = smf.ols(formula, cohort).fit()
@@ -69,26 +74,26 @@ def classical_p(cohort):
         return float(fit.wald_test(contrasts, scalar=True).pvalue)
 
 
-print(f"{'':42}{'tested':>7}{'plain':>8}{'adjusted':>10}{'coverage':>10}{'classical':>11}")
+HEADS = ("tested", "plain", "adjusted", "coverage", "operator", "classical")
+print(" " * 42 + "".join(f"{head:>10}" for head in HEADS))
 for name, design in DESIGNS.items():
-    rng, plain, adjusted, covered, classical = np.random.default_rng(0), [], [], [], []
+    rng = np.random.default_rng(0)
+    plain, adjusted, covered, operator, classical = rates = [], [], [], [], []
     for number in range(N_COHORTS):
         cohort = simulate(rng, **design)
         try:
-            check_adjustment(cohort[["site", "age"]], cohort["group"], cohort["subject"], [])
+            check_adjustment(cohort[COVARIATES], cohort["group"], cohort["subject"], [])
         except InputError:
             continue
-        table = tested(cohort, ["site", "age"])
+        table = tested(cohort, COVARIATES)
         if table.loc["group", "reason"]:
             continue
         adjusted.append(table.loc["group", "p"] < 0.05)
-        pairs = table.loc[["difference"]]
+        operator += list(table.query("covariate == 'operator'")["p"].dropna() < 0.05)
+        pairs = table.loc[["difference"]].dropna(subset="p")
         covered += list((pairs["low"] <= 0) & (pairs["high"] >= 0))
-        if number < N_COHORTS / 5:
+        if number < N_COHORTS / 10:
             plain.append(tested(cohort, []).loc["group", "p"] < 0.05)
             classical.append(classical_p(cohort) < 0.05)
-    print(
-        f"{name:42}{len(adjusted):7}{np.mean(plain):8.0%}{np.mean(adjusted):10.1%}"
-        f"{np.mean(covered):10.1%}{np.mean(classical):11.0%}",
-        flush=True,
-    )
+    shares = "".join(f"{np.mean(each):10.1%}" for each in rates)
+    print(f"{name:42}{len(adjusted):10}{shares}", flush=True)

@@ -24,6 +24,7 @@ from .large import (
 )
 from .options import (
     Names as Names,
+    Pairs as Pairs,
     Paths as Paths,
     Repeated as Repeated,
     Seeded as Seeded,

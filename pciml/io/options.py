@@ -18,11 +18,18 @@ def _split(value: Any) -> Any:
     return [name.strip() for names in parts for name in names if name.strip()]
 
 
+def _pairs(value: Any) -> Any:
+    """OLD=NEW as `_split` takes it, or as a dict or a TOML table."""
+    is_table = isinstance(value, dict)
+    return _split([f"{old}={new}" for old, new in value.items()] if is_table else value)
+
+
 def option(default: Any, help: str, metavar: str | None = None, **limits: Any) -> Any:
     return Field(default, description=help, title=metavar, **limits)
 
 
 Names = Annotated[list[str], BeforeValidator(_split)]
+Pairs = Annotated[list[str], BeforeValidator(_pairs)]
 Repeated = Annotated[list[str], BeforeValidator(_listed)]
 Paths = Annotated[list[Path], BeforeValidator(_listed), Field(min_length=1)]
 

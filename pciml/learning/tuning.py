@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import replace
 from functools import partial
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +30,7 @@ def measure_and_search(training: TrainingSet, search: Search, store: Path) -> Va
     entries: list[list[Entry]] = []
     measured = source.measure(training.rows, extra=parts, collect=entries.append)
     training = training.without(measured.status)
-    entries = [each for each, ok in zip(entries, measured.status == "ok", strict=True) if ok]
+    entries = list(compress(entries, measured.status == "ok"))  # a table's columns give none
     untuned = training.cases(measured.values)
     folds = training.splitter.folds(untuned)
     search.check_size(untuned, folds)

@@ -45,7 +45,7 @@ def comparison_page(
         "comparison.html",
         title=f"Comparison by {by}",
         simulated=simulated,
-        notices=[*notices, *comparison.notes],
+        notices=list(dict.fromkeys([*notices, *comparison.notes])),
         sizes=groups.value_counts(sort=False).to_dict(),
         n_features=means.shape[1],
         n_drawn=len(drawn),

@@ -5,12 +5,14 @@ from itertools import combinations
 
 import numpy as np
 import pandas as pd
+from scipy import linalg
 
 from pciml.errors import InputError
+from pciml.io import some
 
 SPARE_VALUES = 3  # beyond the model's terms, to tell its error by
 FEW_LEVELS = 10
-NEARLY_CONFOUNDED = 0.75  # of a covariate's variance; the intervals are then about twice as wide
+NEARLY_CONFOUNDED = 0.75  # of variance shared with the groups; intervals are then twice as wide
 
 
 def is_number(values: pd.Series) -> bool:
@@ -55,18 +57,16 @@ def check_adjustment(
         raise InputError(f"'{name}' is adjusted for twice. Give it once.", "duplicate_column")
     for name in adjust:
         _check_cells(adjust[name])
-    complete = adjust.notna().all(axis=1).to_numpy()
-    lacking = _lacking(adjust, groups[~complete])
-    adjust, groups, subjects = adjust[complete], groups[complete], subjects[complete]
+    _check_complete(adjust)
     terms = {name: terms_of(adjust[name]) for name in adjust}
-    _check_size(terms, groups, subjects, " ".join(lacking))
+    _check_size(terms, groups, subjects)
     _check_separable(terms, groups)
     kinds = [
         f"{name} ({'a straight line' if is_number(values) else f'{values.nunique()} levels'})"
         for name, values in adjust.items()
     ]
     doubts = [note for name in adjust for note in _doubts(adjust[name], groups)]
-    return [f"The adjusted tests allow for {', '.join(kinds)}.", *lacking, *doubts]
+    return [f"The adjusted tests allow for {', '.join(kinds)}.", *doubts]
 
 
 def _check_cells(values: pd.Series) -> None:
@@ -82,45 +82,45 @@ def _check_cells(values: pd.Series) -> None:
         )
 
 
-def _lacking(adjust: pd.DataFrame, their_groups: pd.Series) -> list[str]:
-    if their_groups.empty:
-        return []
-    by_column = ", ".join(f"{n} lack {name}" for name, n in adjust.isna().sum().items() if n)
-    by_group = their_groups.astype(str).value_counts().sort_index()
-    return [
-        f"The adjusted tests leave out {len(their_groups)} of the {len(adjust)} recordings "
-        f"({', '.join(f'{n} of {group}' for group, n in by_group.items())}): {by_column}."
-    ]
+def _check_complete(adjust: pd.DataFrame) -> None:
+    """If rows were dropped unasked, the adjusted and plain tests would be of other patients."""
+    gaps = {name: adjust.index[adjust[name].isna().to_numpy()].tolist() for name in adjust}
+    if gaps := {name: rows for name, rows in gaps.items() if rows}:
+        places = "; ".join(f"'{name}' in row {some(rows)}" for name, rows in gaps.items())
+        raise InputError(
+            f"A value to adjust for is missing: {places}. Fill it in, adjust for less, or leave "
+            f'those rows out, as with --where "{next(iter(gaps))}!=NA" (or the code they hold).',
+            "missing_covariate",
+        )
 
 
-def _check_size(
-    terms: dict[str, np.ndarray], groups: pd.Series, subjects: pd.Series, lacking: str
-) -> None:
+def _check_size(terms: dict[str, np.ndarray], groups: pd.Series, subjects: pd.Series) -> None:
+    sizes = subjects.groupby(groups.astype(str).to_numpy()).nunique()
+    if (sizes > 1).sum() < 2:
+        raise InputError(
+            "Adjusting needs two groups of at least two subjects each. Add subjects, or merge "
+            "groups.",
+            "too_few_patients",
+        )
     design = np.hstack([indicators(groups), *terms.values()])
     # A subject's recordings that agree in every term tell no more of the terms than one does.
     n_values = len(np.unique(np.c_[pd.factorize(subjects)[0], design], axis=0))
-    sizes = subjects.groupby(groups.astype(str).to_numpy()).nunique()
-    if (sizes > 1).sum() < 2:
-        fault = "two groups of two subjects, and has fewer"
-    elif n_values < (needed := design.shape[1] + SPARE_VALUES):
+    if n_values < (needed := design.shape[1] + SPARE_VALUES):
         counts = ", ".join(f"{each.shape[1]} for {name}" for name, each in terms.items())
-        fault = (
-            f"{needed} distinct rows for its terms ({len(sizes)} for the groups, {counts}), and "
-            f"has {n_values}"
+        raise InputError(
+            f"The adjusted model has {design.shape[1]} terms ({len(sizes)} for the groups, "
+            f"{counts}), so it needs {needed} subjects, and there are {n_values}. Text takes a "
+            "term for each value but one: merge rare values, or adjust for less.",
+            "too_few_patients",
         )
-    else:
-        return
-    remedy = "Fill in what is missing, merge rare levels, or adjust for less."
-    sentences = [f"Adjusting for {', '.join(terms)} needs {fault}.", lacking, remedy]
-    raise InputError(" ".join(filter(None, sentences)), "too_few_patients")
 
 
 def _check_separable(terms: dict[str, np.ndarray], groups: pd.Series) -> None:
     for name, each in terms.items():
         if not each.size:
             raise InputError(
-                f"'{name}' is the same in every row that can be used, so there is nothing to "
-                "adjust for. Leave it out.",
+                f"'{name}' is the same in every row, so there is nothing to adjust for. Leave "
+                "it out.",
                 "constant_covariate",
             )
     constant, cells = np.ones((len(groups), 1)), indicators(groups)
@@ -142,15 +142,17 @@ def _check_separable(terms: dict[str, np.ndarray], groups: pd.Series) -> None:
 
 
 def _doubts(values: pd.Series, groups: pd.Series) -> list[str]:
-    if not is_number(values):
-        return []
-    notes, numbers = [], values.to_numpy(float)
-    if 2 < values.nunique() <= FEW_LEVELS and (numbers % 1 == 0).all():
-        notes.append(f"If the numbers of {values.name} are codes, give them names instead.")
-    means = pd.Series(numbers).groupby(groups.astype(str).to_numpy()).transform("mean")
-    if means.to_numpy().var() > NEARLY_CONFOUNDED * numbers.var():
+    notes, name = [], values.name
+    if is_number(values) and 2 < values.nunique() <= FEW_LEVELS and (values % 1 == 0).all():
         notes.append(
-            f"The groups hardly overlap in {values.name}, so the adjusted tests have little power "
-            "and rest on the line being straight."
+            f"If the numbers of {name} are codes, give them names, as with --labels "
+            f"{name}:{values.min():g}=A."
+        )
+    terms, cells = terms_of(values), indicators(groups)
+    angles = linalg.subspace_angles(terms - terms.mean(axis=0), cells)
+    if np.cos(angles.min()) ** 2 > NEARLY_CONFOUNDED:
+        notes.append(
+            f"Some groups hardly overlap in {name}, so their adjusted difference rests on few "
+            "subjects" + (" and on the line being straight." if is_number(values) else ".")
         )
     return notes

@@ -67,7 +67,7 @@ def compare_groups(
         design is split into its largest full crossings.
     adjust : pandas.DataFrame, optional
         Columns to allow for, in the table "adjusted". Numbers get a straight line; text, truth
-        values and categoricals get a level each. Rows that lack one are left out of that table.
+        values and categoricals get a level each. No value may be missing.
     correction : {"fdr", "holm", "bonferroni"}
         What ``p_adjusted`` is. "fdr" is Benjamini and Hochberg's.
 

@@ -62,10 +62,11 @@ def adjusted_table(
 
 def _adjusted_rows(values: pd.Series, adjust: pd.DataFrame) -> list[Row]:
     """A row for the groups, one for each pair of them, and one for each covariate."""
-    used = values.notna().to_numpy() & adjust.notna().all(axis=1).to_numpy()
-    counts = values[used].index.unique().to_frame(index=False).value_counts("group", sort=False)
+    used = values.notna().to_numpy()
+    present = values[used].index.unique().to_frame(index=False)
+    counts = present.groupby("group", observed=False).size()
     counts = counts[testable_groups(counts)]
-    used &= values.index.isin(counts.index, level="group")
+    used = used & values.index.isin(counts.index, level="group")
     values, terms = values[used], {name: terms_of(adjust[name][used]) for name in adjust}
     about: Row = {"n_subjects": len(values.index.unique("subject")), "n_values": len(values)}
     try:

@@ -59,7 +59,8 @@ def compare(cohort: str | os.PathLike, **options: Any) -> Result:
         table = table[table[by].notna()]
         adjust = table[list(dict.fromkeys(map(source.cohort.column, given.adjust)))]
         given_features = map(source.cohort.column, source.feature_columns)
-        adjustment = check_adjustment(adjust, table[by], table["subject"], given_features)
+        for note in check_adjustment(adjust, table[by], table["subject"], given_features):
+            notify(note)
         io.make_folder(given.out)
         measured = source.measure(table.index)
         covariates = table[[source.cohort.column(name) for name in given.correlate]]
@@ -83,8 +84,7 @@ def compare(cohort: str | os.PathLike, **options: Any) -> Result:
             io.write_csv(scratch / f"{name}.csv", each)
         write_text(scratch / "report.html", page)
         store_study("compare", given, scratch, source, measured)
-    summary = [*adjustment, f"Report: {given.out / 'report.html'}"]
-    return Result(tables[shown], measured.n_failed, summary)
+    return Result(tables[shown], measured.n_failed, [f"Report: {given.out / 'report.html'}"])
 
 
 def _usual_score(path: Path, given: CompareOptions, rows: pd.Index) -> pd.DataFrame:

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from pciml.io import Names, Paths, Repeated, Seeded, Settings, listed_names, option
+from pciml.io import Names, Pairs, Paths, Repeated, Seeded, Settings, listed_names, option
 from pciml.learning import Labelling, StudyProtocol
 
 
@@ -57,7 +57,7 @@ class Reading(Working):
     missing: Names = option(
         [], "the table's codes for a missing value; with 'none', 999 is a number", "A,B"
     )
-    labels: Names = option(
+    labels: Pairs = option(
         [], "merge spellings of a label, as in VS=UWS; also COLUMN:OLD=NEW", "OLD=NEW"
     )
 

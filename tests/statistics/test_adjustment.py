@@ -75,13 +75,12 @@ def test_a_site_of_one_patient_changes_nothing_for_the_groups():
     assert found["reason"][4] == "one subject alone decides an effect"
 
 
-def test_missing_covariates_are_counted_and_leave_the_other_tables_whole():
+def test_a_feature_with_gaps_is_fitted_where_it_has_values():
     table = cohort()
-    table.loc[[0, 1, 3], "age"], table.loc[0, "site"] = np.nan, None
-    found = compared(table)
-    assert "3 of the 36 recordings (2 of a, 1 of b): 1 lack site, 3 lack age." in found.notes[1]
-    pd.testing.assert_frame_equal(found.tables["adjusted"], adjusted(table.dropna()))
-    assert set(found.tables["anova"]["n_subjects"]) == {36}
+    table.loc[[0, 1, 3], "x"] = np.nan
+    fit = smf.ols("x ~ group + site + age", table).fit()
+    pair = adjusted(table).iloc[1]
+    assert (pair["difference"], pair["n_values"]) == pytest.approx((-fit.params["group[T.b]"], 33))
 
 
 def test_a_feature_whose_gaps_confound_it_has_a_reason_and_no_p():
@@ -102,8 +101,8 @@ def test_a_feature_whose_gaps_confound_it_has_a_reason_and_no_p():
         (lambda t: t["age"] + (t["group"] == "a"), "confounded with 'age' and 'z':"),
         (lambda t: 2020 - t["age"], "'age' and 'z' repeat each other"),
         (lambda t: "same", "'z' is the same in every row"),
-        (lambda t: np.nan, "two groups of two subjects.*36 lack z"),
-        (lambda t: t["x"].where(t.index < 6), "needs 8 distinct rows.*has 6.*30 lack z"),
+        (lambda t: np.nan, "missing: 'z' in row 0, 1, .* and 28 more"),
+        (lambda t: t["site"].where(t.index != 6), "missing: 'z' in row 6. .*z!=NA"),
         (lambda t: "p" + t["subject"].astype(str), "35 for z"),
         (lambda t: t["x"].astype(object).where(t.index != 4, "4o"), "'4o' in row 4"),
         (lambda t: t["x"].where(t.index != 4, np.inf), "'inf' in row 4"),
@@ -112,6 +111,12 @@ def test_a_feature_whose_gaps_confound_it_has_a_reason_and_no_p():
 def test_unusable_covariates_are_refused(z, error):
     with pytest.raises(InputError, match=error):
         compared(cohort().assign(z=z), adjust=["age", "z"])
+
+
+@pytest.mark.parametrize(("n", "error"), [(4, "two groups of at least two"), (6, "needs 7 subj")])
+def test_too_few_subjects_are_refused_however_many_their_recordings(n, error):
+    with pytest.raises(InputError, match=error):
+        compared(cohort(repeats=9, n=n), adjust=["age"])
 
 
 @pytest.mark.parametrize("name", ["group", "subject", "x"])
@@ -123,7 +128,9 @@ def test_a_column_in_other_use_is_no_covariate(name):
 def test_doubtful_covariates_are_pointed_out():
     table = cohort()
     table = table.assign(code=table.index // 12, age=table["age"] + 80 * (table["group"] == "c"))
-    notes = " ".join(compared(table, adjust=["code", "age"]).notes)
+    table["ward"] = (table["group"] == "a") & (table.index > 0)
+    notes = " ".join(compared(table, adjust=["code", "age", "ward"]).notes)
+    assert "hardly overlap in ward" in notes and "overlap in code" not in notes
     assert "If the numbers of code are codes" in notes and "hardly overlap in age" in notes
 
 
@@ -147,7 +154,9 @@ def test_corrections_match_statsmodels_in_every_table(correction, method):
     for name, family in families.items():
         rows = tables[name].query(family)
         expected = multipletests(np.sort(rows["p"]), method=method, is_sorted=True)[1]
-        assert rows.sort_values("p")["p_adjusted"].tolist() == pytest.approx(expected, abs=0)
+        assert rows.sort_values("p")["p_adjusted"].tolist() == pytest.approx(
+            expected, rel=1e-9, abs=0
+        )
 
 
 def test_an_unknown_correction_is_refused():

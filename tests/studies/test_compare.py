@@ -14,10 +14,11 @@ def test_a_difference_that_is_due_to_a_covariate_goes_with_it(table, capsys):
     given.loc[0, "age"] = 999
     given.to_csv("aged.csv", index=False)
     flags = ["--by", "diagnosis", "--columns", "pcist_9_12hz,good", "--out", "out"]
-    status, printed, errors = command(
-        capsys, "compare", "aged.csv", *flags, "--adjust", "Site,age", "--correction", "Holm"
-    )
-    assert status == 0 and "1 lack age" in errors
+    adjusting = ["compare", "aged.csv", *flags, "--adjust", "Site,age", "--correction", "Holm"]
+    status, _, errors = command(capsys, *adjusting)
+    assert status == 2 and "missing: 'age' in row 2." in errors
+    status, printed, errors = command(capsys, *adjusting, "--where", "age!=999")
+    assert status == 0 and set(printed["n_subjects"]) == {79}
     pd.testing.assert_frame_equal(printed, pd.read_csv("out/adjusted.csv"))
     groups = printed[printed["effect"] == "group"].set_index("feature")
     assert (groups["p_adjusted"] < 0.05).to_dict() == {"pcist_9_12hz": False, "good": True}
@@ -25,6 +26,8 @@ def test_a_difference_that_is_due_to_a_covariate_goes_with_it(table, capsys):
     assert "Allowing for site, age, the groups differ in <strong>1 of 2</strong>" in page
     assert "Without that, they differ in 2 of 2" in page and "are Holm" in page
     assert "PCI-ST, 9-12 Hz" in page and "pcist_9_12hz" not in page
+    assert page.count("tests allow for site") == errors.count("tests allow for site") == 1
+    pd.testing.assert_frame_equal(command(capsys, "run", "out/experiment.toml")[1], printed)
 
     command(capsys, "compare", "aged.csv", *flags)
     assert not Path("out/adjusted.csv").exists()

@@ -32,7 +32,12 @@ def read(labels, required=("diagnosis",), **options):
 
 
 @pytest.mark.parametrize(
-    "labels", ["VS=UWS,MCS+=MCS,MCS-=MCS", [" vs = uws", "mcs+=MCS, Mcs-=MCS"]]
+    "labels",
+    [
+        "VS=UWS,MCS+=MCS,MCS-=MCS",
+        [" vs = uws", "mcs+=MCS, Mcs-=MCS"],
+        {"VS": "UWS", "MCS+": "MCS", "MCS-": "MCS"},
+    ],
 )
 def test_labels_are_merged_in_the_column_in_use_alone(labels):
     table, told = read(labels)
@@ -96,6 +101,14 @@ def test_two_spellings_give_the_study_of_one(table, capsys):
     flags = ["--by", "diagnosis", "--columns", "go*", "--labels", "VS=UWS", "--out", "compared"]
     _, pairs, _ = command(capsys, "compare", "spelt.csv", *flags)
     assert set(map(tuple, pairs[["group_b", "n_b"]].to_numpy())) == {("UWS", 48)}
+
+
+def test_columns_of_a_table_can_be_tuned(table):
+    with collect_notices():
+        found = studies.tune(
+            table, target="diagnosis", columns="go*", trials=2, inner_folds=2, out="out", **QUICK
+        )
+    assert found.table["auc"][0] > 0.7 and len(pd.read_csv("out/trials.csv")) > 2
 
 
 def taken(columns, headers, **fixed):

@@ -17,7 +17,7 @@ import pydantic
 from pciml.errors import InputError, notify, suggest
 from pciml.io.faults import some, without_library_warnings
 from pciml.io.limits import MAX_TABLE_BYTES, MAX_TABLE_CELLS, check_bytes
-from pciml.io.options import Names, Repeated
+from pciml.io.options import Names, Pairs, Repeated
 from pciml.io.settings import Settings
 from pciml.io.text import fold, read_text, trim, unguard
 
@@ -48,7 +48,7 @@ class TableOptions(Settings):
         Conditions that choose rows: ``COLUMN=VALUE``, also with ``A,B``, ``A*`` and ``!=``.
     missing : list of str
         The table's codes for a missing value. With "none", 999 is a number.
-    labels : list of str
+    labels : list of str, or dict
         Pairs ``OLD=NEW`` that merge spellings, before rows are chosen. A pair changes the
         columns asked for by name that hold OLD or, if none does, any other; never subjects or
         files. ``COLUMN:OLD=NEW`` changes that column alone, and a number needs this form.
@@ -68,7 +68,7 @@ class TableOptions(Settings):
     sheet: str | None = None
     where: Repeated = []  # noqa: RUF012
     missing: Names = []  # noqa: RUF012
-    labels: Names = []  # noqa: RUF012
+    labels: Pairs = []  # noqa: RUF012
 
     def __repr_args__(self) -> list[tuple[str | None, Any]]:
         return [(name, value) for name, value in self if value != []]
