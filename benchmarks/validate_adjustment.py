@@ -2,26 +2,24 @@
 
 For each design: how often the groups are called different at 5 %, without and with the adjustment,
 how often a 95 % interval holds the true difference of 0, and how often the operator, who has no
-effect, is said to have one. The test without adjustment and statsmodels' classical one (OLS, or
-MixedLM's Wald test) are run on a tenth of the cohorts.
+effect, is said to have one. Cohorts that the model cannot test, as when a site has only one
+group, are not counted. The model is called without the tables around it, for speed.
 
 python benchmarks/validate_adjustment.py [COHORTS]
 """
 
 import sys
-import warnings
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
-import statsmodels.formula.api as smf
-import timing  # noqa: F401  # isort: split
+from scipy import linalg
 
-from pciml import InputError
-from pciml.statistics import check_adjustment
-from pciml.statistics.mixed import adjusted_table
+from pciml.statistics.adjustment import are_separable, terms_of
+from pciml.statistics.clustered import fit_cell_means
+from pciml.statistics.rows import Untestable, attempt
 
 N_COHORTS = int(sys.argv[1]) if sys.argv[1:] else 1000
-COVARIATES = ["site", "age", "operator"]
 DESIGNS = {
     "independent, 20 + 20": {"sizes": [20, 20]},
     "independent, 6 + 6": {"sizes": [6, 6]},
@@ -48,52 +46,30 @@ def simulate(rng, sizes, spread=1, skewed=False, most=1, shared=0):
     at = np.repeat(np.arange(len(group)), rng.integers(1, most + 1, len(group)))
     site = rng.binomial(2, 0.35 + 0.3 * group[at] / group.max())
     error = (own[at] + 0.5 * noise(len(at))) * np.where(group[at] == 0, spread, 1)
-    return pd.DataFrame({
-        "subject": subject[at],
-        "group": pd.Categorical(group[at].astype(str)),
-        "site": np.array(["a", "b", "c"])[site],
-        "age": age[at],
-        "operator": rng.choice(["a", "b", "c"], len(at)),
-        "value": 0.08 * age[at] + np.array([0, 0.3, 1.5])[site] + error,
-    })  # fmt: skip
+    value = 0.08 * age[at] + np.array([0, 0.3, 1.5])[site] + error
+    covariates = [site.astype(str), age[at], rng.choice(["a", "b", "c"], len(at))]
+    return value, group[at], subject[at], [terms_of(pd.Series(each)) for each in covariates]
 
 
-def tested(cohort, covariates):
-    values = cohort.set_index(["subject", "group"])[["value"]]
-    return adjusted_table(values, cohort[covariates], "fdr").set_index("effect")
+def outcomes(value, group, subject, terms):
+    n_groups = group.max() + 1
+    if not are_separable(np.eye(n_groups)[group], *terms):
+        raise Untestable
+    model = fit_cell_means(value, group, subject, covariates=terms)
+    axes, contrasts = np.eye(len(model.means)), linalg.helmert(n_groups)
+    pairs = [model.t_test(a - b) for a, b in combinations(axes[:n_groups], 2)]
+    operator = attempt(model.f_test, axes[-terms[-1].shape[1] :])
+    return {
+        "plain": fit_cell_means(value, group, subject).f_test(contrasts)["p"] < 0.05,
+        "adjusted": model.f_test(contrasts @ axes[:n_groups])["p"] < 0.05,
+        "coverage": np.mean([pair["low"] <= 0 <= pair["high"] for pair in pairs]),
+        "operator": operator["p"] < 0.05 if "p" in operator else np.nan,
+    }
 
 
-def classical_p(cohort):
-    formula = "value ~ group + site + age + operator"
-    with warnings.catch_warnings(action="ignore"):
-        if cohort["subject"].is_unique:
-            fit = smf.ols(formula, cohort).fit()
-        else:
-            fit = smf.mixedlm(formula, cohort, groups="subject").fit()
-        contrasts = np.eye(len(fit.params))[fit.params.index.str.startswith("group[")]
-        return float(fit.wald_test(contrasts, scalar=True).pvalue)
-
-
-HEADS = ("tested", "plain", "adjusted", "coverage", "operator", "classical")
-print(" " * 42 + "".join(f"{head:>10}" for head in HEADS))
 for name, design in DESIGNS.items():
     rng = np.random.default_rng(0)
-    plain, adjusted, covered, operator, classical = rates = [], [], [], [], []
-    for number in range(N_COHORTS):
-        cohort = simulate(rng, **design)
-        try:
-            check_adjustment(cohort[COVARIATES], cohort["group"], cohort["subject"], [])
-        except InputError:
-            continue
-        table = tested(cohort, COVARIATES)
-        if table.loc["group", "reason"]:
-            continue
-        adjusted.append(table.loc["group", "p"] < 0.05)
-        operator += list(table.query("covariate == 'operator'")["p"].dropna() < 0.05)
-        pairs = table.loc[["difference"]].dropna(subset="p")
-        covered += list((pairs["low"] <= 0) & (pairs["high"] >= 0))
-        if number < N_COHORTS / 10:
-            plain.append(tested(cohort, []).loc["group", "p"] < 0.05)
-            classical.append(classical_p(cohort) < 0.05)
-    shares = "".join(f"{np.mean(each):10.1%}" for each in rates)
-    print(f"{name:42}{len(adjusted):10}{shares}", flush=True)
+    rows = [attempt(outcomes, *simulate(rng, **design)) for _ in range(N_COHORTS)]
+    tested = pd.DataFrame([row for row in rows if "reason" not in row], dtype=float)
+    rates = "  ".join(f"{kind} {rate:5.1%}" for kind, rate in tested.mean().items())
+    print(f"{name:42}tested {len(tested):4}  {rates}", flush=True)

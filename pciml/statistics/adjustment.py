@@ -143,7 +143,8 @@ def _check_separable(terms: dict[str, np.ndarray], groups: pd.Series) -> None:
 
 def _doubts(values: pd.Series, groups: pd.Series) -> list[str]:
     notes, name = [], values.name
-    if is_number(values) and 2 < values.nunique() <= FEW_LEVELS and (values % 1 == 0).all():
+    recur = 2 < values.nunique() <= min(FEW_LEVELS, len(values) / 3)
+    if is_number(values) and recur and (values % 1 == 0).all():
         notes.append(
             f"If the numbers of {name} are codes, give them names, as with --labels "
             f"{name}:{values.min():g}=A."

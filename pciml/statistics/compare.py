@@ -95,6 +95,8 @@ def compare_groups(
     --------
     The younger group has the higher values, but at one age the groups hardly differ:
 
+    >>> import pandas as pd
+    >>> from pciml.learning import compare_groups
     >>> table = pd.DataFrame({
     ...     "group": ["MCS"] * 5 + ["UWS"] * 5,
     ...     "age": [20, 25, 30, 40, 50, 35, 45, 55, 60, 70],

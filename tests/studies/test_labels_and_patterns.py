@@ -86,6 +86,18 @@ def test_bad_labels_are_refused(labels, error):
         read(labels)
 
 
+def test_a_missing_column_is_not_blamed_on_the_labels():
+    with pytest.raises(InputError, match="There is no column 'state'"):
+        read("awake=wake", required=("state",), where="diagnosis=wake")
+
+
+def test_an_empty_column_is_named_where_a_label_is_not_found():
+    Path("empty.csv").write_text("subject,state,age\na,,1\nb,,2\n")
+    options = io.TableOptions(labels="VS=UWS")
+    with pytest.raises(InputError, match="Nothing is in the column state"):
+        io.read_cohort("empty.csv", options=options, need_files=False, required=["state"])
+
+
 def test_two_spellings_give_the_study_of_one(table, capsys):
     given = pd.read_csv(table)
     given.loc[(given["diagnosis"] == "UWS") & (given.index < 30), "diagnosis"] = "VS"

@@ -128,12 +128,12 @@ def read_cohort(
         columns = without_summaries(columns, problems, path.name)
         absent = [name for name in names if not find_column(name, columns)]
         problems += [(0, no_column(name, columns)) for name in absent]
-        if options.labels and table.rows:
+        if options.labels and table.rows and not absent:
             chosen_by = [Condition.parse(text).header(columns) for text in options.where]
             used = [*_used(columns, required), *chosen_by]
             columns = merge_labels(columns, options.labels, used, path.name)
         frame = _typed(columns, problems, options, table.separator, names, numeric)
-        if options.where and table.rows:
+        if options.where and table.rows and not (options.labels and absent):
             frame = frame.loc[chosen_rows(columns, options.where, path.name)]
             problems = [one for one in problems if one[0] == 0 or one[0] in frame.index]
         if path.is_dir():

@@ -4,6 +4,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from pciml.errors import InputError, notify, suggest
+from pciml.io.faults import some
 from pciml.io.tables import cells
 from pciml.io.tables.columns import KEYS, Column, find_column
 
@@ -48,11 +49,11 @@ def _holding(pair: Pair, columns: dict[str, Column], used: Collection[str | None
         shown = [header for header in columns if header in used] or columns
         texts = {text for header in shown for text in columns[header].values() if text}
         known = sorted(text for text in texts if pair.column or not cells.readings(text))
-        choices = suggest(pair.old, known[:30]) if known else ""
+        choices = suggest(pair.old, known[:30]) if known else "Leave that pair out."
         place = f"as its {pair.column}" if pair.column else "as a label"
-        raise InputError(
-            f"--labels: No row has '{pair.old}' {place}. {choices}".strip(), "unknown_label"
-        )
+        if empty := [header for header in shown if not any(columns[header].values())]:
+            choices += f" Nothing is in the column {some(empty)}."
+        raise InputError(f"--labels: No row has '{pair.old}' {place}. {choices}", "unknown_label")
     if not pair.column and cells.readings(pair.old):
         likely = next((header for header in holding if header in used), holding[0])
         raise InputError(
