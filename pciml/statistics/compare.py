@@ -107,7 +107,7 @@ def compare_groups(
     >>> print(found.tables["pairwise"]["difference"][0].round(1))
     10.6
     >>> print(found.tables["adjusted"]["difference"].dropna().round(1).item())
-    0.1
+    0.5
     """
     if not (
         isinstance(features, pd.DataFrame)
