@@ -30,7 +30,9 @@ _HINTS = [
 class Settings(pydantic.BaseModel):
     """The base of all settings: frozen, and strict about unknown keys."""
 
-    model_config = pydantic.ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    model_config = pydantic.ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True
+    )
 
 
 def read_toml(path: str | Path) -> dict[str, Any]:

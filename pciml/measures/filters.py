@@ -78,11 +78,24 @@ def settling_samples(sfreq: float, band_hz: Sequence[float]) -> int:
 
 @lru_cache(maxsize=256)
 def _design(sfreq: float, low: float, high: float) -> tuple[np.ndarray, np.ndarray, float]:
-    """The two sections, their state under a constant 1, and the samples to decay to 1 %."""
-    zeros, poles, gain = signal.butter(2, (low, high), "bandpass", fs=sfreq, output="zpk")
-    sections = signal.zpk2sos(zeros, poles, gain)
-    ringing = math.log(0.01) / math.log(np.abs(poles).max())
-    return sections, signal.sosfilt_zi(sections)[..., np.newaxis], ringing
+    """The two sections, their state under a constant 1, and the samples to decay to 1 %.
+
+    They are those of `scipy.signal.butter`, which takes longer to import than a command to filter.
+    """
+    warped_low, warped_high = np.tan(np.pi * np.array([low, high]) / sfreq)
+    width = warped_high - warped_low
+    middle = np.exp(0.75j * np.pi) * width / 2
+    analogue = middle + np.array([-1, 1]) * np.sqrt(middle**2 - warped_low * warped_high)
+    poles = np.array(sorted((1 + analogue) / (1 - analogue), key=abs))  # one of each pair
+    # The sharper section comes last, with the nearer of the double zeros at 1 and -1.
+    zero = 1.0 if poles[1].real > 0 else -1.0
+    gain = width**2 / np.prod(np.abs(1 - analogue) ** 2)
+    b = np.array([[gain, 2 * zero * gain, gain], [1, -2 * zero, 1]])
+    a = np.column_stack([np.ones(2), -2 * poles.real, poles.real**2 + poles.imag**2])
+    outputs = np.cumprod(b.sum(axis=1) / a.sum(axis=1))
+    inputs = np.array([1, outputs[0]])
+    at_rest = np.column_stack([outputs - b[:, 0] * inputs, b[:, 2] * inputs - a[:, 2] * outputs])
+    return np.hstack([b, a]), at_rest[..., np.newaxis], math.log(0.01) / math.log(abs(poles[1]))
 
 
 @kernel

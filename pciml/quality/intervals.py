@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import stats
+from scipy import special
 
 from pciml.errors import InputError
 
@@ -60,4 +60,4 @@ def repeat_margin(left_out: ArrayLike) -> np.ndarray:
     # In a short series the correlation comes out too low, by Kendall's amount.
     correlation = np.clip(seen + (1 + 3 * seen) / n_blocks, 0, MOST_CORRELATION)
     variance = squares * (n_blocks - 1) / n_blocks * (1 + correlation) / (1 - correlation)
-    return stats.t.ppf(0.975, n_blocks - 1) * np.sqrt(2 * variance)  # the repeat varies too
+    return special.stdtrit(n_blocks - 1, 0.975) * np.sqrt(2 * variance)  # the repeat varies too

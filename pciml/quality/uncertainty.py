@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import stats
+from scipy import special
 
 from pciml.errors import InputError
 from pciml.measures import FLAT, as_channels, as_floats, baseline_and_response, is_flat, whole
@@ -112,7 +112,7 @@ def repeat_interval(
     chosen = np.vstack([order < half, order >= n_trials - half])
     values = _of_subsets(data, np.vstack([np.ones(n_trials, bool), chosen]), measure, of_trials)
     first, second = np.split(values[1:], 2)
-    margin = stats.t.ppf(0.975, n_draws) * np.sqrt(np.mean((first - second) ** 2, axis=0))
+    margin = special.stdtrit(n_draws, 0.975) * np.sqrt(np.mean((first - second) ** 2, axis=0))
     lowest = np.where((values < 0).any(axis=0), -np.inf, 0)
     return np.maximum(values[0] - margin, lowest), values[0] + margin
 

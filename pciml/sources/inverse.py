@@ -1,5 +1,7 @@
 """Linear maps from the scalp to cortical currents: the template's, or a user's own."""
 
+from __future__ import annotations  # MNE's classes are slow to import
+
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path

@@ -1,5 +1,7 @@
 """From single trials to the matrix of significant sources that PCI^LZ compresses."""
 
+from __future__ import annotations  # MNE's classes are slow to import
+
 from collections.abc import Iterable
 from dataclasses import dataclass
 

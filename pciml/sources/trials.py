@@ -1,5 +1,7 @@
 """The baseline and response of every trial, at the rate at which they are tested."""
 
+from __future__ import annotations  # MNE's classes are slow to import
+
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import chain
