@@ -12,7 +12,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from pciml.errors import InputError
+from pciml.errors import InputError, collect_notices, notify
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -27,6 +27,7 @@ WORKER_WAIT_SECONDS = 60
 PARENT_CHECK_SECONDS = 0.5
 
 _progress: ContextVar[Progress | None] = ContextVar("progress", default=None)
+_standby: ContextVar[Any] = ContextVar("standby", default=None)
 
 
 @contextmanager
@@ -43,6 +44,56 @@ def collect_seldom() -> None:
     """For a process of our own, which would spend a third of a short life looking for garbage."""
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+
+
+@contextmanager
+def standing_by(prepare: Callable[[], None]) -> Iterator[None]:
+    """A second process runs ``prepare`` at once, and then what the block gives to `aside`."""
+    import multiprocessing
+
+    context = multiprocessing.get_context("spawn")
+    ours, theirs = context.Pipe()
+    process = context.Process(target=_stand_by, args=(theirs, prepare, os.getpid()), daemon=True)
+    process.start()
+    theirs.close()
+    token = _standby.set(ours)
+    try:
+        yield
+    finally:
+        _standby.reset(token)
+        process.kill()  # a command that fails early does not wait for it
+        process.join()
+
+
+def aside(task: Callable[[], Result]) -> Result:
+    """The task's result, from the process that stands by or else from this one."""
+    if (connection := _standby.get()) is None:
+        return task()
+    try:
+        connection.send(task)
+        result, failure, notices = connection.recv()
+    except (EOFError, OSError):  # it has died
+        return task()
+    for notice in notices:
+        notify(notice)
+    if failure is not None:
+        raise RuntimeError(failure)
+    return result
+
+
+def _stand_by(connection: Any, prepare: Callable[[], None], parent_id: int) -> None:
+    with suppress(KeyboardInterrupt, EOFError):
+        _start_worker(parent_id)
+        with suppress(Exception):  # the task will meet the fault again, and tell of it
+            prepare()
+        while task := connection.recv():
+            result, failure = None, None
+            with collect_notices() as notices:
+                try:
+                    result = task()
+                except Exception as error:  # as text, since not every error can be unpickled
+                    failure = str(error)
+            connection.send((result, failure, notices))
 
 
 @dataclass(frozen=True)
@@ -74,10 +125,12 @@ class Workers:
         parallel = joblib.Parallel(
             n_jobs=jobs if len(items) > 1 else 1,
             return_as="generator",
-            initializer=_end_with,
+            initializer=_start_worker,
             initargs=(os.getpid(),),
         )
-        return parallel(joblib.delayed(_run_task)(task, item) for item in items)
+        return parallel(
+            joblib.delayed(_run_task)(task, item, at > 0) for at, item in enumerate(items)
+        )
 
     def _on_cluster(self, task: Callable, items: Sequence) -> Iterator:
         with self._connect() as client:
@@ -128,11 +181,13 @@ def _unwrap(opaque: _Opaque) -> Any:
     return opaque.content
 
 
-def _end_with(parent_id: int) -> None:
-    """A killed parent cannot stop its workers, which would go on holding and writing recordings."""
+def _start_worker(parent_id: int) -> None:
     import psutil
 
+    collect_seldom()
+
     def watch() -> None:
+        """A killed parent cannot stop its workers, which would go on with its recordings."""
         with suppress(psutil.NoSuchProcess):
             parent = psutil.Process(parent_id)
             while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
@@ -150,7 +205,9 @@ def _thread_pools() -> Any:
     return ThreadpoolController()
 
 
-def _run_task(task: Callable, item: Any) -> Any:
+def _run_task(task: Callable, item: Any, after_others: bool) -> Any:
+    if after_others:  # with `collect_seldom`, their recordings would pile up in cycles
+        gc.collect(1)
     # BLAS rounds differently with each number of threads, and one is fastest for our sizes.
     with _thread_pools().limit(limits=1, user_api="blas"):
         return task(item)

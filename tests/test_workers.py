@@ -1,8 +1,16 @@
+import gc
+import os
 import subprocess
 import sys
 import time
+import weakref
+from functools import partial
 
 import psutil
+import pytest
+
+from pciml.errors import collect_notices, notify
+from pciml.workers import Workers, aside, standing_by
 
 PARENT = """
 import os, time
@@ -33,3 +41,36 @@ def test_workers_end_when_their_parent_is_killed():
         while any(map(is_at_work, family)) and time.monotonic() < deadline:
             time.sleep(0.1)
         assert not any(map(is_at_work, family))
+
+
+def test_a_process_that_stands_by_passes_on_results_notices_and_faults():
+    with standing_by(int), collect_notices() as notices:
+        helper = aside(os.getpid)
+        aside(partial(notify, "A doubt."))
+        with pytest.raises(RuntimeError, match="invalid literal"):
+            aside(partial(int, "x"))
+        assert aside(os.getpid) == helper != os.getpid() and notices == ["A doubt."]
+        psutil.Process(helper).kill()
+        assert aside(os.getpid) == os.getpid()
+    with standing_by(int):
+        helper = aside(os.getpid)
+    assert not psutil.pid_exists(helper)
+
+
+def test_a_task_does_not_find_the_garbage_of_the_last():
+    class Cycle:
+        def __init__(self):
+            self.itself = self
+
+    left = weakref.WeakSet()
+
+    def task(_):
+        found = len(left)
+        left.add(Cycle())
+        return found
+
+    gc.disable()
+    try:
+        assert list(Workers(1).map(task, range(3), "")) == [0, 0, 0]
+    finally:
+        gc.enable()

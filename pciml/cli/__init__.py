@@ -3,6 +3,7 @@
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import nullcontext
 
 from pciml.cli import process
 from pciml.cli.arguments import parse
@@ -20,7 +21,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     verb, options = parse(sys.argv[1:] if arguments is None else list(arguments))
     debug = options.pop("debug", False)
     try:
-        return _run(verb, options)
+        with process.helper(verb, options) if arguments is None else nullcontext():
+            return _run(verb, options)
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return DONE

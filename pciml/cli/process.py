@@ -5,6 +5,7 @@ A library must not do these things to its caller's process, so only the command 
 
 import importlib
 import sys
+from contextlib import AbstractContextManager, nullcontext
 from types import ModuleType
 from typing import Any
 
@@ -12,6 +13,7 @@ from pciml.workers import collect_seldom
 
 # Imported by scikit-learn and by our own modules, but not called by every command.
 SELDOM_CALLED = ("scipy.stats", "scipy.signal", "scipy.ndimage", "h5py", "pymatreader")
+TRACKED = ("train", "tune", "recalibrate", "demo")
 
 
 def hasten() -> None:
@@ -19,6 +21,15 @@ def hasten() -> None:
     collect_seldom()
     for name in SELDOM_CALLED:
         sys.modules.setdefault(name, _Deferred(name))
+
+
+def helper(verb: str, options: dict[str, Any]) -> AbstractContextManager:
+    """The second process of a command that will be recorded in MLflow."""
+    if verb not in TRACKED:
+        return nullcontext()
+    from pciml.reporting import tracking_ahead
+
+    return tracking_ahead(options.get("tracking_uri"))
 
 
 class _Deferred(ModuleType):

@@ -15,6 +15,6 @@ from .recording import draw_recording as draw_recording, recording_page as recor
 from .response import plot_denoised as plot_denoised, plot_response_markers as plot_response_markers
 from .scalp import plot_scalp_maps as plot_scalp_maps
 from .sketches import thumbnail as thumbnail
-from .tracking import track as track
+from .tracking import track as track, tracking_ahead as tracking_ahead
 from .training import evaluation_page as evaluation_page, training_page as training_page
 from .words import headline as headline

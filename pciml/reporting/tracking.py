@@ -7,7 +7,8 @@ import tempfile
 import time
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,10 @@ import pandas as pd
 
 from pciml import __version__
 from pciml.errors import notify
+from pciml.reporting.tracking_loader import _load_pyfunc  # noqa: F401  (runs of 0.1 name it here)
+from pciml.reporting.tracking_model import save_model
 from pciml.reporting.tracking_store import open_store
+from pciml.workers import aside, standing_by
 
 DEFAULT_STORE = Path("mlruns", "mlflow.db")
 LOCAL_UI = "http://127.0.0.1:5000"
@@ -42,24 +46,13 @@ def track(
     trials: pd.DataFrame | None = None,
 ) -> list[str]:
     """Log one run, with a child for each study of a search. Gives sentences on where it is."""
-    uri = (
-        uri
-        or os.environ.get("MLFLOW_TRACKING_URI")
-        or f"sqlite:///{DEFAULT_STORE.absolute().as_posix()}"
-    )
-    if uri.casefold() == "none":
+    if (uri := _chosen(uri)) is None:
         return []
     shown = re.sub(r"//[^/@]*@", "//", uri)  # without a password
     try:
-        with _quiet_mlflow(), open_store(uri) as (client, experiment):
-            tags = {"pciml_version": __version__, "simulated": str(metrics["simulated"]).lower()}
-            with _run(client, experiment, name, tags) as run:
-                _log(client, run, parameters, [(key, value, 0) for key, value in _flat(metrics)])
-                for file in files:
-                    client.log_artifact(run, str(file))
-                _log_model(client, run, model_file)
-                if trials is not None:
-                    _log_studies(client, experiment, run, trials)
+        experiment, run = aside(
+            partial(_record, uri, name, parameters, metrics, files, model_file, trials)
+        )
     except Exception as error:  # MLflow raises whatever its drivers do
         cause = str(error).replace(uri, shown).partition("\n")[0][:200]
         notify(
@@ -73,6 +66,51 @@ def track(
         return [f"MLflow run {run}. To see it, open {shown.rstrip('/')}{page}"]
     start = f'mlflow ui --backend-store-uri "{shown}"'
     return [f"MLflow run {run}. To see it: {start} and open {LOCAL_UI}{page}"]
+
+
+def tracking_ahead(uri: str | None) -> AbstractContextManager:
+    """For a command: MLflow takes seconds to load, so a second process does that meanwhile."""
+    return standing_by(_load_mlflow) if _chosen(uri) else nullcontext()
+
+
+def _chosen(uri: str | None) -> str | None:
+    default = f"sqlite:///{DEFAULT_STORE.absolute().as_posix()}"
+    uri = uri or os.environ.get("MLFLOW_TRACKING_URI") or default
+    return None if uri.casefold() == "none" else uri
+
+
+def _load_mlflow() -> None:
+    with _quiet_mlflow():
+        import mlflow.pyfunc
+        import mlflow.store.tracking.sqlalchemy_store  # noqa: F401
+
+
+def _record(
+    uri: str,
+    name: str,
+    parameters: Mapping[str, Any],
+    metrics: Mapping[str, Any],
+    files: Sequence[Path],
+    model_file: Path,
+    trials: pd.DataFrame | None,
+) -> tuple[str, str]:
+    """The ids of the experiment and of the run."""
+    tags = {"pciml_version": __version__, "simulated": str(metrics["simulated"]).lower()}
+    with (
+        _quiet_mlflow(),
+        open_store(uri) as (client, experiment),
+        _run(client, experiment, name, tags) as run,
+    ):
+        _log(client, run, parameters, [(key, value, 0) for key, value in _flat(metrics)])
+        for file in files:
+            within = file.parent.relative_to(model_file.parent).parts
+            client.log_artifact(run, str(file), "/".join(within) or None)
+        with tempfile.TemporaryDirectory() as folder:
+            save_model(model_file, Path(folder, "model"))
+            client.log_artifacts(run, f"{folder}/model", "model")
+        if trials is not None:
+            _log_studies(client, experiment, run, trials)
+    return experiment, run
 
 
 @contextmanager
@@ -131,26 +169,6 @@ def _flat(content: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, f
             and key != "format_version"
         ):
             yield (prefix + key).removesuffix(".value"), value
-
-
-def _log_model(client: Any, run: str, model_file: Path) -> None:
-    import mlflow.pyfunc
-
-    with tempfile.TemporaryDirectory() as folder:
-        mlflow.pyfunc.save_model(
-            f"{folder}/model",
-            loader_module=__name__,
-            data_path=str(model_file),
-            pip_requirements=[f"pciml>={__version__}"],
-        )
-        client.log_artifacts(run, f"{folder}/model", "model")
-
-
-def _load_pyfunc(path: str) -> Any:
-    """MLflow calls this by its module and name, which stored runs therefore fix for good."""
-    from pciml.models import load_model
-
-    return load_model(path)
 
 
 def _log_studies(client: Any, experiment: str, parent: str, trials: pd.DataFrame) -> None:

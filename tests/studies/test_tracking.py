@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager, suppress
+from importlib.metadata import version
 from pathlib import Path
 from urllib.request import urlopen
 
@@ -13,6 +14,7 @@ import numpy as np
 import pandas as pd
 import psutil
 import pytest
+from packaging.requirements import Requirement
 
 from pciml import InputWarning, load_model, studies
 from pciml.errors import collect_notices
@@ -116,6 +118,44 @@ def train(table, uri):
         ).summary[-1]
     assert hint.startswith("MLflow run"), notices
     return hint.split()[2].rstrip("."), hint, " ".join(notices)
+
+
+# As in an environment without pciml: it is not found on any path that was there at the start.
+WITHOUT_PCIML = """
+import importlib.machinery, sys
+find, before = importlib.machinery.PathFinder.find_spec, set(sys.path)
+def hidden(name, path=None, target=None):
+    return find(name, [*set(sys.path) - before] if name == "pciml" else path, target)
+importlib.machinery.PathFinder.find_spec = hidden
+import mlflow.pyfunc, pandas
+verdicts = mlflow.pyfunc.load_model(sys.argv[1]).predict(pandas.read_csv(sys.argv[2]))
+from pciml.features import load_feature_set
+print(sys.modules["pciml"].__file__, *load_feature_set("wang2022").measures, *verdicts["score"])
+"""
+
+
+def test_a_logged_model_needs_only_what_an_index_has(mlflow, table):
+    train(table, None)
+    (folder,) = Path("mlruns").glob("artifacts/*/artifacts/model")
+    named = [Requirement(line) for line in (folder / "requirements.txt").read_text().splitlines()]
+    assert {"mne", "numba", "scikit-learn"} <= {each.name for each in named}
+    assert all(each.name != "pciml" and version(each.name) in each.specifier for each in named)
+
+    command = [sys.executable, "-c", WITHOUT_PCIML, folder, table]
+    file, pcist, pcilz, *scores = subprocess.check_output(command, text=True).split()
+    assert (pcist, pcilz) == ("pcist", "pcilz") and not Path(file).exists()  # a temporary copy
+    assert [*map(float, scores)] == load_model("out").predict(pd.read_csv(table))["score"].tolist()
+
+    # Runs of version 0.1 name another loader.
+    mlflow.pyfunc.save_model(
+        "old",
+        loader_module="pciml.reporting.tracking",
+        data_path="out/model.json",
+        pip_requirements=[],
+    )
+    assert mlflow.pyfunc.load_model("old").predict(pd.read_csv(table))["score"][0] == float(
+        scores[0]
+    )
 
 
 @contextmanager
