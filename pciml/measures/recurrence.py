@@ -10,12 +10,14 @@ signal's turning points. The last counts samples that the step jumps over, which
 more than twice the threshold.
 """
 
+from typing import NamedTuple, Self
+
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from pciml.measures.compiled import inlined, kernel
 
-CELLS_PER_SAMPLE = 4  # of the table that finds a value's place among the sorted samples
+CELLS_PER_SAMPLE = 8  # of the table that finds a value's place among the sorted samples
 
 
 def transition_curves(
@@ -30,57 +32,100 @@ def transition_curves(
     if baseline.shape[2] > 1:
         for row, windows in enumerate(zip(baseline, response, strict=True)):
             matrices = [cdist(states, states) for states in windows]
-            thresholds[row] = _steps(np.median(matrices[0]), matrices[1].max(), n_steps)
+            _fill_steps(thresholds[row], np.median(matrices[0]), matrices[1].max())
             for matrix, count in zip(matrices, counts[:, row], strict=True):
                 changes = np.zeros(n_steps + 1, np.int64)
                 _bin_transitions(matrix, thresholds[row], changes)
                 count[:] = np.cumsum(changes[:-1])
-        return thresholds, counts[0], counts[1]
-
-    signals = [np.array(window[..., 0], order="C") for window in (baseline, response)]
-    ordered = [np.sort(signal) for signal in signals]
-    medians = np.array([_median_distance(row) for row in ordered[0]])
-    thresholds[:] = _steps(medians, ordered[1][:, -1] - ordered[1][:, 0], n_steps)
-    for signal, ascending, count in zip(signals, ordered, counts, strict=True):
-        # "Above" is "below" in the mirror image. Both end in a value that stops every search.
-        sides = np.full((len(signal), 2, signal.shape[1] + 1), np.inf)
-        sides[:, 0, :-1], sides[:, 1, :-1] = ascending, -ascending[:, ::-1]
-        tables = np.zeros((len(signal), 2, CELLS_PER_SAMPLE * signal.shape[1] + 2), np.uint32)
-        for component in zip(signal, sides, thresholds, tables, count, strict=True):
-            _count_on_line(*component)
+    else:
+        before, after = _Lines.of(baseline[..., 0]), _Lines.of(response[..., 0])
+        for row, extent in enumerate(after.ordered[:, -2] - after.ordered[:, 0]):
+            median = _median_distance(before.ordered[row], before.tables[row])
+            _fill_steps(thresholds[row], median, extent)
+        _count_on_lines(*before, thresholds, counts[0])
+        _count_on_lines(*after, thresholds, counts[1])
     return thresholds, counts[0], counts[1]
 
 
-def _steps(first: np.ndarray, last: np.ndarray, n_steps: int) -> np.ndarray:
-    """Like a sorted np.linspace, whose rounding of one row can depend on the other rows."""
-    steps = np.multiply.outer((last - first) / (n_steps - 1), np.arange(n_steps))
-    steps += first[..., np.newaxis]
-    steps[..., -1] = last
-    return np.sort(steps)
+class _Lines(NamedTuple):
+    """One window of every component, ready to tell how many samples lie below any value."""
+
+    signals: np.ndarray
+    ordered: np.ndarray
+    """The samples in ascending order, and then infinity, which stops every search."""
+    tables: np.ndarray
+    """For even cells of the samples' range, how many samples lie in lower cells."""
+
+    @classmethod
+    def of(cls, signals: np.ndarray) -> Self:
+        n_components, n = signals.shape
+        ordered = np.empty((n_components, n + 1))
+        ordered[:, :n], ordered[:, n] = np.sort(signals), np.inf
+        tables = np.zeros((n_components, CELLS_PER_SAMPLE * n + 2), np.uint32)
+        _fill_tables(ordered, tables)
+        return cls(np.array(signals, order="C"), ordered, tables)
+
+
+@inlined
+def _cells_per_unit(line: np.ndarray) -> float:
+    # Finite even for a noise-free baseline.
+    return CELLS_PER_SAMPLE * (len(line) - 1) / (line[-2] - line[0] + 1e-300)
 
 
 @kernel
-def _median_distance(ordered: np.ndarray) -> float:
+def _fill_tables(ordered: np.ndarray, tables: np.ndarray) -> None:
+    for row in range(len(ordered)):
+        line, table = ordered[row], tables[row]
+        scale, total = _cells_per_unit(line), 0
+        for i in range(len(line) - 1):
+            table[np.uint32((line[i] - line[0]) * scale + 1)] += 1
+        for cell in range(len(table)):
+            total += table[cell]
+            table[cell] = total
+
+
+@inlined
+def _up_to(
+    line: np.ndarray, table: np.ndarray, scale: float, value: float, distance: float
+) -> np.int64:
+    """How many samples have ``sample - value <= distance``, by that very comparison.
+
+    ``value + distance`` must lie within the samples' range.
+    """
+    # The table gives a head start, a little short so that rounding never carries it too far.
+    count = np.uint64(table[np.uint32(distance * scale + ((value - line[0]) * scale - 1e-6))])
+    count += np.uint64(line[count] - value <= distance)
+    while line[count] - value <= distance:
+        count += np.uint64(1)
+    return np.int64(count)
+
+
+@kernel
+def _fill_steps(steps: np.ndarray, first: float, last: float) -> None:
+    """A sorted np.linspace."""
+    n = len(steps) - 1
+    for i in range(n + 1):
+        steps[i if first <= last else n - i] = (last - first) / n * i + first if i < n else last
+
+
+@kernel
+def _median_distance(line: np.ndarray, table: np.ndarray) -> float:
     """The median of all n x n distances, by counting those within ever better guesses."""
-    n = len(ordered)
+    n, scale = len(line) - 1, _cells_per_unit(line)
     rank = (n * n - 1) // 2
-    low, high = 0.0, ordered[n - 1] - ordered[0]
+    low, high = 0.0, line[n - 1] - line[0]
     n_under_low, n_up_to_high, after_high = 0, n * n, high
-    guess = 0.7 * (ordered[3 * n // 4] - ordered[n // 4])  # right for a normal distribution
+    guess = 0.7 * (line[3 * n // 4] - line[n // 4])  # right for a normal distribution
     attempts = 0
     while low < high:
         if not low <= guess < high:
             guess = low
         count, before, after = -n, low, np.inf
-        stop = 0
         for start in range(n):
-            while stop < n and ordered[stop] - ordered[start] <= guess:
-                stop += 1
+            stop = _up_to(line, table, scale, line[start], min(guess, line[n - 1] - line[start]))
             count += 2 * (stop - start)
-            gap = ordered[stop - 1] - ordered[start]
-            before = gap if gap > before else before
-            gap = ordered[stop] - ordered[start] if stop < n else after
-            after = gap if gap < after else after
+            before = max(before, line[stop - 1] - line[start])
+            after = min(after, line[stop] - line[start])
         if count > rank:
             high, n_up_to_high, after_high = before, count, after
         else:
@@ -93,65 +138,45 @@ def _median_distance(ordered: np.ndarray) -> float:
 
 
 @kernel
-def _count_on_line(
-    signal: np.ndarray,
-    sides: np.ndarray,
-    thresholds: np.ndarray,
+def _count_on_lines(
+    signals: np.ndarray,
+    ordered: np.ndarray,
     tables: np.ndarray,
+    thresholds: np.ndarray,
     counts: np.ndarray,
 ) -> None:
-    n = len(signal)
-    extent = sides[0, n - 1] - sides[0, 0]
-    if extent <= thresholds[0]:
-        return
-    scale = CELLS_PER_SAMPLE * n / (extent + 1e-300)  # finite even for a noise-free baseline
-    for side in range(2):  # a table holds the number of samples in lower cells
+    n, n_steps = signals.shape[1], thresholds.shape[1]
+    # A sample lies below by more than a threshold where it is at or under the next number down.
+    downwards = np.nextafter(-thresholds, -np.inf)
+    for row in range(len(signals)):
+        signal, line, table, count = signals[row], ordered[row], tables[row], counts[row]
+        up, down, scale = thresholds[row], downwards[row], _cells_per_unit(line)
+        arriving = 0
         for i in range(n):
-            tables[side, int((sides[side, i] - sides[side, 0]) * scale) + 1] += 1
-        total = 0
-        for cell in range(tables.shape[1]):
-            total += tables[side, cell]
-            tables[side, cell] = total
+            value, following = signal[i], signal[min(i + 1, n - 1)]
+            leaving = 0 if i + 1 == n else 1 if following > value else -1
+            turn = leaving - arriving
+            if turn:
+                highest, lowest = line[n - 1] - value, line[0] - value
+                for step in range(n_steps):
+                    if up[step] >= highest:
+                        break
+                    within = _up_to(line, table, scale, value, up[step])
+                    count[step] += turn * (n - within)
+                for step in range(n_steps):
+                    if down[step] < lowest:
+                        break
+                    below = _up_to(line, table, scale, value, down[step])
+                    count[step] -= turn * below
+            arriving = leaving
 
-    arriving = 0
-    for i in range(n):
-        value, following = signal[i], signal[i + 1 if i + 1 < n else i]
-        leaving = 0 if i + 1 == n else 1 if following > value else -1
-        for side in range(2):
-            if leaving == arriving:
-                break
-            sign = 1 - 2 * side
-            weight, mirrored = sign * (leaving - arriving), sign * value
-            farthest = sides[side, n - 1] - mirrored
-            for step in range(len(thresholds)):
-                threshold = thresholds[step]
-                if threshold >= farthest:
+            lower, upper = min(value, following), max(value, following)
+            for step in range(n_steps):
+                if upper - lower <= 1.99 * up[step]:  # not 2, to leave room for rounding
                     break
-                counts[step] += weight * _above(sides, tables, scale, side, mirrored, threshold)
-        arriving = leaving
-
-        lower, upper = (value, following) if leaving > 0 else (following, value)
-        for step in range(len(thresholds)):
-            threshold = thresholds[step]
-            if upper - lower <= 1.99 * threshold:  # not 2, to leave room for rounding
-                break
-            jumped = _above(sides, tables, scale, 0, lower, threshold) - n
-            jumped += _above(sides, tables, scale, 1, -upper, threshold)
-            counts[step] -= 2 * jumped if jumped > 0 else 0
-
-
-@inlined
-def _above(
-    sides: np.ndarray, tables: np.ndarray, scale: float, side: int, value: float, threshold: float
-) -> np.int64:
-    """How many samples exceed the value by more than the threshold, by the exact comparison."""
-    # The table gives a head start, a little short so that rounding never carries it too far.
-    cell = np.uint32((value - sides[side, 0] + threshold) * scale * (1 - 1e-12))
-    within = np.uint64(tables[side, cell])
-    within += np.uint64(sides[side, within] - value <= threshold)
-    while sides[side, within] - value <= threshold:
-        within += np.uint64(1)
-    return sides.shape[1] - 1 - np.int64(within)
+                below = _up_to(line, table, scale, upper, down[step])
+                within = _up_to(line, table, scale, lower, up[step])
+                count[step] -= 2 * max(0, below - within)
 
 
 @kernel

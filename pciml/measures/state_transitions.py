@@ -10,6 +10,7 @@ from scipy.spatial.distance import cdist
 
 from pciml.errors import InputError
 from pciml.measures.checks import as_channels, choice, is_flat, number, whole
+from pciml.measures.components import principal_axes
 from pciml.measures.recurrence import transition_curves
 from pciml.measures.windows import MIN_WINDOW_SAMPLES, baseline_and_response
 
@@ -117,9 +118,11 @@ def pcist_grid(
     max_var = [_per_cent(value) for value in max_var]
     span, _, layout = _crop(data, times_ms, baseline_ms, response_ms, embed_dim, embed_delay)
     parts = _decompose(span, layout, max(max_var), min(min_snr), n_steps)
-    kept = [[(parts.snr > snr) & (parts.power_before < var) for var in max_var] for snr in min_snr]
-    by_k = [parts.contributions(value)[0] for value in k]
-    return np.array([[[math.fsum(each[mask]) for mask in row] for row in kept] for each in by_k])
+    strong, early = np.less.outer(min_snr, parts.snr), np.greater.outer(max_var, parts.power_before)
+    by_k = parts.contributions(np.reshape(k, (-1, 1, 1)))[0]
+    added = by_k[:, None, None] * (strong[:, None] & early)
+    sums = map(math.fsum, added.reshape(math.prod(added.shape[:3]), -1).tolist())
+    return np.reshape(list(sums), added.shape[:3])
 
 
 def _per_cent(max_var: float) -> float:
@@ -145,6 +148,8 @@ class _Layout:
 
     def states(self, components: np.ndarray, window: slice) -> np.ndarray:
         """From ... x times to ... x samples x embedding dimensions."""
+        if len(self.lags) == 1:
+            return components[..., window, np.newaxis]
         lagged = [components[..., window.start - lag : window.stop - lag] for lag in self.lags]
         return np.stack(lagged, axis=-1)
 
@@ -162,10 +167,10 @@ class _Parts:
     nst_response: np.ndarray
     n_response: int
 
-    def contributions(self, k: float) -> tuple[np.ndarray, np.ndarray]:
+    def contributions(self, k: float | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each component's contribution, and the step at which it is reached."""
         excess = self.nst_response - k * self.nst_baseline
-        return np.maximum(0, self.n_response * excess.max(axis=1)), excess.argmax(axis=1)
+        return np.maximum(0, self.n_response * excess.max(axis=-1)), excess.argmax(axis=-1)
 
 
 def _crop(
@@ -215,15 +220,14 @@ def _decompose(
     span: np.ndarray, layout: _Layout, max_var: float, min_snr: float, n_steps: int
 ) -> _Parts:
     n_steps = whole(n_steps, "n_steps", least=2)
-    weights, power_before = _principal_axes(span[:, layout.response], max_var)
+    weights, power_before = principal_axes(span[:, layout.response], max_var)
     # One product for each component: BLAS rounds a row differently as the number of rows changes,
     # and a grid must give the very values that single calls do.
-    components = np.array([row @ span for row in weights])
+    components = (weights[:, np.newaxis] @ span)[:, 0]
+    before, after = components[:, layout.baseline], components[:, layout.response]
     with np.errstate(divide="ignore", over="ignore"):
-        snr = np.sqrt(
-            np.mean(components[:, layout.response] ** 2, axis=1)
-            / np.mean(components[:, layout.baseline] ** 2, axis=1)
-        )
+        ratio = np.vecdot(after, after) / np.vecdot(before, before)
+        snr = np.sqrt(ratio * (before.shape[1] / after.shape[1]))
     kept = snr > min_snr
     components = components[kept]
     baseline = layout.states(components, layout.window("baseline"))
@@ -238,19 +242,3 @@ def _decompose(
         nst_response=in_response / response.shape[1] ** 2,
         n_response=response.shape[1],
     )
-
-
-def _principal_axes(response: np.ndarray, max_var: float) -> tuple[np.ndarray, np.ndarray]:
-    """Left singular vectors (components x channels), and the per cent of power before each."""
-    if len(response) <= response.shape[1]:
-        power, vectors = np.linalg.eigh(response @ response.T)  # a quarter of the SVD's time
-        power, weights = power[::-1], vectors.T[::-1]
-    else:
-        vectors, singular_values, _ = np.linalg.svd(response, full_matrices=False)
-        power, weights = singular_values**2, vectors.T
-    power_before = 100 * np.concatenate(([0], np.cumsum(power[:-1]))) / power.sum()
-    # Directions beyond the data's rank hold only rounding error, even at max_var = 100.
-    kept = (power_before < max_var) & (power > 1e-13 * power[0])
-    weights = weights[kept]
-    largest = weights[np.arange(len(weights)), np.abs(weights).argmax(axis=1)]
-    return weights * np.sign(largest)[:, np.newaxis], power_before[kept]

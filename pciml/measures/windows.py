@@ -67,7 +67,7 @@ def slice_of(times: np.ndarray, window_ms: Sequence[float], name: str) -> slice:
             "Use a longer epoch or a shorter window.",
             "window_outside_epoch",
         )
-    first, stop = np.searchsorted(times, (start - tolerance, end - tolerance)).tolist()
+    first, stop = times.searchsorted((start - tolerance, end - tolerance)).tolist()
     if stop - first < MIN_WINDOW_SAMPLES:
         in_seconds = max(abs(start), abs(end)) <= 2
         remedy = "If it is in seconds, multiply it by 1000." if in_seconds else "Widen it."

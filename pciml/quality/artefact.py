@@ -96,7 +96,8 @@ def _local_maps(
         own, shared = signals[group], signals[around]
         if not (len(own) and len(shared) and own[:, during].any()):
             return 0.0
-        mean, usual = own.mean(axis=0), np.median(shared, axis=0)
+        shared = np.sort(shared, axis=0)  # np.median takes several times as long for so few
+        mean, usual = own.mean(axis=0), (shared[len(shared) // 2] + shared[~(len(shared) // 2)]) / 2
         gain = np.linalg.lstsq(usual[during, None], mean[during])[0][0]
         squares = (mean - np.clip(gain, 0, most_gain) * usual) ** 2
         stands_out = squares[during].mean() > OVER_BASELINE * squares[baseline].mean()

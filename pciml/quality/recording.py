@@ -158,6 +158,9 @@ class Recording:
     def finite(self) -> Self:
         """Itself, or an error if a sample outside the bad spans is NaN or infinite."""
         continuous = self.kind == "continuous"
+        with np.errstate(invalid="ignore"):  # any such sample shows in the average, which is kept
+            if not continuous and np.isfinite(self.average).all():
+                return self
         for start_ms, data in self.stretches() if continuous else [(self.times_ms[0], self.data)]:
             if not np.isfinite(extremes(data)).all():
                 *trial, row = np.argwhere(~np.isfinite(extremes(data)))[0][:-1]

@@ -6,15 +6,17 @@ the threshold are worked out in full.
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
 from pciml.measures import kernel
 
 # These set the speed, never the result.
-N_GROUPS = 48
+N_GROUPS = 32
 GROUP_RANK = 8
-BLOCK = 1024
+N_FITS = 4
+BLOCK = 512
 SOURCES_AT_ONCE = 64
 # A hundred times the relative rounding error of the screening.
 MARGIN = 1e-4
@@ -26,7 +28,7 @@ def bootstrap_threshold(
     *,
     alpha: float,
     n_resamples: int,
-    rng: np.random.Generator,
+    random_state: int,
 ) -> float:
     """The 1 - alpha quantile of the largest absolute source value in resampled averages.
 
@@ -36,7 +38,7 @@ def bootstrap_threshold(
     """
     n_trials, n_times, _ = baseline.shape
     n_draws = n_resamples * n_times
-    draws = rng.integers(n_times, size=(n_trials, n_draws), dtype=np.uint16)
+    draws = _draws(n_trials, n_times, n_draws, random_state)
     # As in numpy.quantile, the quantile lies between the n_top-th largest and the one above it.
     place = (1 - alpha) * (n_draws - 1)
     n_top = n_draws - math.floor(place)
@@ -55,12 +57,19 @@ def bootstrap_threshold(
     return float(np.interp(place % 1, np.arange(len(top)), top))
 
 
+@lru_cache(maxsize=1)
+def _draws(n_trials: int, n_times: int, n_draws: int, random_state: int) -> np.ndarray:
+    """Trials x draws. The next recording of a cohort often needs the same."""
+    rng = np.random.default_rng(random_state)
+    return rng.integers(n_times, size=(n_trials, n_draws), dtype=np.uint16)
+
+
 def _screen_sources(baseline: np.ndarray, scales: np.ndarray, draws: np.ndarray) -> np.ndarray:
     """Each draw's largest absolute sum over trials."""
     maxima = np.zeros(draws.shape[1], np.float32)
     for first in range(0, len(scales), SOURCES_AT_ONCE):
         part = slice(first, first + SOURCES_AT_ONCE)
-        sums = _sum_draws((baseline[..., part] * scales[part]).astype(np.float32, "C"), draws)
+        sums = _sum_draws(baseline[..., part] * scales[part], draws)
         np.maximum(maxima, np.abs(sums, out=sums).max(axis=1), out=maxima)
     return maxima
 
@@ -73,85 +82,126 @@ def _screen_projections(
     A group of similar sources is projected only for the draws in which a bound lets it reach the
     top. Whitening the noise first makes the bounds tight, and changes no source's value.
     """
-    samples = baseline.reshape(-1, baseline.shape[-1])
+    n_signals = baseline.shape[-1]
+    samples = baseline.reshape(-1, n_signals)
     variances, axes = np.linalg.eigh(samples.T @ samples / len(samples))
     scales = np.sqrt(np.maximum(variances, 1e-12 * variances[-1]))
-    white = (samples @ (axes / scales)).astype(np.float32)
-    sums = _sum_draws(white.reshape(baseline.shape), draws)
+    sums = _sum_draws((samples @ (axes / scales)).reshape(baseline.shape), draws)
     groups = _similar_rows((weights @ (axes * scales)).astype(np.float32))
 
+    bounds = _squared_bounds(sums, groups)
     maxima = np.zeros(len(sums), np.float32)
-    floor = 0.0
-    for group, bounds in zip(groups, _bound_groups(sums, groups), strict=True):
-        open_draws = np.flatnonzero(bounds >= floor)
-        for first in range(0, len(open_draws), BLOCK):
-            some = open_draws[first : first + BLOCK]
-            values = group @ sums.take(some, axis=0).T
-            maxima[some] = np.maximum(maxima[some], np.abs(values, out=values).max(axis=0))
-        floor = np.partition(maxima[maxima >= floor], -n_top)[-n_top] * (1 - 2 * MARGIN)
+
+    def project(low: float, high: float) -> None:
+        for group, bound in zip(groups, bounds, strict=True):
+            open_draws = np.flatnonzero((bound >= low) & (bound < high))
+            for first in range(0, len(open_draws), BLOCK):
+                some = open_draws[first : first + BLOCK]
+                values = group @ sums.take(some, axis=0)[:, :n_signals].T
+                maxima[some] = np.maximum(maxima[some], np.abs(values, out=values).max(axis=0))
+
+    # The likeliest draws come first, and show how large a value must be to matter.
+    likely = np.quantile(bounds[:, ::64], 1 - n_top / len(sums) / 2)
+    project(likely, np.inf)
+    project((np.partition(maxima, -n_top)[-n_top] * (1 - 2 * MARGIN)) ** 2, likely)
     return maxima
 
 
 def _similar_rows(rows: np.ndarray) -> list[np.ndarray]:
-    """Group rows by direction. Long rows come first, as they give most of the large values."""
-    lengths = np.linalg.norm(rows, axis=1)
-    order = np.argsort(-lengths)[: np.count_nonzero(lengths)]
-    directions = rows[order] / lengths[order, None]
-    likeness = np.zeros(len(order), np.float32)
-    labels = np.zeros(len(order), int)
+    """Group rows by direction. Long rows give the large values, so their groups are narrower."""
+    rows = rows[rows.any(axis=1)]
+    squares = np.vecdot(rows, rows)
+    directions = rows / np.sqrt(squares)[:, None]
+    likeness = np.zeros(len(rows), np.float32)
+    labels = np.zeros(len(rows), int)
     for label in range(N_GROUPS):
-        to_centre = np.abs(directions @ directions[likeness.argmin()])
+        to_centre = np.abs(directions @ directions[((1 - likeness) * squares).argmax()])
         labels[to_centre > likeness] = label
         np.maximum(likeness, to_centre, out=likeness)
-    return [rows[order[labels == label]] for label in dict.fromkeys(labels.tolist())]
+    return [rows[labels == label] for label in np.unique(labels)]
 
 
-def _bound_groups(sums: np.ndarray, groups: list[np.ndarray]) -> np.ndarray:
-    """Upper bounds on each group's largest absolute value, groups x draws.
-
-    Write a row as w = cB + r, with B the group's main axes. Then |w.x| <= |c||Bx| + |r||x|.
-    """
-    n_draws, n_signals = sums.shape
-    rank = min(GROUP_RANK, n_signals)
-    bases = np.empty((rank, len(groups), n_signals), np.float32)
-    remainders = np.empty((len(groups), 1), np.float32)
-    for index, group in enumerate(groups):
-        variances, axes = np.linalg.eigh(group.T @ group)
-        axes = axes[:, -rank:]
-        # Any lengths give a bound; these share each axis's importance evenly between c and B.
-        lengths = np.maximum(variances[-rank:] / variances[-1], 1e-6) ** 0.25
-        along = group @ axes
-        bases[:, index] = (axes * lengths).T * np.linalg.norm(along / lengths, axis=1).max()
-        remainders[index] = np.linalg.norm(group - along @ axes.T, axis=1).max()
-
-    bounds = remainders * np.sqrt(np.einsum("ds,ds->d", sums, sums))
-    for first in range(0, n_draws, BLOCK):
-        part = slice(first, first + BLOCK)
-        along = (bases.reshape(-1, n_signals) @ sums[part].T).reshape(rank, len(groups), -1)
-        bounds[:, part] += np.sqrt(np.einsum("rgd,rgd->gd", along, along))
+def _squared_bounds(sums: np.ndarray, groups: list[np.ndarray]) -> np.ndarray:
+    """Upper bounds on the square of each group's largest value, groups x draws."""
+    bases, radii = (
+        np.array(each, np.float32) for each in zip(*map(_ellipsoid, groups), strict=True)
+    )
+    stacked = bases.reshape(-1, bases.shape[-1])
+    bounds = np.empty((len(groups), len(sums)), np.float32)
+    for first in range(0, len(sums), BLOCK):
+        some = sums[first : first + BLOCK]
+        along = (stacked @ some[:, : bases.shape[-1]].T).reshape(*bases.shape[:2], -1)
+        _add_squares(along, radii, np.vecdot(some, some), bounds, first)
     return bounds
 
 
+def _ellipsoid(group: np.ndarray) -> tuple[np.ndarray, float]:
+    """A few rows B and a number r, such that (w.x)^2 <= |Bx|^2 + r|x|^2 for every row w and any x.
+
+    That holds if the rows lie within the ellipsoid of B'B + rI. Any such ellipsoid will do; it is
+    made small by fitting it again with more weight on the rows that stick out.
+    """
+    rows = group.astype(float)
+    n_signals, squares = rows.shape[1], np.vecdot(rows, rows)
+    shares = np.full(len(rows), 1 / len(rows))
+    along = rows @ rows[np.linspace(0, len(rows) - 1, min(GROUP_RANK, n_signals)).astype(int)].T
+    for _ in range(N_FITS):
+        axes = np.linalg.qr((rows.T * shares) @ along).Q
+        along = rows @ axes
+        inside = along**2
+        outside = squares - inside.sum(axis=1)
+        radius = math.sqrt(max(shares @ outside / n_signals, 1e-6 * shares @ squares))
+        lengths = np.maximum(np.sqrt(shares @ inside), radius)
+        reach = inside @ (1 / lengths) + outside / radius
+        shares *= reach**2
+        shares /= shares.sum()
+    return (axes * np.sqrt(reach.max() * (lengths - radius))).T, reach.max() * radius
+
+
 @kernel
+def _add_squares(
+    along: np.ndarray, radii: np.ndarray, squares: np.ndarray, bounds: np.ndarray, first: int
+) -> None:
+    for group in range(len(along)):
+        bound = bounds[group, first:]
+        for draw in range(len(squares)):
+            bound[draw] = radii[group] * squares[draw]
+        for values in along[group]:
+            for draw in range(len(squares)):
+                bound[draw] += values[draw] * values[draw]
+
+
 def _sum_draws(baseline: np.ndarray, draws: np.ndarray) -> np.ndarray:
-    """For each draw, the sum over trials of the drawn samples: draws x signals."""
-    n_trials, n_draws = draws.shape
-    n_signals = baseline.shape[2]
-    sums = np.zeros((n_draws, n_signals), np.float32)
-    # A block of sums and four trials stay in the processor's cache.
-    for first in range(0, n_draws, 2 * BLOCK):
-        last = min(first + 2 * BLOCK, n_draws)
-        for trial in range(0, n_trials - 3, 4):
-            for draw in range(first, last):
-                total = sums[draw]
-                a = baseline[trial, draws[trial, draw]]
-                b = baseline[trial + 1, draws[trial + 1, draw]]
-                c = baseline[trial + 2, draws[trial + 2, draw]]
-                d = baseline[trial + 3, draws[trial + 3, draw]]
-                for signal in range(n_signals):
-                    total[signal] += (a[signal] + b[signal]) + (c[signal] + d[signal])
-        for trial in range(n_trials - n_trials % 4, n_trials):
-            for draw in range(first, last):
-                for signal in range(n_signals):
-                    sums[draw, signal] += baseline[trial, draws[trial, draw], signal]
+    """For each draw, the sum over trials of the drawn samples: draws x signals, then zeros."""
+    n_trials, n_times, n_signals = baseline.shape
+    n_rows = n_trials * n_times
+    width = -(-n_signals // 32) * 32  # whole vectors of the processor
+    rows, sums = (_aligned_zeros(count, width) for count in (n_rows, draws.shape[1]))
+    rows[:, :n_signals] = baseline.reshape(n_rows, -1)
+    _add_draws(rows.reshape(n_trials, n_times, width), draws, sums)
     return sums
+
+
+def _aligned_zeros(n_rows: int, width: int) -> np.ndarray:
+    """They start on a line of the processor's cache, so that no vector lies across two."""
+    values = np.zeros(n_rows * width + 16, np.float32)
+    return values[-values.ctypes.data % 64 // 4 :][: n_rows * width].reshape(n_rows, width)
+
+
+@kernel
+def _add_draws(rows: np.ndarray, draws: np.ndarray, sums: np.ndarray) -> None:
+    n_trials, n_draws = draws.shape
+    # A block of sums and four trials stay in the processor's cache.
+    for first in range(0, n_draws, 8 * BLOCK):
+        block = range(np.uint64(first), np.uint64(min(first + 8 * BLOCK, n_draws)))
+        for trial in range(0, n_trials - 3, 4):
+            a, b, c, d = rows[trial], rows[trial + 1], rows[trial + 2], rows[trial + 3]
+            for draw in block:
+                i, j = draws[trial, draw], draws[trial + 1, draw]
+                k, m = draws[trial + 2, draw], draws[trial + 3, draw]
+                for s in range(sums.shape[1]):
+                    sums[draw, s] += (a[i, s] + b[j, s]) + (c[k, s] + d[m, s])
+        for trial in range(n_trials - n_trials % 4, n_trials):
+            for draw in block:
+                for s in range(sums.shape[1]):
+                    sums[draw, s] += rows[trial, draws[trial, draw], s]

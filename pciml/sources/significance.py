@@ -92,7 +92,9 @@ def significant_sources(
     else:
         number(whole(n_sources, "n_sources", least=1), "n_sources", least=1, most=MOST_SOURCES)
         model = template_inverse(epochs.info, channels, n_sources)
-    trials = trials_of_epochs(epochs, model.channels, baseline_ms, response_ms, resample_hz)
+    trials = trials_of_epochs(
+        epochs, model.channels, baseline_ms, response_ms, resample_hz, test == "permutation"
+    )
     kernel = model.whitened_kernel(trials.baseline) if whiten else model.kernel
     return statistics.run(trials, kernel, model.positions.copy())
 
@@ -115,7 +117,7 @@ def significant_estimates(
     """
     statistics = _Statistics(test, alpha, n_resamples, random_state)
     trials, positions = trials_of_estimates(
-        estimates, positions, baseline_ms, response_ms, resample_hz
+        estimates, positions, baseline_ms, response_ms, resample_hz, test == "permutation"
     )
     return statistics.run(trials, None, positions)
 
@@ -176,7 +178,6 @@ class _Statistics:
             baseline, response = kernel @ baseline, kernel @ response
         current = response - baseline.mean(axis=1, keepdims=True)
         scales = _scales(baseline, current)
-        rng = np.random.default_rng(self.random_state)
         if self.test == "bootstrap":
             weights = scales if kernel is None else kernel * scales[:, None]
             threshold = bootstrap_threshold(
@@ -184,10 +185,11 @@ class _Statistics:
                 weights,
                 alpha=self.alpha,
                 n_resamples=self.n_resamples,
-                rng=rng,
+                random_state=self.random_state,
             )
             matrix = np.abs(current) * scales[:, None] > threshold
         else:
+            rng = np.random.default_rng(self.random_state)
             differences = trials.response - trials.baseline.mean(axis=1, keepdims=True)
             matrix, threshold = permutation_test(
                 differences, kernel, alpha=self.alpha, n_resamples=self.n_resamples, rng=rng

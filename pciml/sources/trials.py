@@ -5,6 +5,7 @@ from __future__ import annotations  # MNE's classes are slow to import
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import chain
+from typing import Any
 
 import mne
 import numpy as np
@@ -34,7 +35,7 @@ Window = tuple[float, float]
 @dataclass(frozen=True, eq=False)
 class Trials:
     baseline: np.ndarray
-    """Trials x times x signals, and so is the response."""
+    """Trials x times x signals. So is the response, which may hold only the trials' average."""
     response: np.ndarray
     times_ms: np.ndarray
     """Of the response."""
@@ -62,19 +63,23 @@ class _Cutter:
         self.baseline, self.response = matrix[baseline], matrix[response]
         self.times_ms = times_ms[response]
 
-    def cut(self, trials: Iterable[np.ndarray]) -> Trials:
+    def cut(self, trials: Iterable[np.ndarray], each_response: bool) -> Trials:
         """Each trial is signals x the times of `span`."""
         baselines, responses = [], []
-        for index, trial in enumerate(trials):
-            trial = as_floats(trial, f"The samples of trial {index + 1}")
+        total: Any = 0
+        for trial in trials:
             baseline = self.baseline @ trial.T
             # The filter's ripple must not pass for noise where there was none.
             own = trial[:, self.own_baseline]
             flat = (own == own[:, :1]).all(axis=1)
             baseline[:, flat] = own[flat, 0]
             baselines.append(baseline)
-            responses.append(self.response @ trial.T)
+            if each_response:
+                responses.append(self.response @ trial.T)
+            else:
+                total += trial
         _check_count(len(baselines))
+        responses = responses or [self.response @ total.T / len(baselines)]
         return Trials(np.array(baselines), np.array(responses), self.times_ms)
 
 
@@ -103,18 +108,20 @@ def trials_of_epochs(
     baseline_ms: Window,
     response_ms: Window,
     sfreq: float,
+    each_response: bool,
 ) -> Trials:
     """The named channels, against their average."""
     cutter = _Cutter(1000 * epochs.times, baseline_ms, response_ms, sfreq)
     _check_count(len(epochs.events))
     rows = [epochs.ch_names.index(name) for name in channels]
-    data = epochs.get_data(copy=False, verbose="error")[:, rows, cutter.span]
-    flat = np.array(channels)[is_flat(as_floats(data)).all(axis=0)]
+    data = as_floats(epochs.get_data(copy=False, verbose="error")[:, rows, cutter.span])
+    suspects = np.flatnonzero(is_flat(data[0]))
+    flat = np.array(channels)[suspects[is_flat(data[:, suspects]).all(axis=0)]]
     # A single flat channel may be the reference, which is a true 0.
     if len(flat) > 1:
         which = "All channels" if len(flat) == len(channels) else f"The channels {', '.join(flat)}"
         raise InputError(f"{which} are flat. Interpolate them or mark them as bad.", "flat")
-    return cutter.cut(trial - trial.mean(axis=0) for trial in data)
+    return cutter.cut((trial - trial.mean(axis=0) for trial in data), each_response)
 
 
 def trials_of_estimates(
@@ -123,6 +130,7 @@ def trials_of_estimates(
     baseline_ms: Window,
     response_ms: Window,
     sfreq: float,
+    each_response: bool,
 ) -> tuple[Trials, np.ndarray]:
     """The sources' own currents, and their positions (sources x 3)."""
     remaining = iter(estimates if isinstance(estimates, Iterable) else [estimates])
@@ -158,8 +166,11 @@ def trials_of_estimates(
             "needs_positions",
         )
     cutter = _Cutter(1000 * first.times, baseline_ms, response_ms, sfreq)
-    every = chain([first], remaining)
-    return cutter.cut(checked(estimate)[:, cutter.span] for estimate in every), positions
+    trials = (
+        as_floats(checked(estimate)[:, cutter.span], f"The samples of trial {count}")
+        for count, estimate in enumerate(chain([first], remaining), start=1)
+    )
+    return cutter.cut(trials, each_response), positions
 
 
 def _check_count(n_trials: int) -> None:

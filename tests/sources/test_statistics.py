@@ -37,7 +37,7 @@ def test_bootstrap_equals_its_definition(
     threshold = bootstrap_threshold(
         baseline - baseline.mean(axis=(0, 1)),
         kernel * scales[:, None] if projected else scales,
-        rng=np.random.default_rng(seed),
+        random_state=seed,
         **options,
     )
 

@@ -18,8 +18,10 @@ SPARE_BYTES = 2**20  # MNE keeps these free in each part
 STAND_IN_SHARE = 1 / 64
 
 
-def read_epochs(path: Path, **options: Any) -> Any:
-    """`mne.read_epochs`, into a `large_array`."""
+def read_epochs(path: Path, n_values: float = math.inf, **options: Any) -> Any:
+    """`mne.read_epochs`, into a `large_array`. To know ``n_values`` spares a second opening."""
+    if n_values <= large.LARGE_VALUES:
+        return mne.read_epochs(path, **options)
     epochs = mne.read_epochs(path, preload=False, **options)
     if len(epochs) * len(epochs.ch_names) * len(epochs.times) <= large.LARGE_VALUES:
         return mne.read_epochs(path, **options | {"verbose": "error"})

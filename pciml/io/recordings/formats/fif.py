@@ -50,10 +50,11 @@ def read(path: Path, request: Request) -> Opened:
     if outline.blocks & _RAW_BLOCKS and not outline.blocks & _TRIAL_BLOCKS:
         with passing_on_warnings():
             return Opened(mne.io.read_raw_fif(path, allow_maxshield="yes", verbose="warning"), "V")
-    check_values(sum(part.n_values for part in parts))
+    n_values = sum(part.n_values for part in parts)
+    check_values(n_values)
     if FIFF.FIFFB_MNE_EPOCHS in outline.blocks:
         with passing_on_warnings():
-            return Opened(read_epochs(path, proj=False, verbose="warning"), "V")
+            return Opened(read_epochs(path, n_values, proj=False, verbose="warning"), "V")
     if FIFF.FIFFB_EVOKED in outline.blocks:
         evokeds = mne.read_evokeds(path, proj=False, verbose="error")
         if averages := [evoked for evoked in evokeds if evoked.kind == "average"]:
