@@ -9,13 +9,14 @@ import math
 from functools import lru_cache
 
 import numpy as np
+from scipy.linalg import lapack
 
 from pciml.measures import kernel
 
 # These set the speed, never the result.
-N_GROUPS = 32
+N_GROUPS = 24
 GROUP_RANK = 8
-N_FITS = 4
+N_FITS = 6
 BLOCK = 512
 SOURCES_AT_ONCE = 64
 # A hundred times the relative rounding error of the screening.
@@ -131,7 +132,7 @@ def _squared_bounds(sums: np.ndarray, groups: list[np.ndarray]) -> np.ndarray:
     for first in range(0, len(sums), BLOCK):
         some = sums[first : first + BLOCK]
         along = (stacked @ some[:, : bases.shape[-1]].T).reshape(*bases.shape[:2], -1)
-        _add_squares(along, radii, np.vecdot(some, some), bounds, first)
+        _add_squares(along, radii, np.einsum("ds,ds->d", some, some), bounds, first)
     return bounds
 
 
@@ -146,7 +147,7 @@ def _ellipsoid(group: np.ndarray) -> tuple[np.ndarray, float]:
     shares = np.full(len(rows), 1 / len(rows))
     along = rows @ rows[np.linspace(0, len(rows) - 1, min(GROUP_RANK, n_signals)).astype(int)].T
     for _ in range(N_FITS):
-        axes = np.linalg.qr((rows.T * shares) @ along).Q
+        axes = lapack.dorgqr(*lapack.dgeqrf(rows.T @ (shares[:, None] * along))[:2])[0]  # QR's Q
         along = rows @ axes
         inside = along**2
         outside = squares - inside.sum(axis=1)
