@@ -13,7 +13,15 @@ import pytest
 import pciml
 from pciml import measures as m
 from pciml.errors import InputError
-from pciml.measures import coalitions, cross_mapping, filters, lempel_ziv, ordinal, recurrence
+from pciml.measures import (
+    coalitions,
+    components,
+    cross_mapping,
+    filters,
+    ordinal,
+    parsing,
+    recurrence,
+)
 from pciml.measures.medoids import k_medoids
 from pciml.measures.state_transitions import pcist_grid
 from tests.measures.signals import SFREQ, TIMES_MS, activity, evoked
@@ -93,7 +101,7 @@ def test_no_layout_compiles_a_kernel_again():
     for single in (SEGMENT[:1], SEGMENT[:1].copy(order="F")):
         for name in ("pcist", "band_pass", "cross_embedding", "lzc"):
             ALL[name](single)
-    for module in (coalitions, cross_mapping, filters, lempel_ziv, ordinal, recurrence):
+    for module in (coalitions, components, cross_mapping, filters, ordinal, parsing, recurrence):
         counts = [
             len(item.signatures) for item in vars(module).values() if hasattr(item, "py_func")
         ]

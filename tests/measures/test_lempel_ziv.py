@@ -23,6 +23,24 @@ def test_word_counts_equal_the_definitions(matrix):
     assert measures.lz76(matrix.ravel()) == slow.lz76(matrix.ravel())
 
 
+@settings(max_examples=100)
+@given(
+    seed=st.integers(0, 2**32),
+    shape=st.tuples(st.integers(1, 700), st.integers(1, 6)),
+    period=st.sampled_from([2, 7, 90, 5000]),
+    longest_run=st.sampled_from([1, 3, 40]),
+    errors=st.sampled_from([0, 0.003, 0.1]),
+)
+def test_word_counts_equal_the_definitions_when_runs_repeat(
+    seed, shape, period, longest_run, errors
+):
+    rng = np.random.default_rng(seed)
+    pattern = np.repeat(np.arange(period) % 2 == 0, rng.integers(1, longest_run + 1, period))
+    rows = np.resize(pattern, shape[::-1]) ^ (rng.random(shape[::-1]) < errors)
+    assert measures.lz_words_2d(rows.T) == slow.lz_words_2d(rows.T)
+    assert measures.lz76(rows.ravel()) == slow.lz76(rows.ravel())
+
+
 def test_lz76_of_lempel_and_zivs_example():
     assert measures.lz76([int(bit) for bit in "0001101001000101"]) == 6
 
