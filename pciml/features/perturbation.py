@@ -184,7 +184,7 @@ class PCIst(Measure):
         sfreq, times_ms = recording.sfreq, recording.times_ms
         check_nyquist(recording, self.bands or ())
         if is_flat(data).all():  # a filter would leave rounding errors, which have a complexity
-            raise InputError("The data are flat: no channel varies. Check the recording.", "flat")
+            raise measures.flat_error()
         if self.resample_hz is not None:
             data, times_ms = measures.resample(data, sfreq, self.resample_hz, times_ms)
             sfreq = self.resample_hz

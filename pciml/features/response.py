@@ -108,7 +108,7 @@ class ResponseCurves:
             self.times_ms, len(self.times_ms), **markers.windows()
         )
         if measures.is_flat(recording.average).all():
-            raise InputError("The data are flat: no channel varies. Check the recording.", "flat")
+            raise measures.flat_error()
         offsets = recording.average[:, self.baseline].mean(axis=1, keepdims=True)
         self.average = 1e6 * (recording.average - offsets)
 

@@ -1,6 +1,15 @@
 """Measures of arrays. Data are channels x times, in any unit; times are in ms."""
 
-from pciml.measures.checks import FLAT, as_channels, as_floats, choice, is_flat, number, whole
+from pciml.measures.checks import (
+    FLAT,
+    as_channels,
+    as_floats,
+    choice,
+    flat_error,
+    is_flat,
+    number,
+    whole,
+)
 from pciml.measures.compiled import kernel
 from pciml.measures.compression import kolmogorov_complexity
 from pciml.measures.delay_states import correlation_dimension, pca_dimension

@@ -98,10 +98,14 @@ def is_flat(data: np.ndarray) -> np.ndarray:
     return high - low <= FLAT * np.maximum(np.abs(low), np.abs(high))
 
 
+def flat_error(subject: str = "The data are") -> InputError:
+    return InputError(f"{subject} flat: no channel varies. Check the recording.", "flat")
+
+
 def refuse_flat(flat: np.ndarray) -> None:
     """Raise if any channel is marked as flat."""
     if flat.all():
-        raise InputError("The data are flat: no channel varies. Check the recording.", "flat")
+        raise flat_error()
     if flat.any():
         raise InputError(
             f"The channels at rows {np.flatnonzero(flat).tolist()} are flat. Leave them out.",

@@ -14,8 +14,28 @@ FEWEST_SAMPLES = 32
 def kolmogorov_complexity(data: ArrayLike, *, n_bins: int = 32) -> np.ndarray:
     """Each channel's length after zlib's compression, over that before, at one byte a sample.
 
-    The data are channels x times. A byte is one of ``n_bins`` equal bins between the channel's
-    10th and 90th percentile; samples beyond fall in the outer bins. It falls with the length.
+    Parameters
+    ----------
+    data : array, channels x times
+        In any unit.
+    n_bins : int
+        A byte is one of so many equal bins between the channel's 10th and 90th percentile; samples
+        beyond fall in the outer bins.
+
+    Returns
+    -------
+    ndarray, one value a channel
+        It falls with the length of the data.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pciml.measures import kolmogorov_complexity
+    >>> noise = np.random.default_rng(0).normal(size=2500)
+    >>> rhythm = np.sin(2 * np.pi * 10 * np.arange(2500) / 250 + 0.1)
+    >>> of_noise, of_rhythm = kolmogorov_complexity([noise, rhythm]).tolist()
+    >>> of_noise > 10 * of_rhythm
+    True
     """
     if whole(n_bins, "n_bins", least=2) > 256:
         raise InputError(f"n_bins must be at most 256, to fit a byte, not {n_bins}.", "bad_option")

@@ -68,9 +68,30 @@ def pca_dimension(
     coordinates: str = "random",
     random_state: int = 0,
 ) -> np.ndarray:
-    """For each channel, how many principal components hold ``share`` of its states' variance.
+    """For each channel, how many principal components hold a share of its states' variance.
 
-    The data are channels x times, and the states are those of `cross_embedding`.
+    Parameters
+    ----------
+    data : array, channels x times
+        In any unit.
+    sfreq : float
+        The sampling rate in Hz.
+    share : float
+        Of the variance.
+    delay_ms, max_dim, coordinates, random_state
+        The states are those of `cross_embedding`.
+
+    Returns
+    -------
+    ndarray, one value a channel
+        2 for a single rhythm.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pciml.measures import pca_dimension
+    >>> pca_dimension([np.sin(np.arange(5000) / 4)], 250).astype(int)
+    array([2])
     """
     share = number(share, "share", most=1, strict=True)
     space = delay_coordinates(sfreq, delay_ms, max_dim, coordinates, random_state)
@@ -96,9 +117,31 @@ def correlation_dimension(
 ) -> np.ndarray:
     """Each channel's correlation dimension (Grassberger and Procaccia 1983).
 
-    The data are channels x times, and the states are those of `cross_embedding`. The dimension is
-    the log-log slope of the share of pairs within a distance, from 0.2 % to 5 % of the pairs of
-    ``n_points`` random states. Pairs that overlap in time are left out.
+    It is the log-log slope of the share of pairs of states within a distance, from 0.2 % to 5 % of
+    the pairs. Pairs that overlap in time are left out.
+
+    Parameters
+    ----------
+    data : array, channels x times
+        In any unit.
+    sfreq : float
+        The sampling rate in Hz.
+    n_points : int
+        How many random states are paired.
+    delay_ms, max_dim, coordinates, random_state
+        The states are those of `cross_embedding`.
+
+    Returns
+    -------
+    ndarray, one value a channel
+        About 1 for a single rhythm.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pciml.measures import correlation_dimension
+    >>> correlation_dimension([np.sin(np.arange(5000) / 4)], 250).round(1)
+    array([1.])
     """
     n_points = whole(n_points, "n_points", least=MIN_STATES)
     space = delay_coordinates(sfreq, delay_ms, max_dim, coordinates, random_state)

@@ -11,8 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from pciml.errors import InputError
-from pciml.measures.checks import FLAT, whole
+from pciml.measures.checks import FLAT, flat_error, whole
 from pciml.measures.state_transitions import PCIstResult, pcist
 from pciml.measures.windows import baseline_and_response
 
@@ -58,7 +57,7 @@ def denoise(
     offsets = trials[..., baseline].mean(axis=2, keepdims=True)
     responses = trials[..., response] - offsets
     if np.abs(responses).max() <= FLAT * np.abs(offsets).max():
-        raise InputError("The data are flat: no channel varies. Check the recording.", "flat")
+        raise flat_error()
     weights, patterns, sizes = _weights_and_patterns(responses)
     whitener = (patterns / sizes).T
     white = _whitened_in_time(whitener @ responses, weights) * weights[:, None, None]

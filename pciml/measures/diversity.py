@@ -28,7 +28,29 @@ class DiversityResult:
 def lzc(
     segment: ArrayLike, *, normalize: str = "shuffle", random_state: int = 0
 ) -> DiversityResult:
-    """Lempel-Ziv complexity of a segment, channels x times. See `signal_diversity`."""
+    """Lempel-Ziv complexity of a segment (Schartner et al. 2015).
+
+    Parameters
+    ----------
+    segment : array, channels x times
+        An unbroken stretch of spontaneous activity.
+    normalize, random_state
+        As in `signal_diversity`.
+
+    Returns
+    -------
+    DiversityResult
+        With ``value``, and the number of dictionary entries as ``raw``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pciml.measures import lzc
+    >>> noise = np.random.default_rng(0).normal(size=(8, 2500))
+    >>> shared = noise + 5 * noise[0]
+    >>> lzc(shared).value < lzc(noise).value
+    True
+    """
     return signal_diversity(
         segment, measures=["lzc"], normalize=normalize, random_state=random_state
     )["lzc"]
@@ -37,7 +59,29 @@ def lzc(
 def ace(
     segment: ArrayLike, *, normalize: str = "shuffle", random_state: int = 0
 ) -> DiversityResult:
-    """Amplitude coalition entropy of a segment, channels x times. See `signal_diversity`."""
+    """Amplitude coalition entropy of a segment (Schartner et al. 2015).
+
+    Parameters
+    ----------
+    segment : array, channels x times
+        An unbroken stretch of spontaneous activity.
+    normalize, random_state
+        As in `signal_diversity`.
+
+    Returns
+    -------
+    DiversityResult
+        With ``value``, and the entropy in bits as ``raw``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pciml.measures import ace
+    >>> noise = np.random.default_rng(0).normal(size=(8, 2500))
+    >>> shared = noise + 5 * noise[0]
+    >>> ace(shared).value < ace(noise).value
+    True
+    """
     return signal_diversity(
         segment, measures=["ace"], normalize=normalize, random_state=random_state
     )["ace"]
@@ -50,7 +94,29 @@ def sce(
     threshold_rad: float = 0.8,
     random_state: int = 0,
 ) -> DiversityResult:
-    """Synchrony coalition entropy of a segment, channels x times. See `signal_diversity`."""
+    """Synchrony coalition entropy of a segment (Schartner et al. 2015).
+
+    Parameters
+    ----------
+    segment : array, channels x times
+        An unbroken stretch of spontaneous activity.
+    normalize, threshold_rad, random_state
+        As in `signal_diversity`.
+
+    Returns
+    -------
+    DiversityResult
+        With ``value``, the entropy in bits as ``raw``, and ``per_channel``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pciml.measures import sce
+    >>> noise = np.random.default_rng(0).normal(size=(8, 2500))
+    >>> shared = noise + 50 * noise[0]
+    >>> sce(shared).value < sce(noise).value
+    True
+    """
     return signal_diversity(
         segment,
         measures=["sce"],
@@ -68,12 +134,35 @@ def signal_diversity(
     threshold_rad: float = 0.8,
     random_state: int = 0,
 ) -> dict[str, DiversityResult]:
-    """Several measures of one segment, channels x times, from one analytic signal.
+    """Several measures of one segment, from one analytic signal.
 
-    ``measures`` are among "lzc", "ace", "sce", "sumcov" and "phasesync". The first three are
-    divided by their value for shuffled bits (``normalize="shuffle"``) or for a surrogate with the
-    same spectra and random phases ("phase"). Channels are in synchrony while their phases differ
-    by less than ``threshold_rad``.
+    Parameters
+    ----------
+    segment : array, channels x times
+        An unbroken stretch of spontaneous activity.
+    measures : list of {"lzc", "ace", "sce", "sumcov", "phasesync"}
+        The first three are normalised.
+    normalize : {"shuffle", "phase"}
+        Divide by the value for shuffled bits, or for a surrogate with the same spectra and random
+        phases.
+    threshold_rad : float
+        Channels are in synchrony while their phases differ by less.
+    random_state : int
+        The seed of the shuffle or the surrogate.
+
+    Returns
+    -------
+    dict of DiversityResult
+        For each measure, its ``value``, and that before normalisation as ``raw``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pciml.measures import signal_diversity
+    >>> noise = np.random.default_rng(0).normal(size=(8, 2500))
+    >>> results = signal_diversity(noise, measures=["lzc", "ace"])
+    >>> {name: round(float(result.value), 1) for name, result in results.items()}
+    {'lzc': 1.0, 'ace': 1.0}
     """
     listed = [measures] if isinstance(measures, str) else measures
     names = [choice(name, "measure", MEASURES) for name in listed]

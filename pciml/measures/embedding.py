@@ -116,12 +116,45 @@ def cross_embedding(
 ) -> CrossEmbeddingResult:
     """How well, and in how many dimensions, each channel's history forecasts every channel.
 
-    The data are one unbroken stretch, channels x times. States are ``max_dim`` samples,
-    ``delay_ms`` apart, mixed by a Gaussian matrix unless ``coordinates`` is "standard". Up to
-    ``n_test`` evenly spaced times of the second half are forecast from their ``n_neighbors``
-    nearest states in the first. Each of ``n_surrogates`` forecasts the channels as they are
-    somewhat later, which keeps their rhythms and breaks their interaction. ``n_jobs`` threads
-    (-1: one a core) share the channels.
+    Parameters
+    ----------
+    data : array, channels x times
+        One unbroken stretch.
+    sfreq : float
+        The sampling rate in Hz.
+    delay_ms : float
+        The time between a state's samples.
+    max_dim : int
+        How many samples make a state.
+    n_neighbors, n_test : int
+        Up to ``n_test`` evenly spaced times of the second half are forecast from their
+        ``n_neighbors`` nearest states in the first.
+    coordinates : {"random", "standard"}
+        Whether a Gaussian matrix mixes a state's samples.
+    n_surrogates : int
+        Each forecasts the channels as they are somewhat later, which keeps their rhythms and breaks
+        their interaction.
+    n_jobs : int
+        Threads that share the channels; -1 is one a core.
+    random_state : int
+        The seed.
+
+    Returns
+    -------
+    CrossEmbeddingResult
+        With ``complexity``, ``directionality``, ``embeddedness``, ``relative_embeddedness``,
+        ``above_chance`` and ``directed``, in which [i, j] is about the influence of i on j.
+        ``by_channel()`` and ``by_region()`` summarise them.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pciml.measures import cross_embedding
+    >>> noise = np.random.default_rng(0).normal(size=2000)
+    >>> follower = noise + np.roll(noise, 5)
+    >>> result = cross_embedding([noise, follower], 250, max_dim=3)
+    >>> result.embeddedness.shape, bool(result.above_chance[0, 1])
+    ((2, 2), True)
     """
     space = delay_coordinates(sfreq, delay_ms, max_dim, coordinates, random_state)
     n_neighbors = whole(n_neighbors, "n_neighbors", least=1)

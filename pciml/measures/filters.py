@@ -24,6 +24,28 @@ def band_pass(data: ArrayLike, sfreq: float, band_hz: Sequence[float]) -> np.nda
 
     The result is that of ``sosfiltfilt(butter(2, band_hz, "bandpass", ...), data)`` in SciPy.
     Filter the whole epoch and crop afterwards: the filter rings at both ends.
+
+    Parameters
+    ----------
+    data : array, ... x times
+        In any unit.
+    sfreq : float
+        The sampling rate in Hz.
+    band_hz : (float, float)
+        The edges, at which the amplitude is halved.
+
+    Returns
+    -------
+    ndarray
+        Of the same shape.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pciml.measures import band_pass
+    >>> slow, fast = np.sin(2 * np.pi * np.outer([1, 10], np.arange(2500) / 250))
+    >>> np.allclose(band_pass(slow + fast, 250, (8, 13))[500:-500], fast[500:-500], atol=0.01)
+    True
     """
     array = np.atleast_1d(as_floats(data))
     sfreq = number(sfreq, "sfreq", strict=True)
@@ -119,8 +141,29 @@ def resample(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Resample the last axis through an anti-aliasing polyphase filter.
 
-    Returns the data and their times in ms, which start at 0 if ``times_ms`` is not given. The new
-    samples lie within the old ones, and one of them is at the old sample nearest to 0 ms.
+    The new samples lie within the old ones, and one of them is at the old sample nearest to 0 ms.
+
+    Parameters
+    ----------
+    data : array, ... x times
+        In any unit.
+    sfreq, new_sfreq : float
+        The rates in Hz.
+    times_ms : array, optional
+        One for each sample. Without them, the times start at 0.
+
+    Returns
+    -------
+    data, times_ms : ndarray
+        At the new rate.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pciml.measures import resample
+    >>> data, times_ms = resample(np.ones((2, 20)), 1000, 250, np.arange(-10, 10))
+    >>> data.shape, times_ms.tolist()
+    ((2, 5), [-8.0, -4.0, 0.0, 4.0, 8.0])
     """
     array = np.atleast_1d(as_floats(data))
     sfreq = number(sfreq, "sfreq", strict=True)

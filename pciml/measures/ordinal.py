@@ -14,10 +14,28 @@ LONGEST_WSMI_ORDER = 6  # 720 symbols, so half a million pairs of them
 
 
 def permutation_entropy(data: ArrayLike, *, order: int = 3, delay: int = 1) -> np.ndarray:
-    """Each channel's entropy of the orderings of ``order`` samples, ``delay`` samples apart.
+    """Each channel's entropy of the orderings of a few samples (Bandt and Pompe 2002).
 
-    The data are channels x times. Values run from 0 to 1. Of two equal samples, the earlier counts
-    as the smaller (Bandt and Pompe 2002).
+    Parameters
+    ----------
+    data : array, channels x times
+        In any unit.
+    order, delay : int
+        An ordering is of ``order`` samples, ``delay`` samples apart. Of two equal samples, the
+        earlier counts as the smaller.
+
+    Returns
+    -------
+    ndarray, one value a channel
+        From 0 to 1.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pciml.measures import permutation_entropy
+    >>> noise = np.random.default_rng(0).normal(size=2500)
+    >>> permutation_entropy([noise, np.arange(2500)]).round(1)
+    array([1., 0.])
     """
     order, delay = whole(order, "order", least=2), whole(delay, "delay", least=1)
     array = as_segment(data, min_samples=_fewest_samples(order, delay))
@@ -46,11 +64,30 @@ def pattern_entropy(counts: ArrayLike) -> np.ndarray:
 
 
 def wsmi(data: ArrayLike, order: int = 3, delay: int = 8) -> np.ndarray:
-    """Weighted symbolic mutual information (King et al. 2013), channels x channels.
+    """Weighted symbolic mutual information (King et al. 2013).
 
-    The data are channels x times, and are taken as given, with no filter. A symbol is the ordering
-    of ``order`` samples, ``delay`` samples apart. Equal and opposite symbols, which one source
-    gives on two channels, do not count; so the diagonal is 0, and a value can be negative.
+    Equal and opposite symbols, which one source gives on two channels, do not count.
+
+    Parameters
+    ----------
+    data : array, channels x times
+        Taken as given, with no filter.
+    order, delay : int
+        A symbol is the ordering of ``order`` samples, ``delay`` samples apart.
+
+    Returns
+    -------
+    ndarray, channels x channels
+        The diagonal is 0, and a value can be negative.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pciml.measures import wsmi
+    >>> noise = np.random.default_rng(0).normal(size=2500)
+    >>> itself, copy, echo = wsmi([noise, 2 * noise, np.roll(noise, 8)])[0].tolist()
+    >>> copy == 0, echo > 0.1
+    (True, True)
     """
     order, delay = whole(order, "order", least=2), whole(delay, "delay", least=1)
     if order > LONGEST_WSMI_ORDER:

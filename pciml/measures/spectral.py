@@ -41,9 +41,30 @@ class AperiodicFit:
 def spectrum(
     segments: ArrayLike | Sequence[ArrayLike], sfreq: float, *, window_ms: float = 2000
 ) -> Spectrum:
-    """Welch's spectrum of one array of channels x times, or of several, never across their joins.
+    """Welch's spectrum: the mean over half-overlapping Hann windows, each less its own mean.
 
-    It is the mean over half-overlapping Hann windows, each without its own mean.
+    Parameters
+    ----------
+    segments : array of channels x times, or a list of them
+        No window lies across two.
+    sfreq : float
+        The sampling rate in Hz.
+    window_ms : float
+        A window's length, which sets the resolution.
+
+    Returns
+    -------
+    Spectrum
+        With ``freqs_hz``, and ``power``: channels x frequencies, in the data's unit squared per Hz.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pciml.measures import spectrum
+    >>> rhythm = np.sin(2 * np.pi * 10 * np.arange(2500) / 250 + 0.1)
+    >>> found = spectrum([rhythm], 250)
+    >>> float(found.freqs_hz[found.power.argmax()])
+    10.0
     """
     sfreq = number(sfreq, "sfreq", strict=True)
     length = window_samples(window_ms, sfreq)
@@ -94,7 +115,28 @@ def welch(arrays: Iterable[np.ndarray], sfreq: float, length: int) -> Spectrum:
 
 
 def band_power(spectrum: Spectrum, bands_hz: Sequence[Sequence[float]] = BANDS_HZ) -> BandPower:
-    """The spectrum's integral over each band. Neighbouring bands share the bin on their edge."""
+    """The spectrum's integral over each band.
+
+    Parameters
+    ----------
+    spectrum : Spectrum
+        The result of `spectrum`.
+    bands_hz : list of (float, float)
+        Neighbouring bands share the bin on their edge.
+
+    Returns
+    -------
+    BandPower
+        With ``absolute``, and ``relative`` to the bands' sum, both channels x bands.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pciml.measures import band_power, spectrum
+    >>> rhythm = np.sin(2 * np.pi * 10 * np.arange(2500) / 250 + 0.1)
+    >>> band_power(spectrum([rhythm], 250), [(4, 8), (8, 13)]).absolute.round(2).tolist()
+    [[0.0, 0.5]]
+    """
     if not len(bands_hz):
         raise InputError("bands_hz must list at least one band, such as (8, 13).", "bad_band")
     widths = [np.diff(_bin_edges(spectrum, band, "Each of bands_hz")) for band in bands_hz]
@@ -103,7 +145,29 @@ def band_power(spectrum: Spectrum, bands_hz: Sequence[Sequence[float]] = BANDS_H
 
 
 def spectral_entropy(spectrum: Spectrum, range_hz: Sequence[float] = (1, 40)) -> np.ndarray:
-    """Each channel's entropy of power over frequencies: 1 if it is even, near 0 for one rhythm."""
+    """Each channel's entropy of power over frequencies.
+
+    Parameters
+    ----------
+    spectrum : Spectrum
+        The result of `spectrum`.
+    range_hz : (float, float)
+        The frequencies that count.
+
+    Returns
+    -------
+    ndarray, one value a channel
+        1 if the power is even, and low for one rhythm.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pciml.measures import spectral_entropy, spectrum
+    >>> noise = np.random.default_rng(0).normal(size=2500)
+    >>> rhythm = np.sin(2 * np.pi * 10 * np.arange(2500) / 250 + 0.1)
+    >>> spectral_entropy(spectrum([noise, rhythm], 250)).round(1)
+    array([1. , 0.2])
+    """
     shares = _shares(spectrum.power[:, _bins(spectrum, range_hz, least=2)])
     return special.entr(shares).sum(axis=1) / np.log(shares.shape[1])
 
@@ -111,7 +175,30 @@ def spectral_entropy(spectrum: Spectrum, range_hz: Sequence[float] = (1, 40)) ->
 def edge_frequency(
     spectrum: Spectrum, range_hz: Sequence[float] = (1, 40), share: float = 0.95
 ) -> np.ndarray:
-    """Each channel's frequency below which lies ``share`` of the range's power (0.5: median)."""
+    """Each channel's frequency below which lies a share of the power.
+
+    Parameters
+    ----------
+    spectrum : Spectrum
+        The result of `spectrum`.
+    range_hz : (float, float)
+        The frequencies that count.
+    share : float
+        Of the range's power; 0.5 gives the median frequency.
+
+    Returns
+    -------
+    ndarray, one value a channel
+        In Hz.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pciml.measures import edge_frequency, spectrum
+    >>> rhythm = np.sin(2 * np.pi * 10 * np.arange(2500) / 250 + 0.1)
+    >>> edge_frequency(spectrum([rhythm], 250), share=0.5).round(1)
+    array([10.])
+    """
     share = number(share, "share", most=1, strict=True)
     edges = _bin_edges(spectrum, range_hz, "range_hz")
     below = np.cumsum(_shares(spectrum.power * np.diff(edges)), axis=1)
@@ -119,7 +206,29 @@ def edge_frequency(
 
 
 def aperiodic_fit(spectrum: Spectrum, range_hz: Sequence[float] = (1, 40)) -> AperiodicFit:
-    """Each channel's straight line through the log-log spectrum, with rhythms' peaks left out."""
+    """Each channel's straight line through the log-log spectrum, with rhythms' peaks left out.
+
+    Parameters
+    ----------
+    spectrum : Spectrum
+        The result of `spectrum`.
+    range_hz : (float, float)
+        The frequencies that count.
+
+    Returns
+    -------
+    AperiodicFit
+        With each channel's ``exponent`` and ``offset``: log10(power) = offset - exponent *
+        log10(Hz).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pciml.measures import aperiodic_fit, spectrum
+    >>> walk = np.random.default_rng(0).normal(size=(1, 50_000)).cumsum(axis=1)  # falls as 1/f^2
+    >>> aperiodic_fit(spectrum(walk, 250)).exponent.round(1)
+    array([2.])
+    """
     x, y = _log_log(spectrum, range_hz)
     kept = np.ones(y.shape, bool)
     while True:
@@ -139,9 +248,29 @@ def aperiodic_fit(spectrum: Spectrum, range_hz: Sequence[float] = (1, 40)) -> Ap
 
 
 def colombo_exponent(spectrum: Spectrum, range_hz: Sequence[float] = (1, 40)) -> np.ndarray:
-    """Each channel's log-log slope as Colombo et al. 2019 fit it: negative for a falling spectrum.
+    """Each channel's log-log slope as Colombo et al. 2019 fit it.
 
     Every octave counts equally, and a second line is fitted without the peaks above the first.
+
+    Parameters
+    ----------
+    spectrum : Spectrum
+        The result of `spectrum`.
+    range_hz : (float, float)
+        The frequencies that count.
+
+    Returns
+    -------
+    ndarray, one value a channel
+        Negative for a falling spectrum.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pciml.measures import colombo_exponent, spectrum
+    >>> walk = np.random.default_rng(0).normal(size=(1, 50_000)).cumsum(axis=1)  # falls as 1/f^2
+    >>> colombo_exponent(spectrum(walk, 250)).round()
+    array([-2.])
     """
     x, y = _log_log(spectrum, range_hz)
     even = np.linspace(x[0], x[-1], 4 * len(x))

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 
 from pciml.errors import InputError
-from pciml.measures.checks import as_channels, choice, is_flat, number, whole
+from pciml.measures.checks import as_channels, choice, flat_error, is_flat, number, whole
 from pciml.measures.components import principal_axes
 from pciml.measures.recurrence import transition_curves
 from pciml.measures.windows import MIN_WINDOW_SAMPLES, baseline_and_response
@@ -64,12 +64,47 @@ def pcist(
     embed_dim: int = 1,
     embed_delay: int = 1,
 ) -> PCIstResult:
-    """PCI^ST of a trial average, channels x times. Nothing is filtered or re-referenced.
+    """PCI^ST of a trial average. Nothing is filtered or re-referenced.
 
-    Principal components that hold ``max_var`` per cent of the response's power are kept if their
-    SNR exceeds ``min_snr``. Each adds the largest excess, over ``n_steps`` thresholds, of the
-    response's state transitions over ``k`` times the baseline's. A state is ``embed_dim`` samples,
-    ``embed_delay`` samples apart. Windows include their start and not their end.
+    Each principal component that is kept adds the largest excess, over the thresholds, of the
+    response's state transitions over ``k`` times the baseline's.
+
+    Parameters
+    ----------
+    data : array, channels x times
+        In any unit.
+    times_ms : array
+        One for each sample, evenly spaced, with the stimulus at 0.
+    baseline_ms, response_ms : (float, float)
+        Windows include their start and not their end.
+    k : float
+        The weight of the baseline's transitions.
+    min_snr : float
+        A component is kept if its RMS in the response, over that in the baseline, exceeds this.
+    max_var : float
+        The per cent of the response's power that the components are to hold.
+    n_steps : int
+        How many thresholds of distance are tried.
+    embed_dim, embed_delay : int
+        A state is ``embed_dim`` samples, ``embed_delay`` samples apart.
+
+    Returns
+    -------
+    PCIstResult
+        With ``value``, the ``reason`` if that is 0, ``n_components``, and each component's
+        ``contributions``, ``snr`` and course in ``components``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pciml.measures import pcist
+    >>> times_ms = np.arange(-400, 300)
+    >>> noise = np.random.default_rng(0).normal(size=(8, 700))
+    >>> pcist(noise, times_ms, min_snr=1.5).value
+    0.0
+    >>> result = pcist(noise + 5 * np.sin(times_ms / 8) * (times_ms > 0), times_ms, min_snr=1.5)
+    >>> result.n_components, result.value > 0
+    (1, True)
     """
     k, min_snr, max_var = number(k, "k"), number(min_snr, "min_snr"), _per_cent(max_var)
     span, times, layout = _crop(data, times_ms, baseline_ms, response_ms, embed_dim, embed_delay)
@@ -201,12 +236,7 @@ def _crop(
     for name, window in (("baseline", baseline), ("response", response)):
         # The first channel nearly always settles it.
         if is_flat(array[0, window]) and is_flat(array[:, window]).all():
-            what = "The data are" if is_flat(array).all() else f"The {name} is"
-            raise InputError(
-                f"{what} flat: no channel varies, so the response cannot be compared with the "
-                "baseline. Check the recording.",
-                "flat",
-            )
+            raise flat_error() if is_flat(array).all() else flat_error(f"The {name} is")
     layout = _Layout(
         baseline=slice(0, baseline.stop - start),
         response=slice(response.start - start, response.stop - start),

@@ -74,7 +74,7 @@ def all_channels_vary(recording: Recording, pieces: Sequence[np.ndarray], what: 
     kept = [not row.any() for row in flat]
     names = listing(np.array(recording.channels)[flat.any(axis=0)].tolist())
     if flat.all():
-        raise InputError("The data are flat: no channel varies. Check the recording.", "flat")
+        raise measures.flat_error()
     if not any(kept):
         raise InputError(
             f"In each of the {what}, a channel is flat ({names}). Mark these channels as bad.",

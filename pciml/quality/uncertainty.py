@@ -13,7 +13,15 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from pciml.errors import InputError
-from pciml.measures import FLAT, as_channels, as_floats, baseline_and_response, is_flat, whole
+from pciml.measures import (
+    FLAT,
+    as_channels,
+    as_floats,
+    baseline_and_response,
+    flat_error,
+    is_flat,
+    whole,
+)
 
 Measure = Callable[[np.ndarray], ArrayLike]
 
@@ -47,7 +55,7 @@ def response_snr(
     data = as_channels(average)
     baseline, response = baseline_and_response(times_ms, data.shape[1], baseline_ms, response_ms)
     if is_flat(data[:, baseline]).all():
-        raise InputError("The baseline is flat: no channel varies. Check the recording.", "flat")
+        raise flat_error("The baseline is")
     data = data - data[:, baseline].mean(axis=1, keepdims=True)
     return float(np.sqrt(np.mean(data[:, response] ** 2) / np.mean(data[:, baseline] ** 2)))
 
@@ -153,7 +161,7 @@ def as_trials(trials: ArrayLike) -> np.ndarray:
             "too_few_trials",
         )
     if is_flat(data[0]).all() and is_flat(data).all():
-        raise InputError("The trials are flat: no channel varies. Check the recording.", "flat")
+        raise flat_error("The trials are")
     if all(np.array_equal(data[0], trial) for trial in data[1:]):
         raise InputError(
             "All the trials are the same, so they show no noise. Give the single trials, not "
@@ -183,9 +191,7 @@ def _evened(responses: np.ndarray, size: np.ndarray) -> np.ndarray:
     rms = np.sqrt(np.median(covariances.diagonal(axis1=1, axis2=2), axis=0))
     varies = rms > FLAT * size
     if not varies.any():
-        raise InputError(
-            "The trials are flat: in most of them no channel varies. Check the recording.", "flat"
-        )
+        raise flat_error("Most of the trials are")
     scale = np.where(varies, rms, np.inf)
     covariances /= np.outer(scale, scale)
     shares = _equalizers(covariances.trace(axis1=1, axis2=2))

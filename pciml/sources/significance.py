@@ -24,7 +24,17 @@ MOST_BYTES = 4e9
 
 @dataclass(frozen=True, eq=False)
 class SignificantSources:
-    """Where and when the cortex responded."""
+    """Where and when the cortex responded: the result of `significant_sources`.
+
+    Examples
+    --------
+    >>> from pciml.sources import significant_sources
+    >>> from pciml.simulation import plan_cohort, simulate_recording
+    >>> epochs = simulate_recording(plan_cohort(1)[0], n_trials=20)
+    >>> found = significant_sources(epochs, n_sources=300, n_resamples=50)
+    >>> found.positions.shape, found.current_density > 0
+    ((300, 3), True)
+    """
 
     matrix: np.ndarray
     """Whether a source is significant at a time: sources x times, in the sources' own order."""
@@ -76,9 +86,44 @@ def significant_sources(
 ) -> SignificantSources:
     """Estimate cortical currents from single trials of scalp EEG, and test them against baseline.
 
-    The head is three spheres with ``n_sources`` radial sources, unless an MNE ``forward`` or
-    ``inverse`` operator takes its place. ``test`` is Casali's "bootstrap" or Wang's "permutation",
-    run at ``resample_hz`` Hz. ``whiten`` fits the inverse to the noise of the trials' baselines.
+    Parameters
+    ----------
+    epochs : mne.Epochs
+        With the channels' positions.
+    test : {"bootstrap", "permutation"}
+        Casali's or Wang's.
+    baseline_ms, response_ms : (float, float)
+        Windows include their start and not their end.
+    resample_hz : float
+        The rate at which the test is run.
+    alpha : float
+        The level of the test, which holds across all sources.
+    n_resamples : int
+        How many bootstraps or permutations are drawn.
+    n_sources : int
+        Radial sources in the template head, which is three spheres.
+    forward : mne.Forward, optional
+        A head model in place of the template.
+    inverse : mne.minimum_norm.InverseOperator, optional
+        An operator to use as it stands, in place of either.
+    whiten : bool
+        Fit the inverse to the noise of the trials' baselines.
+    random_state : int
+        The seed of the test's draws.
+
+    Returns
+    -------
+    SignificantSources
+        Its ``matrix`` is what `pciml.measures.pcilz` takes.
+
+    Examples
+    --------
+    >>> from pciml.sources import significant_sources
+    >>> from pciml.simulation import plan_cohort, simulate_recording
+    >>> epochs = simulate_recording(plan_cohort(1)[0], n_trials=20)
+    >>> found = significant_sources(epochs, n_sources=300, n_resamples=50)
+    >>> found.matrix.shape == (300, len(found.times_ms))
+    True
     """
     statistics = _Statistics(test, alpha, n_resamples, random_state)
     if forward is not None and inverse is not None:
@@ -111,9 +156,33 @@ def significant_estimates(
     n_resamples: int = 500,
     random_state: int = 0,
 ) -> SignificantSources:
-    """`significant_sources` for a user's own MNE source estimates, one for each trial.
+    """`significant_sources` for a user's own MNE source estimates.
 
-    ``estimates`` may be a generator. ``positions`` is their source space, or sources x 3 in metres.
+    Parameters
+    ----------
+    estimates : iterable of mne.SourceEstimate or mne.VolSourceEstimate
+        One for each trial. It may be a generator.
+    positions : mne.SourceSpaces or array
+        Their source space, or sources x 3 in metres.
+    test, baseline_ms, response_ms, resample_hz, alpha, n_resamples, random_state
+        As in `significant_sources`.
+
+    Returns
+    -------
+    SignificantSources
+        For the estimates' own sources.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pciml.sources import significant_estimates
+    >>> import mne
+    >>> trials = np.random.default_rng(0).normal(size=(30, 3, 200))
+    >>> trials[:, 1, 120:150] += 3  # the second source responds
+    >>> estimates = (mne.VolSourceEstimate(each, [np.arange(3)], -0.45, 0.004) for each in trials)
+    >>> found = significant_estimates(estimates, np.eye(3) / 20)
+    >>> (found.matrix.mean(axis=1) > 0.2).tolist()
+    [False, True, False]
     """
     statistics = _Statistics(test, alpha, n_resamples, random_state)
     trials, positions = trials_of_estimates(
