@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from pciml.statistics.adjustment import are_separable, terms_of
+from pciml.statistics.adjustment import are_separable, has_enough_repeats, terms_of
 from pciml.statistics.clustered import fit_cell_means
 from pciml.statistics.rows import Untestable, attempt
 
@@ -30,6 +30,7 @@ DESIGNS = {
     "1-4 recordings each, 20 + 20": {"sizes": [20, 20], "most": 4},
     "1-4 recordings, 15 in both groups": {"sizes": [15, 15], "most": 4, "shared": 15},
     "20 + 20, of whom 4 in both groups": {"sizes": [20, 20], "shared": 4},
+    "20 + 20, of whom 10 in both groups": {"sizes": [20, 20], "shared": 10},
 }
 
 
@@ -55,12 +56,15 @@ def outcomes(value, group, subject, terms):
     n_groups = group.max() + 1
     if not are_separable(np.eye(n_groups)[group], *terms):
         raise Untestable
-    model = fit_cell_means(value, group, subject, covariates=terms)
+    n_terms = n_groups + sum(each.shape[1] for each in terms)
+    mixed = has_enough_repeats(len(value), len(set(subject)), n_terms)
+    model = fit_cell_means(value, group, subject, random_intercept=mixed, covariates=terms)
+    plain = fit_cell_means(value, group, subject, random_intercept=mixed)
     axes, contrasts = np.eye(len(model.means)), linalg.helmert(n_groups)
     pairs = [model.t_test(a - b) for a, b in combinations(axes[:n_groups], 2)]
     operator = attempt(model.f_test, axes[-terms[-1].shape[1] :])
     return {
-        "plain": fit_cell_means(value, group, subject).f_test(contrasts)["p"] < 0.05,
+        "plain": plain.f_test(contrasts)["p"] < 0.05,
         "adjusted": model.f_test(contrasts @ axes[:n_groups])["p"] < 0.05,
         "coverage": np.mean([pair["low"] <= 0 <= pair["high"] for pair in pairs]),
         "operator": operator["p"] < 0.05 if "p" in operator else np.nan,

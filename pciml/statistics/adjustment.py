@@ -37,6 +37,11 @@ def are_separable(*terms: np.ndarray) -> bool:
     return np.linalg.matrix_rank(design, tol=1e-8 * np.sqrt(len(design))) == design.shape[1]
 
 
+def has_enough_repeats(n_values: int, n_subjects: int, n_terms: int) -> bool:
+    """For a random intercept. With fewer, the fit leans on them and raises false alarms."""
+    return n_values - n_subjects >= n_terms + SPARE_VALUES
+
+
 def check_adjustment(
     adjust: pd.DataFrame, groups: pd.Series, subjects: pd.Series, features: Iterable[str]
 ) -> list[str]:

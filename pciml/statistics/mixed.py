@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from pciml.statistics.adjustment import are_separable, indicators, terms_of
+from pciml.statistics.adjustment import are_separable, has_enough_repeats, indicators, terms_of
 from pciml.statistics.clustered import CellMeans, fit_cell_means
 from pciml.statistics.designs import Crossing, effect_contrasts, effects
 from pciml.statistics.rows import (
@@ -69,15 +69,16 @@ def _adjusted_rows(values: pd.Series, adjust: pd.DataFrame) -> list[Row]:
     used = used & values.index.isin(counts.index, level="group")
     values, terms = values[used], {name: terms_of(adjust[name][used]) for name in adjust}
     about: Row = {"n_subjects": len(values.index.unique("subject")), "n_values": len(values)}
+    ends = np.cumsum([len(counts), *(each.shape[1] for each in terms.values())])
+    mixed = has_enough_repeats(len(values), about["n_subjects"], ends[-1])
     try:
-        model = _fit(values.to_frame(), counts, list(terms.values()))
+        model = _fit(values.to_frame(), counts, list(terms.values()), random_intercept=mixed)
     except Untestable as problem:
         return [{"effect": "group", **about, "reason": str(problem)}]
 
-    if about["n_subjects"] < len(values):
+    if mixed:
         about["subject_variance"] = model.subject_variance
     about["residual_variance"] = model.residual_variance
-    ends = np.cumsum([len(counts), *(each.shape[1] for each in terms.values())])
     of_groups, *of_covariates = np.split(np.eye(ends[-1]), ends[:-1])
     rows = [{"effect": "group", **attempt(model.f_test, linalg.helmert(len(counts)) @ of_groups)}]
     rows += _differences(model, counts.index)
@@ -113,7 +114,11 @@ def _model_rows(values: pd.DataFrame, sizes: dict[str, int]) -> list[Row]:
 
 
 def _fit(
-    values: pd.DataFrame, counts: pd.Series, covariates: Sequence[np.ndarray] = ()
+    values: pd.DataFrame,
+    counts: pd.Series,
+    covariates: Sequence[np.ndarray] = (),
+    *,
+    random_intercept: bool = True,
 ) -> CellMeans:
     require_two_subjects(counts)
     table = values.to_numpy()
@@ -124,7 +129,13 @@ def _fit(
     cells = groups[rows].astype(int) * table.shape[1] + columns
     if covariates and not are_separable(indicators(pd.Series(cells)), *covariates):
         raise Untestable("too few rows have a value to tell the groups from the covariates")
-    return fit_cell_means(table[rows, columns], cells, subjects[rows], covariates=covariates)
+    return fit_cell_means(
+        table[rows, columns],
+        cells,
+        subjects[rows],
+        random_intercept=random_intercept,
+        covariates=covariates,
+    )
 
 
 def _differences(model: CellMeans, groups: pd.Index) -> list[Row]:

@@ -58,6 +58,14 @@ def test_repeated_recordings_match_the_mixed_model():
     assert (rows["n_subjects"][0], rows["n_values"][0]) == (36, len(table))
 
 
+def test_a_few_repeats_get_no_random_intercept():
+    table = cohort().assign(subject=np.arange(36) % 32)
+    fit = smf.ols("x ~ group + site + age", table).fit()
+    pair = adjusted(table).iloc[1]
+    assert pair["difference"] == pytest.approx(-fit.params["group[T.b]"])
+    assert pair["n_subjects"] == 32 and np.isnan(pair["subject_variance"])
+
+
 def test_a_true_difference_is_found_whatever_the_order_units_and_names():
     table = cohort(repeats=3)
     table["x"] += 2 * (table["group"] == "a")
