@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from pciml.cleaning import Recipe, Section, clean, load_recipe, read_mark, read_record
+from pciml.cleaning import Recipe, Section, clean, ica, load_recipe, read_mark, read_record
 from pciml.cleaning.step import Step
 from pciml.errors import InputError, collect_notices
 from pciml.reporting.cleaning import cleaning_page
@@ -15,6 +15,9 @@ from tests.cleaning.variants import VARIANTS, cleaned_variant, digest
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 RELEASED = json.loads((SAMPLES / "cleaned-0.1.0.json").read_text())
+# ICA does not converge on this noise, and where it ends depends on the processor's rounding. So
+# these are the release's values with MAX_ITERATIONS = 2, which are the same everywhere.
+TWO_STEPS = json.loads((SAMPLES / "cleaned-0.1.0-two-ica-steps.json").read_text())
 
 
 class Halve(Step):
@@ -29,8 +32,10 @@ class Later(Recipe):
 
 
 @pytest.mark.parametrize("name", VARIANTS)
-def test_format_1_cleans_as_the_release_did(name):
-    now, then = digest(cleaned_variant(name)), RELEASED[name]
+def test_format_1_cleans_as_the_release_did(name, monkeypatch):
+    assert (ica.MAX_ITERATIONS, ica.TOLERANCE) == (200, 1e-5)  # as released
+    monkeypatch.setattr(ica, "MAX_ITERATIONS", 2)
+    now, then = digest(cleaned_variant(name)), RELEASED[name] | TWO_STEPS.get(name, {})
     assert now["values"] == pytest.approx(then["values"], rel=1e-3, abs=1e-9)
     assert (now["shape"], now["notices"]) == (then["shape"], then["notices"])
     assert now["recipe"] == then["recipe"]
