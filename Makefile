@@ -45,11 +45,12 @@ pytest: install
 	$(call PYTEST,$(BIN))
 
 # The lowest bounds, which have wheels for Python 3.11 and 3.12. What those packages need in turn is
-# taken as it was on one day: their later releases break old MLflow. mne-denoise is younger.
+# taken as it was on one day: their later releases break old MLflow. These are younger:
+YOUNG := mne-denoise eeglabio pyxdf
 $(OLDEST)/installed: pyproject.toml | .venv/installed
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(OLDEST)
 	$(BIN)/uv pip install --quiet --python $(OLDEST)/bin/python --resolution lowest-direct \
-		--exclude-newer 2025-12-01 --exclude-newer-package mne-denoise=false -e ".[test]"
+		--exclude-newer 2025-12-01 $(YOUNG:%=--exclude-newer-package %=false) -e ".[test]"
 	touch $@
 
 # Bytecode is made as it is needed. Two versions of numba would overwrite each other's kernels.

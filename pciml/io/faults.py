@@ -114,6 +114,16 @@ def require_package(package: str, what: str, install: str) -> None:
         )
 
 
+def require_mne(version: str, what: str) -> None:
+    import mne  # reading a table needs none
+
+    if not mne.utils.check_version("mne", version):
+        raise InputError(
+            f'It is {what}, which needs a newer MNE. Run: pip install "mne>={version}"',
+            "missing_package",
+        )
+
+
 def require_bytes(path: Path, needed: int) -> None:
     size = path.stat().st_size
     if size < needed:

@@ -80,7 +80,7 @@ def corrected_table(
     table = table.astype({"p": float, "p_adjusted": float})
     for _, tested in table.dropna(subset="p").groupby(family):
         table.loc[tested.index, "p_adjusted"] = _corrected(tested["p"].to_numpy(), correction)
-    return table.assign(reason=table["reason"].astype("str").fillna(""))
+    return table.assign(reason=table["reason"].fillna("").astype(str))
 
 
 def _corrected(p: np.ndarray, correction: Correction) -> np.ndarray:

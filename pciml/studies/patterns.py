@@ -69,6 +69,7 @@ def _objection(header: str, table: pd.DataFrame, reserved: Collection[str]) -> s
     if beside_value and ending in ("low", "high", "floor"):
         return "intervals and floors"
     # Numbers with a slip among them are taken, so that the slip is pointed out.
-    if values.dtype == "str" and values.str.fullmatch(r"[-+]?\d*[.,]?\d+(e[-+]?\d+)?").mean() < 0.5:
+    number = r"[-+]?\d*[.,]?\d+(e[-+]?\d+)?"
+    if values.dtype.kind == "O" and values.str.fullmatch(number).mean() < 0.5:
         return "text"
     return "empty or constant" if values.nunique() < 2 else ""

@@ -82,6 +82,7 @@ def test_sound_takes_one_electrodes_noise_and_keeps_the_response():
     assert np.array_equal(cleaned.epochs.get_data(), again.epochs.get_data())
 
 
+@pytest.mark.skipif(not hasattr(mne.Evoked, "reconstruct_proj"), reason="the peer needs it")
 def test_ssp_sir_agrees_with_mne_denoise():
     rng = np.random.default_rng(0)
     info = mne.create_info(NAMES, 1000, "eeg").set_montage(TEMPLATE)

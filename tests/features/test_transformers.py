@@ -106,7 +106,8 @@ def test_outputs_are_named_and_keep_the_index(measure, one):
     X = pd.Series([None, None], index=["a", "b"], dtype=object).map(lambda _: one)
     table = measure.set_output(transform="pandas").fit_transform(X)
     assert list(table) == list(names) and len(set(names)) == len(names)
-    assert list(table.index) == ["a", "b"]
+    if mne.utils.check_version("sklearn", "1.8"):  # earlier ones keep no Series's index
+        assert list(table.index) == ["a", "b"]
 
 
 def test_a_row_depends_on_its_own_recording_alone(measure, recordings):

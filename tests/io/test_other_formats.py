@@ -14,7 +14,17 @@ from pciml.io.recordings.formats.ant import restarts
 from pciml.io.recordings.locate import find_recordings, recording_name
 from tests.io import vendor_writers as vendor, writers as write
 from tests.io.vendor_writers import COUNTS, STEPPED
-from tests.io.writers import NAMES, TIMES_MS, TRIALS, VOLTS, marks, measured, read, refusal
+from tests.io.writers import (
+    NAMES,
+    TIMES_MS,
+    TRIALS,
+    VOLTS,
+    marks,
+    measured,
+    needs_mne_1_11,
+    read,
+    refusal,
+)
 
 pytestmark = pytest.mark.filterwarnings("error::pciml.errors.InputWarning")
 JOIN = "EDGE boundary"
@@ -74,6 +84,18 @@ def test_a_missing_reader_gives_its_install_command(tmp_path, monkeypatch):
     assert 'pip install "pciml[xdf]"' in str(refusal(path))
 
 
+def test_what_an_old_mne_would_misread_is_refused(shared, tmp_path, monkeypatch):
+    content = bytearray((shared / "data/formats/neuroscan/scan41_short.cnt").read_bytes())
+    struct.pack_into("<i", content, 864, 5000)  # it has 3070 samples
+    (tmp_path / "rec.cnt").write_bytes(content)
+    if mne.utils.check_version("mne", "1.12"):
+        assert read(tmp_path / "rec.cnt")[0].n_times == 3070
+    monkeypatch.setattr(mne, "__version__", "1.10.2")
+    assert 'pip install "mne>=1.12"' in str(refusal(tmp_path / "rec.cnt"))
+    for path in vendor.curry(tmp_path), shared / "data/formats/nihon_kohden/MB0400FU.EEG":
+        assert 'pip install "mne>=1.11"' in str(refusal(path))
+
+
 def test_persyst(tmp_path):
     path = vendor.persyst(tmp_path)
     raw, _ = read(path)
@@ -94,6 +116,7 @@ def test_nicolet(tmp_path):
     assert_allclose(measured(tmp_path / "rec.data"), STEPPED)
 
 
+@needs_mne_1_11
 def test_curry_continuous_trials_and_averages(tmp_path):
     raw, _ = read(vendor.curry(tmp_path))
     assert_allclose(raw.get_data(NAMES), VOLTS, rtol=1e-6)
@@ -170,6 +193,7 @@ def test_neuroscan_pauses_are_joins(shared, tmp_path):
     assert (sample, JOIN) in marks(read(tmp_path / "rec.cnt")[0])
 
 
+@needs_mne_1_11
 def test_nihon_kohden_keeps_a_midline_in_capitals(shared, tmp_path):
     content = (shared / "data/formats/nihon_kohden/MB0400FU.EEG").read_bytes()
     (tmp_path / "rec.EEG").write_bytes(content)  # without its .21E, the names are FZ, CZ and PZ

@@ -11,13 +11,14 @@ from pciml.errors import InputWarning
 from pciml.io import measured_channels, recording_kind
 from pciml.io.recordings.channels import SETUPS
 from pciml.io.recordings.locate import find_recordings
-from tests.io.writers import measured, read, refusal
+from tests.io.writers import measured, needs_mne_1_11, read, refusal
 
 pytestmark = pytest.mark.filterwarnings("error")
 
 BIDS = "bids/sub-01/ses-eeg/eeg/sub-01_ses-eeg_task-rest_eeg.vhdr"
 OLD_LAYOUT = "brainvision/test_old_layout_latin1_software_filter"
 CNT_32 = "neuroscan/test_CNT_events_mne_JWoess_clipped.cnt"
+NIHON_KOHDEN = pytest.param("nihon_kohden/MB0400FU.EEG", marks=needs_mne_1_11)
 # file: condition, kind, channels, of which measured, rate, samples
 OPENS = {
     BIDS: (None, "continuous", 69, 63, 5000, 10000),
@@ -65,7 +66,7 @@ def test_the_folder_holds_exactly_the_recordings_tested_here(formats):
     assert sorted(found) == sorted([*OPENS, *REFUSED, *xdf])
 
 
-@pytest.mark.parametrize("name", OPENS)
+@pytest.mark.parametrize("name", [NIHON_KOHDEN if n.endswith(".EEG") else n for n in OPENS])
 def test_opens(formats, name, capsys):
     condition, kind, n_channels, n_measured, sfreq, n_samples = OPENS[name]
     recording, notices = read(formats / name, condition=condition)
@@ -120,6 +121,7 @@ def test_egi_stores_microvolts(formats):
     np.testing.assert_allclose(measured(formats / "egi/test_egi.raw"), stored.T[:256] * 1e-6, 1e-6)
 
 
+@needs_mne_1_11
 def test_nihon_kohden_agrees_with_its_own_edf_export(formats):
     native, export = (formats / "nihon_kohden" / f"MB0400FU.{end}" for end in ("EEG", "EDF"))
     np.testing.assert_allclose(measured(native), measured(export), atol=1e-7)
@@ -149,7 +151,7 @@ def test_neuroscan_with_32_bits(formats):
         "eximia/test_eximia.nxe",
         "neuroscan/scan41_short.cnt",
         CNT_32,
-        "nihon_kohden/MB0400FU.EEG",
+        NIHON_KOHDEN,
         "fieldtrip/raw_v73.mat",
         "fieldtrip/averaged_v7.mat",
         "test-ave.fif.gz",
@@ -162,6 +164,7 @@ def test_cut_files_are_refused(formats, tmp_path, name):
     assert refusal(path).code == "truncated"
 
 
+@needs_mne_1_11
 def test_nihon_kohden_without_its_companions_says_what_is_lost(formats, tmp_path):
     shutil.copyfile(formats / "nihon_kohden/MB0400FU.EEG", tmp_path / "p1.EEG")
     _, notices = read(tmp_path / "p1.EEG")

@@ -20,6 +20,9 @@ TRIALS = VOLTS.reshape(5, 4, 125).transpose(1, 0, 2)
 AVERAGE = TRIALS.mean(axis=0)
 TIMES_MS = np.arange(-200, 300, 4.0)
 PER_VOLT = {"V": 1, "mV": 1e3, "uV": 1e6}
+needs_mne_1_11 = pytest.mark.skipif(
+    not mne.utils.check_version("mne", "1.11"), reason="an older MNE is refused for this format"
+)
 
 
 def read(path, **options):

@@ -89,7 +89,7 @@ def test_diversity_lines_break_at_a_bad_span():
     assert [line.get_label() for line in lines] == ["lzc", "ace", "sce"]
     np.testing.assert_array_equal(lines[1].get_xdata(), [0, 1, np.nan, 4, 5])
     np.testing.assert_array_equal(np.delete(lines[1].get_ydata(), 2), table["ace"])
-    assert len(reporting.plot_diversity(table[:1]).axes[0].lines[0].get_xdata()) == 1
+    assert len(reporting.plot_diversity(table.head(1)).axes[0].lines[0].get_xdata()) == 1
 
 
 def test_the_fit_lies_on_the_spectrum_of_a_power_law():

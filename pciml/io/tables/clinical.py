@@ -88,7 +88,7 @@ def doubt_gaps(frame: pd.DataFrame, header: str, source: str) -> None:
     labels = values.dropna()
     follows = subjects == subjects.shift()
     per_subject = follows.sum() > 1 and values[follows].isna().all()
-    per_group = values.dtype == "str" and labels.is_unique and 2 * len(labels) < len(values)
+    per_group = values.dtype.kind == "O" and labels.is_unique and 2 * len(labels) < len(values)
     if len(labels) and pd.notna(values.iloc[0]) and (per_subject or per_group):
         notify(
             f"{source}: {header} is empty in row {some(values.index[values.isna()].tolist())}. If "

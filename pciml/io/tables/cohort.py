@@ -141,7 +141,7 @@ def read_cohort(
         for header in _used(columns, names):
             if "none" not in map(fold, options.missing):
                 frame[header] = clinical.blank_usual_codes(frame[header], path.name)
-            if frame[header].dtype == "str":
+            if frame[header].dtype.kind == "O":
                 doubt_labels(frame[header], path.name)
             if "subject" in frame and path.is_file():
                 clinical.doubt_gaps(frame, header, path.name)

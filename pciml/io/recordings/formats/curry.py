@@ -6,7 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from pciml.errors import InputError
-from pciml.io.faults import passing_on_warnings, require_bytes, require_package, unsupported
+from pciml.io.faults import (
+    passing_on_warnings,
+    require_bytes,
+    require_mne,
+    require_package,
+    unsupported,
+)
 from pciml.io.limits import check_shape
 from pciml.io.recordings import channels
 from pciml.io.recordings.formats import segments
@@ -27,6 +33,7 @@ _AVERAGES, _TYPE, _ACCEPT = 0, 2, 3  # of the seven numbers that describe an epo
 
 
 def read(path: Path, request: Request) -> Opened:
+    require_mne("1.11", "a Curry recording")
     require_package("curryreader", "a Curry recording", '"pciml[curry]"')
     from mne.io.curry.curry import RawCurry  # `read_raw_curry` loses time 0, and refuses averages
 

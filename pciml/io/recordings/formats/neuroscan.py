@@ -7,7 +7,7 @@ import mne
 import numpy as np
 
 from pciml.errors import InputError
-from pciml.io.faults import passing_on_warnings, require_bytes
+from pciml.io.faults import passing_on_warnings, require_bytes, require_mne
 from pciml.io.recordings.events import add_joins
 from pciml.io.recordings.formats import ant
 from pciml.io.recordings.formats.opened import Opened
@@ -36,13 +36,17 @@ def read(path: Path, request: Request) -> Opened:
         first = file.read(min(n_bytes, 4 * n_channels * 5000))
     exact = [width for width in (2, 4) if width * n_channels * n_samples == n_bytes]
     width = exact[0] if exact else _sample_width(first, n_channels)
+    options = {}
+    if not 0 <= n_samples * n_channels * width <= n_bytes:
+        require_mne("1.12", "a Neuroscan recording with a wrong length in its header")
+        options["recompute_n_samples"] = True
     with passing_on_warnings():
         raw = mne.io.read_raw_cnt(
             path,
             data_format=f"int{8 * width}",
-            recompute_n_samples=not 0 < n_samples * n_channels * width <= n_bytes,
             header="new",  # the other kinds take every name of five letters for a bad-channel mark
             verbose="warning",
+            **options,
         )
     add_joins(raw, _joins(table, table_kind, start, width * n_channels))
     # The header has places on a screen, not on a head.

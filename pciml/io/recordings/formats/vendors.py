@@ -8,7 +8,14 @@ import mne
 import numpy as np
 
 from pciml.errors import InputError, notify
-from pciml.io.faults import passing_on_warnings, require_bytes, some, truncated, unsupported
+from pciml.io.faults import (
+    passing_on_warnings,
+    require_bytes,
+    require_mne,
+    some,
+    truncated,
+    unsupported,
+)
 from pciml.io.recordings import events
 from pciml.io.recordings.channels import types_by_name
 from pciml.io.recordings.formats.opened import Opened
@@ -43,6 +50,7 @@ def read_nihon_kohden(path: Path, request: Request) -> Opened:
             "file that belongs with it.",
             "companion_file",
         )
+    require_mne("1.11", "a Nihon Kohden recording")  # earlier ones cut events to whole seconds
     for ending, loss in _NIHON_KOHDEN_PARTS.items():
         if not path.with_suffix(ending).exists():
             notify(f"{path.with_suffix(ending).name} is missing, so the recording's {loss}.")
