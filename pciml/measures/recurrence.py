@@ -39,9 +39,7 @@ def transition_curves(
                 count[:] = np.cumsum(changes[:-1])
     else:
         before, after = _Lines.of(baseline[..., 0]), _Lines.of(response[..., 0])
-        for row, extent in enumerate(after.ordered[:, -2] - after.ordered[:, 0]):
-            median = _median_distance(before.ordered[row], before.tables[row])
-            _fill_steps(thresholds[row], median, extent)
+        _fill_thresholds(before.ordered, before.tables, after.ordered, thresholds)
         _count_on_lines(*before, thresholds, counts[0])
         _count_on_lines(*after, thresholds, counts[1])
     return thresholds, counts[0], counts[1]
@@ -101,6 +99,15 @@ def _up_to(
 
 
 @kernel
+def _fill_thresholds(
+    baselines: np.ndarray, tables: np.ndarray, responses: np.ndarray, thresholds: np.ndarray
+) -> None:
+    for row in range(len(thresholds)):
+        median = _median_distance(baselines[row], tables[row])
+        _fill_steps(thresholds[row], median, responses[row, -2] - responses[row, 0])
+
+
+@kernel
 def _fill_steps(steps: np.ndarray, first: float, last: float) -> None:
     """A sorted np.linspace."""
     n = len(steps) - 1
@@ -145,38 +152,59 @@ def _count_on_lines(
     thresholds: np.ndarray,
     counts: np.ndarray,
 ) -> None:
-    n, n_steps = signals.shape[1], thresholds.shape[1]
-    # A sample lies below by more than a threshold where it is at or under the next number down.
-    downwards = np.nextafter(-thresholds, -np.inf)
+    n = signals.shape[1]
+    values, turns = np.empty(n), np.empty(n, np.int64)
     for row in range(len(signals)):
         signal, line, table, count = signals[row], ordered[row], tables[row], counts[row]
-        up, down, scale = thresholds[row], downwards[row], _cells_per_unit(line)
-        arriving = 0
-        for i in range(n):
-            value, following = signal[i], signal[min(i + 1, n - 1)]
-            leaving = 0 if i + 1 == n else 1 if following > value else -1
-            turn = leaving - arriving
-            if turn:
-                highest, lowest = line[n - 1] - value, line[0] - value
-                for step in range(n_steps):
-                    if up[step] >= highest:
-                        break
-                    within = _up_to(line, table, scale, value, up[step])
-                    count[step] += turn * (n - within)
-                for step in range(n_steps):
-                    if down[step] < lowest:
-                        break
-                    below = _up_to(line, table, scale, value, down[step])
-                    count[step] -= turn * below
-            arriving = leaving
+        # A sample lies below by more than a threshold where it is at or under the next number down.
+        up, down = thresholds[row], np.nextafter(-thresholds[row], -np.inf)
+        scale, n_turning = (
+            _cells_per_unit(line),
+            _turning_points(signal, line, table, values, turns),
+        )
 
-            lower, upper = min(value, following), max(value, following)
-            for step in range(n_steps):
+        first, stop = 0, n_turning  # the points from which a threshold leaves some samples out
+        for step in range(len(up)):
+            rise, fall, total = up[step], down[step], 0
+            while stop > 0 and rise >= line[n - 1] - values[stop - 1]:
+                stop -= 1
+            for i in range(np.uint64(stop)):
+                within = _up_to(line, table, scale, values[i], rise)
+                total += turns[i] * (n - within)
+            while first < n_turning and fall < line[0] - values[first]:
+                first += 1
+            for i in range(np.uint64(first), np.uint64(n_turning)):
+                below = _up_to(line, table, scale, values[i], fall)
+                total -= turns[i] * below
+            count[step] = total
+
+        for i in range(n - 1):
+            lower, upper = min(signal[i], signal[i + 1]), max(signal[i], signal[i + 1])
+            for step in range(len(up)):
                 if upper - lower <= 1.99 * up[step]:  # not 2, to leave room for rounding
                     break
                 below = _up_to(line, table, scale, upper, down[step])
                 within = _up_to(line, table, scale, lower, up[step])
                 count[step] -= 2 * max(0, below - within)
+
+
+@kernel
+def _turning_points(
+    signal: np.ndarray, line: np.ndarray, table: np.ndarray, values: np.ndarray, turns: np.ndarray
+) -> int:
+    """List in ascending order where the signal turns, and by how much; return how many."""
+    n, scale, arriving = len(signal), _cells_per_unit(line), 0
+    turns[:] = 0
+    for i in range(n):
+        leaving = 2 * (signal[i + 1] > signal[i]) - 1 if i + 1 < n else 0
+        place = _up_to(line, table, scale, signal[i], 0.0)
+        turns[place - 1] += leaving - arriving
+        arriving = leaving
+    n_turning = 0
+    for i in range(n):
+        values[n_turning], turns[n_turning] = line[i], turns[i]
+        n_turning += turns[i] != 0
+    return n_turning
 
 
 @kernel
