@@ -61,7 +61,7 @@ class _Lines(NamedTuple):
         ordered[:, :n], ordered[:, n] = np.sort(signals), np.inf
         tables = np.zeros((n_components, CELLS_PER_SAMPLE * n + 2), np.uint32)
         _fill_tables(ordered, tables)
-        return cls(np.array(signals, order="C"), ordered, tables)
+        return cls(np.array(signals, float, order="C"), ordered, tables)
 
 
 @inlined
