@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 import mne
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field
 
 from pciml import io
 from pciml.cleaning.record import Glimpse, Section
@@ -33,6 +33,9 @@ Name = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is
 
 class Step(io.Settings):
     """One table of a recipe. A step with a field ``enabled`` is skipped when that is false."""
+
+    # Or a default of 5 would come back from a stored recipe as 5.0, and hash as another recipe.
+    model_config = ConfigDict(validate_default=True)
 
     needs_pulses: ClassVar[bool] = False
     needs_scalp: ClassVar[bool] = False  # it changes the reference, or uses a head model

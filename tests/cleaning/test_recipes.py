@@ -16,7 +16,8 @@ def test_a_copy_of_a_recipe_is_the_recipe(name, tmp_path):
     (tmp_path / "copy.toml").write_text(recipe_text(name), encoding="utf-16")
     recipe = load_recipe(name)
     assert load_recipe(tmp_path / "copy.toml") == recipe
-    assert Recipe.model_validate(json.loads(recipe.model_dump_json())) == recipe
+    stored = Recipe.model_validate(json.loads(recipe.model_dump_json()))
+    assert json.dumps(stored.model_dump()) == json.dumps(recipe.model_dump())  # as it is hashed
     assert recipe.name == name
 
 
