@@ -8,9 +8,12 @@ import tomli_w
 from matplotlib.figure import Figure
 
 from pciml.cleaning import Cleaned, Recipe, Section, mean_spectrum
+from pciml.errors import collect_notices
+from pciml.quality import from_mne
 from pciml.reporting import tiles
 from pciml.reporting.page import BLUE, GREY, ORANGE, VERMILION, new_figure, plain, render, tidy
 from pciml.reporting.scalp import draw_head, flatten
+from pciml.reporting.trace import suppressed_trace
 
 MICROVOLTS = "\N{MICRO SIGN}V"
 
@@ -36,6 +39,7 @@ def cleaning_page(
         scripts=["memory", "navigation", "average", "choices"],
         place={"name": name, "version": version, "index": "index.html"},
         review=review,
+        trace=_trace(cleaned) if "suppressed" in (review or {}).get("flags", ()) else None,
         signal=_responses(cleaned, recipe) if recipe.pulses else _spectra(cleaned),
         head=_channel_map(record["channels"], flat) if flat else None,
         channels=tiles.signal_tiles(cleaned, "channel"),
@@ -46,6 +50,11 @@ def cleaning_page(
         fingerprints=cleaned.evidence.fingerprints if cleaned.evidence else {},
         average=tiles.live_average(cleaned, *_signal_unit(cleaned)) if recipe.pulses else None,
     )
+
+
+def _trace(cleaned: Cleaned) -> tuple[Figure, str] | None:
+    with collect_notices():  # measuring will say them
+        return suppressed_trace(from_mne(cleaned.epochs))
 
 
 def _signal_unit(cleaned: Cleaned) -> tuple[float, str]:

@@ -8,6 +8,7 @@ from pciml.reporting.page import render
 
 # What a row holds beside its `name`, and what stands for what it lacks.
 BLANK: dict[str, Any] = {
+    "coded": False,  # whether that name stands in for the true one
     "page": None,  # its file
     "version": "",  # differs whenever the page does
     "run": "",  # the same for recordings of one run; after `clean`, its experiment file
@@ -37,6 +38,7 @@ def cohort_page(rows: Sequence[Mapping[str, Any]], *, verb: str, file: str) -> s
         scripts=["memory", "cohort", *(["saving"] if verb == "clean" else [])],
         cohort={"verb": verb, "rows": rows},
         place={"index": file},
+        coded=any(row["coded"] for row in rows),
         features=names,
         shown=list(dict.fromkeys(name for row in rows for name in row["shown"])),
         flags=sorted({flag for row in rows for flag in row["flags"]}),

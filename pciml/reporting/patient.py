@@ -18,6 +18,7 @@ from pciml.reporting.page import BLUE, GREY, ORANGE, data_uri, new_figure, plain
 from pciml.reporting.plots import MICROVOLT, WIDTH, draw_response, draw_trial_curve
 from pciml.reporting.recording import named_trial_curve
 from pciml.reporting.timeline import plot_timeline
+from pciml.reporting.trace import suppressed_trace
 
 MOST_PANELS = 6
 
@@ -166,7 +167,10 @@ def draw_patient(features: FeatureSet, recording: Recording) -> dict[str, Any]:
     """All of the page that needs the recording itself."""
     if not features.evoked:
         timeline, caption = plot_timeline(recording, features, markers=False)
-        return {"picture": (data_uri(timeline), caption)}
+        drawn = {"picture": (data_uri(timeline), caption)}
+        if trace := suppressed_trace(recording):
+            drawn["trace"] = data_uri(trace[0]), trace[1]
+        return drawn
     if recording.kind == "continuous":
         return {}
     curves = []

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pciml.quality import Recording
-from pciml.reporting.trace import excerpt
+from pciml.reporting.trace import LEAST_SPACING_UV, excerpt
 
 SHOWN_MS = (-100, 400)
 N_POINTS, N_RESPONSES, N_TRACES = 100, 10, 3
@@ -34,5 +34,6 @@ def thumbnail(recording: Recording) -> str:
         return path(lines[np.argsort(-np.abs(lines).max(axis=1))[:N_RESPONSES]])
     lines = excerpt(recording, N_TRACES, seconds=2)[1]
     lines = lines[:, :: max(1, lines.shape[1] // N_POINTS)]
-    lines = lines / (np.abs(lines).max(initial=0) or 1) / len(lines)
+    least = 0 if recording.channel_type == "csd" else LEAST_SPACING_UV / 2e6
+    lines = lines / (np.abs(lines).max(initial=least) or 1) / len(lines)
     return path(lines + (1 - (2 * np.arange(len(lines))[:, None] + 1) / len(lines)))

@@ -11,7 +11,7 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
 from pciml.errors import InputError, collect_notices
-from pciml.features import CrossEmbedding, FeatureSet, Suppression
+from pciml.features import CrossEmbedding, FeatureSet, Suppression, readable_name
 from pciml.quality import RULES, QualityLimits, Recording, resting_timeline
 from pciml.reporting.page import BLUE, VERMILION, new_figure, plain, tidy
 from pciml.reporting.plots import WIDTH
@@ -43,7 +43,7 @@ def plot_timeline(
     _draw_flags(panels[0], failing, edges)
     for axes, name in zip(panels[1:], curves, strict=True):
         tidy(axes).plot((edges[1:] + edges[:-1]) / 2, curves[name], ".-", color=BLUE, ms=3, lw=0.8)
-        axes.set_ylabel(plain(name), rotation=0, ha="right", va="center", fontsize=8)
+        axes.set_ylabel(plain(readable_name(name)), rotation=0, ha="right", va="center", fontsize=8)
         axes.tick_params(axis="y", labelsize=7)
     axis = (
         "Time in the epochs" if recording.kind == "epochs" and not recording.onsets_ms else "Time"

@@ -31,12 +31,19 @@ def excerpt(
     return [recording.channels[row] for row in rows], data
 
 
-def plot_trace(recording: Recording) -> tuple[Figure, str]:
-    """The figure and its caption. Where some of the EEG is suppressed, it is of such a place."""
+def suppressed_trace(recording: Recording) -> tuple[Figure, str] | None:
+    """A figure of a typical place with suppression, and its caption; None if there is none."""
     shares = resting_timeline(recording).get("suppressed_share")
-    start_ms, where = None, "the middle of the recording"
-    if shares is not None and len(suppressed := shares[shares > 0].sort_values(kind="stable")):
-        start_ms, where = suppressed.index[len(suppressed) // 2], "a place with suppression"
+    if shares is None or (suppressed := shares[shares > 0].sort_values(kind="stable")).empty:
+        return None
+    return _plot(recording, suppressed.index[len(suppressed) // 2], "a place with suppression")
+
+
+def plot_trace(recording: Recording) -> tuple[Figure, str]:
+    return suppressed_trace(recording) or _plot(recording, None, "the middle of the recording")
+
+
+def _plot(recording: Recording, start_ms: float | None, where: str) -> tuple[Figure, str]:
     names, data = excerpt(recording, N_CHANNELS, SECONDS, start_ms)
     in_volts = recording.channel_type != "csd"
     data, unit = (data * 1e6, MICROVOLT) if in_volts else (data * 1e3, "mV/m\N{SUPERSCRIPT TWO}")

@@ -5,14 +5,15 @@ from pathlib import Path
 
 from pciml import cleaning, io
 from pciml.errors import InputError, notify
+from pciml.studies.blinding import page_names
 from pciml.studies.experiments import stored_inputs
 from pciml.studies.folders import listed_files
 
-EPOCHS, RECORD, PAGE = ENDINGS = ("-epo.fif", "-cleaning.json", "-cleaning.html")
+EPOCHS, RECORD, PAGE = ("-epo.fif", "-cleaning.json", "-cleaning.html")
 
 
 def files_of(name: str) -> list[str]:
-    return [name + ending for ending in ENDINGS]
+    return [name + EPOCHS, name + RECORD, *(each + PAGE for each in page_names(name))]
 
 
 def made_from(out: Path, name: str) -> str | None:

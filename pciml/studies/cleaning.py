@@ -1,6 +1,7 @@
 """`pciml clean`."""
 
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from pciml.errors import InputError, collect_notices, notify
 from pciml.io import find_inputs, protect_inputs, write_json, write_text
 from pciml.reporting import cleaning_page
 from pciml.studies import resolve
+from pciml.studies.blinding import blind_text, page_names, shown_name
 from pciml.studies.clean_names import EPOCHS, PAGE, RECORD, files_of, made_from, output_names
 from pciml.studies.experiments import FILE_NAME, store_experiment, stored_experiment
 from pciml.studies.folders import keep_experiment
@@ -128,7 +130,7 @@ def _index_row(
     entry: Entry, out: Path, name: str, path: Path, overrule: cleaning.Overrule | None
 ) -> dict[str, Any]:
     """A recording that failed keeps its earlier page, where the choices can be mended."""
-    row: dict[str, Any] = {"name": name, "overrule": overrule.model_dump() if overrule else {}}
+    row: dict[str, Any] = {"overrule": overrule.model_dump() if overrule else {}}
     with suppress(InputError, OSError, KeyError):
         content = entry.facts.get("input_sha256") or io.content_hash(path)
         row["recording"] = content[:HASH_LENGTH]
@@ -137,9 +139,9 @@ def _index_row(
         row |= {
             "version": _version(record["files"]["key"]),
             "overrule": record["overrule"],
-            "page": f"{name}{PAGE}",
+            "page": shown_name(name) + PAGE,
         }
-    return row | outcome(entry.code, entry.message or row.get("message", ""), path)
+    return row | outcome(name, entry.code, entry.message or row.get("message", ""), path)
 
 
 def _version(key: str) -> str:
@@ -188,7 +190,7 @@ def _finished_record(out: Path, name: str, key: str) -> dict[str, Any] | None:
     with suppress(InputError):
         record = cleaning.read_record(out / f"{name}{RECORD}")
         files = {"key": key, "epochs_sha256": io.content_hash(out / f"{name}{EPOCHS}")}
-        whole = "review" in record and (out / f"{name}{PAGE}").exists()
+        whole = "review" in record and all((out / file).exists() for file in files_of(name))
         if record.get("files") == files and whole:
             return record
     return None
@@ -206,8 +208,11 @@ def _write(loader: Loader, path: Path, out: Path, name: str, seed: int, key: str
     cleaned.record["notices"] = list(dict.fromkeys(notices + cleaned.record["notices"]))
     io.save_epochs(cleaned.epochs, out / f"{name}{EPOCHS}")
     review = cleaning_figures(cleaned, loader.recipe, seed)
-    page = cleaning_page(cleaned, name=name, version=_version(key), review=review)
-    write_text(out / f"{name}{PAGE}", page)
+    notices = [blind_text(notice, path) for notice in cleaned.record["notices"]]
+    blind = replace(cleaned, record=cleaned.record | {"notices": notices})
+    page = cleaning_page(blind, name=shown_name(name), version=_version(key), review=review)
+    for each in page_names(name):
+        write_text(out / f"{each}{PAGE}", page)
     # The record moves into place last, and holds the hash of the epochs that it describes.
     files = {"key": key, "epochs_sha256": io.content_hash(out / f"{name}{EPOCHS}")}
     record = cleaned.record | {"files": files, "review": review}

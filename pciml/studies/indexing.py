@@ -1,7 +1,6 @@
 """A folder's index.html: its rows, and keeping those of earlier runs into the same folder."""
 
 import json
-import os
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -14,6 +13,7 @@ from pciml import cleaning, io, reporting
 from pciml.errors import InputError, collect_notices, suggest
 from pciml.features import load_feature_set
 from pciml.quality import Quality, from_mne, quality_figures
+from pciml.studies.blinding import blind_text, shown_name
 from pciml.studies.resolve import FEATURES_OF_RECIPE
 
 INDEX, SECOND_INDEX = "index.html", "index-measures.html"
@@ -38,9 +38,9 @@ def shown_columns(wanted: Sequence[str], found: io.Inputs) -> list[dict[str, str
     ]
 
 
-def outcome(status: str, message: str, path: Path) -> Row:
-    """Without the file's folder, which is often named after the diagnosis."""
-    return {"status": status, "message": message.replace(f"{path.parent}{os.sep}", "")}
+def outcome(name: str, status: str, message: str, path: Path) -> Row:
+    shown, message = shown_name(name), blind_text(message, path)
+    return {"name": shown, "coded": shown != name, "status": status, "message": message}
 
 
 def cleaning_figures(cleaned: "cleaning.Cleaned", recipe: "cleaning.Recipe", seed: int) -> Row:

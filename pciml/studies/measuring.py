@@ -1,6 +1,7 @@
 """`pciml measure`."""
 
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from pciml.errors import InputError, notify
 from pciml.features import FeatureSet
 from pciml.io import find_inputs, protect_inputs, write_text
 from pciml.studies import indexing, resolve
+from pciml.studies.blinding import page_names
 from pciml.studies.experiments import (
     store_experiment,
     stored_experiment,
@@ -121,10 +123,10 @@ def _write_pages(
     files, rows = _page_files(names), measured.beside(found.table).to_dict("records")
     recordings = zip(names, files, found.paths, rows, measured.qualities, drawn, strict=True)
     run = digest(list(map(str, found.cohort_files or found.paths)))[:6]
-    with io.new_result(folder, outdated=files) as scratch:
-        for name, file, path, row, quality, (entry,) in recordings:
+    with io.new_result(folder, outdated=list(chain(*files))) as scratch:
+        for name, copies, path, row, quality, (entry,) in recordings:
             figures = indexing.measured_figures(row, measured.features, quality, entry.facts)
-            figures |= {"name": name} | indexing.outcome(row["status"], row["message"], path)
+            figures |= indexing.outcome(name, row["status"], row["message"], path)
             listed.append(figures | {"run": run})
             if pd.isna([row[column] for column in measured.features]).all():
                 continue
@@ -132,24 +134,29 @@ def _write_pages(
                 notify(f"No page for {name}: {entry.message}")
                 continue
             place = {"index": index.name, "version": digest(figures)[:10]}
-            page = reporting.recording_page(entry.facts, feature_set, name, row, quality, **place)
-            write_text(scratch / file, page)
-            listed[-1] |= {"page": file, "version": place["version"]}
+            title, row["message"] = figures["name"], figures["message"]
+            page = reporting.recording_page(entry.facts, feature_set, title, row, quality, **place)
+            for file in copies:
+                write_text(scratch / file, page)
+            listed[-1] |= {"page": copies[-1], "version": place["version"]}
     indexing.write_index(index, "measure", listed, shown)
     return index
 
 
-def _page_files(names: list[str]) -> list[str]:
+def _page_files(names: list[str]) -> list[list[str]]:
     taken = [Path(index).stem for index in (indexing.INDEX, indexing.SECOND_INDEX)]
-    return [f"{name}.html" for name in io.distinct_names(names, taken)]
+    return [
+        [f"{each}.html" for each in page_names(name)] for name in io.distinct_names(names, taken)
+    ]
 
 
 def _pages_of(experiment: Path) -> list[Path]:
     """Those that were drawn with an earlier table, and must not outlive it."""
     if not (report := stored_experiment(experiment).get("report")):
         return []
-    folder, names = (
-        experiment.parent / str(report),
-        io.recording_names([*stored_inputs(experiment)]),
-    )
-    return [indexing.measures_index(folder), *(folder / file for file in _page_files(names))]
+    folder = experiment.parent / str(report)
+    names = io.recording_names([*stored_inputs(experiment)])
+    return [
+        indexing.measures_index(folder),
+        *(folder / file for file in chain(*_page_files(names))),
+    ]

@@ -8,6 +8,7 @@ from typing import Any
 
 from pciml import cleaning, io
 from pciml.errors import InputError, notify, suggest
+from pciml.studies.blinding import shown_name
 
 HASH_LENGTH = 16  # of a table's key `recording`
 
@@ -25,6 +26,7 @@ def read_overrules(
     content = given if isinstance(given, dict) else io.read_toml(Path(given).expanduser())
     by_name = dict(zip(inputs.names(), inputs.sources, strict=True))
     by_stem = dict(zip(stems, inputs.sources, strict=True)) if stems else by_name
+    by_stem = by_stem | {shown_name(stem): source for stem, source in by_stem.items()}
     short_hash, found, absent = cache(_short_hash), {}, []
     for name, table in content.items():
         stated = table.get("recording") if isinstance(table, dict) else None

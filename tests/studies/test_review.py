@@ -13,7 +13,7 @@ import pytest
 from pciml import InputError, studies
 from pciml.cleaning import read_record
 from pciml.cli import main
-from tests.cleaning.recordings import SHORT, tms_raw
+from tests.cleaning.recordings import NAMES, SHORT, background, tms_raw
 from tests.reviewer import Reviewer
 
 pytestmark = pytest.mark.filterwarnings("ignore::pciml.InputWarning")
@@ -54,9 +54,9 @@ def cohort(first_round, in_empty_folder):
     shutil.copytree(first_round, ".", dirs_exist_ok=True)
 
 
-def rerun(commands):
+def rerun(commands, folder="clean"):
     """The names of the epochs that were written anew."""
-    before = {path: path.stat().st_mtime_ns for path in Path("clean").glob("*-epo.fif")}
+    before = {path: path.stat().st_mtime_ns for path in Path(folder).glob("*-epo.fif")}
     for arguments in commands:
         assert main([*arguments, "--jobs", "1", "--debug"]) <= 1
     changed = [path for path, time in before.items() if path.stat().st_mtime_ns != time]
@@ -75,6 +75,11 @@ def tables(file):
         name: {key: value for key, value in table.items() if key.startswith(("drop", "keep"))}
         for name, table in content.items()
     }
+
+
+def tells(html):
+    words = re.sub(r"base64,[^\"]*|sha256-[^']*|seen in UWS", "", html)
+    return "UWS" in words or "MCS" in words
 
 
 def peak_uv(name):
@@ -159,9 +164,7 @@ def test_choices_that_a_browser_keeps_from_the_index_are_asked_for(browser):
 
 
 def test_the_index_is_blind_sorts_filters_and_keeps_earlier_recordings(browser):
-    for page in Path("clean").glob("*.html"):
-        words = re.sub(r"base64,[^\"]*|sha256-[^']*", "", page.read_text("utf-8"))
-        assert "UWS" not in words.replace("seen in UWS", "") and "MCS" not in words
+    assert {tells(page.read_text("utf-8")) for page in Path("clean").glob("*.html")} == {False}
     with pytest.raises(InputError, match="Did you mean 'diagnosis'"):
         studies.clean("cohort.csv", out="clean", show="diagnose", **RECIPE)
     assert rerun([["run", "clean/experiment.toml"]]) == []
@@ -207,3 +210,26 @@ def test_the_index_of_measures_makes_way_for_a_recording_and_for_a_cleaning(brow
     studies.measure("clean/index-epo.fif", report="clean", jobs=1)
     assert Path("clean/index.html").read_bytes() == cleanings
     assert "index-2.html" in Path("clean/index-measures.html").read_text("utf-8")
+
+
+def test_a_name_that_tells_is_hidden_and_suppressed_eeg_is_shown(browser):
+    volts = background(8, 4000, 100, np.random.default_rng(0), size=30e-6)
+    info = mne.create_info(NAMES[:8], 100, "eeg")
+    for group, gain in ("UWS", 0.02), ("MCS", 1):
+        Path("ward", group).mkdir(parents=True)
+        raw = mne.io.RawArray(gain * volts, info, verbose="error")
+        raw.save(f"ward/{group}/rest_raw.fif", verbose="error")
+    Path("ward/UWS/UWS 7_raw.fif").write_bytes(b"damaged")
+    options = {"recipe": "clinical", "jobs": 1}
+    studies.clean("ward", out="blind", **options)
+    studies.measure("ward", report="pages", features={"diversity": {}}, **options)
+    assert Path("pages/UWS_rest.html").exists() and Path("blind/UWS_rest-cleaning.html").exists()
+    for folder in ("pages", "blind"):
+        reader = Reviewer(browser, folder)
+        assert not tells(reader.page.content())
+        reader.page.get_by_label("List").select_option("suppressed")
+        reader.open(*reader.listed())
+        assert not tells(reader.page.url.removeprefix(Path.cwd().as_uri()) + reader.page.content())
+        assert "a place with suppression" in reader.page.inner_text("body")
+    reader.drop("trial", 2)
+    assert rerun(reader.save()[1], "blind") == ["UWS_rest"]
