@@ -24,6 +24,7 @@ WIDTH, MARGIN = 900, 8
 VIEWS = {
     "report": ("h1", 800),
     "cleaning": ("h2:has-text('Before and after')", 800),
+    "review": ("h2:has-text('Keep or drop')", 856),
     "resting": ("h2:has-text('Over time')", 445),
     "table": ("h2:has-text('Values')", 800),
     "patient": ("h1", 800),
