@@ -3,16 +3,24 @@
 python -m benchmarks.validate_learning
 """
 
+from collections import defaultdict
+from dataclasses import astuple
+from itertools import product
+
 import numpy as np
 from scipy import stats
+from scipy.optimize import brentq
+from scipy.special import expit, logit
+from sklearn.linear_model import LogisticRegression
 
 from pciml.features import PCIst
 from pciml.learning import TunedSVM
+from pciml.learning.calibration import calibration_line
 from pciml.learning.cases import Cases
-from pciml.learning.metrics import auc_difference, performance
+from pciml.learning.metrics import merit_difference, performance
 from pciml.learning.search import Nested, best_trial
 from pciml.learning.svm import Learner
-from pciml.learning.validation import Splitter, fixed_model_folds, merit
+from pciml.learning.validation import HeldOut, Splitter, fixed_model_folds, merit
 from tests.learning.planted_band import SFREQ, TMIN_MS, planted_band
 from tests.learning.test_search import noise_search
 from tests.learning.test_validation import random_label_auc
@@ -26,6 +34,11 @@ def random_labels():
     for features in ("noise", "identity"):
         aucs = [random_label_auc(features, seed) for seed in range(400)]
         print(f"Random labels, {features} features, 400 cohorts: AUC {mean_and_error(aucs)}")
+    for n_classes, other in [(3, None), *product((2, 3), ("logistic", "forest"))]:
+        n = 100 if other == "forest" else 400
+        aucs = [random_label_auc("identity", seed, n_classes, other) for seed in range(n)]
+        name = f"{other or 'SVM'}, {n_classes} classes"
+        print(f"Random labels, {name}, {n} cohorts: AUC {mean_and_error(aucs)}")
     nested, inner = [], []
     for seed in range(40):
         search, cases = noise_search(seed, n=60, n_trials=30)
@@ -62,19 +75,71 @@ def coverage():
         )
 
 
+def gaussian_classes(shares, n, seed):
+    """Each class lies one step further along three of five features."""
+    y = np.repeat(np.arange(len(shares)), np.round(n * np.array(shares)).astype(int))
+    X = np.random.default_rng(seed).normal(size=(len(y), 5)) + np.outer(y, [1, 0.7, 0.4, 0, 0])
+    return Cases(X, y if len(shares) > 2 else y > 0, np.arange(len(y)), n_classes=len(shares))
+
+
+def held_out_figures(cases, held_out):
+    """The intervals of ordered classes, and of calibration, as (value, low, high)."""
+    found = {}
+    if cases.n_classes > 2:
+        found = {
+            key: astuple(e) for key, e in performance(cases.y, cases.subjects, held_out).items()
+        }
+    above = held_out.by_boundary()[0].probabilities.mean(axis=0)
+    line = calibration_line(cases.y > 0, above, cases.subjects)
+    return found | {key: tuple(each.values()) for key, each in line.items()}
+
+
+def coverage_on_new_patients():
+    """The truth is the exported model's figure on 20,000 new patients."""
+    for shares, n in product([(0.6, 0.4), (0.4, 0.4, 0.2)], (60, 200)):
+        everyone, covered = gaussian_classes(shares, 20_000, 10_000), defaultdict(list)
+        for seed in range(200):
+            cases, outside = (gaussian_classes(shares, n, [seed, part]) for part in (0, 1))
+            rule = Learner().fit(cases)
+            truth = true_figures(everyone, HeldOut.of_scores(rule, rule.score(everyone.X)))
+            crossed, _ = fixed_model_folds(cases, Learner(), Splitter(5, 5, seed).folds(cases))
+            applied = HeldOut.of_scores(rule, rule.score(outside.X))
+            for kind, pair in (("train", (cases, crossed)), ("evaluate", (outside, applied))):
+                for name, (value, low, high) in held_out_figures(*pair).items():
+                    if value is not None:
+                        covered[f"{kind} {name}"].append(low <= truth[name] <= high)
+        shares_covered = ", ".join(f"{key} {np.mean(each):.1%}" for key, each in covered.items())
+        print(f"{len(shares)} classes, {n} patients, 200 cohorts: {shares_covered}")
+
+
+def true_figures(cases, held_out):
+    y, logits = (
+        cases.y > 0,
+        logit(held_out.by_boundary()[0].probabilities[0].clip(1e-12, 1 - 1e-12)),
+    )
+    slope = LogisticRegression(C=np.inf).fit(logits[:, None], y).coef_[0, 0]
+    return {
+        "auc": merit(cases.y, held_out),
+        "accuracy": np.mean(held_out.calls()[0] == cases.y),
+        "calibration_slope": slope,
+        "calibration_intercept": brentq(lambda a: expit(logits + a).mean() - y.mean(), -20, 20),
+    }
+
+
 def false_gains():
     """Two features that are equally good: how often is one called better?"""
-    learner, y = Learner(calibrate=False), np.arange(40) < 18
-    for effect in (0, 0.5, 1):
+    learner, order = Learner(calibrate=False), np.arange(40)
+    targets = {"two classes": order < 18, "three classes": order % 3, "a number": order / 20}
+    for (name, y), effect in product(targets.items(), (0, 0.5, 1)):
         alarms = []
         for seed in range(200):
             X = np.random.default_rng(seed).normal(size=(40, 2)) + effect * y[:, None]
-            cases = Cases(X, y, np.arange(40))
+            cases = Cases(X, y, order, n_classes=3 if y.dtype == int else 2)
             folds = Splitter(5, 5, seed).folds(cases)
             pair = (fixed_model_folds(cases.columns([at]), learner, folds)[0] for at in (0, 1))
-            alarms.append(auc_difference(y, cases.subjects, *pair).p < 0.05)
+            alarms.append(merit_difference(y, cases.subjects, *pair).p < 0.05)
         print(
-            f"Equal features of effect {effect}, 200 cohorts of 40: p < 0.05 in "
+            f"Equal features of effect {effect} on {name}, 200 cohorts of 40: p < 0.05 in "
             f"{np.mean(alarms):.1%}"
         )
 
@@ -94,5 +159,6 @@ def planted():
 if __name__ == "__main__":
     random_labels()
     coverage()
+    coverage_on_new_patients()
     false_gains()
     planted()

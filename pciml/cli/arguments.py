@@ -19,6 +19,7 @@ VERBS = {
     "compare": "test features for differences between groups",
     "predict": "apply an exported model to new recordings",
     "evaluate": "test an exported model on an outside cohort",
+    "recalibrate": "fit a model's cut-offs and probabilities to another clinic",
     "run": "run an experiment file",
     "simulate": "write a simulated TMS-EEG cohort",
     "show": "print a feature set, a recipe or the search space, to copy and change",
@@ -64,7 +65,7 @@ def parse(arguments: list[str]) -> tuple[str, dict[str, Any]]:
 
 
 def _without_verb(arguments: list[str]) -> NoReturn:
-    listing = "\n".join(f"  {verb:10}{summary}" for verb, summary in VERBS.items())
+    listing = "\n".join(f"  {verb:13}{summary}" for verb, summary in VERBS.items())
     parser = _Parser(
         prog="pciml",
         usage="pciml COMMAND ...",

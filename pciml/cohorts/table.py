@@ -28,7 +28,7 @@ UNSUPPORTED = (
     "needs_trials", "needs_positions", "needs_scalp_eeg", "needs_response", "needs_spontaneous",
     "too_few_channels", "too_few_trials",
 )  # fmt: skip
-QUALITY_VERSION = 6
+QUALITY_VERSION = 7
 
 
 @dataclass(frozen=True)
@@ -143,7 +143,7 @@ def feature_table(
         facts = outcome.entries[len(named)].facts
         quality = Quality(**facts["quality"], limits=feature_set.quality) if facts else None
         rows.append(_row(outcome.entries, columns, [*kept, len(named)], quality))
-        setups.append(facts.get("setup"))
+        setups.append(facts["setup"] | {"content_hash": outcome.content_hash} if facts else None)
         qualities.append(quality)
     frame = pd.DataFrame(rows)
     features = [column for at in kept for column in columns[at]]

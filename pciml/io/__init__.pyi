@@ -81,6 +81,7 @@ from .results import (
     tell_of_earlier as tell_of_earlier,
 )
 from .settings import (
+    Extended as Extended,
     Settings as Settings,
     parse_override as parse_override,
     read_toml as read_toml,

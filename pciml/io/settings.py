@@ -4,7 +4,7 @@ import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any, TypeVar, get_args
+from typing import Any, ClassVar, TypeVar, get_args
 
 import pydantic
 
@@ -33,6 +33,21 @@ class Settings(pydantic.BaseModel):
     model_config = pydantic.ConfigDict(
         frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True
     )
+
+
+class Extended(Settings):
+    """Stored settings that have gained the fields in ``added``. Unused, these are not written."""
+
+    added: ClassVar[tuple[str, ...]] = ()
+
+    @pydantic.model_serializer(mode="wrap")
+    def _without_unused(self, write: Any) -> dict[str, Any]:
+        return {key: each for key, each in write(self).items() if each or key not in self.added}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        fields = type(self).model_fields
+        later = {name: fields[name].get_default() for name in self.added}
+        super().__setstate__(state | {"__dict__": later | state["__dict__"]})
 
 
 def read_toml(path: str | Path) -> dict[str, Any]:

@@ -29,7 +29,7 @@ class Cases:
 
     @property
     def numeric(self) -> bool:
-        return self.y.dtype.kind == "f"
+        return is_number(self.y)
 
     def rows(self, rows: np.ndarray) -> Self:
         guide = None if self.guide is None else self.guide[rows]
@@ -57,6 +57,10 @@ class Cases:
 
     def smallest_class(self) -> int:
         return min(self.class_sizes())
+
+
+def is_number(y: np.ndarray) -> bool:
+    return y.dtype.kind == "f"
 
 
 def subject_codes(subjects: ArrayLike | None, n_cases: int) -> np.ndarray:

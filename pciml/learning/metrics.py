@@ -1,20 +1,19 @@
 """Performance of held-out predictions, with 95 % intervals over patients."""
 
 from dataclasses import dataclass
+from statistics import harmonic_mean
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import stats
 from scipy.optimize import brentq
+from scipy.special import ndtri
 
 from pciml.errors import InputError
-from pciml.learning.cases import bootstrap_weights, each_split, subject_codes
+from pciml.learning.cases import bootstrap_weights, each_split, is_number, subject_codes
 from pciml.learning.validation import HeldOut, weighted_auc
 
 N_DRAWS = 1000
-Z = float(stats.norm.ppf(0.975))
-CONFOUND_P = 0.01
-FEW_LEVELS = 4
+Z = float(ndtri(0.975))
 
 
 @dataclass(frozen=True)
@@ -35,10 +34,8 @@ def performance(
     """Each metric's mean over repeats; one that these cases cannot give is left out."""
     weights = _weights(subjects, random_state)
     with np.errstate(divide="ignore", invalid="ignore"):
-        if y.dtype == bool:
-            draws = _class_metrics(y, held_out, weights)
-        else:
-            draws = _numeric_metrics(y, held_out, weights)
+        kind = {"b": _class_metrics, "f": _numeric_metrics}.get(y.dtype.kind, _ordered_metrics)
+        draws = kind(y, held_out, weights)
     estimates = {name: _estimate(row) for name, row in draws.items() if np.isfinite(row[0])}
     return _widen(estimates, y, subjects)
 
@@ -69,6 +66,14 @@ def _class_metrics(y: np.ndarray, held_out: HeldOut, weights: np.ndarray) -> dic
     }
 
 
+def _ordered_metrics(y: np.ndarray, held_out: HeldOut, weights: np.ndarray) -> dict:
+    right = (held_out.calls() == y).mean(axis=0)
+    return {
+        "auc": weighted_auc(y, held_out, weights),
+        "accuracy": weights @ right / weights.sum(axis=1),
+    }
+
+
 def _numeric_metrics(y: np.ndarray, held_out: HeldOut, weights: np.ndarray) -> dict:
     shares = weights / weights.sum(axis=1, keepdims=True)
 
@@ -93,10 +98,12 @@ def _widen(
     estimates: dict[str, Estimate], y: np.ndarray, subjects: np.ndarray
 ) -> dict[str, Estimate]:
     """Take in each metric's score interval: the bootstrap alone is certain of a perfect result."""
-    positive = y.astype(bool)
-    n_positive, n_negative, n_all = (
-        len(set(part)) for part in (subjects[positive], subjects[~positive], subjects)
-    )
+    n_all = len(set(subjects))
+    if y.dtype == bool:
+        n_positive, n_negative = len(set(subjects[y])), len(set(subjects[~y]))
+    else:  # ordered classes count as two halves, less for their unequal sizes
+        sizes = [len(set(subjects[y == each])) for each in np.unique(y)]
+        n_positive = n_negative = max(1, round(harmonic_mean(sizes) * len(sizes) / 2))
     counts = {"accuracy": n_all, "sensitivity": n_positive, "specificity": n_negative}
     widened = {}
     for name, estimate in estimates.items():
@@ -137,15 +144,22 @@ def _auc_score_interval(auc: float, m: int, n: int) -> tuple[float, float]:
     return float(low), float(high)
 
 
-def auc_difference(
+def merit_difference(
     y: np.ndarray, subjects: np.ndarray, first: HeldOut, second: HeldOut, random_state: int = 0
 ) -> Difference:
-    """The first model's AUC minus the second's, both on the same resampled patients."""
+    """The first model's AUC, or R^2, minus the second's, both on the same resampled patients."""
     weights = _weights(subjects, random_state)
-    # Cross-validation throws a useless model well below 0.5, and resampling its fixed predictions
-    # takes that for real. Beating such a figure is no gain.
-    least = 0.5 if first.folds.any() else 0.0
-    one, other = (np.maximum(weighted_auc(y, each, weights), least) for each in (first, second))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        one, other = (
+            _numeric_metrics(y, each, weights)["r2"]
+            if is_number(y)
+            else weighted_auc(y, each, weights)
+            for each in (first, second)
+        )
+    # Cross-validation throws a useless model well below chance, and resampling its fixed
+    # predictions takes that for real. Beating such a figure is no gain.
+    if first.folds.any():
+        one, other = np.maximum([one, other], 0 if is_number(y) else 0.5)
     draws = one - other
     estimate = _estimate(draws)
     draws = draws[1:][np.isfinite(draws[1:])]
@@ -162,10 +176,30 @@ def compare_aucs(
     subjects: ArrayLike | None = None,
     random_state: int = 0,
 ) -> Difference:
-    """Paired comparison of two models' scores on the same cases.
+    """Compare two models' AUCs on the same cases, by resampling whole patients.
 
-    ``y`` is true for positive cases, and ``subjects`` names each case's patient. Returns the first
-    AUC minus the second as ``.value``, with ``.low``, ``.high`` and a two-sided ``.p``.
+    Parameters
+    ----------
+    y : array of shape (n_cases,)
+        True for the positive cases.
+    first, second : array of shape (n_cases,)
+        Each model's scores, higher for the positive class.
+    subjects : array of shape (n_cases,), optional
+        Each case's patient. Without it, every case is another patient.
+    random_state : int
+        The seed of the resampling.
+
+    Returns
+    -------
+    difference
+        The first AUC minus the second as ``.value``, its 95 % interval from ``.low`` to
+        ``.high``, and a two-sided ``.p``.
+
+    Examples
+    --------
+    >>> from pciml.learning import compare_aucs
+    >>> compare_aucs([0, 0, 1, 1], [1, 2, 3, 4], [1, 3, 2, 4]).value
+    0.25
     """
     labels = np.asarray(y)
     if set(labels.tolist()) != {0, 1}:
@@ -175,20 +209,4 @@ def compare_aucs(
         raise InputError(f"Give each model one finite score for each of the {len(labels)} cases.")
     one, other = (HeldOut.of_one_model(each) for each in scores)
     codes = subject_codes(subjects, len(labels))
-    return auc_difference(labels.astype(bool), codes, one, other, random_state)
-
-
-def predicts_label(values: np.ndarray, y: np.ndarray, subjects: np.ndarray) -> float | None:
-    """The p-value with which something that should not predict the label does so, or None."""
-    known = ~np.isnan(values)
-    # One case a patient and label, so that repeated recordings do not count twice.
-    first = np.unique(np.c_[subjects[known], y[known]], axis=0, return_index=True)[1]
-    values, y = values[known][first], y[known][first].astype(float)
-    levels = np.unique(values)
-    if len(levels) < 2 or np.ptp(y) == 0:
-        return None
-    if len(levels) <= FEW_LEVELS:  # rates and montages need not be in order
-        p = stats.kruskal(*(y[values == level] for level in levels)).pvalue
-    else:
-        p = stats.spearmanr(values, y).pvalue
-    return float(p) if p < CONFOUND_P else None
+    return merit_difference(labels.astype(bool), codes, one, other, random_state)

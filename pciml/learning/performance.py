@@ -1,4 +1,4 @@
-"""What is said of any held-out predictions, whether cross-validated or from an outside cohort."""
+"""The estimates of held-out predictions, as metrics.json holds them."""
 
 import math
 from collections.abc import Mapping
@@ -8,34 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pciml.learning.cases import is_number
 from pciml.learning.cutoffs import predictive_values
-from pciml.learning.metrics import auc_difference, performance
-from pciml.learning.targets import Target, label_text
+from pciml.learning.metrics import merit_difference, performance
+from pciml.learning.targets import label_text
 from pciml.learning.validation import HeldOut
 
-METRICS_FORMAT_VERSION = 1
 TABLE_METRICS = ("auc", "accuracy", "sensitivity", "specificity", "f1", "r", "mae", "r2")
 EXPORTED = "exported model"
-
-
-def included(
-    subjects: pd.Series, labels: pd.Series, reasons: pd.Series, target: Target
-) -> dict[str, Any]:
-    """Who was included, and who was left out and why. ``reasons`` is "" for a row that was used."""
-    used = reasons == ""
-    left_out = reasons[~used].value_counts().to_dict()
-    by_class = {}
-    if not target.numeric:
-        by_class = (
-            subjects[used].groupby(target.decode(labels[used].to_numpy())).nunique().to_dict()
-        )
-    return {
-        "rows": len(reasons),
-        "rows_used": int(used.sum()),
-        "patients": subjects[used].nunique(),
-        "patients_by_class": by_class,
-        "left_out": left_out,
-    }
 
 
 def estimates(y: np.ndarray, subjects: np.ndarray, held_out: HeldOut, seed: int) -> dict[str, Any]:
@@ -45,11 +25,9 @@ def estimates(y: np.ndarray, subjects: np.ndarray, held_out: HeldOut, seed: int)
 def rival_estimates(
     y: np.ndarray, subjects: np.ndarray, exported: HeldOut, rival: HeldOut, seed: int
 ) -> dict[str, Any]:
-    """A rival's metrics, and the exported model's AUC less the rival's."""
-    found = estimates(y, subjects, rival, seed)
-    if y.dtype == bool:
-        found["auc_gain"] = asdict(auc_difference(y, subjects, exported, rival, seed))
-    return found
+    """A rival's metrics, and the exported model's AUC, or R^2, less the rival's."""
+    gain = asdict(merit_difference(y, subjects, exported, rival, seed))
+    return estimates(y, subjects, rival, seed) | {"r2_gain" if is_number(y) else "auc_gain": gain}
 
 
 def by_subgroup(
@@ -85,7 +63,10 @@ def at_prevalence(metrics: Mapping[str, Any], prevalence: float) -> dict[str, An
 
 def metrics_table(metrics: Mapping[str, Any]) -> pd.DataFrame:
     """One row a model, as the commands print it."""
-    models = {EXPORTED: metrics, **metrics.get("comparisons", {}), **metrics.get("features", {})}
+    models = {f"{EXPORTED}: {name}": each for name, each in metrics.get("boundaries", {}).items()}
+    models = (
+        {EXPORTED: metrics} | models | metrics.get("comparisons", {}) | metrics.get("features", {})
+    )
     table = pd.DataFrame(
         {"model": name}
         | {

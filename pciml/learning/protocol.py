@@ -1,22 +1,79 @@
 """What a study predicts, from what, and how it is validated."""
 
-from typing import Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import model_validator
+import numpy as np
+from pydantic import BeforeValidator, model_validator
 
 from pciml.io import Names, Seeded, Settings, option
+
+SHARES_TOLERANCE = 0.021  # 0.33,0.33,0.33 will do
+
+
+def _shares(value: Any) -> Any:
+    """One share, or one for each class."""
+    if value is None:
+        return None
+    try:
+        parts = value.split(",") if isinstance(value, str) else value
+        shares = np.array(parts, float, ndmin=1).ravel().tolist()
+    except (TypeError, ValueError):
+        shares = []
+    if not shares or not all(0 < each < 1 for each in shares):
+        raise ValueError("give a share between 0 and 1, such as 0.4")
+    if len(shares) > 1 and abs(sum(shares) - 1) > SHARES_TOLERANCE:
+        raise ValueError("the classes' shares must add up to 1")
+    return shares if len(shares) > 1 else shares[0]
+
+
+def _learners(value: Any) -> list[Any]:
+    """Names, with commas or in a list; estimators; or a mapping of names to estimators."""
+    if isinstance(value, dict):
+        return list(value.items())
+    found: list[Any] = []
+    for each in value if isinstance(value, list | tuple) else [value]:
+        names = isinstance(each, str)
+        found += filter(None, map(str.strip, each.split(","))) if names else [each]
+    return found
+
+
+Shares = Annotated[float | list[float] | None, BeforeValidator(_shares)]
 
 
 class Labelling(Settings):
     positive: Names = option([], "the positive label", "LABEL")
     negative: Names = option([], "the negative label; others are then left out", "LABEL")
+    ordered: Names = option([], "three or more classes, from the lowest up", "A,B,C")
     subgroup: Names = option([], "also give the results within each level of these", "COLUMN")
-    prevalence: float | None = option(
-        None, "give predictive values at this share of positives", "SHARE", gt=0, lt=1
+    prevalence: Shares = option(
+        None,
+        "also give probabilities and predictive values at this share of positives; for ordered "
+        "classes, a share for each",
+        "SHARE",
     )
 
+    @model_validator(mode="after")
+    def _one_labelling(self) -> Self:
+        if self.ordered and (self.positive or self.negative):
+            raise ValueError("--ordered names the classes: leave out --positive and --negative")
+        if len(self.ordered) == 1:
+            raise ValueError("--ordered needs its classes with commas, as in UWS,MCS,EMCS")
+        return self
 
-class StudyProtocol(Seeded, Labelling):
+
+class Folding(Seeded):
+    folds: int = option(5, "folds of patients", "N", ge=2)
+    repeats: int = option(20, "repeats of the cross-validation", "N", ge=1, le=1000)
+
+    @property
+    def method(self) -> str:
+        return (
+            f"stratified {self.folds}-fold cross-validation by patient, repeated {self.repeats} "
+            "times"
+        )
+
+
+class StudyProtocol(Folding, Labelling):
     target: str = option(..., "the column to predict: labels, or numbers", "COLUMN")
     change_from: str | None = option(
         None, "predict whether the target rose from this column", "COLUMN"
@@ -31,8 +88,9 @@ class StudyProtocol(Seeded, Labelling):
         None, "keep those that correlate with this, not the target", "COLUMN"
     )
     cutoff: str = option("svm", "svm, youden, sensitivity=0.95 or specificity=0.9", "RULE")
-    folds: int = option(5, "folds of patients", "N", ge=2)
-    repeats: int = option(20, "repeats of the cross-validation", "N", ge=1, le=1000)
+    also: Annotated[list[Any], BeforeValidator(_learners)] = option(
+        [], "set other learners beside the SVM: logistic, forest", "A,B"
+    )
     leave_out: str | None = option(
         None, "test on each level of this in turn, such as site", "COLUMN"
     )
@@ -46,8 +104,8 @@ class StudyProtocol(Seeded, Labelling):
 
     @model_validator(mode="after")
     def _one_outcome(self) -> Self:
-        if self.change_from and (self.positive or self.negative):
+        if self.change_from and (self.positive or self.negative or self.ordered):
             raise ValueError(
-                "--change-from makes its own labels: leave out --positive and --negative"
+                "--change-from makes its own labels: leave out --positive, --negative and --ordered"
             )
         return self

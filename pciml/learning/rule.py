@@ -64,7 +64,8 @@ def above_boundaries(log_odds: np.ndarray) -> np.ndarray:
 
 def of_each_class(above: np.ndarray) -> np.ndarray:
     """Cases x classes, from the probability of lying above each boundary."""
-    return -np.diff(above.reshape(len(above), -1), axis=1, prepend=1, append=0) + 0.0
+    above = above.reshape(len(above), -1)
+    return np.insert(above, 0, 1, axis=1) - np.insert(above, above.shape[1], 0, axis=1)
 
 
 def at_shares(probabilities: np.ndarray, assumed: ArrayLike, shares: ArrayLike) -> np.ndarray:

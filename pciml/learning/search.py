@@ -27,7 +27,7 @@ from pciml.io import whole_file
 from pciml.learning.cases import Cases, each_split
 from pciml.learning.space import Space
 from pciml.learning.svm import Learner
-from pciml.learning.validation import HeldOut, Splitter, merit, predict_folds, untuned_merit
+from pciml.learning.validation import HeldOut, Splitter, merit, merit_on, predict_folds
 from pciml.workers import SERIAL, Workers
 
 # Part of the stored studies' key: raise it when a seed starts to give other trials.
@@ -56,11 +56,12 @@ class Search:
 
     def apply(self, cases: Cases, trial: FrozenTrial) -> tuple[Cases, Learner]:
         """The cases with a trial's features, and the learner with its C."""
+        params = trial.params  # a running trial copies them at each call
         chosen = [
-            self.candidates[table][(slice(None), *(trial.params[f"{table}.{key}"] for key in grid))]
+            self.candidates[table][(slice(None), *(params[f"{table}.{key}"] for key in grid))]
             for table, grid in self.space.grids.items()
         ]
-        learner = replace(self.learner, C=trial.params.get("svm.C", self.learner.C))
+        learner = replace(self.learner, C=params.get("svm.C", self.learner.C))
         return replace(cases, X=np.hstack([*chosen, cases.X])), learner
 
     def tuned_features(self, feature_set: FeatureSet, trial: FrozenTrial) -> FeatureSet:
@@ -91,7 +92,7 @@ class Search:
         seed = int(
             np.random.SeedSequence([self.learner.random_state, study_number]).generate_state(1)[0]
         )
-        splitter = Splitter(self.inner_folds, 1, seed)
+        folds = Splitter(self.inner_folds, 1, seed).folds(cases.rows(train))
         sampler = optuna.samplers.TPESampler(seed=seed, n_startup_trials=self.n_spread)
         distributions = self.distributions()
         with _quiet():
@@ -104,12 +105,13 @@ class Search:
                     study.enqueue_trial(swept)
                 trial = study.ask(distributions)
                 # A study's parameters are positions in lists; this is what they stand for.
-                choices = {n: each[trial.params[n]] for n, each in self.space.dimensions.items()}
-                trial.set_user_attr("choices", trial.params | choices)
+                params = trial.params
+                choices = {n: each[params[n]] for n, each in self.space.dimensions.items()}
+                trial.set_user_attr("choices", params | choices)
                 candidate, learner = self.apply(cases, trial)  # type: ignore[arg-type]
                 # Judged on all cases, which uses no label: the test fold must be scorable too.
                 if np.isfinite(candidate.X).all():
-                    study.tell(trial, untuned_merit(learner, splitter, candidate.rows(train)))
+                    study.tell(trial, merit_on(folds, learner, candidate.rows(train)))
                 else:
                     # Pruned rather than failed, so that TPE learns to keep away.
                     study.tell(trial, state=TrialState.PRUNED)

@@ -23,8 +23,10 @@ def label_text(value: object) -> str:
     return f"{value:.15g}" if isinstance(value, float) else str(value)
 
 
-class Target(io.Settings):
+class Target(io.Extended):
     """What a model predicts. Without labels, it is the column's number."""
+
+    added = ("ordered",)
 
     column: str
     positive: list[str] = []  # noqa: RUF012
@@ -32,6 +34,8 @@ class Target(io.Settings):
     change_from: str | None = None
     """A column of baseline scores; a rise of at least ``min_change`` from it is positive."""
     min_change: float = 1.0
+    ordered: list[str] = []  # noqa: RUF012
+    """Three or more classes from the lowest up, in place of the positive and negative ones."""
 
     @classmethod
     def choose(
@@ -65,7 +69,8 @@ class Target(io.Settings):
             ones = ones if len(ones) == 1 else []
         if not ones:
             raise InputError(
-                f"Say which label of '{column}' is the positive class with --positive. "
+                f"Say which label of '{column}' is the positive class with --positive, or list "
+                "the classes with --ordered. "
                 f"The labels are: {', '.join(labels[:30])}.",
                 "unknown_label",
             )
@@ -82,6 +87,20 @@ class Target(io.Settings):
         return cls(column=column, positive=ones, negative=zeros)
 
     @classmethod
+    def in_order(cls, values: pd.Series, ordered: Sequence[str]) -> Self:
+        """The classes that the user named, as the table spells them."""
+        if len(ordered) == 2:
+            return cls.choose(values, ordered[1:], ordered[:1])
+        known = values.dropna()
+        names = [(_spelt(known, [label]) or [label])[0] for label in ordered]
+        if len({io.fold(name) for name in names}) < len(names):
+            raise InputError(f"--ordered {','.join(ordered)} names a label twice.", "bad_settings")
+        for name in names:
+            if grades := [each for each in _grades([name], known.unique()) if each not in names]:
+                notify(f"{name} in --ordered takes in {' and '.join(sorted(grades))}.")
+        return cls(column=str(values.name), ordered=names)
+
+    @classmethod
     def of_change(cls, column: str, baseline: str, min_change: float) -> Self:
         return cls(
             column=column,
@@ -93,19 +112,28 @@ class Target(io.Settings):
 
     @property
     def numeric(self) -> bool:
-        return not self.positive
+        return not (self.positive or self.ordered)
 
     @property
     def columns(self) -> list[str]:
         return [self.column, self.change_from] if self.change_from else [self.column]
 
     @property
-    def names(self) -> tuple[str, str]:
-        """What the negative and the positive class are called."""
-        return " or ".join(self.negative), " or ".join(self.positive)
+    def classes(self) -> list[list[str]]:
+        """The labels of each class, from the negative or lowest one up."""
+        return [[label] for label in self.ordered] or [self.negative, self.positive]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(" or ".join(labels) for labels in self.classes)
+
+    @property
+    def boundary_names(self) -> list[str]:
+        """What lies above each boundary between two classes."""
+        return [*(f"{name} or above" for name in self.names[1:-1]), self.names[-1]]
 
     def encode(self, table: pd.DataFrame) -> pd.Series:
-        """The number, or 1 and 0 for the classes; NaN where the label is missing or another."""
+        """The number, or 0, 1... for the classes; NaN where the label is missing or another."""
         values = table[self.column]
         if self.change_from:
             change = values - table[self.change_from]
@@ -113,13 +141,50 @@ class Target(io.Settings):
         if self.numeric:
             return values.astype(float)
         encoded = pd.Series(math.nan, table.index)
-        for code, labels in enumerate((self.negative, self.positive)):
+        for code, labels in enumerate(self.classes):
             encoded[values.isin(_grades(labels, values.dropna().unique()))] = code
-        for code, labels in enumerate((self.negative, self.positive)):
+        for code, labels in enumerate(self.classes):
             for label in labels:
                 with suppress(InputError):  # another cohort need not have every label
                     encoded[io.match_label(values, label)] = code
         return encoded
+
+    def tell_of_other_labels(self, table: pd.DataFrame) -> None:
+        """Such as VS for UWS, whose rows would be lost unnoticed."""
+        others = table.loc[self.encode(table).isna(), self.column].dropna().map(label_text)
+        if len(others) and not self.change_from:
+            notify(
+                f"Left out, as none of {', '.join(self.names)}: {io.some(sorted(set(others)), 6)}. "
+                "If that is another spelling, merge it with --labels OLD=NEW."
+            )
+
+    def as_y(self, encoded: pd.Series) -> np.ndarray:
+        """Of the type by which `Cases` tells the sorts of target apart."""
+        return encoded.to_numpy().astype(float if self.numeric else int if self.ordered else bool)
+
+    def check_sizes(self, patients: Sequence[int], n_folds: int) -> None:
+        """Refuse, by its name, a class that has too few ``patients`` for the folds."""
+        if not self.numeric and (fewest := min(patients)) < n_folds:
+            raise InputError(
+                f"{n_folds} folds need at least {n_folds} patients in each class, and "
+                f"{self.names[patients.index(fewest)]} has only {fewest}. Use fewer folds, merge "
+                "classes with --labels, or add patients.",
+                "too_few_patients",
+            )
+
+    def shares(self, prevalence: float | Sequence[float] | None) -> np.ndarray | None:
+        """Each class's share, from --prevalence."""
+        if prevalence is None or self.numeric:
+            return None
+        shares = np.array(
+            [1 - prevalence, prevalence] if isinstance(prevalence, float) else prevalence
+        )
+        if len(shares) != len(self.names):
+            raise InputError(
+                f"--prevalence needs a share for each of {', '.join(self.names)}, with commas.",
+                "bad_settings",
+            )
+        return shares / shares.sum()
 
     def decode(self, y: np.ndarray) -> np.ndarray:
         return y if self.numeric else np.array(self.names, dtype=object)[y.astype(int)]

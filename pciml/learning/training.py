@@ -6,10 +6,11 @@ from functools import partial
 import numpy as np
 
 from pciml.learning.cases import Cases
+from pciml.learning.planning import learning_curve
 from pciml.learning.svm import Learner
 from pciml.learning.training_set import TrainingSet
 from pciml.learning.validated import Validated
-from pciml.learning.validation import cross_validate, untuned_merit
+from pciml.learning.validation import Fitter, cross_validate, untuned_merit
 
 
 def measure_and_validate(training: TrainingSet) -> Validated:
@@ -19,7 +20,10 @@ def measure_and_validate(training: TrainingSet) -> Validated:
     cases, learner = training.cases(measured.values), training.learner
     columns = list(measured.values)
 
-    others = rivals(cases, learner, columns)
+    others: dict[tuple[str, str], tuple[Cases, Fitter]] = {
+        ("comparison", name): (cases, each) for name, each in training.others.items()
+    }
+    others |= rivals(cases, learner, columns)
     folds = training.splitter.folds(cases)
     (held_out, kept), *rest = cross_validate(
         [(cases, learner), *others.values()], folds, training.source.workers
@@ -35,6 +39,7 @@ def measure_and_validate(training: TrainingSet) -> Validated:
         selected=[[columns[at] for at in each if at < len(columns)] for each in kept],
         rivals={name: each for name, (each, _) in zip(others, rest, strict=True)},
         procedure=partial(untuned_merit, learner, training.splitter.once()),
+        learning_curve=learning_curve(cases, learner, folds),
     )
 
 

@@ -1,6 +1,7 @@
 """Which rows a model learns from, and their labels, folds and columns."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -12,6 +13,7 @@ from pciml.cohorts import StudyCohort
 from pciml.errors import InputError, notify
 from pciml.learning.cases import Cases, each_split, subject_codes
 from pciml.learning.cutoffs import parse_rule
+from pciml.learning.others import OtherLearner, other_learners
 from pciml.learning.protocol import StudyProtocol
 from pciml.learning.svm import Learner
 from pciml.learning.targets import Target
@@ -34,22 +36,16 @@ class TrainingSet:
     source: StudyCohort
     target: Target
     exclusions: pd.Series
+    others: Mapping[str, OtherLearner] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, source: StudyCohort, protocol: StudyProtocol) -> Self:
+    def of(cls, source: StudyCohort, protocol: StudyProtocol, target: Target | None = None) -> Self:
         """Everything is checked here that can be without reading a recording."""
         parse_rule(protocol.cutoff)
         table, column = source.cohort.table, source.cohort.column
         features = set(map(column, source.feature_columns))
         clinical = set(map(column, protocol.clinical))
-        if protocol.change_from:
-            target = Target.of_change(
-                column(protocol.target), column(protocol.change_from), protocol.min_change
-            )
-        else:
-            target = Target.choose(
-                table[column(protocol.target)], protocol.positive, protocol.negative
-            )
+        target = target or _target(source.cohort, protocol)
         if target.column in features | clinical:
             raise InputError(
                 f"'{target.column}' is the target, so it cannot be an input too.", "bad_settings"
@@ -69,12 +65,17 @@ class TrainingSet:
                 "bad_settings",
             )
 
+        target.shares(protocol.prevalence)
+        if not (protocol.positive or protocol.negative):
+            target.tell_of_other_labels(table)
         exclusions = pd.Series("", table.index)
         for name in filter(None, (*protocol.clinical, protocol.leave_out)):
             exclusions[table[column(name)].isna()] = f"no {column(name)}"
         exclusions[target.encode(table).isna()] = "another label"
         exclusions[table[target.columns].isna().any(axis=1)] = "no label"
-        return cls(protocol, source, target, exclusions)
+        training = cls(protocol, source, target, exclusions)
+        others = other_learners(protocol.also, training.labels, protocol.n_best, protocol.seed)
+        return replace(training, others=others) if others else training
 
     def without(self, status: pd.Series) -> Self:
         """After leaving out the rows whose status is not "ok"."""
@@ -107,13 +108,15 @@ class TrainingSet:
                 f"{n} with {why}" for why, n in self.exclusions.value_counts().items()
             )
             raise InputError(f"No row is left to learn from: {counts}.", "too_few_patients")
-        cases = self.cases(pd.DataFrame(index=self.rows))
+        cases = self.labels
         if len(np.unique(cases.y)) < 2:
             raise InputError(
                 f"The rows that can be used have one class only, {self.target.decode(cases.y)[0]}; "
                 "a model needs two.",
                 "one_class",
             )
+        if not self.protocol.leave_out:
+            self.target.check_sizes(cases.class_sizes(), self.protocol.folds)
         folds = self.splitter.folds(cases)
         if self.protocol.leave_out:
             self._check_sites(cases, folds)
@@ -135,7 +138,7 @@ class TrainingSet:
         trainable = len(tests) > 1 and all(cases.rows(~test).smallest_class() > 1 for test in tests)
         if not trainable or not any(len(np.unique(cases.y[test])) > 1 for test in tests):
             raise InputError(
-                f"Leaving out each {column} needs two of them at least, both classes in what "
+                f"Leaving out each {column} needs two of them at least, every class in what "
                 f"remains, and both classes within some {column}.",
                 "too_few_patients",
             )
@@ -204,15 +207,21 @@ class TrainingSet:
 
     def cases(self, features: pd.DataFrame) -> Cases:
         values = np.hstack([features.loc[self.rows].to_numpy(float), self.clinical.to_numpy(float)])
-        y = self.by_case(self.target.encode(self.table)).to_numpy()
+        y = self.target.as_y(self.by_case(self.target.encode(self.table)))
         select_by = self.protocol.select_by
         return Cases(
             self.pool(values),
-            y if self.target.numeric else y.astype(bool),
+            y,
             subject_codes(self.column_by_case("subject"), len(y)),
             self.column_by_case(select_by, "mean").to_numpy() if select_by else None,
             self.clinical.shape[1],
+            len(self.target.names),
         )
+
+    @cached_property
+    def labels(self) -> Cases:
+        """The cases before anything is measured."""
+        return self.cases(pd.DataFrame(index=self.rows))
 
     @property
     def splitter(self) -> Splitter:
@@ -228,10 +237,15 @@ class TrainingSet:
 
     @property
     def method(self) -> str:
-        protocol = self.protocol
-        if protocol.leave_out:
-            return f"leave-one-{self.cohort.column(protocol.leave_out)}-out cross-validation"
-        return (
-            f"stratified {protocol.folds}-fold cross-validation by patient, repeated "
-            f"{protocol.repeats} times"
-        )
+        if left_out := self.protocol.leave_out:
+            return f"leave-one-{self.cohort.column(left_out)}-out cross-validation"
+        return self.protocol.method
+
+
+def _target(cohort: io.Cohort, protocol: StudyProtocol) -> Target:
+    column = cohort.column(protocol.target)
+    if protocol.change_from:
+        return Target.of_change(column, cohort.column(protocol.change_from), protocol.min_change)
+    if protocol.ordered:
+        return Target.in_order(cohort.table[column], protocol.ordered)
+    return Target.choose(cohort.table[column], protocol.positive, protocol.negative)

@@ -12,12 +12,13 @@ import pandas as pd
 
 from pciml.cohorts import Entry, feature_table
 from pciml.errors import InputError, notify
+from pciml.learning.planning import learning_curve
 from pciml.learning.search import Nested, Search, best_trial, importances, nested_merit, study_names
 from pciml.learning.space import GridPart, choice_text
 from pciml.learning.training import rivals
 from pciml.learning.training_set import TrainingSet
 from pciml.learning.validated import Validated
-from pciml.learning.validation import cross_validate
+from pciml.learning.validation import cross_validate, predict_folds
 
 MOST_CANDIDATE_BYTES = 4e9
 PROBED_RECORDINGS = 5
@@ -53,6 +54,10 @@ def measure_and_search(training: TrainingSet, search: Search, store: Path) -> Va
     results = cross_validate(list(others.values()), folds, source.workers)
 
     *outer, final = nested.studies
+    held_out = {name: each for name, (each, _) in zip(others, results, strict=True)}
+    for name, other in training.others.items():  # on the features that each fold's search chose
+        chosen = [(search.apply(cases, best_trial(trials))[0], other) for trials in outer]
+        held_out["comparison", name], _ = predict_folds(folds, chosen.__getitem__)
     final_cases, learner = search.apply(cases, best_trial(final))
     feature_set = feature_set and search.tuned_features(feature_set, best_trial(final))
     return Validated(
@@ -67,8 +72,9 @@ def measure_and_search(training: TrainingSet, search: Search, store: Path) -> Va
             [names[at] for at in kept if at < len(names)]
             for names, kept in zip(map(columns_of, outer), nested.kept, strict=True)
         ],
-        rivals={name: held_out for name, (held_out, _) in zip(others, results, strict=True)},
+        rivals=held_out,
         procedure=partial(nested_merit, search, training.splitter.once()),
+        learning_curve=learning_curve(untuned, training.learner, folds),
         procedure_cases=cases,
         search=_summary(search, nested),
         trials=_trials(nested),
@@ -82,7 +88,7 @@ def _parts(training: TrainingSet, search: Search) -> list[GridPart]:
 
 def check_search(training: TrainingSet, search: Search) -> None:
     """Refuse what cannot work before the cohort is measured. What is probed stays cached."""
-    source, labels_only = training.source, training.cases(pd.DataFrame(index=training.rows))
+    source, labels_only = training.source, training.labels
     search.check_size(labels_only, training.splitter.folds(labels_only))
     if not ((parts := _parts(training, search)) and source.feature_set):
         notify("Only the SVM's C is searched. Name feature parameters in a file given as --space.")

@@ -13,9 +13,11 @@ from sklearn.pipeline import Pipeline
 
 from pciml.cohorts import CohortFeatures
 from pciml.features import FeatureSet
-from pciml.learning import performance
+from pciml.learning import participants, performance
+from pciml.learning.assessment import METRICS_FORMAT_VERSION, Assessment
 from pciml.learning.cases import Cases
-from pciml.learning.confounds import warn_of_confounds
+from pciml.learning.columns import held_out_columns
+from pciml.learning.confounds import find_confounds
 from pciml.learning.estimators import SVMClassifier, SVMRegressor
 from pciml.learning.rule import Rule
 from pciml.learning.svm import Learner
@@ -41,6 +43,7 @@ class Validated:
     selected: list[list[str]]
     rivals: dict[tuple[str, str], HeldOut]
     procedure: Callable[[Cases], float]
+    learning_curve: list[dict[str, float]]
     procedure_cases: Cases | None = None
     search: dict[str, Any] | None = None
     trials: pd.DataFrame | None = None
@@ -52,7 +55,7 @@ class Validated:
     @cached_property
     def included(self) -> dict[str, Any]:
         table, target = self.training.cohort.table, self.training.target
-        return performance.included(
+        return participants.included(
             table["subject"], target.encode(table), self.training.exclusions, target
         )
 
@@ -75,36 +78,47 @@ class Validated:
     def method(self) -> str:
         return self.training.method + (", with the search inside each fold" if self.search else "")
 
-    def metrics(self, cutoff: dict[str, Any] | None) -> dict[str, Any]:
-        """The content of metrics.json, with the exported model's cut-off."""
-        training, cases = self.training, self.cases
-        protocol, y, subjects = training.protocol, cases.y, cases.subjects
+    def assessment(self, withheld: pd.Series) -> Assessment:
+        """``withheld`` marks the measured rows to which the exported model gives no verdict."""
+        training, protocol = self.training, self.training.protocol
+        table, exclusions = training.cohort.table, training.exclusions
+        unscored = exclusions != ""
+        if protocol.leave_out:  # no fault of the recording's
+            unscored &= table[training.cohort.column(protocol.leave_out)].notna()
+        return Assessment(
+            target=training.target,
+            table=table,
+            exclusions=exclusions,
+            case_of_row=pd.Series(training.case_of_row, training.rows),
+            withheld=unscored | withheld.reindex(table.index, fill_value=False),
+            pooled=protocol.aggregate is not None,
+            y=self.cases.y,
+            subjects=self.cases.subjects,
+            held_out=self.held_out,
+            rivals=self.rivals,
+            assumed=self.rule.class_shares(),
+            wanted=training.target.shares(protocol.prevalence),
+            seed=protocol.seed,
+        )
+
+    def metrics(self, assessment: Assessment) -> dict[str, Any]:
+        """The content of metrics.json, but for what the exported model adds."""
+        training, cases, protocol = self.training, self.cases, self.training.protocol
+        grouped = map(
+            training.cohort.column, filter(None, [*protocol.subgroup, protocol.leave_out])
+        )
+        counts = Counter(name for kept in self.selected for name in kept)
         found = {
-            "format_version": performance.METRICS_FORMAT_VERSION,
+            "format_version": METRICS_FORMAT_VERSION,
             "simulated": self.measured.simulated,
             "target": training.target.model_dump(),
             "validation": self.method,
             "included": self.included,
-            **self.estimates,
+            **assessment.metrics(self.columns, {name: training.table[name] for name in grouped}),
+            "selected": {name: n / len(self.selected) for name, n in counts.most_common()},
+            "learning_curve": self.learning_curve,
+            "confounds": find_confounds(training, self.setups, cases),
         }
-        if cutoff:
-            found["cutoff"] = cutoff
-        if protocol.prevalence:
-            found["predictive_values"] = performance.at_prevalence(found, protocol.prevalence)
-        counts = Counter(name for kept in self.selected for name in kept)
-        found["selected"] = {name: n / len(self.selected) for name, n in counts.most_common()}
-        for (kind, name), rival in self.rivals.items():
-            estimates = performance.rival_estimates(
-                y, subjects, self.held_out, rival, protocol.seed
-            )
-            found.setdefault(f"{kind}s", {})[name] = estimates
-        if grouped := [*protocol.subgroup, *filter(None, [protocol.leave_out])]:
-            columns = {
-                training.cohort.column(name): training.column_by_case(name) for name in grouped
-            }
-            found["subgroups"] = performance.by_subgroup(
-                y, subjects, self.held_out, columns, protocol.seed
-            )
         if protocol.permutations:
             p, _ = permutation_test(
                 self.procedure,
@@ -116,25 +130,20 @@ class Validated:
             found["permutation"] = {"p": p, "n": protocol.permutations}
         if self.search:
             found["search"] = self.search
-        warn_of_confounds(training, self.setups, cases)
         return found
 
     def predictions(self, input_names: list[str]) -> pd.DataFrame:
         """Each case's held-out prediction, averaged over the repeats."""
-        training, held_out = self.training, self.held_out
+        training, held_out, target = self.training, self.held_out, self.training.target
         table = pd.DataFrame({"subject": training.column_by_case("subject")})
         if training.protocol.aggregate:
             table["n_recordings"] = np.bincount(training.case_of_row)
         elif "file" in training.table:
             table["file"] = training.column_by_case("file")
-        table["observed"] = training.target.decode(self.cases.y)
-        if self.cases.numeric:
-            table["prediction"] = held_out.scores.mean(axis=0)
-        else:
-            probability = held_out.probabilities.mean(axis=0)
-            table["prediction"] = training.target.decode(probability > 0.5)
-            table["probability"] = probability
-            table["share_positive"] = (held_out.scores > 0).mean(axis=0)
+        table["observed"] = target.decode(self.cases.y)
+        table = table.assign(
+            **held_out_columns(target, held_out, self.rule, training.protocol.prevalence)
+        )
         names = [f"{name}_input" if name in table else name for name in input_names]
         table = table.join(pd.DataFrame(self.cases.X[:, self.rule.columns], columns=names))
         return table.assign(simulated="yes") if self.measured.simulated else table
@@ -146,7 +155,10 @@ class Validated:
             SVMRegressor()
             if cases.numeric
             else SVMClassifier(
-                cutoff=learner.cutoff, pos_label=target.names[1], random_state=learner.random_state
+                cutoff=learner.cutoff,
+                pos_label=None if target.ordered else target.names[1],
+                ordered=target.ordered or None,
+                random_state=learner.random_state,
             )
         )
         svm.set_params(C=learner.C, n_best=learner.n_best, n_clinical=cases.n_clinical)

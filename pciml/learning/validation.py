@@ -3,18 +3,24 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Self
+from itertools import combinations
+from typing import Protocol, Self
 
 import numpy as np
 
-from pciml.learning.cases import Cases, assign_folds, each_split, shuffle_labels
+from pciml.learning.cases import Cases, assign_folds, each_split, is_number, shuffle_labels
+from pciml.learning.rule import Rule, above_boundaries, of_each_class
 from pciml.learning.svm import Learner
 from pciml.workers import SERIAL, Workers
 
 
 @dataclass(frozen=True)
 class HeldOut:
-    """What models said of cases that they were not fitted on; each array is repeats x cases."""
+    """What models said of cases that they were not fitted on; each array is repeats x cases.
+
+    For ordered classes, ``scores`` and ``probabilities`` have a last axis of boundaries: each is
+    the question whether a case lies above that boundary.
+    """
 
     scores: np.ndarray
     probabilities: np.ndarray
@@ -23,32 +29,65 @@ class HeldOut:
     @classmethod
     def of_one_model(cls, scores: np.ndarray, probabilities: np.ndarray | None = None) -> Self:
         if probabilities is None:
-            probabilities = np.full(len(scores), np.nan)
+            probabilities = np.full(scores.shape, np.nan)
         return cls(scores[None], probabilities[None], np.zeros((1, len(scores)), int))
+
+    @classmethod
+    def of_scores(cls, rule: Rule, scores: np.ndarray) -> Self:
+        margins = np.subtract.outer(scores, rule.threshold)
+        return cls.of_one_model(margins, above_boundaries(rule.slope * margins))
 
     def rows(self, rows: np.ndarray) -> Self:
         return type(self)(self.scores[:, rows], self.probabilities[:, rows], self.folds[:, rows])
 
+    def by_boundary(self) -> list[Self]:
+        scores, above = (np.atleast_3d(each) for each in (self.scores, self.probabilities))
+        return [
+            type(self)(scores[..., at], above[..., at], self.folds) for at in range(scores.shape[2])
+        ]
+
+    def calls(self) -> np.ndarray:
+        """The number of the class that each case was put in."""
+        return (np.atleast_3d(self.scores) > 0).sum(axis=2)
+
+    def class_probabilities(self) -> np.ndarray:
+        """Cases x classes, averaged over the repeats."""
+        return of_each_class(self.probabilities.mean(axis=0))
+
+
+class Fitted(Protocol):
+    @property
+    def columns(self) -> np.ndarray: ...
+    def margins(self, X: np.ndarray) -> np.ndarray: ...
+    def probability(self, X: np.ndarray) -> np.ndarray: ...
+
+
+class Fitter(Protocol):
+    def fit(self, cases: Cases) -> Fitted: ...
+
 
 def predict_folds(
-    folds: np.ndarray, choose: Callable[[int], tuple[Cases, Learner]]
+    folds: np.ndarray, choose: Callable[[int], tuple[Cases, Fitter]]
 ) -> tuple[HeldOut, list[np.ndarray]]:
     """Fit on each training fold and score its test fold; also gives the columns each fold kept.
 
     ``choose`` gives the cases and the learner for a split's number, as a search may change both.
     """
-    scores, probabilities, kept = np.empty(folds.shape), np.empty(folds.shape), []
+    kept = []
     for number, (repeat, test) in enumerate(each_split(folds)):
         cases, learner = choose(number)
+        if number == 0:
+            boundaries = [cases.n_classes - 1] if cases.n_classes > 2 else []
+            scores, probabilities = np.empty((2, *folds.shape, *boundaries))
         rule = learner.fit(cases.rows(~test))
-        scores[repeat, test] = rule.score(cases.X[test])
+        scores[repeat, test] = rule.margins(cases.X[test])
         probabilities[repeat, test] = rule.probability(cases.X[test])
         kept.append(rule.columns)
     return HeldOut(scores, probabilities, folds), kept
 
 
 def cross_validate(
-    models: Sequence[tuple[Cases, Learner]], folds: np.ndarray, workers: Workers = SERIAL
+    models: Sequence[tuple[Cases, Fitter]], folds: np.ndarray, workers: Workers = SERIAL
 ) -> list[tuple[HeldOut, list[np.ndarray]]]:
     """`predict_folds` for several models on the same folds, one task a repeat."""
     repeats = list(workers.map(partial(_one_repeat, models), list(folds), "Cross-validating"))
@@ -66,13 +105,13 @@ def cross_validate(
 
 
 def _one_repeat(
-    models: Sequence[tuple[Cases, Learner]], folds: np.ndarray
+    models: Sequence[tuple[Cases, Fitter]], folds: np.ndarray
 ) -> list[tuple[HeldOut, list[np.ndarray]]]:
     return [fixed_model_folds(*model, folds[None]) for model in models]
 
 
 def fixed_model_folds(
-    cases: Cases, learner: Learner, folds: np.ndarray
+    cases: Cases, learner: Fitter, folds: np.ndarray
 ) -> tuple[HeldOut, list[np.ndarray]]:
     return predict_folds(folds, lambda _: (cases, learner))
 
@@ -81,27 +120,41 @@ def weighted_auc(y: np.ndarray, held_out: HeldOut, weights: np.ndarray) -> np.nd
     """The AUC under each row of case weights (draws x cases); NaN where a class is absent.
 
     Only cases of one test fold are compared: scores of different models do not share a scale, and
-    pooling them pulls a useless model's AUC below 0.5.
+    pooling them pulls a useless model's AUC below 0.5. Ordered classes get the mean over all
+    their pairs, which does not depend on their sizes (Van Calster et al. 2012).
     """
-    ordered, pairs = np.zeros(len(weights)), np.zeros(len(weights))
-    for repeat, test in each_split(held_out.folds):
-        scores = held_out.scores[repeat]
-        positive, negative = np.flatnonzero(test & y), np.flatnonzero(test & ~y)
-        negative = negative[np.argsort(scores[negative])]
-        below = np.zeros((len(weights), len(negative) + 1))
-        np.cumsum(weights[:, negative], axis=1, out=below[:, 1:])
-        for side in ("left", "right"):  # a tie counts half
-            rank = np.searchsorted(scores[negative], scores[positive], side)
-            ordered += (weights[:, positive] * below[:, rank]).sum(axis=1) / 2
-        pairs += weights[:, positive].sum(axis=1) * below[:, -1]
-    return np.divide(ordered, pairs, out=np.full(len(weights), np.nan), where=pairs > 0)
+    scores = np.atleast_3d(held_out.scores).mean(axis=2)
+    splits, by_case = each_split(held_out.folds), np.ascontiguousarray(weights.T)
+    aucs = [
+        _auc_of_pair(y == lower, y == upper, scores, splits, by_case)
+        for lower, upper in combinations(np.unique(y), 2)
+    ]
+    return np.mean(aucs, axis=0) if aucs else np.full(len(weights), np.nan)
+
+
+def _auc_of_pair(
+    lower: np.ndarray, upper: np.ndarray, scores: np.ndarray, splits: list, weights: np.ndarray
+) -> np.ndarray:
+    """``weights`` are cases x draws."""
+    ordered, pairs = np.zeros((2, weights.shape[1]))
+    for repeat, test in splits:
+        positive, negative = np.flatnonzero(test & upper), np.flatnonzero(test & lower)
+        negative = negative[np.argsort(scores[repeat, negative])]
+        below = np.zeros((len(negative) + 1, weights.shape[1]))
+        np.cumsum(weights[negative], axis=0, out=below[1:])
+        ranked, own = scores[repeat, negative], scores[repeat, positive]
+        # A tie counts half.
+        beaten = below[ranked.searchsorted(own, "left")] + below[ranked.searchsorted(own, "right")]
+        ordered += (weights[positive] * beaten).sum(axis=0) / 2
+        pairs += weights[positive].sum(axis=0) * below[-1]
+    return np.divide(ordered, pairs, out=np.full(len(pairs), np.nan), where=pairs > 0)
 
 
 def merit(y: np.ndarray, held_out: HeldOut) -> float:
     """The one figure that searches raise and permutations test: AUC, or R^2 for a number."""
-    if y.dtype == bool:
-        return float(weighted_auc(y, held_out, np.ones((1, len(y))))[0])
-    return float(1 - np.mean((held_out.scores - y) ** 2) / y.var())
+    if is_number(y):
+        return float(1 - np.mean((held_out.scores - y) ** 2) / y.var())
+    return float(weighted_auc(y, held_out, np.ones((1, len(y))))[0])
 
 
 @dataclass(frozen=True)
@@ -122,9 +175,13 @@ class Splitter:
         return replace(self, n_repeats=1)
 
 
-def untuned_merit(learner: Learner, splitter: Splitter, cases: Cases) -> float:
+def merit_on(folds: np.ndarray, learner: Learner, cases: Cases) -> float:
     learner = replace(learner, calibrate=False)
-    return merit(cases.y, fixed_model_folds(cases, learner, splitter.folds(cases))[0])
+    return merit(cases.y, fixed_model_folds(cases, learner, folds)[0])
+
+
+def untuned_merit(learner: Learner, splitter: Splitter, cases: Cases) -> float:
+    return merit_on(splitter.folds(cases), learner, cases)
 
 
 def permutation_test(

@@ -17,6 +17,7 @@ ZERO_IS_NOISE = re.compile("pcist_denoised|pcilz(_transposed)?_whitened")
 FLAG_SENTENCES = {
     "weak_model": "In validation this model did not clearly beat chance.",
     "outdated_model": "pciml has corrected a step since this model was trained: train it again.",
+    "in_training": "The model was trained on this recording, so its verdict is no test of it.",
     "unproven_response": "The average does not show beyond doubt that the brain responded.",
     "dead_channel": "An electrode was dead, and was left out.",
     "grey_zone": "The result lies in the grey zone, where the training groups are not told apart.",
@@ -82,8 +83,8 @@ def of_values(model: ModelFile, pooled: pd.DataFrame, score: pd.Series) -> dict[
         low, high = min(group[0] for group in groups), max(group[-1] for group in groups)
         margin = FAR_OUTSIDE * (high - low)
         outside[term.name] = ~pooled[term.name].between(low - margin, high + margin)
-    grey = {"grey_zone": score.between(*model.calibration.grey_zone)} if model.calibration else {}
-    return grey | {"outside_training_range": pd.DataFrame(outside)}
+    grey = sum(score.between(*each.calibration.grey_zone) for each in model.boundaries)
+    return {"grey_zone": grey > 0, "outside_training_range": pd.DataFrame(outside)}
 
 
 def of_recordings(model: ModelFile, measured: FeatureTable) -> dict[str, Any]:
@@ -107,6 +108,6 @@ def of_recordings(model: ModelFile, measured: FeatureTable) -> dict[str, Any]:
     found["below_noise_floor"] = pd.DataFrame(below, frame.index)
     if (cutoff := model.cutoff) and f"{cutoff.feature}_low" in frame:
         low, high = frame[f"{cutoff.feature}_low"], frame[f"{cutoff.feature}_high"]
-        spans = (low <= cutoff.value) & (cutoff.value <= high)
-        found["interval_spans_cutoff"] = spans.to_frame(cutoff.feature)
+        spans: Any = sum((low <= each.value) & (each.value <= high) for each in model.cutoffs)
+        found["interval_spans_cutoff"] = (spans > 0).to_frame(cutoff.feature)
     return found

@@ -6,36 +6,41 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.special import logit
 
 from pciml import cleaning, io
 from pciml.cohorts import digest
 from pciml.errors import notify
-from pciml.features import FeatureSet, PCIst
-from pciml.learning import Cases, HeldOut, Learner, Rule, Validated, cutoff_ranges, overlap
-from pciml.models import doubts
+from pciml.features import FeatureSet, PCIst, load_feature_set
+from pciml.learning import Validated, cutoff_ranges, overlap
+from pciml.models import doubts, marks
 from pciml.models.schema import (
     QUANTILES,
+    Boundary,
     Calibration,
     Cutoff,
     ModelFile,
     Provenance,
+    Seen,
     Term,
     Validation,
 )
+from pciml.models.verdicts import earlier_findings, judged
 from pciml.quality import Setup
 
 LOWER_DECILE = 0.1
 UNCLEAR_PROBABILITY = 0.6
 
 
-def export_model(validated: Validated) -> ModelFile:
+def export_model(validated: Validated, parent: ModelFile | None = None) -> ModelFile:
     training, rule, cases = validated.training, validated.rule, validated.cases
     terms, seen = _terms(validated), validated.setups.tolist()
     features = setup = None
     if validated.feature_set:
         features, setup = _guarded_features(validated.feature_set, terms, validated)
-    recipe, cutoff = _shared_recipe(seen), _cutoff(rule, cases, validated.learner, terms)
+    recipe, boundaries = _shared_recipe(seen), _boundaries(validated, terms)
+    data_hash = digest(cases.X.tolist(), cases.y.tolist())
     model = ModelFile(
         target=training.target,
         aggregate=training.protocol.aggregate,
@@ -45,8 +50,11 @@ def export_model(validated: Validated) -> ModelFile:
         terms=terms,
         intercept=rule.intercept,
         cutoff_rule=validated.learner.cutoff,
-        cutoff=cutoff,
-        calibration=_calibration(rule, cases, validated.held_out, cutoff),
+        cutoff=boundaries[0].cutoff if boundaries else None,
+        calibration=boundaries[0].calibration if boundaries else None,
+        further_boundaries=boundaries[1:],
+        parent=parent.as_parent() if parent else None,
+        seen=_seen(validated, terms, parent.seen if parent else None, salt=data_hash[:16]),
         validation=Validation(
             method=validated.method,
             n_patients=validated.included["patients"],
@@ -57,8 +65,8 @@ def export_model(validated: Validated) -> ModelFile:
             date=datetime.date.today().isoformat(),
             versions=io.installed_versions(),
             algorithm_versions=algorithm_versions(features, recipe is not None),
-            training_data_hash=digest(cases.X.tolist(), cases.y.tolist()),
-            simulated=validated.measured.simulated,
+            training_data_hash=data_hash,
+            simulated=validated.measured.simulated or bool(parent and parent.provenance.simulated),
         ),
     )
     if doubts.of_model(model)["weak_model"]:
@@ -80,7 +88,7 @@ def _terms(validated: Validated) -> list[Term]:
     inputs += [(name, level, False) for name, level in validated.training.clinical]
     groups = {"all": np.ones(len(cases.y), bool)}
     if not target.numeric:
-        groups = dict(zip(target.names, (~cases.y, cases.y), strict=True))
+        groups = {name: cases.y == at for at, name in enumerate(target.names)}
     return [
         Term(
             column=inputs[at][0],
@@ -100,36 +108,67 @@ def _terms(validated: Validated) -> list[Term]:
     ]
 
 
-def _cutoff(rule: Rule, cases: Cases, learner: Learner, terms: Sequence[Term]) -> Cutoff | None:
-    """None unless the model tells two classes apart by one feature."""
-    if cases.numeric or len(terms) > 1 or not np.isfinite(rule.cutoff()):
-        return None
-    [((low, high), (grey_low, grey_high))] = cutoff_ranges(cases, learner, rule)
-    return Cutoff(
-        feature=terms[0].name,
-        value=rule.cutoff(),
-        low=low,
-        high=high,
-        positive_above=terms[0].coefficient > 0,
-        grey_low=grey_low,
-        grey_high=grey_high,
-    )
+def _cutoffs(validated: Validated, terms: Sequence[Term]) -> list[Cutoff]:
+    """None unless the model tells its classes apart by one feature."""
+    rule = validated.rule
+    if len(terms) > 1 or not np.isfinite(rule.cutoff()).all():
+        return []
+    ranges = cutoff_ranges(validated.cases, validated.learner, rule)
+    return [
+        Cutoff(
+            feature=terms[0].name,
+            value=value,
+            low=low,
+            high=high,
+            positive_above=terms[0].coefficient > 0,
+            grey_low=grey_low,
+            grey_high=grey_high,
+        )
+        for value, ((low, high), (grey_low, grey_high)) in zip(
+            np.ravel(rule.cutoff()), ranges, strict=True
+        )
+    ]
 
 
-def _calibration(
-    rule: Rule, cases: Cases, held_out: HeldOut, cutoff: Cutoff | None
-) -> Calibration | None:
-    """With the grey zone as scores: the cut-off's, or else where held-out classes overlap."""
+def _boundaries(validated: Validated, terms: Sequence[Term]) -> list[Boundary]:
+    """With each grey zone as scores: the cut-off's, or else where held-out classes overlap."""
+    rule, cases = validated.rule, validated.cases
     if cases.numeric:
-        return None
-    if cutoff:
-        ends = np.array([[cutoff.grey_low], [cutoff.grey_high]])
-        scores = list(replace(rule, columns=np.array([0])).score(ends))
-    else:
-        even_odds = logit(UNCLEAR_PROBABILITY) / rule.slope
-        scores = [-even_odds, even_odds, *overlap(held_out.scores.mean(axis=0), cases.y)]
-    grey_zone = min(scores), max(scores)
-    return Calibration(slope=rule.slope, prevalence=rule.prevalence, grey_zone=grey_zone)
+        return []
+    found, cutoffs = [], _cutoffs(validated, terms)
+    for at, (margins, upper, _) in enumerate(cases.pairs(validated.held_out.scores.mean(axis=0))):
+        threshold, slope, prevalence = np.c_[rule.threshold, rule.slope, rule.prevalence][at]
+        if cutoffs:
+            ends = np.array([[cutoffs[at].grey_low], [cutoffs[at].grey_high]])
+            scores = replace(rule, columns=np.array([0])).score(ends)
+        else:
+            even_odds = logit(UNCLEAR_PROBABILITY) / slope
+            scores = threshold + np.array([-even_odds, even_odds, *overlap(margins, upper)])
+        grey_zone = scores.min(), scores.max()
+        calibration = Calibration(slope=slope, prevalence=prevalence, grey_zone=grey_zone)
+        cutoff = cutoffs[at] if cutoffs else None
+        found.append(Boundary(threshold=threshold, calibration=calibration, cutoff=cutoff))
+    return found
+
+
+def _seen(validated: Validated, terms: Sequence[Term], earlier: Seen | None, salt: str) -> Seen:
+    """With all that a parent model had seen, whose weights live on."""
+    training, earlier = validated.training, earlier or Seen(salt=salt, marks=[])
+    table = validated.measured.table if validated.feature_set else training.cohort.table
+    seen = marks.remember(earlier.salt, terms, table, validated.setups, training.rows)
+    return Seen(salt=seen.salt, marks=sorted({*earlier.marks, *seen.marks}))
+
+
+def withheld_rows(model: ModelFile, validated: Validated) -> pd.Series:
+    """Which of its own training rows would get no verdict from the model."""
+    frame, recordings = earlier_findings(validated.measured.table), validated.measured.recordings
+    if recordings and model.features:
+        limits = load_feature_set(model.features).quality
+        frame["flags"] = [
+            " ".join(replace(each, limits=limits).flags) if each else ""
+            for each in recordings.qualities
+        ]
+    return judged(model, frame) != "ok"
 
 
 def algorithm_versions(features: FeatureSet | None, cleaned: bool) -> dict[str, int]:

@@ -11,12 +11,12 @@ from typing import Any
 import pandas as pd
 
 from pciml import cleaning, io
-from pciml.cohorts import FeatureTable, Loader, digest, feature_table
+from pciml.cohorts import FeatureTable, Loader, feature_table
 from pciml.errors import InputError, check_format_version, notify
 from pciml.features import FeatureSet, load_feature_set
 from pciml.io import Inputs, find_inputs, write_json
 from pciml.models.export import algorithm_versions
-from pciml.models.schema import FORMAT_VERSION, ModelFile
+from pciml.models.schema import FORMAT_VERSION, ModelFile, checksum
 from pciml.models.verdicts import verdicts
 
 MOST_BYTES = 20_000_000
@@ -65,7 +65,7 @@ class Model:
 
     def save(self, path: str | os.PathLike) -> None:
         content = self.content.model_dump(mode="json")
-        write_json(Path(path), content | {"checksum": digest(_canonical(content))})
+        write_json(Path(path), content | {"checksum": checksum(content)})
 
     @cached_property
     def feature_set(self) -> FeatureSet | None:
@@ -131,14 +131,33 @@ class Model:
         return verdicts(self.content, inputs.table, table, outdated), table
 
 
-def _canonical(content: Any) -> Any:
-    """JSON tools write 1.0 as 1, which changes no model."""
-    return json.loads(json.dumps(content), parse_int=float)
+def model_file(path: str | os.PathLike) -> Path:
+    return Path(path) / "model.json" if Path(path).is_dir() else Path(path)
 
 
 def load_model(path: str | os.PathLike) -> Model:
-    """Read a model.json, or the one in a result folder. Loading runs no code from the file."""
-    path = Path(path) / "model.json" if Path(path).is_dir() else Path(path)
+    """Read a model.json, or the one in a result folder. Loading runs no code from the file.
+
+    Parameters
+    ----------
+    path : str or Path
+
+    Returns
+    -------
+    Model
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import pciml
+    >>> table = pd.DataFrame({"subject": range(20), "dx": ["UWS"] * 10 + ["MCS"] * 10})
+    >>> table.assign(pci=range(20)).to_csv("cohort.csv", index=False)
+    >>> options = {"columns": "pci", "target": "dx", "repeats": 1, "tracking_uri": "none"}
+    >>> _ = pciml.studies.train("cohort.csv", out="model", **options)
+    >>> pciml.load_model("model").predict(pd.DataFrame({"pci": [2, 17]}))["prediction"].tolist()
+    ['UWS', 'MCS']
+    """
+    path = model_file(path)
     remedy = "Use the model.json that `pciml train` wrote, or train again."
     try:
         if path.stat().st_size > MOST_BYTES:
@@ -153,7 +172,7 @@ def load_model(path: str | os.PathLike) -> Model:
     if not isinstance(content, dict) or content.get("format") != "pciml-model":
         raise InputError(f"{path} is not a pciml model. {remedy}", "bad_model")
     check_format_version(content.get("format_version"), FORMAT_VERSION, str(path))
-    checksum = content.pop("checksum", None)
+    stated = content.pop("checksum", None)
     try:
         model = Model(io.validate_settings(ModelFile, content, source="its content"))
         model.feature_set  # noqa: B018  (checks them)
@@ -161,7 +180,7 @@ def load_model(path: str | os.PathLike) -> Model:
         if error.code == "newer_format":  # its feature set has a version of its own
             raise InputError(f"{path}: {error}", error.code) from None
         raise InputError(f"{path} is damaged; {error} {remedy}", "bad_model") from None
-    if checksum != digest(_canonical(content)):
+    if stated != checksum(content):
         raise InputError(
             f"{path} is damaged or was edited: its checksum does not match. {remedy}", "bad_model"
         )

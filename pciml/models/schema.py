@@ -1,14 +1,17 @@
 """The format of model.json: plain data that names no patient and no path."""
 
+import json
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
-from pciml.io import Settings
-from pciml.learning import Target
+from pciml.cohorts import digest
+from pciml.io import Extended, Settings
+from pciml.learning import Rule, Target
 from pciml.quality import Setup
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 QUANTILES = (0, 0.05, 0.25, 0.5, 0.75, 0.95, 1)
 
 
@@ -56,6 +59,29 @@ class Calibration(Settings):
     grey_zone: tuple[float, float] = Field(description="The scores that are flagged as unclear.")
 
 
+class Boundary(Settings):
+    """Where two ordered classes meet. Its calibration is of those two, on score - threshold."""
+
+    threshold: float
+    calibration: Calibration
+    cutoff: Cutoff | None
+
+
+class Parent(Settings):
+    """The model that this one was recalibrated from."""
+
+    checksum: str
+    date: str
+    n_patients: int
+
+
+class Seen(Settings):
+    """Salted hashes, by which a training recording is known again. None is of a name or a path."""
+
+    salt: str
+    marks: list[str]
+
+
 class Validation(Settings):
     method: str
     n_patients: int
@@ -71,11 +97,13 @@ class Provenance(Settings):
     simulated: bool
 
 
-class ModelFile(Settings):
+class ModelFile(Extended):
     """A pciml model. The score is the intercept plus the terms; above 0 is the positive class."""
 
+    added = ("further_boundaries", "parent", "seen")
+
     format: Literal["pciml-model"] = "pciml-model"
-    format_version: Literal[1] = 1
+    format_version: Literal[1, 2] = 2
     target: Target
     aggregate: Literal["max", "mean"] | None
     recipe: dict[str, Any] | None = Field(description="The cleaning recipe, written out.")
@@ -88,13 +116,58 @@ class ModelFile(Settings):
     calibration: Calibration | None
     validation: Validation
     provenance: Provenance
+    further_boundaries: list[Boundary] = Field(
+        [], description="Of ordered classes, above the lowest: that one lies at a score of 0."
+    )
+    parent: Parent | None = None
+    seen: Seen | None = None
+
+    @property
+    def boundaries(self) -> list[Boundary]:
+        if self.calibration is None:
+            return []
+        first = Boundary(threshold=0, calibration=self.calibration, cutoff=self.cutoff)
+        return [first, *self.further_boundaries]
+
+    @property
+    def cutoffs(self) -> list[Cutoff]:
+        return [each.cutoff for each in self.boundaries if each.cutoff]
+
+    @property
+    def rule(self) -> Rule:
+        """Of a matrix with a column for each term."""
+        weights = np.array([(each.mean, each.scale, each.coefficient) for each in self.terms]).T
+        lines = [
+            (each.calibration.slope, each.calibration.prevalence, each.threshold)
+            for each in self.boundaries
+        ]
+        mean, scale, coefficients = weights
+        columns = np.arange(len(self.terms))
+        return Rule(columns, mean, scale, coefficients, self.intercept, *np.squeeze(lines).T)
+
+    def as_parent(self) -> Parent:
+        return Parent(
+            checksum=checksum(self.model_dump(mode="json")),
+            date=self.provenance.date,
+            n_patients=self.validation.n_patients,
+        )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.target.numeric != (self.calibration is None):
             raise ValueError("classes need a calibration, and a numeric target has none")
+        thresholds = [each.threshold for each in self.boundaries]
+        if not self.target.numeric and len(thresholds) != len(self.target.names) - 1:
+            raise ValueError("each pair of neighbouring classes needs one boundary")
+        if thresholds != sorted(thresholds):
+            raise ValueError("the boundaries must rise")
         if ("r2" if self.target.numeric else "auc") not in self.validation.metrics:
             raise ValueError("the validation lacks its AUC, or R^2")
         if any(term.measured for term in self.terms) and not (self.features and self.setup):
             raise ValueError("measured terms need features and a set-up")
         return self
+
+
+def checksum(content: dict[str, Any]) -> str:
+    """JSON tools write 1.0 as 1, which changes no model."""
+    return digest(json.loads(json.dumps(content), parse_int=float))

@@ -2,12 +2,11 @@
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
 
 from pciml.cohorts import FeatureTable
 from pciml.io import fold
-from pciml.learning import label_text
-from pciml.models import doubts
+from pciml.learning import HeldOut, label_text, prevalence_columns, probability_columns
+from pciml.models import doubts, marks
 from pciml.models.schema import ModelFile
 from pciml.quality import QUALITY_FLAGS
 
@@ -21,12 +20,8 @@ def verdicts(
     model: ModelFile, given: pd.DataFrame, measured: FeatureTable | None, outdated: bool
 ) -> pd.DataFrame:
     """One row for each row of ``given``, with the features from ``measured`` if there is one."""
-    frame = measured.frame.copy() if measured else _earlier_findings(given)
-    # A model that reads the suppressed share is meant for suppressed EEG.
-    meant = {"suppressed" for term in model.terms if term.column.endswith("suppressed_share")}
-    refusing = [flag for flag in QUALITY_FLAGS if flag not in meant]
-    failed = frame["flags"].str.extract(f"({'|'.join(refusing)})")[0]
-    frame["status"] = failed.where(frame["status"] == "ok").fillna(frame["status"])
+    frame = measured.frame.copy() if measured else earlier_findings(given)
+    frame["status"] = judged(model, frame)
     for column in dict.fromkeys(t.column for t in model.terms if not (t.measured and measured)):
         frame.insert(frame.columns.get_loc("status"), column, given[column])
     values = _term_values(model, frame)
@@ -41,28 +36,49 @@ def verdicts(
     if model.calibration:
         # What is left of a patient's sites can show a high value, but not that there is none.
         rising = sum(term.coefficient for term in model.terms if term.level is None) > 0
-        incomplete = partial & ((score > 0) != rising)
+        at_the_top = score > model.boundaries[-1].threshold if rising else score <= 0
+        incomplete = partial & ~at_the_top
         frame.loc[incomplete, ["status", "message"]] = "incomplete", INCOMPLETE
         usable, score = usable & ~incomplete, score.mask(incomplete)
 
     found = {"outdated_model": outdated, "some_recordings_unused": partial}
     found |= doubts.of_model(model) | doubts.of_values(model, pooled, score)
     found |= doubts.of_recordings(model, measured) if measured else {}
+    if model.seen:
+        setups = measured.setups if measured else None
+        found["in_training"] = marks.recognise(model.seen, model.terms, given, setups)
     doubts.add_flags(frame, found, usable)
 
     result = given[[column for column in ("subject", "file") if column in given]].copy()
     if model.calibration is None:
         result["prediction"], result["probability"] = score, np.nan
     else:
-        labels = pd.Series(model.target.decode((score > 0).to_numpy()), frame.index, dtype="str")
+        said = HeldOut.of_scores(model.rule, score.to_numpy())
+        labels = pd.Series(model.target.decode(said.calls()[0]), frame.index, dtype="str")
         result["prediction"] = labels.where(usable)
-        result["probability"] = expit(model.calibration.slope * score)
+        result = result.assign(**probability_columns(model.target, said.class_probabilities()))
     result["score"] = score
     if model.aggregate:
         for term in model.terms:
             if term.level is None:
                 result[f"{term.name}_{model.aggregate}"] = pooled[term.name]
     return result.join(frame)
+
+
+def at_prevalence_columns(
+    model: ModelFile, score: pd.Series, shares: np.ndarray | None
+) -> dict[str, np.ndarray]:
+    probabilities = HeldOut.of_scores(model.rule, score.to_numpy()).class_probabilities()
+    return prevalence_columns(model.target, probabilities, model.rule.class_shares(), shares)
+
+
+def judged(model: ModelFile, frame: pd.DataFrame) -> pd.Series:
+    """Each row's status or, where that is "ok", its first flag that withholds a verdict."""
+    # A model that reads the suppressed share is meant for suppressed EEG.
+    meant = {"suppressed" for term in model.terms if term.column.endswith("suppressed_share")}
+    refusing = [flag for flag in QUALITY_FLAGS if flag not in meant]
+    failed = frame["flags"].str.extract(f"({'|'.join(refusing)})")[0]
+    return failed.where(frame["status"] == "ok").fillna(frame["status"])
 
 
 def patient_keys(model: ModelFile, given: pd.DataFrame) -> pd.Series:
@@ -76,7 +92,7 @@ def patient_keys(model: ModelFile, given: pd.DataFrame) -> pd.Series:
     return keys.groupby(list(keys), dropna=False).ngroup()
 
 
-def _earlier_findings(given: pd.DataFrame) -> pd.DataFrame:
+def earlier_findings(given: pd.DataFrame) -> pd.DataFrame:
     """A table that `pciml measure` wrote brings its checks along."""
     blank = pd.DataFrame({"status": "ok", "flags": "", "message": ""}, index=given.index)
     if set(blank) <= set(given):

@@ -1,5 +1,6 @@
 """How recordings were made, and bringing a new one to the set-up that a model was trained on."""
 
+import hashlib
 from collections.abc import Sequence
 from typing import Any, Literal, Self
 
@@ -19,6 +20,7 @@ STOP_BAND_SHARE = 0.005
 BANDWIDTH_FLOOR = 1e-4  # of the spectrum's peak
 NARROWEST_SHARE = 0.7  # of the narrowest training recording's bandwidth
 EXCERPT_SAMPLES = 10_000
+FINGERPRINT_BLOCKS = 8
 
 Range = tuple[float, float]
 
@@ -37,9 +39,23 @@ def describe(recording: Recording) -> dict[str, Any]:
         "bandwidth_hz": _bandwidth_hz(*_spectrum(recording)),
         "span_ms": None if continuous else recording.times_ms[[0, -1]].tolist(),
         "n_trials": recording.n_trials,
+        "duration_s": recording.data.shape[-1] / recording.sfreq if continuous else None,
+        "fingerprint": _fingerprint(recording),
         "simulated": recording.simulated,
         "recipe": recording.cleaning.get("recipe"),
     }
+
+
+def _fingerprint(recording: Recording) -> str | None:
+    """From where the signal peaks, which a new header, unit or file format leaves as it is."""
+    data = recording.average if recording.kind != "continuous" else recording.data
+    start = max(0, (data.shape[1] - EXCERPT_SAMPLES) // 2)  # a calibration may come first
+    excerpt = np.nan_to_num(data[:, start : start + EXCERPT_SAMPLES])
+    blocks = np.array_split(excerpt, min(FINGERPRINT_BLOCKS, excerpt.shape[1]), axis=1)
+    peaks = np.array([block.argmax(axis=1) for block in blocks]).T.tolist()
+    if len(np.unique(peaks)) < FINGERPRINT_BLOCKS:  # too plain to be one recording's alone
+        return None
+    return hashlib.sha256(str(sorted(peaks)).encode()).hexdigest()
 
 
 def _stated_filter(recording: Recording) -> Range:

@@ -16,5 +16,5 @@ from .response import plot_denoised as plot_denoised, plot_response_markers as p
 from .scalp import plot_scalp_maps as plot_scalp_maps
 from .sketches import thumbnail as thumbnail
 from .tracking import track as track, tracking_ahead as tracking_ahead
-from .training import evaluation_page as evaluation_page, training_page as training_page
+from .training import evaluation_report as evaluation_report, training_report as training_report
 from .words import headline as headline

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from itertools import cycle
 from pathlib import PurePath
 from typing import Any
 
@@ -10,17 +11,30 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from pciml.errors import InputError
-from pciml.features import FeatureSet, PCIst
+from pciml.features import FeatureSet, PCIst, readable_name
+from pciml.learning import probability_names
 from pciml.models import ModelFile, Term, doubts_of, without_doubts
 from pciml.quality import Quality, Recording
 from pciml.reporting import words
-from pciml.reporting.page import BLUE, GREY, ORANGE, data_uri, new_figure, plain, render, tidy
+from pciml.reporting.page import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PURPLE,
+    data_uri,
+    new_figure,
+    plain,
+    render,
+    tidy,
+)
 from pciml.reporting.plots import MICROVOLT, WIDTH, draw_response, draw_trial_curve
 from pciml.reporting.recording import named_trial_curve
 from pciml.reporting.timeline import plot_timeline
 from pciml.reporting.trace import suppressed_trace
 
 MOST_PANELS = 6
+GROUP_COLOURS = (ORANGE, BLUE, GREEN, PURPLE)
 
 
 def patient_page(
@@ -63,7 +77,7 @@ def _verdict(model: ModelFile, rows: pd.DataFrame) -> dict[str, Any]:
             "figure": None,
         }
     first = used.iloc[0]
-    flags = {flag for each in used["flags"] for flag in each.split()}
+    flags = {flag for each in used["flags"] for flag in each.split()} - {"in_training"}
     if model.calibration is None:
         finding = f"Predicted {model.target.column}: {words.amount(first['prediction'])}."
         explanation = ""
@@ -71,16 +85,17 @@ def _verdict(model: ModelFile, rows: pd.DataFrame) -> dict[str, Any]:
         finding = (
             f"This resembles the {first['prediction']} group{', but not clearly' if flags else ''}."
         )
-        percent = 100 * first["probability"]
-        share = "over 99" if percent > 99 else "under 1" if percent < 1 else f"{percent:.0f}"
-        explanation = f"The probability of {model.target.names[1]} is {share} %. "
+        explanation = f"The probability {_probabilities(model, first)}. "
+        if moved := _probabilities(model, first, "_at_prevalence"):
+            explanation += f"At the prevalence given, that {moved}. "
     if cutoff := model.cutoff:
         value = _value(model, first, model.terms[0])
-        side = "above" if value > cutoff.value else "below"
-        explanation += (
-            f"{cutoff.feature} is {words.amount(value)}, {side} the cut-off of "
-            f"{words.amount(cutoff.value)}. "
+        sides = (
+            f"{'above' if value > line else 'below'} the cut-off of {words.amount(line)}"
+            for line in (each.value for each in model.cutoffs)
         )
+        name = readable_name(cutoff.feature)
+        explanation += f"{name} is {words.amount(value)}, {' and '.join(sides)}. "
     if len(used) > 1:
         explanation += f"It is based on the {model.aggregate} of {len(used)} recordings."
     terms = [term for term in model.terms if term.level is None][:MOST_PANELS]
@@ -92,6 +107,15 @@ def _verdict(model: ModelFile, rows: pd.DataFrame) -> dict[str, Any]:
         "has_intervals": _any_has(used, terms, "low"),
         "has_floors": _any_has(used, terms, "floor"),
     }
+
+
+def _probabilities(model: ModelFile, row: pd.Series, ending: str = "") -> str:
+    columns = probability_names(model.target, ending)
+    return ", ".join(
+        f"of {name} is {words.percent(row[column])}"
+        for name, column in columns.items()
+        if column in row
+    )
 
 
 def _any_has(rows: pd.DataFrame, terms: Sequence[Term], suffix: str) -> bool:
@@ -109,7 +133,7 @@ def _plot_values(model: ModelFile, terms: Sequence[Term], rows: pd.DataFrame) ->
     for number, term in enumerate(terms):
         axes = tidy(figure.add_subplot(n_rows, per_row, number + 1))
         for height, (group, colour) in enumerate(
-            zip(term.quantiles.values(), (ORANGE, BLUE), strict=False)
+            zip(term.quantiles.values(), cycle(GROUP_COLOURS))
         ):
             _, lowest, lower, median, upper, highest, _ = group
             axes.plot([lowest, highest], [height] * 2, color=colour, linewidth=1.5)
@@ -133,26 +157,26 @@ def _plot_values(model: ModelFile, terms: Sequence[Term], rows: pd.DataFrame) ->
                     row[f"{term.name}_floor"], top + offset - 0.3, "^", color=GREY, markersize=5
                 )
         axes.plot(_value(model, rows.iloc[0], term), top, "D", color="black", markersize=7)
-        if cutoff := model.cutoff:
+        for cutoff in model.cutoffs:
             axes.axvspan(cutoff.grey_low, cutoff.grey_high, color="#e4e4e4", zorder=0)
             axes.axvline(cutoff.value, color="black", linestyle="--", linewidth=1)
         labels = [*(plain(name[:20]) for name in term.quantiles), "patient"]
         axes.set_yticks(range(top + 1), labels if number % per_row == 0 else [""] * len(labels))
-        axes.set(ylim=(-0.6, top + 0.6), xlabel=plain(term.name))
+        axes.set(ylim=(-0.6, top + 0.6), xlabel=plain(readable_name(term.name)))
     return figure
 
 
 def _recording(model: ModelFile, row: pd.Series, quality: Quality | None) -> dict[str, Any]:
     figures = []
     for name in dict.fromkeys(term.column for term in model.terms):
-        value = row.get(name)
+        value, title = row.get(name), readable_name(name)
         if pd.notna(row.get(f"{name}_low")):
             interval = {"value": value, "low": row[f"{name}_low"], "high": row[f"{name}_high"]}
             floor = row.get(f"{name}_floor")
             beside = f", noise floor {words.amount(floor)}" if pd.notna(floor) else ""
-            figures.append(f"{name} {words.with_interval(interval, words.amount)}{beside}.")
+            figures.append(f"{title} {words.with_interval(interval, words.amount)}{beside}.")
         elif pd.notna(value):
-            figures.append(f"{name} {words.amount(value) if isinstance(value, float) else value}.")
+            figures.append(f"{title} {words.amount(value) if isinstance(value, float) else value}.")
     return {
         "name": PurePath(row["file"]).name
         if pd.notna(row.get("file"))

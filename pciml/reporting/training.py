@@ -1,58 +1,65 @@
-"""report.html of `train`, `tune` and `evaluate`."""
+"""The report of `train`, `tune`, `recalibrate` and `evaluate`: a page, its figures, a checklist."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
-from pciml.learning import HeldOut, Validated, choice_text
+from pciml.features import readable_name
+from pciml.learning import Assessment, HeldOut, Validated, choice_text
 from pciml.models import ModelFile
-from pciml.reporting import words
-from pciml.reporting.comparison import plot_groups
+from pciml.reporting import chart_numbers, charts, findings, words
+from pciml.reporting.checklist import checklist
+from pciml.reporting.methods import evaluation_methods, training_methods
 from pciml.reporting.page import render
-from pciml.reporting.performance import plot_classification, plot_regression, plot_search
 
 MOST_CURVES = 5
 MOST_PANELS = 12
 
-
-def training_page(metrics: Mapping[str, Any], model: ModelFile, validated: Validated) -> str:
-    training, y, trials = validated.training, validated.cases.y, validated.trials
-    features = training.by_case(validated.measured.values, training.protocol.aggregate or "first")
-    feature_set = training.source.feature_set and training.source.feature_set.only(list(features))
-    fitting = len(validated.columns), validated.learner, training.protocol.select_by
-    rivals = {name: held_out for (_, name), held_out in validated.rivals.items()}
-    content = _shared(metrics, model, y, validated.held_out, rivals)
-    groups = search = None
-    if not model.target.numeric:
-        strongest = _by_merit(metrics)[:MOST_PANELS]
-        positive_first = pd.CategoricalDtype(model.target.names[::-1])
-        labels = pd.Series(model.target.decode(y), name=model.target.column, dtype=positive_first)
-        groups = plot_groups(features[[name for name in features if name in strongest]], labels)
-    if trials is not None:
-        search = plot_search(metrics["search"], trials, content["merit_name"])
-    return render(
-        "training.html",
-        title=f"Predicting {words.question(metrics['target'])}",
-        groups_figure=groups,
-        search_figure=search,
-        methods=words.methods_text(model, metrics, feature_set, *fitting),
-        choice_text=choice_text,
-        **content,
-    )
+Drawings = dict[str, tuple[Callable[[pd.DataFrame], Figure], pd.DataFrame]]
 
 
-def evaluation_page(
-    metrics: Mapping[str, Any],
-    model: ModelFile,
-    *,
-    y: np.ndarray,
-    held_out: HeldOut,
-    rivals: Mapping[str, HeldOut],
-) -> str:
+@dataclass(frozen=True)
+class Report:
+    """``files`` are texts and tables by their names; ``metrics`` is what metrics.json gains."""
+
+    files: dict[str, str | pd.DataFrame]
+    metrics: dict[str, Any]
+
+
+def training_report(metrics: Mapping[str, Any], model: ModelFile, validated: Validated) -> Report:
+    y, target = validated.cases.y, model.target
+    drawings = _performance(metrics, y, validated.held_out, validated.rivals)
+    drawings["learning-curve"] = charts.learning_curve, pd.DataFrame(metrics["learning_curve"])
+    if not target.numeric:
+        training = validated.training
+        values = training.by_case(validated.measured.values, training.protocol.aggregate or "first")
+        shown = _by_merit(metrics)[:MOST_PANELS] or validated.columns[:MOST_PANELS]
+        highest_first = pd.CategoricalDtype(target.names[::-1])
+        labels = pd.Series(target.decode(y), name="observed", dtype=highest_first)
+        drawings["groups"] = (
+            charts.groups,
+            labels.to_frame().join(values.loc[:, values.columns.isin(shown)]),
+        )
+    if validated.trials is not None:
+        if shares := metrics["search"]["importances"]:
+            numbers = pd.DataFrame(shares.items(), columns=["parameter", "importance"])
+            drawings["importances"] = charts.importances, numbers
+        if (cells := chart_numbers.search_map(metrics["search"], validated.trials)) is not None:
+            drawings["search"] = charts.search_map, cells
+    methods = training_methods(model, metrics, validated)
+    title = f"Predicting {words.question(metrics['target'])}"
+    return _report("training.html", title, metrics, model, drawings, methods)
+
+
+def evaluation_report(metrics: Mapping[str, Any], model: ModelFile, found: Assessment) -> Report:
     title = f"Predicting {words.question(metrics['target'])}: an exported model on a cohort"
-    return render("validation.html", title=title, **_shared(metrics, model, y, held_out, rivals))
+    drawings = _performance(metrics, found.y, found.held_out, found.rivals)
+    methods = evaluation_methods(model, metrics["simulated"])
+    return _report("validation.html", title, metrics, model, drawings, methods)
 
 
 def _by_merit(metrics: Mapping[str, Any]) -> list[str]:
@@ -60,27 +67,63 @@ def _by_merit(metrics: Mapping[str, Any]) -> list[str]:
     return sorted(features, key=lambda name: -features[name].get("auc", {"value": 0})["value"])
 
 
-def _shared(
+def _performance(
     metrics: Mapping[str, Any],
-    model: ModelFile,
     y: np.ndarray,
     held_out: HeldOut,
-    rivals: Mapping[str, HeldOut],
-) -> dict[str, Any]:
-    if model.calibration is None:
-        figure = plot_regression(y, held_out, model.target.column)
+    rivals: Mapping[tuple[str, str], HeldOut],
+) -> Drawings:
+    found: Drawings = {"flow": (charts.flow, chart_numbers.flow(metrics["flow"]))}
+    if not (boundaries := findings.boundaries(metrics)):
+        numbers = pd.DataFrame({"observed": y, "predicted": held_out.scores.mean(axis=0)})
+        return found | {"regression": (charts.regression, numbers)}
+    if "boundaries" in metrics:
+        sides = enumerate(held_out.by_boundary()[y.min() : y.max()], start=y.min())
+        curves = {name: (y > at, each) for name, (at, each) in zip(boundaries, sides, strict=True)}
     else:
-        names = [*metrics.get("comparisons", {}), *_by_merit(metrics)][:MOST_CURVES]
-        curves = {"exported model": held_out, **{name: rivals[name] for name in names}}
-        figure = plot_classification(y, curves, model.target.names, model.calibration.prevalence)
-    merit = "r2" if model.target.numeric else "auc"
-    return {
-        "simulated": metrics["simulated"],
-        "metrics": metrics,
-        "model": model,
-        "words": words,
-        "shown": {key: name for key, name in words.METRIC_NAMES.items() if key in metrics},
-        "merit": merit,
-        "merit_name": words.METRIC_NAMES[merit],
-        "performance_figure": figure,
+        others = [("comparison", name) for name in metrics.get("comparisons", {})]
+        others += [("feature", name) for name in _by_merit(metrics)]
+        curves = {"exported model": (y, held_out)}
+        curves |= {readable_name(key[1]): (y, rivals[key]) for key in others[:MOST_CURVES]}
+    calibration = chart_numbers.by_boundary(boundaries, "calibration_curve")
+    decisions = chart_numbers.by_boundary(boundaries, "decision_curve")
+    return found | {
+        "roc": (charts.roc, chart_numbers.roc(curves)),
+        "calibration": (charts.calibration, calibration),
+        "decision-curve": (charts.decision_curve, decisions),
     }
+
+
+def _report(
+    template: str,
+    title: str,
+    metrics: Mapping[str, Any],
+    model: ModelFile,
+    drawings: Drawings,
+    methods: dict[str, str],
+) -> Report:
+    drawn = {name: charts.Chart.of(*each, metrics["simulated"]) for name, each in drawings.items()}
+    added: dict[str, Any] = {"main_doubt": findings.main_doubt(metrics)}
+    added["checklist"] = checklist({**metrics, **added}, model, methods)
+    page = render(
+        template,
+        title=title,
+        simulated=metrics["simulated"],
+        metrics={**metrics, **added},
+        model=model,
+        words=words,
+        readable_name=readable_name,
+        choice_text=choice_text,
+        merit=words.merit(metrics),
+        shown={key: name for key, name in words.METRIC_NAMES.items() if key in metrics},
+        boundaries=findings.boundaries(metrics),
+        charts=drawn,
+        methods=" ".join(filter(None, methods.values())),
+    )
+    files: dict[str, str | pd.DataFrame] = {
+        "report.html": page,
+        "checklist.csv": pd.DataFrame(added["checklist"]),
+    }
+    for name, chart in drawn.items():
+        files |= {f"figure-{name}.svg": chart.svg, f"figure-{name}.csv": chart.numbers}
+    return Report(files, added)

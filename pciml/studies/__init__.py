@@ -11,6 +11,7 @@ __all__ = [
     "evaluate",
     "measure",
     "predict",
+    "recalibrate",
     "run",
     "simulate",
     "train",

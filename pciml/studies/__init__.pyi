@@ -5,6 +5,7 @@ from .evaluating import evaluate as evaluate
 from .measuring import measure as measure
 from .options import OPTIONS as OPTIONS, POSITIONAL as POSITIONAL
 from .predicting import predict as predict
+from .recalibrating import recalibrate as recalibrate
 from .result import Result as Result
 from .running import run as run
 from .shipped import shipped_text as shipped_text

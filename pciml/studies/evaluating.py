@@ -9,75 +9,128 @@ import pandas as pd
 from pciml import io, learning
 from pciml.cohorts import says_simulated
 from pciml.errors import InputError, collect_notices
-from pciml.io import Inputs, protect_inputs, write_json, write_text
-from pciml.learning import HeldOut, Target, subject_codes
-from pciml.models import Model, load_model, patient_keys
-from pciml.reporting import evaluation_page, headline
+from pciml.io import Inputs, protect_inputs
+from pciml.learning import Assessment, HeldOut, Target, subject_codes
+from pciml.models import Model, ModelFile, at_prevalence_columns, load_model, patient_keys
+from pciml.reporting import evaluation_report
 from pciml.studies import resolve
 from pciml.studies.experiments import store_application
 from pciml.studies.folders import writing
 from pciml.studies.options import EvaluateOptions
+from pciml.studies.publishing import finding, write_files
 from pciml.studies.result import Result
 
 RIVAL = "other model"
 
 
 def evaluate(model: str | os.PathLike, cohort: str | os.PathLike, **options: Any) -> Result:
-    """How an exported model does, unchanged, on a labelled cohort that it has not seen."""
+    """Test an exported model, unchanged, on a labelled cohort that it has not seen.
+
+    Parameters
+    ----------
+    model : str or Path
+        A model.json, or its folder.
+    cohort : str or Path
+        A table of subjects, labels, and recordings or values.
+    **options
+        The flags of ``pciml evaluate --help``.
+
+    Returns
+    -------
+    Result
+        Its ``metrics`` are the content of metrics.json.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from pciml import studies
+    >>> table = pd.DataFrame({"subject": range(20), "dx": ["UWS"] * 10 + ["MCS"] * 10})
+    >>> table.assign(pci=range(20)).to_csv("here.csv", index=False)
+    >>> table.assign(pci=range(2, 22)).to_csv("there.csv", index=False)
+    >>> _ = studies.train("here.csv", columns="pci", target="dx", out="ours", tracking_uri="none")
+    >>> studies.evaluate("ours", "there.csv", out="test").metrics["specificity"]["value"]
+    0.8
+    """
     given = io.validate_settings(
         EvaluateOptions, {"model": model, "cohort": cohort, **options}, source="evaluate"
     )
     loaded = load_model(given.model)
-    target = loaded.content.target
+    content, target = loaded.content, loaded.content.target
+    wanted, rival = target.shares(given.prevalence), _rival(given, target)
     protect_inputs([given.out / "predictions.csv"], [given.cohort])
     with collect_notices(pass_on=True) as notices:
         found = _labelled_inputs(loaded, given)
         io.make_folder(given.out)
         loader = resolve.loader(given, found)
         table, measured = loaded.assess(found, loader, workers=resolve.workers(given))
-        rival_scores = _rival_scores(given, target)
-        labels = target.encode(found.table)
-        reasons = _reasons(table["status"], labels, target, rival_scores)
-        included = learning.included(found.table["subject"], labels, reasons, target)
+        rivals = {RIVAL: _rival_scores(rival, given, target)} if rival else {}
+        assessment = _assessment(content, found.table, table, rivals, wanted, given.seed)
+        used = assessment.exclusions == ""
+        seen = table["flags"].str.contains("in_training") & used
 
-    keys = patient_keys(loaded.content, found.table)[reasons == ""]
-    cases = keys.index[~keys.duplicated()]
-    y = _two_values_at_least(labels[cases].to_numpy(), target)
-    subjects = subject_codes(found.table.loc[cases, "subject"], len(y))
-    held_out = HeldOut.of_one_model(*table.loc[cases, ["score", "probability"]].to_numpy().T)
-    simulated = loaded.content.provenance.simulated or bool(measured and measured.simulated)
+    subgroups = {name: found.table[name] for name in given.subgroup}
+    if seen.any() and not seen[used].all():
+        subgroups["in training"] = seen.map({True: "yes", False: "no"})
+    simulated = content.provenance.simulated or bool(measured and measured.simulated)
+    labels = target.encode(found.table)
+    observed = labels if target.numeric else labels.map(dict(enumerate(target.names)))
+    reasons = assessment.exclusions
+    if not target.numeric:  # by class, since withheld verdicts can flatter a model
+        reasons = reasons.where(used | labels.isna(), reasons + ", " + observed)
     metrics = {
         "format_version": learning.METRICS_FORMAT_VERSION,
         "simulated": simulated or says_simulated(found.table),
         "target": target.model_dump(),
         "validation": "applying the unchanged model to this cohort",
-        "included": included,
-        **learning.estimates(y, subjects, held_out, given.seed),
+        "included": learning.included(found.table["subject"], labels, reasons, target),
+        "in_training": int(seen.sum()) if content.seen else None,
+        **assessment.metrics([term.column for term in content.terms if term.measured], subgroups),
         "warnings": notices,
     }
-    rivals = {}
-    if rival_scores is not None:
-        rivals[RIVAL] = rival = HeldOut.of_one_model(rival_scores[cases].to_numpy())
-        metrics["comparisons"] = {
-            RIVAL: learning.rival_estimates(y, subjects, held_out, rival, given.seed)
-        }
-    if given.subgroup:
-        columns = {name: found.table.loc[cases, name] for name in given.subgroup}
-        metrics["subgroups"] = learning.by_subgroup(y, subjects, held_out, columns, given.seed)
-    if given.prevalence and not target.numeric:
-        metrics["predictive_values"] = learning.at_prevalence(metrics, given.prevalence)
+    report = evaluation_report(metrics, content, assessment)
+    metrics |= report.metrics
 
-    observed = labels if target.numeric else labels.map(dict(enumerate(target.names)))
     table.insert(table.columns.get_loc("prediction"), "observed", observed)
-    page = evaluation_page(metrics, loaded.content, y=y, held_out=held_out, rivals=rivals)
+    table = table.assign(**at_prevalence_columns(content, table["score"], wanted))
     with writing("evaluate", given.out, last="metrics.json") as scratch:
-        io.write_csv(scratch / "predictions.csv", table)
-        write_text(scratch / "report.html", page)
-        write_json(scratch / "metrics.json", metrics)
+        write_files(scratch, {"predictions.csv": table, **report.files}, metrics)
         store_application("evaluate", given, scratch, found, loader, measured)
-    summary = [headline(metrics), f"Report: {given.out / 'report.html'}"]
     n_failed = int((table["status"] != "ok").sum())
-    return Result(learning.metrics_table(metrics), n_failed, summary, metrics)
+    return Result(learning.metrics_table(metrics), n_failed, finding(metrics, given.out), metrics)
+
+
+def _assessment(
+    model: ModelFile,
+    cohort: pd.DataFrame,
+    verdicts: pd.DataFrame,
+    rivals: dict[str, HeldOut],
+    wanted: np.ndarray | None,
+    seed: int,
+) -> Assessment:
+    """``rivals`` have a score for each row of the cohort."""
+    labels, exclusions = model.target.encode(cohort), verdicts["status"].replace("ok", "")
+    for name, rival in rivals.items():
+        silent = np.isnan(rival.by_boundary()[0].scores[0])
+        exclusions[(exclusions == "") & silent] = f"no verdict of the {name}"
+    exclusions[labels.isna()] = "no label, or another"
+    keys = patient_keys(model, cohort)[exclusions == ""]
+    first = cohort.index.isin(keys.index[~keys.duplicated()])
+    _two_values_at_least(labels[first].to_numpy(), model.target)
+    return Assessment(
+        target=model.target,
+        table=cohort,
+        exclusions=exclusions,
+        case_of_row=pd.Series(pd.factorize(keys)[0], keys.index),
+        withheld=verdicts["status"] != "ok",
+        pooled=model.aggregate is not None,
+        y=model.target.as_y(labels[first]),
+        subjects=subject_codes(cohort.loc[first, "subject"], first.sum()),
+        held_out=HeldOut.of_scores(model.rule, verdicts.loc[first, "score"].to_numpy()),
+        rivals={("comparison", name): rival.rows(first) for name, rival in rivals.items()},
+        assumed=model.rule.class_shares(),
+        wanted=wanted,
+        seed=seed,
+    )
 
 
 def _labelled_inputs(model: Model, given: EvaluateOptions) -> Inputs:
@@ -90,56 +143,59 @@ def _labelled_inputs(model: Model, given: EvaluateOptions) -> Inputs:
         raise InputError(
             f"{given.cohort} is no cohort table, and evaluation needs labels.", "bad_table"
         )
-    values = found.table[column]
+    values, named = found.table[column], given.positive or given.negative or given.ordered
     if trained.numeric or trained.change_from:
-        if not pd.api.types.is_float_dtype(values) or given.positive or given.negative:
+        if not pd.api.types.is_float_dtype(values) or named:
             raise InputError(
                 f"This model's target is a number: '{column}' must hold numbers, and has no labels "
                 "to name.",
                 "bad_table",
             )
-    elif given.positive or given.negative:
-        here = Target.choose(values, given.positive, given.negative)
-        values = here.encode(found.table).map({0: trained.negative[0], 1: trained.positive[0]})
+    elif named:
+        if given.ordered:
+            here = Target.in_order(values, given.ordered)
+        else:
+            here = Target.choose(values, given.positive, given.negative)
+        if len(here.names) != len(trained.names):
+            raise InputError(
+                f"The model has the classes {', '.join(trained.names)}. Name as many, from the "
+                "lowest up, with --ordered.",
+                "bad_settings",
+            )
+        values = here.encode(found.table).map(dict(enumerate(each[0] for each in trained.classes)))
     found.table[trained.column] = values
     _two_values_at_least(trained.encode(found.table).dropna().to_numpy(), trained)
+    trained.tell_of_other_labels(found.table)
     return found
 
 
-def _two_values_at_least(y: np.ndarray, target: Target) -> np.ndarray:
+def _two_values_at_least(y: np.ndarray, target: Target) -> None:
     if len(np.unique(y)) < 2:
-        known = f" The model's labels are {' and '.join(target.names)}." if target.positive else ""
+        known = "" if target.numeric else f" The model's labels are {' and '.join(target.names)}."
+        flags = "--ordered" if target.ordered else "--positive and --negative"
         raise InputError(
             f"The cases with a label and a verdict have one class at most.{known} Name other "
-            "labels with --positive and --negative; `pciml predict` says why verdicts are missing.",
+            f"labels with {flags}; `pciml predict` says why verdicts are missing.",
             "one_class",
         )
-    return y if target.numeric else y.astype(bool)
 
 
-def _rival_scores(given: EvaluateOptions, target: Target) -> pd.Series | None:
-    """The other model's, rising with this one's positive class."""
+def _rival(given: EvaluateOptions, target: Target) -> Model | None:
     if given.against is None:
         return None
     rival = load_model(given.against)
     other = rival.content.target
-    if other.numeric != target.numeric:
+    if other.numeric != target.numeric or len(other.names) != len(target.names):
         raise InputError("--against needs a model of the same sort of target.", "bad_settings")
+    return rival
+
+
+def _rival_scores(rival: Model, given: EvaluateOptions, target: Target) -> HeldOut:
+    """The other model's, rising with this one's classes."""
     found = rival.find_inputs(given.cohort, resolve.table_options(given))
     loader = resolve.loader(given, found)
     scores = rival.assess(found, loader, workers=resolve.workers(given))[0]["score"]
-    return -scores if target.positive and other.names == target.names[::-1] else scores
-
-
-def _reasons(
-    status: pd.Series, labels: pd.Series, target: Target, rival_scores: pd.Series | None
-) -> pd.Series:
-    """Why each row is left out, or "". By class, since withheld verdicts can flatter a model."""
-    reasons = status.replace("ok", "")
-    if rival_scores is not None:
-        reasons[(reasons == "") & rival_scores.isna()] = f"no verdict of the {RIVAL}"
-    if not target.numeric:
-        reasons = reasons.where(
-            reasons == "", reasons + ", " + labels.map(dict(enumerate(target.names)))
-        )
-    return reasons.where(labels.notna(), "no label, or another")
+    margins = np.subtract.outer(scores.to_numpy(), rival.content.rule.threshold)
+    if not target.numeric and rival.content.target.names == target.names[::-1]:
+        margins = -np.flip(margins, tuple(range(1, margins.ndim)))
+    return HeldOut.of_one_model(margins)

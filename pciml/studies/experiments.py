@@ -13,7 +13,8 @@ from pciml import io
 from pciml.cohorts import CohortFeatures, FeatureTable, Loader, StudyCohort
 from pciml.errors import InputError, check_format_version, notify, suggest
 from pciml.io import find_ignoring_case, write_text
-from pciml.studies.options import OPTIONS, Studying
+from pciml.models import model_file
+from pciml.studies.options import OPTIONS
 
 FORMAT_VERSION = 1
 FILE_NAME = "experiment.toml"
@@ -93,20 +94,24 @@ def stored_inputs(file: Path) -> dict[Path, str]:
 
 def store_study(
     verb: str,
-    options: Studying,
+    options: Any,
     scratch: Path,
     source: StudyCohort,
     measured: CohortFeatures,
     **documents: Any,
 ) -> Path:
+    tables = [source.cohort.source]
+    if hasattr(options, "model"):  # which holds the features
+        tables.append(model_file(options.model))
+    else:
+        documents["features"] = source.feature_set and source.feature_set.content()
     return store_experiment(
         verb,
         options,
         options.out / FILE_NAME,
         scratch,
-        tables=[source.cohort.source],
+        tables=tables,
         recordings=measured.recordings.content_hashes if measured.recordings else None,
-        features=source.feature_set and source.feature_set.content(),
         recipe=source.loader.recipe_content(),
         **documents,
     )
@@ -121,8 +126,7 @@ def store_application(
     measured: FeatureTable | None,
 ) -> None:
     """Of the verbs that apply a model."""
-    model = options.model / "model.json" if options.model.is_dir() else options.model
-    file, tables = options.out / FILE_NAME, [model, *found.cohort_files]
+    file, tables = options.out / FILE_NAME, [model_file(options.model), *found.cohort_files]
     hashes, recipe = measured.content_hashes if measured else None, loader.recipe_content()
     store_experiment(verb, options, file, scratch, tables=tables, recordings=hashes, recipe=recipe)
 

@@ -20,7 +20,7 @@ COMPARISON_TABLES = (
     "mixed_model",
 )
 ADJUSTED_TABLE = "adjusted"
-_SAME_FILES = {"tune": "train"}
+_SAME_FILES = {"tune": "train", "recalibrate": "train"}
 
 
 @contextmanager
@@ -56,7 +56,13 @@ def _owner(experiment: Path) -> str:
 def _results_in(folder: Path) -> dict[str, list[str]]:
     """By verb. They are told by their files, as a folder may have been written long ago."""
     results = {}
-    validation = ["predictions.csv", "metrics.json", "report.html"]
+    validation = ["predictions.csv", "metrics.json", "report.html", "checklist.csv"]
+    validation += [
+        each.with_suffix(suffix).name
+        for each in folder.glob("figure-*.svg")
+        if b"Made with pciml" in each.read_bytes()
+        for suffix in (".svg", ".csv")
+    ]
     if (folder / "model.json").exists():
         results["train"] = [*(f"{t}.csv" for t in TRAINING_TABLES), *validation, "model.json"]
     elif (folder / "metrics.json").exists():

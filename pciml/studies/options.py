@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from pciml.io import Names, Pairs, Paths, Repeated, Seeded, Settings, listed_names, option
-from pciml.learning import Labelling, StudyProtocol
+from pciml.learning import Folding, Labelling, Shares, StudyProtocol
 
 
 def _some_jobs(jobs: int) -> int:
@@ -111,10 +111,14 @@ class CleanOptions(Seeded, Reviewing, Loading):
     out: Path = option(..., "the folder for the epochs, records and pages", "DIR")
 
 
-class TrainOptions(StudyProtocol, Studying):
+class Tracking(Settings):
     tracking_uri: str | None = option(
         None, "the MLflow store, or 'none' (default: $MLFLOW_TRACKING_URI, or mlruns/)", "URI"
     )
+
+
+class TrainOptions(Tracking, StudyProtocol, Studying):
+    pass
 
 
 class TuneOptions(TrainOptions):
@@ -141,14 +145,21 @@ class PredictOptions(Applying):
     out: Path | None = option(None, "write the table and a page for each patient here", "DIR")
     subject: str | None = option(None, "the code of the one patient whom all inputs are of", "CODE")
     uncertainty: bool = option(False, "add noise floors and intervals, as --out does")
-    prevalence: float | None = Labelling.model_fields["prevalence"]  # type: ignore[assignment]
+    prevalence: Shares = Labelling.model_fields["prevalence"]  # type: ignore[assignment]
 
 
-class EvaluateOptions(Seeded, Labelling, Applying):
+class Testing(Labelling, Applying):
     cohort: Path = Field(description="a labelled table of patients that the model has not seen")
     out: Path = option(..., "the folder for the results", "DIR")
     target: str | None = option(None, "the column of labels (default: as in training)", "COLUMN")
+
+
+class EvaluateOptions(Seeded, Testing):
     against: Path | None = option(None, "compare the AUC with this other model's", "MODEL")
+
+
+class RecalibrateOptions(Tracking, Folding, Testing):
+    cutoff: str | None = option(None, "the cut-off's rule (default: as in training)", "RULE")
 
 
 class SimulateOptions(Seeded, Working):
@@ -183,6 +194,7 @@ OPTIONS: dict[str, type[Settings]] = {
     "compare": CompareOptions,
     "predict": PredictOptions,
     "evaluate": EvaluateOptions,
+    "recalibrate": RecalibrateOptions,
     "run": RunOptions,
     "simulate": SimulateOptions,
 }

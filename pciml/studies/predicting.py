@@ -12,7 +12,7 @@ from pciml.cohorts import Drawing, Entry, FeatureTable
 from pciml.errors import InputError
 from pciml.io import Inputs, protect_inputs, write_text
 from pciml.learning import at_prevalence
-from pciml.models import Model, load_model, patient_keys
+from pciml.models import Model, at_prevalence_columns, load_model, patient_keys
 from pciml.studies import resolve
 from pciml.studies.experiments import store_application
 from pciml.studies.folders import writing
@@ -21,11 +21,38 @@ from pciml.studies.result import Result
 
 
 def predict(model: str | os.PathLike, inputs: Any, **options: Any) -> Result:
-    """One row a recording with the model's verdict, or why there is none; with ``out``, pages."""
+    """Give each recording the model's verdict, or the reason why there is none.
+
+    Parameters
+    ----------
+    model : str or Path
+        A model.json, or its folder.
+    inputs : path or list of paths
+        Recordings, folders of them, or cohort tables.
+    **options
+        The flags of ``pciml predict --help``. With ``out``, each patient gets a page.
+
+    Returns
+    -------
+    Result
+        Its ``table`` has a row for each recording.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from pciml import studies
+    >>> table = pd.DataFrame({"subject": range(20), "dx": ["UWS"] * 10 + ["MCS"] * 10})
+    >>> table.assign(pci=range(20)).to_csv("cohort.csv", index=False)
+    >>> _ = studies.train("cohort.csv", columns="pci", target="dx", out="ours", tracking_uri="none")
+    >>> pd.DataFrame({"subject": ["new"], "pci": [17]}).to_csv("new.csv", index=False)
+    >>> studies.predict("ours", "new.csv").table["prediction"].tolist()
+    ['MCS']
+    """
     given = io.validate_settings(
         PredictOptions, {"model": model, "inputs": inputs, **options}, source="predict"
     )
     loaded = load_model(given.model)
+    shares = loaded.content.target.shares(given.prevalence)
     found = loaded.find_inputs(given.inputs, resolve.table_options(given))
     if given.subject:
         if "subject" in found.table and found.table["subject"].nunique() > 1:
@@ -52,10 +79,9 @@ def predict(model: str | os.PathLike, inputs: Any, **options: Any) -> Result:
     if loaded.content.provenance.simulated or (measured and measured.simulated):
         table["simulated"] = "yes"
     summary, predictive = [], None
-    if given.prevalence and loaded.content.calibration:
-        predictive = at_prevalence(
-            loaded.content.validation.model_dump()["metrics"], given.prevalence
-        )
+    table = table.assign(**at_prevalence_columns(loaded.content, table["score"], shares))
+    if shares is not None and len(shares) == 2:
+        predictive = at_prevalence(loaded.content.validation.model_dump()["metrics"], shares[1])
         for name in ("ppv", "npv"):
             table[name] = predictive[name]["value"]
     if given.out:

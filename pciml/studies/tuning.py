@@ -14,7 +14,30 @@ from pciml.studies.result import Result
 
 
 def tune(cohort: str | os.PathLike, **options: Any) -> Result:
-    """Search parameters inside each training fold, and export the best of a search on everyone."""
+    """Search parameters inside each training fold, and export the best of a search on everyone.
+
+    Parameters
+    ----------
+    cohort : str or Path
+        A table of subjects, labels, and recordings or values; or a BIDS folder.
+    **options
+        The flags of ``pciml tune --help``. They include those of `train`.
+
+    Returns
+    -------
+    Result
+        Its ``metrics`` are the content of metrics.json, and ``pipeline`` is the fitted model.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from pciml import studies
+    >>> table = pd.DataFrame({"subject": range(20), "dx": ["UWS"] * 10 + ["MCS"] * 10})
+    >>> table.assign(pci=range(20)).to_csv("cohort.csv", index=False)
+    >>> options = {"columns": "pci", "target": "dx", "repeats": 1, "tracking_uri": "none"}
+    >>> studies.tune("cohort.csv", out="model", trials=2, **options).metrics["auc"]["value"]
+    1.0
+    """
     given = io.validate_settings(TuneOptions, {"cohort": cohort, **options}, source="tune")
     with collect_notices(pass_on=True) as notices:
         source = resolve.study_cohort(given, *given.columns_needed(), TRAINING_TABLES)

@@ -9,12 +9,15 @@ from sklearn import metrics as sk
 from pciml import InputError
 from pciml.learning import compare_aucs
 from pciml.learning.cases import Cases
-from pciml.learning.metrics import auc_difference, performance, predicts_label, wilson_interval
+from pciml.learning.confounds import predicts_label
+from pciml.learning.metrics import merit_difference, performance, wilson_interval
+from pciml.learning.others import other_learners
 from pciml.learning.svm import Learner
 from pciml.learning.validation import (
     HeldOut,
     Splitter,
     fixed_model_folds,
+    merit,
     permutation_test,
     untuned_merit,
     weighted_auc,
@@ -83,20 +86,28 @@ def test_a_perfect_result_in_few_patients_is_not_certain():
     )
 
 
-def random_label_auc(features, seed):
+def random_label_auc(features, seed, n_classes=2, other=None):
     rng = np.random.default_rng(seed)
     subjects = np.arange(40).repeat(3)
     X = rng.normal(size=(120, 60))
     if features == "identity":
         X = rng.normal(size=(40, 60))[subjects] + X / 100
-    cases = Cases(X, (rng.permutation(40) < 18)[subjects], subjects)
-    return untuned_merit(Learner(), Splitter(5, 2, seed), cases)
+    order = rng.permutation(40)
+    y = order < 18 if n_classes == 2 else np.digitize(order, [18, 30])
+    cases = Cases(X, y[subjects], subjects, n_classes=n_classes)
+    if other is None:
+        return untuned_merit(Learner(), Splitter(5, 2, seed), cases)
+    learner = other_learners([other], cases, 3, seed)[other]
+    return merit(cases.y, fixed_model_folds(cases, learner, Splitter(5, 1, seed).folds(cases))[0])
 
 
-@pytest.mark.parametrize("features", ["noise", "identity"])
-def test_random_labels_give_an_auc_of_one_half(features):
+@pytest.mark.parametrize(
+    ("features", "n_classes", "other"),
+    [("noise", 2, None), ("identity", 2, None), ("identity", 3, None), ("identity", 2, "logistic")],
+)
+def test_random_labels_give_an_auc_of_one_half(features, n_classes, other):
     """Chosen on the whole cohort, or split by recording, these features would give over 0.7."""
-    aucs = [random_label_auc(features, seed) for seed in range(40)]
+    aucs = [random_label_auc(features, seed, n_classes, other) for seed in range(40)]
     assert np.mean(aucs) == pytest.approx(0.5, abs=0.04)
 
 
@@ -134,7 +145,7 @@ def test_permutations_test_what_the_features_add_to_the_clinical_columns():
 def test_a_useless_model_is_not_beaten_by_falling_below_chance():
     y, folds = np.arange(40) < 20, np.arange(40)[None] % 2
     chance, backwards = (HeldOut(each[None], each[None], folds) for each in (0.0 * y, -1.0 * y))
-    assert auc_difference(y, np.arange(40), chance, backwards).p == 1
+    assert merit_difference(y, np.arange(40), chance, backwards).p == 1
 
 
 def test_the_paired_comparison_agrees_with_delongs():

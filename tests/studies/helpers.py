@@ -4,6 +4,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from pciml.cli import main
@@ -40,3 +41,23 @@ def read_json(path):
 def with_absolute_files(cohort):
     table = pd.read_csv(cohort)
     return table.assign(file=[str(cohort.parent / name) for name in table["file"]])
+
+
+CLASSES = ["UWS", "MCS", "EMCS"]
+
+
+def three_classes(path, seed=0, sizes=(30, 36, 24), shift=0):
+    """Write a table whose `pci` has an SD of 5 and means of 10, 20 and 30, plus the shift."""
+    rng, rank = np.random.default_rng(seed), np.repeat([0, 1, 2], sizes)
+    table = pd.DataFrame(
+        {
+            "subject": [f"{Path(path).stem}-{number}" for number in range(len(rank))],
+            "diagnosis": np.array(CLASSES)[rank],
+            "pci": rng.normal(10 + 10 * rank + shift, 5),
+            "other": rng.normal(rank, 2),
+            "age": rng.integers(20, 70, len(rank)),
+            "cause": rng.choice(["trauma", "anoxia"], len(rank)),
+        }
+    )
+    table.to_csv(path, index=False)
+    return table

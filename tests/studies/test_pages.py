@@ -11,7 +11,7 @@ from scipy.spatial.distance import pdist
 
 from pciml import studies
 from pciml.reporting.page import COLOURS
-from tests.studies.helpers import QUICK
+from tests.studies.helpers import CLASSES, QUICK, three_classes
 
 pytestmark = pytest.mark.usefixtures("common_cache")
 
@@ -41,6 +41,8 @@ def inspect(browser, path):
     page.on("console", lambda message: faults.append(message.text))
     page.on("pageerror", faults.append)
     page.goto(address)
+    for fold in page.locator("details:not([open]) > summary").all()[::-1]:
+        fold.press("Enter")
     faults += page.evaluate(CLIPPED) + page.evaluate(CUT_PICTURES)
     page.emulate_media(media="print")
     page.set_viewport_size({"width": A4_TEXT_WIDTH_PX, "height": 800})
@@ -93,6 +95,24 @@ def test_the_reports_of_a_table(browser, table):
     assert all(MARKUP in text for text in texts.values())
     for part in ("Who was included", "clinical columns alone", "Model card", "3-fold", "Brier"):
         assert part in texts["classes"]
+
+
+def test_the_pages_of_ordered_classes_lead_with_the_finding(browser):
+    three_classes("table.csv").rename(columns={"pci": "pcist_9_12hz"}).to_csv("t.csv", index=False)
+    options = {"target": "diagnosis", "ordered": CLASSES, "columns": "pcist*", **QUICK}
+    studies.train("t.csv", out="model", **options)
+    studies.recalibrate("model", "t.csv", out="local", **QUICK)
+    page = browser.new_page()
+    page.goto(Path("model/report.html").absolute().as_uri())
+    first = page.inner_text("body")
+    assert "Cut-offs of PCI-ST, 9-12 Hz" in first and "Main doubt" in first
+    assert len(first.split()) < 250 < 1000 < len(inspect(browser, "model/report.html")[0].split())
+    assert "weights of its parent" in inspect(browser, "local/report.html")[0]
+
+    Path("new.csv").write_text("subject,pcist_9_12hz\nnext,20\n")
+    studies.predict("model", "new.csv", prevalence="0.5,0.4,0.1", out="pages")
+    text, n_sheets = inspect(browser, "pages/next.html")
+    assert n_sheets == 1 and "resembles the MCS group." in text and "of EMCS is" in text
 
 
 def test_the_pages_of_recordings(browser, averages, trials):

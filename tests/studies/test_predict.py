@@ -244,11 +244,11 @@ def test_the_file_follows_the_published_schema(diagnosis):
         (lambda text: text[:300], "damaged or is no JSON"),
         (lambda text: "[1, 2]", "not a pciml model"),
         (
-            lambda text: text.replace('"format_version": 1', '"format_version": 2', 1),
+            lambda text: json.dumps(json.loads(text) | {"format_version": 3}),
             "Upgrade pciml",
         ),
         (
-            lambda text: text.replace('"format_version": 2', '"format_version": 99', 1),
+            lambda text: json.dumps(json.loads(text) | {"features": {"format_version": 99}}),
             ": The feature set has format version 99",
         ),
         (lambda text: text.replace('"intercept"', '"offset"'), "intercept"),

@@ -60,8 +60,9 @@ def test_pages_go_with_their_predictions_and_other_verbs_results_stay(table):
     assert sorted(contents("out", "*.html")) == ["c.html", "report.html"]
 
     studies.evaluate("model", "out/features.csv", out="out", jobs=1)
-    assert sorted(contents("out")) == [
-        "experiment.toml", "features.csv", "metrics.json", "predictions.csv", "report.html",
+    assert sorted(contents("out").keys() - contents("out", "figure-*")) == [
+        "checklist.csv", "experiment.toml", "features.csv", "metrics.json", "predictions.csv",
+        "report.html",
     ]  # fmt: skip
 
 

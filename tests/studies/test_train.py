@@ -1,4 +1,5 @@
 import io
+import shutil
 from pathlib import Path
 
 import mne
@@ -189,6 +190,24 @@ def test_a_code_for_a_missing_value_is_pointed_out(table):
     with pytest.warns(InputWarning, match="noise is 999 in row 7"):
         assert train(table, target="crs_r", positive="5,6,7").metrics["target"]["positive"] == list(
             "567"
+        )
+
+
+def test_the_length_of_real_recordings_is_found_to_predict_their_label(shared):
+    folder, features = (
+        shared / "data/children",
+        {"spectral": {"outputs": ["median_frequency"], "channels": ["Fz", "Cz", "Pz"]}},
+    )
+    reading = {"sfreq": 128, "unit": "uV", "channel_names": str(folder / "channels.txt")}
+    options = {"target": "label", "positive": "ADHD", "columns": [], "features": features}
+    with pytest.warns(InputWarning):
+        measured = train(folder / "cohort.csv", **options, **reading).metrics
+    # The table's own column of seconds gives this AUC.
+    assert measured["confounds"][0]["auc"] == pytest.approx(0.66, abs=0.005)
+    with pytest.warns(InputWarning, match="recording's length alone predicts label"):
+        train(
+            shutil.copy("out/features.csv", "."),
+            **options | {"columns": "median*", "features": None},
         )
 
 

@@ -1,0 +1,190 @@
+"""All that is said of held-out predictions, whether cross-validated or from an outside cohort."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pciml import io
+from pciml.learning import calibration, participants, performance
+from pciml.learning.planning import sample_sizes
+from pciml.learning.rule import at_shares
+from pciml.learning.targets import Target
+from pciml.learning.validation import HeldOut
+
+METRICS_FORMAT_VERSION = 2
+UNRESPONSIVE = {"uws", "vs", "vs/uws", "uws/vs", "vegetative", "unconscious", "coma"}
+NOT_CHARACTERISTICS = ("subject", "file", "simulated", "status", "flags", "message", "forward")
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """A cohort's ``table``, and what became of its rows; the three Series have its index.
+
+    ``exclusions`` says why a row was not scored, or is "". ``case_of_row`` gives a scored row's
+    place in ``y``, ``subjects`` and ``held_out``. ``withheld`` marks the rows of which the model
+    says nothing; a cross-validation scores some of those all the same. ``assumed`` are the classes'
+    shares that the probabilities stand for, and ``wanted`` those of --prevalence.
+    """
+
+    target: Target
+    table: pd.DataFrame
+    exclusions: pd.Series
+    case_of_row: pd.Series
+    withheld: pd.Series
+    pooled: bool
+    y: np.ndarray
+    subjects: np.ndarray
+    held_out: HeldOut
+    rivals: Mapping[tuple[str, str], HeldOut]
+    assumed: np.ndarray
+    wanted: np.ndarray | None
+    seed: int
+
+    def metrics(
+        self, inputs: Collection[str], subgroups: Mapping[str, pd.Series]
+    ) -> dict[str, Any]:
+        """``inputs`` are the features' columns; ``subgroups`` have a value for each row."""
+        y, subjects, held_out, target = self.y, self.subjects, self.held_out, self.target
+        if target.numeric or target.ordered:
+            found = performance.estimates(y, subjects, held_out, self.seed)
+        else:
+            found = self._boundary(0)
+            if self.wanted is not None:
+                found["predictive_values"] = performance.at_prevalence(found, self.wanted[1])
+        if target.ordered:  # an outside cohort may lack a class
+            crossed = range(y.min(), y.max())
+            found["boundaries"] = {target.boundary_names[at]: self._boundary(at) for at in crossed}
+            found["pairs"] = self._pairs()
+        if not target.numeric:
+            found["confusion"] = self._confusion()
+            found["above_their_label"] = self._above_their_label()
+        for (kind, name), rival in self.rivals.items():
+            estimates = performance.rival_estimates(y, subjects, held_out, rival, self.seed)
+            found.setdefault(f"{kind}s", {})[name] = estimates
+        if subgroups:
+            columns = {name: self._by_case(each) for name, each in subgroups.items()}
+            found["subgroups"] = performance.by_subgroup(y, subjects, held_out, columns, self.seed)
+        classes, used = participants.class_of_rows(self.table, target), self.exclusions == ""
+        ignored = {
+            *NOT_CHARACTERISTICS,
+            *inputs,
+            *([] if target.numeric or target.change_from else [target.column]),
+        }
+        found["flow"] = participants.flow(self.table["subject"], classes, self.exclusions)
+        found["characteristics"] = participants.characteristics(
+            self.table[used], classes[used], ignored
+        )
+        return found
+
+    def _by_case(self, values: pd.Series, how: str = "first") -> pd.Series:
+        return values[self.case_of_row.index].groupby(self.case_of_row).agg(how)
+
+    @cached_property
+    def _shares(self) -> np.ndarray:
+        """Of the classes, where the model would be used: as given, or as in this cohort."""
+        here = np.bincount(self.y, minlength=len(self.target.names)) / len(self.y)
+        return here if self.wanted is None else self.wanted
+
+    def _weights(self, shares: np.ndarray) -> np.ndarray:
+        """Of the cases, such that the classes have these shares."""
+        classes = self.y.astype(int)
+        return shares[classes] / np.bincount(classes)[classes]
+
+    def _boundary(self, boundary: int) -> dict[str, Any]:
+        """How well those above a boundary are told from those below it."""
+        held_out = self.held_out.by_boundary()[boundary]
+        y, given = self.y > boundary, held_out.probabilities.mean(axis=0)
+        acted_on = given
+        if self.wanted is not None:
+            moved = at_shares(self.held_out.class_probabilities(), self.assumed, self.wanted)
+            acted_on = moved[:, boundary + 1 :].sum(axis=1)
+        found = performance.estimates(y, self.subjects, held_out, self.seed)
+        return {
+            **found,
+            **calibration.calibration_line(y, given, self.subjects),
+            "assumed_prevalence": float(self.assumed[boundary + 1 :].sum()),
+            "observed_prevalence": float(y.mean()),
+            "calibration_curve": calibration.calibration_curve(
+                y, given, self._weights(self.assumed)
+            ),
+            "decision_curve": calibration.decision_curve(y, acted_on, self._weights(self._shares)),
+            "sample_size": sample_sizes(found, self._shares[boundary + 1 :].sum()),
+        }
+
+    def _pairs(self) -> list[dict[str, Any]]:
+        """The AUC of each pair of ordered classes, as far ones flatter the mean."""
+        found, scores = [], self.held_out.by_boundary()[0]
+        for lower, upper in combinations(np.unique(self.y), 2):
+            rows = np.isin(self.y, (lower, upper))
+            each = performance.estimates(
+                self.y[rows] == upper, self.subjects[rows], scores.rows(rows), self.seed
+            )
+            if "auc" in each:
+                names = self.target.names
+                found.append({"lower": names[lower], "upper": names[upper], "auc": each["auc"]})
+        return found
+
+    @cached_property
+    def _has_verdict(self) -> np.ndarray:
+        return ~self._by_case(self.withheld, "all").to_numpy(bool)
+
+    def _confusion(self) -> dict[str, Any]:
+        """Observed x predicted, then no verdict. Those could all be right, or all wrong."""
+        n_classes, y = len(self.target.names), self.y.astype(int)
+        counts, calls = np.zeros((n_classes, n_classes + 1)), self.held_out.calls()
+        for repeat in np.where(self._has_verdict, calls, n_classes):
+            np.add.at(counts, (y, repeat), 1)
+        counts /= len(calls)
+        rows = pd.DataFrame({"subject": self.table["subject"], "y": self.target.encode(self.table)})
+        rows = rows.assign(unscored=self.exclusions != "")[(self.exclusions == "") | self.withheld]
+        if self.pooled:
+            rows = rows.groupby(["subject", "y"], as_index=False)["unscored"].all()
+        unscored = rows.loc[rows["unscored"], "y"].dropna().to_numpy(int)
+        counts[:, -1] += np.bincount(unscored, minlength=n_classes)
+
+        def rates(right: np.ndarray) -> dict[str, Any]:
+            totals = counts.sum(axis=1)
+            by_class = zip(self.target.names, right, totals, strict=True)
+            return {
+                "accuracy": float(right.sum() / totals.sum()),
+                "recognised": {name: float(n / total) for name, n, total in by_class if total},
+            }
+
+        return {
+            "classes": list(self.target.names),
+            "counts": counts.tolist(),
+            "worst": rates(counts.diagonal()),
+            "best": rates(counts.diagonal() + counts[:, -1]),
+        }
+
+    def _above_their_label(self) -> dict[str, Any]:
+        """The unresponsive patients, or else those of the lowest class, called more aware."""
+        classes, probabilities = self.target.classes, self.held_out.class_probabilities()
+        named = [
+            at for at, labels in enumerate(classes) if UNRESPONSIVE & set(map(io.fold, labels))
+        ]
+        own = named[-1] if named else 0
+        # Where UWS was made the positive class, the more aware lie below.
+        called, side = probabilities.argmax(axis=1), -1 if own == len(classes) - 1 else 1
+        rows = np.flatnonzero((self.y == own) & (side * (called - own) > 0) & self._has_verdict)
+        subjects = self._by_case(self.table["subject"])
+        return {
+            "class": self.target.names[own],
+            "unresponsive": bool(named),
+            "cases": [
+                {
+                    "subject": str(subjects.iloc[at]),
+                    "prediction": self.target.names[called[at]],
+                    "probability": float(probabilities[at, called[at]]),
+                    "share_of_repeats": float(
+                        np.mean(side * (self.held_out.calls()[:, at] - own) > 0)
+                    ),
+                }
+                for at in sorted(rows, key=lambda at: probabilities[at, own])
+            ],
+        }

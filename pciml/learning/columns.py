@@ -1,0 +1,47 @@
+"""The columns that predictions have in a table."""
+
+import numpy as np
+
+from pciml.learning.rule import Rule, at_shares
+from pciml.learning.targets import Target
+from pciml.learning.validation import HeldOut
+
+
+def probability_names(target: Target, ending: str = "") -> dict[str, str]:
+    """By class: the positive one's column, or one for each ordered class."""
+    if target.ordered:
+        return {name: f"probability_{name}{ending}" for name in target.names}
+    return {target.names[1]: f"probability{ending}"}
+
+
+def probability_columns(
+    target: Target, probabilities: np.ndarray, ending: str = ""
+) -> dict[str, np.ndarray]:
+    """From cases x classes."""
+    names = probability_names(target, ending).values()
+    return dict(zip(names, probabilities.T[-len(names) :], strict=True))
+
+
+def prevalence_columns(
+    target: Target, probabilities: np.ndarray, assumed: np.ndarray, wanted: np.ndarray | None
+) -> dict[str, np.ndarray]:
+    if wanted is None:
+        return {}
+    return probability_columns(target, at_shares(probabilities, assumed, wanted), "_at_prevalence")
+
+
+def held_out_columns(
+    target: Target, held_out: HeldOut, rule: Rule, prevalence: float | list[float] | None
+) -> dict[str, np.ndarray]:
+    """Each case's cross-validated prediction, averaged over the repeats."""
+    if target.numeric:
+        return {"prediction": held_out.scores.mean(axis=0)}
+    probabilities = held_out.class_probabilities()
+    columns = {
+        "prediction": target.decode(probabilities.argmax(axis=1)),
+        **probability_columns(target, probabilities),
+        **prevalence_columns(target, probabilities, rule.class_shares(), target.shares(prevalence)),
+    }
+    return (
+        columns if target.ordered else columns | {"share_positive": held_out.calls().mean(axis=0)}
+    )

@@ -1,0 +1,112 @@
+"""`pciml recalibrate`."""
+
+import os
+from typing import Any
+
+from pciml import io
+from pciml.errors import InputError, collect_notices, notify
+from pciml.learning import Target, TrainingSet, Validated, measure_and_recalibrate
+from pciml.models import ModelFile, load_model, model_file, recognise
+from pciml.studies import resolve
+from pciml.studies.folders import TRAINING_TABLES
+from pciml.studies.options import RecalibrateOptions, TrainOptions
+from pciml.studies.publishing import publish
+from pciml.studies.result import Result
+
+
+def recalibrate(model: str | os.PathLike, cohort: str | os.PathLike, **options: Any) -> Result:
+    """Fit a model's cut-offs and probabilities to another clinic, as a new model.
+
+    The weights stay in proportion. The new model names its parent, and is validated beside it.
+
+    Parameters
+    ----------
+    model : str or Path
+        The parent: a model.json, or its folder.
+    cohort : str or Path
+        A labelled table of the clinic's patients.
+    **options
+        The flags of ``pciml recalibrate --help``.
+
+    Returns
+    -------
+    Result
+        As from `train`, without a ``pipeline``.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from pciml import load_model, studies
+    >>> table = pd.DataFrame({"subject": range(20), "dx": ["UWS"] * 10 + ["MCS"] * 10})
+    >>> table.assign(pci=range(20)).to_csv("here.csv", index=False)
+    >>> table.assign(pci=range(30, 50)).to_csv("there.csv", index=False)
+    >>> quick = {"repeats": 1, "tracking_uri": "none"}
+    >>> _ = studies.train("here.csv", columns="pci", target="dx", out="ours", **quick)
+    >>> _ = studies.recalibrate("ours", "there.csv", out="theirs", **quick)
+    >>> [round(load_model(name).content.cutoff.value, 1) for name in ("ours", "theirs")]
+    [9.5, 39.5]
+    """
+    given = io.validate_settings(
+        RecalibrateOptions, {"model": model, "cohort": cohort, **options}, source="recalibrate"
+    )
+    parent = load_model(given.model).content
+    io.protect_inputs([given.out / "model.json"], [model_file(given.model)])
+    study = _as_trained(parent, given)
+    with collect_notices(pass_on=True) as notices:
+        source = resolve.study_cohort(study, *study.columns_needed(), TRAINING_TABLES)
+        spelt = source.cohort.column
+        training = TrainingSet.of(source, study, _same_target(parent, given, source.cohort))
+        _check_classes(parent.target, training)
+        inputs = [
+            (t.column if t.measured else spelt(t.column), t.level or "") for t in parent.terms
+        ]
+        io.make_folder(given.out, beside_model=True)
+        validated = measure_and_recalibrate(training, parent.rule, inputs)
+        _tell_of_overlap(parent, validated)
+        return publish("recalibrate", given, validated, notices, parent=parent)
+
+
+def _as_trained(parent: ModelFile, given: RecalibrateOptions) -> TrainOptions:
+    """The study that has the parent's inputs."""
+    read = [term for term in parent.terms if not term.measured]
+    columns = [term.column for term in read if not parent.features and term.level is None]
+    inherited = {
+        "target": given.target or parent.target.column,
+        "change_from": parent.target.change_from,
+        "min_change": parent.target.min_change,
+        "aggregate": parent.aggregate,
+        "features": parent.features,
+        "recipe": given.recipe or parent.recipe,
+        "cutoff": given.cutoff or parent.cutoff_rule,
+    }
+    own = {key: value for key, value in given if key != "model"}
+    study = io.validate_settings(TrainOptions, own | inherited, source="recalibrate")
+    clinical = [term.column for term in read if term.column not in columns]
+    return study.model_copy(update={"columns": columns, "clinical": clinical})
+
+
+def _same_target(parent: ModelFile, given: RecalibrateOptions, cohort: io.Cohort) -> Target | None:
+    """None where the user's options say what the classes are."""
+    if given.positive or given.negative or given.ordered or parent.target.change_from:
+        return None
+    column = cohort.column(given.target or parent.target.column)
+    return parent.target.model_copy(update={"column": column})
+
+
+def _check_classes(trained: Target, training: TrainingSet) -> None:
+    here = training.target
+    if here.numeric != trained.numeric or len(here.names) != len(trained.names):
+        wanted = "a number" if trained.numeric else f"the classes {', '.join(trained.names)}"
+        raise InputError(
+            f"The model predicts {wanted}. Name the same for '{here.column}', or train a new one.",
+            "bad_settings",
+        )
+
+
+def _tell_of_overlap(parent: ModelFile, validated: Validated) -> None:
+    if parent.seen is None:
+        return
+    table, recordings = validated.measured.table, validated.measured.recordings
+    setups = recordings.setups if recordings else None
+    if n_seen := recognise(parent.seen, parent.terms, table, setups).sum():
+        notify(f"The parent was trained on {n_seen} of these rows, which flatters both models.")
