@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import signal
+from scipy import special
 
 from pciml.errors import InputError, notify
 from pciml.measures.checks import as_floats, interval, number
@@ -15,7 +15,7 @@ from pciml.measures.compiled import kernel
 from pciml.measures.windows import check_times, tolerance_ms
 
 PADDING = 15  # what scipy.signal.sosfiltfilt adds at each end for two sections
-RESAMPLING_REACH = 10  # of SciPy's filter, in samples at the lower rate
+RESAMPLING_REACH = 10  # of the filter, in samples at the lower rate
 BATCH = 32  # rows that are filtered together
 
 
@@ -195,7 +195,7 @@ def resample(
     # The filter's phases differ a little in gain, which would turn an offset into a ripple.
     mean = array.mean(axis=-1, keepdims=True)
     padded = np.pad(array - mean, [(0, 0)] * (array.ndim - 1) + [(lead, 0)], mode="edge")
-    result = signal.resample_poly(padded, up, down, axis=-1, padtype="edge")
+    result = _polyphase(padded, up, down)
     from_anchor = np.arange(first, last + 1) - (lead + anchor) // down * up
     return result[..., first : last + 1] + mean, anchor_ms + from_anchor * 1000 * down / up / sfreq
 
@@ -219,5 +219,33 @@ def resample_span(
     begin = max(0, first * down // up - reach) // down * down
     near = data[:, begin : stop * down // up + reach] - mean
     skipped = begin // down * up
-    result = signal.resample_poly(near, up, down, axis=-1, padtype="edge")
+    result = _polyphase(near, up, down)
     return result[:, first - skipped : stop - skipped] + mean
+
+
+def _polyphase(data: np.ndarray, up: int, down: int) -> np.ndarray:
+    """`scipy.signal.resample_poly` with the edges held, but quick to import."""
+    half, cutoff = RESAMPLING_REACH * max(up, down), 1 / max(up, down)
+    lags = np.arange(-half, half + 1.0)
+    kaiser = special.i0(5 * np.sqrt(1 - (lags / half) ** 2)) / special.i0(5.0)
+    taps = cutoff * np.sinc(cutoff * lags) * kaiser
+    margin = half // up + 1
+    rows = np.pad(data.reshape(-1, data.shape[-1]), ((0, 0), (margin, margin)), "edge")
+    result = np.empty((len(rows), -(-data.shape[-1] * up // down)))
+    _convolve(np.ascontiguousarray(rows, float), taps / taps.sum() * up, up, down, margin, result)
+    return result.reshape(*data.shape[:-1], result.shape[1])
+
+
+@kernel
+def _convolve(
+    rows: np.ndarray, taps: np.ndarray, up: int, down: int, margin: int, result: np.ndarray
+) -> None:
+    """``taps`` are symmetric, at ``up`` times the rate of the rows, which have margins."""
+    for row in range(len(rows)):
+        for new in range(result.shape[1]):
+            start = new * down + margin * up - len(taps) // 2
+            old, total = (start + up - 1) // up, 0.0
+            for tap in range(old * up - start, len(taps), up):
+                total += rows[row, np.uint64(old)] * taps[np.uint64(tap)]
+                old += 1
+            result[row, new] = total

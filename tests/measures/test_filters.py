@@ -44,6 +44,19 @@ def test_resampling_keeps_a_rhythm_on_its_time_axis(sfreq, new_sfreq, first):
         assert -1e-3 < margin < 1000 / new_sfreq
 
 
+@given(
+    rows=st.sampled_from([(), (3,), (2, 2)]),
+    n_samples=st.integers(30, 200),
+    ratio=st.sampled_from([(1, 2), (1, 20), (29, 20), (29, 80), (25, 16), (3, 1)]),
+)
+def test_resampling_is_scipys(rows, n_samples, ratio):
+    data = 5 + np.random.default_rng(n_samples).normal(size=(*rows, n_samples))
+    found = resample(data, 80 * ratio[1], 80 * ratio[0])[0]
+    mean = data.mean(axis=-1, keepdims=True)
+    expected = mean + signal.resample_poly(data - mean, *ratio, axis=-1, padtype="edge")
+    np.testing.assert_allclose(found, expected[..., : found.shape[-1]], atol=1e-12)
+
+
 def test_resampling_does_not_alias():
     data, times = resample(np.sin(2 * np.pi * 0.21 * np.arange(2000)), 1000, 250)
     assert np.abs(data[20:-20]).max() < 0.005
