@@ -4,6 +4,9 @@ import atexit
 import functools
 import gc
 import os
+import pickle
+import subprocess
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -49,29 +52,31 @@ def collect_seldom() -> None:
 @contextmanager
 def standing_by(prepare: Callable[[], None]) -> Iterator[None]:
     """A second process runs ``prepare`` at once, and then what the block gives to `aside`."""
-    import multiprocessing
-
-    context = multiprocessing.get_context("spawn")
-    ours, theirs = context.Pipe()
-    process = context.Process(target=_stand_by, args=(theirs, prepare, os.getpid()), daemon=True)
-    process.start()
-    theirs.close()
-    token = _standby.set(ours)
+    # Not `multiprocessing`, which would run the caller's script once more.
+    process = subprocess.Popen(
+        [sys.executable, "-P", "-c", "from pciml.workers import _stand_by; _stand_by()"],
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+    )
+    token = _standby.set(process)
     try:
+        _send(prepare, process.stdin)
         yield
     finally:
         _standby.reset(token)
         process.kill()  # a command that fails early does not wait for it
-        process.join()
+        process.communicate()
 
 
 def aside(task: Callable[[], Result]) -> Result:
     """The task's result, from the process that stands by or else from this one."""
-    if (connection := _standby.get()) is None:
+    if (process := _standby.get()) is None:
         return task()
     try:
-        connection.send(task)
-        result, failure, notices = connection.recv()
+        _send(task, process.stdin)
+        result, failure, notices = pickle.load(process.stdout)
     except (EOFError, OSError):  # it has died
         return task()
     for notice in notices:
@@ -81,19 +86,25 @@ def aside(task: Callable[[], Result]) -> Result:
     return result
 
 
-def _stand_by(connection: Any, prepare: Callable[[], None], parent_id: int) -> None:
-    with suppress(KeyboardInterrupt, EOFError):
-        _start_worker(parent_id)
-        with suppress(Exception):  # the task will meet the fault again, and tell of it
-            prepare()
-        while task := connection.recv():
-            result, failure = None, None
-            with collect_notices() as notices:
-                try:
-                    result = task()
-                except Exception as error:  # as text, since not every error can be unpickled
-                    failure = str(error)
-            connection.send((result, failure, notices))
+def _send(content: Any, pipe: Any) -> None:
+    pipe.write(pickle.dumps(content))
+    pipe.flush()
+
+
+def _stand_by() -> None:
+    """It ends with its parent, at the end of its input."""
+    collect_seldom()
+    answers = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # what a library prints is no answer
+    pickle.load(sys.stdin.buffer)()
+    while task := pickle.load(sys.stdin.buffer):
+        result, failure = None, None
+        with collect_notices() as notices:
+            try:
+                result = task()
+            except Exception as error:  # as text, since not every error can be unpickled
+                failure = str(error)
+        _send((result, failure, notices), answers)
 
 
 @dataclass(frozen=True)

@@ -46,6 +46,7 @@ def test_workers_end_when_their_parent_is_killed():
 def test_a_process_that_stands_by_passes_on_results_notices_and_faults():
     with standing_by(int), collect_notices() as notices:
         helper = aside(os.getpid)
+        aside(partial(os.write, 1, b"no answer"))
         aside(partial(notify, "A doubt."))
         with pytest.raises(RuntimeError, match="invalid literal"):
             aside(partial(int, "x"))

@@ -80,9 +80,10 @@ def _chosen(uri: str | None) -> str | None:
 
 
 def _load_mlflow() -> None:
-    with _quiet_mlflow():
-        import mlflow.pyfunc
+    with _quiet_mlflow(), tempfile.TemporaryDirectory() as folder:
         import mlflow.store.tracking.sqlalchemy_store  # noqa: F401
+
+        save_model(Path(__file__), Path(folder, "model"))  # the first one surveys every package
 
 
 def _record(
