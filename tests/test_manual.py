@@ -5,6 +5,8 @@ import re
 import shlex
 from pathlib import Path
 
+import mne
+import pandas as pd
 import pytest
 
 import pciml
@@ -13,49 +15,86 @@ from pciml.cli.arguments import parse
 from pciml.models.doubts import FLAG_SENTENCES
 from pciml.quality import QUALITY_FLAGS
 from pciml.studies import OPTIONS
+from tests.reviewer import Reviewer
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+TUTORIAL = ROOT / "docs/tutorial.md"
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 # Unless pytest is given --full-size, a command that has one of these options runs with no more.
 MOST = {"patients": 20, "folds": 2, "inner_folds": 2, "repeats": 1, "trials": 4, "permutations": 3}
 MOST_IF_RAW = {"patients": 5, "pulses": 30, "sfreq": 500}
 
 
-def smaller(arguments):
+def smaller(arguments, most):
     """The flags that shrink a command, when they follow its own."""
     verb, given = parse(arguments)
-    limits = MOST | (MOST_IF_RAW if given.get("kind") == "raw" else {})
+    limits = MOST | (MOST_IF_RAW if given.get("kind") == "raw" else {}) | most
     fields = OPTIONS[verb].model_fields
     return [
-        f"--{name.replace('_', '-')}={most}"
-        for name, most in limits.items()
+        f"--{name.replace('_', '-')}={limit}"
+        for name, limit in limits.items()
         if name in fields
-        if (size := given.get(name, fields[name].default)) is None or float(size) > most
+        if (size := given.get(name, fields[name].default)) is None or float(size) > limit
     ]
 
 
-@pytest.mark.filterwarnings("ignore::pciml.InputWarning")
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
-def test_the_examples_run(page, tmp_path, monkeypatch, capsys, pytestconfig):
-    """Commands are run once the page has simulated its own data, and otherwise only parsed."""
+@pytest.fixture
+def follow(tmp_path, monkeypatch, capsys, pytestconfig):
+    """Runs a text's examples. Commands are only parsed until it has simulated its own data."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MLFLOW_TRACKING_URI", "none")
     monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")  # starting workers takes longer than an example
-    names, has_data = {}, False
-    for language, block in BLOCK.findall(page.read_text("utf-8")):
-        has_data |= bool(re.search(r"^pciml simulate|^from pciml.simulation", block, re.MULTILINE))
-        if language == "python":
-            exec(compile(block, page.name, "exec"), names)
-        for line in re.findall(r"^(?:\$ )?pciml (.*)", block, re.MULTILINE):
-            arguments = shlex.split(line, comments=True)
-            if language == "sh" and has_data:
-                arguments += [] if pytestconfig.getoption("full_size") else smaller(arguments)
-                # Status 1 would be a recording without a verdict, which the pages explain.
-                status = main([*arguments, "--jobs", "1", "--debug"])
-                assert status <= (arguments[0] == "predict"), capsys.readouterr().err
-            else:
-                assert parse(arguments)[0] == arguments[0]
+
+    def run(text, has_data=False, **most):
+        names = {}
+        for language, block in BLOCK.findall(text):
+            has_data |= bool(re.search(r"^pciml simulate|^from pciml.simulation", block, re.M))
+            if language == "python":
+                exec(compile(block, "the manual", "exec"), names)
+            for line in re.findall(r"^(?:\$ )?pciml (.*)", block, re.MULTILINE):
+                arguments = shlex.split(line, comments=True)
+                if language == "sh" and has_data:
+                    if not pytestconfig.getoption("full_size"):
+                        arguments += smaller(arguments, most)
+                    # Status 1 would be a recording without a verdict, which the pages explain.
+                    status = main([*arguments, "--jobs", "1", "--debug"])
+                    assert status <= (arguments[0] == "predict"), capsys.readouterr().err
+                else:
+                    assert parse(arguments)[0] == arguments[0]
+
+    return run
+
+
+@pytest.mark.filterwarnings("ignore::pciml.InputWarning")
+def test_the_tutorial_goes_through_a_review_to_a_three_class_report(follow, browser):
+    before, after = TUTORIAL.read_text("utf-8").split("## 3. Review")
+    follow(before, patients=9)
+    written = {path: path.stat().st_mtime_ns for path in Path("clean").glob("*-epo.fif")}
+    n_trials = len(mne.read_epochs("clean/sim002-epo.fif", verbose="error"))
+
+    reader = Reviewer(browser, "clean")
+    assert len(reader.listed()) == 9 and "UWS" not in reader.page.inner_text("body")
+    reader.open("sim002")
+    reader.page.get_by_label("Keep trial").first.uncheck()
+    for arguments in reader.save()[1]:
+        assert main([*arguments, "--jobs", "1", "--debug"]) == 0
+    changed = [path.name for path, time in written.items() if path.stat().st_mtime_ns != time]
+    assert changed == ["sim002-epo.fif"]
+
+    follow(after, has_data=True)
+    learnt_from = pd.read_csv("model/features.csv").set_index("subject")
+    assert learnt_from["n_trials"]["sim002"] == n_trials - 1
+    reader.page.goto(Path("model/report.html").absolute().as_uri())
+    assert "UWS < MCS < healthy" in reader.page.inner_text("h1")
+    assert "Cut-offs of Denoised PCI-ST" in reader.page.inner_text(".key")
+    assert "probability_MCS" in pd.read_csv("pages/predictions.csv") and not reader.faults
+
+
+@pytest.mark.filterwarnings("ignore::pciml.InputWarning")
+@pytest.mark.parametrize("page", sorted({*PAGES} - {TUTORIAL}), ids=lambda page: page.stem)
+def test_the_examples_run(page, follow):
+    follow(page.read_text("utf-8"))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

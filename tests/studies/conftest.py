@@ -1,14 +1,11 @@
 import os
-import shutil
 
 import numpy as np
 import pandas as pd
 import pytest
 from filelock import FileLock
-from playwright.sync_api import sync_playwright
 
 from pciml import studies
-from tests.conftest import require
 from tests.studies.helpers import QUICK
 
 
@@ -17,14 +14,6 @@ def in_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for name in ("PCIML_CACHE", "MLFLOW_TRACKING_URI"):
         monkeypatch.delenv(name, raising=False)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = shutil.which("chromium") or shutil.which("chromium-browser")
-    require(path, "needs Chromium on the PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path)
 
 
 @pytest.fixture(scope="session")
