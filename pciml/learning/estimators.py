@@ -16,7 +16,6 @@ from pciml.errors import InputError
 from pciml.features import FeatureSet, Measure, load_feature_set
 from pciml.learning.cases import Cases, subject_codes
 from pciml.learning.rule import of_each_class
-from pciml.learning.search import Search, best_trial
 from pciml.learning.space import GridPart, Space
 from pciml.learning.svm import Learner
 from pciml.quality import as_sources
@@ -229,6 +228,8 @@ class TunedSVM(ClassifierMixin, BaseEstimator):
 
     def fit(self, X: Any, y: ArrayLike, groups: Any = None) -> Self:
         """``X`` is a list of recordings, and ``groups`` names each one's patient."""
+        from pciml.learning.search import Search, best_trial  # Optuna is slow to import
+
         sources, labels = as_sources(X), np.asarray(y)
         if labels.shape != (len(sources),):
             raise InputError(f"There are {len(sources)} recordings but {labels.size} labels.")

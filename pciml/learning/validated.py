@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.compose import ColumnTransformer
 from sklearn.pipeline import Pipeline
 
 from pciml.cohorts import CohortFeatures
@@ -169,6 +168,8 @@ class Validated:
         names = features.get_feature_names_out().tolist()
         if names == self.columns:
             return Pipeline([("features", features), ("svm", svm)])
+        from sklearn.compose import ColumnTransformer  # slow to import, and seldom needed
+
         # The study did without a column that some recording could not give.
         used = ColumnTransformer([("used", "passthrough", [names.index(c) for c in self.columns])])
         used.fit(np.zeros((1, len(names))))

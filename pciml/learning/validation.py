@@ -1,5 +1,6 @@
 """Cross-validation by patient, and the permutation test of a whole procedure."""
 
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -12,6 +13,8 @@ from pciml.learning.cases import Cases, assign_folds, each_split, is_number, shu
 from pciml.learning.rule import Rule, above_boundaries, of_each_class
 from pciml.learning.svm import Learner
 from pciml.workers import SERIAL, Workers
+
+WORTH_WORKERS_SECONDS = 8  # they take about half of that to start
 
 
 @dataclass(frozen=True)
@@ -90,6 +93,8 @@ def cross_validate(
     models: Sequence[tuple[Cases, Fitter]], folds: np.ndarray, workers: Workers = SERIAL
 ) -> list[tuple[HeldOut, list[np.ndarray]]]:
     """`predict_folds` for several models on the same folds, one task a repeat."""
+    if workers == Workers(jobs=None) and _seconds(models, folds) < WORTH_WORKERS_SECONDS:
+        workers = SERIAL
     repeats = list(workers.map(partial(_one_repeat, models), list(folds), "Cross-validating"))
     return [
         (
@@ -102,6 +107,14 @@ def cross_validate(
         )
         for parts in zip(*repeats, strict=True)
     ]
+
+
+def _seconds(models: Sequence[tuple[Cases, Fitter]], folds: np.ndarray) -> float:
+    """About how long one process would take."""
+    start = time.process_time()
+    for cases, learner in models:
+        learner.fit(cases)
+    return (time.process_time() - start) * len(each_split(folds))
 
 
 def _one_repeat(

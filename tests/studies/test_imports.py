@@ -15,7 +15,7 @@ open("loaded.json", "w").write(json.dumps(names))
 sys.exit(status)
 """
 NEVER = {"mlflow", "sqlalchemy", "statsmodels", "distributed", "h5py", "pciml.cleaning.steps"}
-NEVER |= {"scipy.signal", "mne.minimum_norm", "matplotlib.pyplot"}
+NEVER |= {"scipy.signal", "mne.minimum_norm", "matplotlib.pyplot", "optuna"}
 
 
 def loaded(*arguments):
@@ -27,7 +27,7 @@ def loaded(*arguments):
 def test_measuring_loads_nothing_for_cleaning_learning_or_drawing(averages):
     names, _ = loaded("measure", averages.parent / "sim001-ave.fif", "--set", "bands=[[9,12]]")
     assert {"numba", "mne.evoked"} <= names
-    assert not names & {*NEVER, "scipy.stats", "matplotlib", "optuna", "sklearn.pipeline"}
+    assert not names & {*NEVER, "scipy.stats", "matplotlib", "sklearn.pipeline"}
 
 
 def test_a_training_leaves_mlflow_to_its_second_process(table):
