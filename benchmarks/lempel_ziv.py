@@ -1,6 +1,6 @@
 """PCI^LZ's word count and LZ76, beside their peers. Run with .venv-peers/bin/python."""
 
-from timing import DATA, report  # isort: split
+from timing import DATA, report, seconds  # isort: split
 
 import antropy
 import lzcomplexity
@@ -28,3 +28,11 @@ ours = report("LZ76, 62,500 random bits", lambda: measures.lz76(bits))
 report("  lzcomplexity", lambda: lzcomplexity.factorization(text), beside=ours, memory=False)
 report("  AntroPy", lambda: antropy.lziv_complexity(bits), beside=ours, memory=False)
 report("  10 x the bits", lambda: measures.lz76(longer), beside=ours)
+
+print("The word count's work is in its runs of equal bits, and in waiting for memory:")
+for n_samples in (11, 35, 107, 350, 1070):
+    some = larger[:, -n_samples:]
+    n_runs = np.count_nonzero(np.diff(some, axis=0)) + n_samples
+    each = seconds(lambda some=some: measures.lz_words_2d(some)) / n_runs
+    print(f"  {n_samples:4} samples: {n_runs:9,} runs, {1e9 * each:3.0f} ns each")
+print(f"  The first matrix has {np.count_nonzero(np.diff(matrix, axis=0)) + 107:,} runs.")

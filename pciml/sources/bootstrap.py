@@ -16,6 +16,7 @@ from pciml.measures import kernel
 # These set the speed, never the result.
 N_GROUPS = 24
 GROUP_RANK = 8
+N_MOVES = 4
 N_FITS = 6
 BLOCK = 512
 SOURCES_AT_ONCE = 64
@@ -114,11 +115,15 @@ def _similar_rows(rows: np.ndarray) -> list[np.ndarray]:
     squares = np.vecdot(rows, rows)
     directions = rows / np.sqrt(squares)[:, None]
     likeness = np.zeros(len(rows), np.float32)
-    labels = np.zeros(len(rows), int)
-    for label in range(N_GROUPS):
-        to_centre = np.abs(directions @ directions[((1 - likeness) * squares).argmax()])
-        labels[to_centre > likeness] = label
-        np.maximum(likeness, to_centre, out=likeness)
+    centres = np.empty((N_GROUPS, rows.shape[1]), np.float32)
+    for centre in centres:
+        centre[:] = directions[((1 - likeness) * squares).argmax()]
+        np.maximum(likeness, np.abs(directions @ centre), out=likeness)
+    for _ in range(N_MOVES):  # as in k-means
+        cosines = centres @ directions.T
+        labels = np.abs(cosines).argmax(axis=0)
+        centres += (cosines * squares * (labels == np.arange(N_GROUPS)[:, None])) @ directions
+        centres /= np.linalg.norm(centres, axis=1, keepdims=True)
     return [rows[labels == label] for label in np.unique(labels)]
 
 
