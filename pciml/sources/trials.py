@@ -64,7 +64,7 @@ class _Cutter:
         self.times_ms = times_ms[response]
 
     def cut(self, trials: Iterable[np.ndarray], each_response: bool) -> Trials:
-        """Each trial is signals x the times of `span`."""
+        """Each trial is signals x the times of `span`. Only some tests need each one's response."""
         baselines, responses = [], []
         total: Any = 0
         for trial in trials:
