@@ -1,7 +1,8 @@
-"""Every public name's example runs by itself, in an empty folder."""
+"""Public functions and estimators explain their parameters, with an example that runs by itself."""
 
 import doctest
 import inspect
+import re
 import warnings
 
 import pytest
@@ -19,15 +20,24 @@ def public_objects():
 
 
 PUBLIC = list(dict.fromkeys(public_objects()))
-for_each = pytest.mark.parametrize("item", PUBLIC, ids=lambda item: item.__name__)
+CALLED = [item for item in PUBLIC if not inspect.isclass(item) or hasattr(item, "fit")]
 
 
 def examples(item):
-    text = inspect.cleandoc(item.__doc__)
+    text = inspect.cleandoc(item.__doc__ or "")
     return doctest.DocTestParser().get_doctest(text, {}, item.__name__, None, None)
 
 
-@for_each
+@pytest.mark.parametrize("item", CALLED, ids=lambda item: item.__name__)
+def test_it_has_an_example_and_lists_its_parameters(item):
+    assert examples(item).examples
+    sections = re.split(r"(?m)^(\w[\w ]*)\n-{3,}$", inspect.cleandoc(item.__doc__))
+    listing = dict(zip(sections[1::2], sections[2::2], strict=True)).get("Parameters", "")
+    listed = re.findall(r"\w+", " ".join(re.findall(r"(?m)^[*\w][^:\n]*", listing)))
+    assert sorted(listed) == sorted(inspect.signature(item).parameters)
+
+
+@pytest.mark.parametrize("item", PUBLIC, ids=lambda item: item.__name__)
 def test_the_example_runs(item, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MLFLOW_TRACKING_URI", "none")
