@@ -29,13 +29,14 @@ def test_bootstrap_equals_its_definition(
     if ties:
         baseline[1:] = 0
     mixing = rng.normal(size=(max(1, n_signals - 2), n_signals))  # not of full rank
-    baseline = unit * (baseline[..., : len(mixing)] @ mixing + 100)
+    baseline = unit * (baseline[..., : len(mixing)] @ mixing)
+    baseline -= baseline.mean(axis=(0, 1))
     kernel = rng.normal(size=(n_sources, n_signals)).cumsum(0) if projected else np.eye(n_signals)
     scales = 1 / (kernel @ baseline.mean(axis=0).T).std(axis=1)
     options = {"alpha": alpha, "n_resamples": 50}
 
     threshold = bootstrap_threshold(
-        baseline - baseline.mean(axis=(0, 1)),
+        baseline,
         kernel * scales[:, None] if projected else scales,
         random_state=seed,
         **options,
