@@ -1,9 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
 OLDEST := .venv-oldest
-# What shows soonest that an old library differs: the demo, stored files, and odd tables.
-QUICK := tests/test_release.py::test_the_wheel_runs_the_demo_without_a_network_or_a_warning \
-	tests/test_stored_formats.py tests/test_released_interface.py
+# What shows soonest that an old library differs: tables, vendors' files, and a study's files.
+QUICK := tests/io/test_cohort.py tests/io/test_spreadsheets.py \
+	tests/io/test_vendor_files.py::test_opens tests/statistics/test_group_inputs.py \
+	tests/studies/test_labels_and_patterns.py tests/test_stored_formats.py
 PYTEST = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(1)/pytest -q -n auto --dist worksteal
 
 .PHONY: install demo docs test lint pytest test-oldest test-oldest-quick
@@ -58,7 +59,7 @@ test-oldest test-oldest-quick: export PYTHONDONTWRITEBYTECODE =
 test-oldest test-oldest-quick: export NUMBA_CACHE_DIR = $(abspath $(OLDEST))/kernels
 
 test-oldest: $(OLDEST)/installed
-	$(call PYTEST,$(OLDEST)/bin)
+	$(call PYTEST,$(OLDEST)/bin) -W error::FutureWarning
 
 test-oldest-quick: $(OLDEST)/installed
-	$(call PYTEST,$(OLDEST)/bin) $(QUICK)
+	$(call PYTEST,$(OLDEST)/bin) -W error::FutureWarning $(QUICK)

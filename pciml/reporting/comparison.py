@@ -134,7 +134,7 @@ def _plot_profiles(means: pd.DataFrame, crossing: Crossing) -> Figure:
     for name, of_other in others:
         titles = [f"{title} {name} {level}".strip() for title in titles for level in of_other]
     figure, panels = _panels(len(columns), per_row=3, height=2.2)
-    by_group = means.groupby("group")
+    by_group = means.groupby("group", observed=True)
     centres, errors = by_group.mean(), by_group.sem()
     for axes, cells, title in zip(panels, columns, titles, strict=False):
         for code, group in enumerate(centres.index):

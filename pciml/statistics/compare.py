@@ -138,7 +138,9 @@ def compare_groups(
     by_feature = {feature: means[feature].unstack("group") for feature in means}
     correlations, points = correlations_table(features, covariates, codes, correction)
     tables = {
-        "descriptives": descriptives_table(by_feature, recordings.groupby("group").count()),
+        "descriptives": descriptives_table(
+            by_feature, recordings.groupby("group", observed=True).count()
+        ),
         "anova": anova_table(by_feature, correction),
         "pairwise": pairwise_table(by_feature, correction),
         "correlations": correlations,
@@ -261,7 +263,7 @@ def _data_notes(recordings: pd.DataFrame, means: pd.DataFrame, n_ungrouped: int)
             f"Subjects in more than one group: {n_paired} of {len(n_groups)}. The tests heed "
             "that pairing."
         )
-    counts = means.groupby("group").count()
+    counts = means.groupby("group", observed=True).count()
     if small := list(counts.index[(counts < 2).any(axis=1)]):
         notes.append(
             "A group is left out of a feature's tests where fewer than two of its subjects have "

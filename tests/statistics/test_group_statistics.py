@@ -52,11 +52,21 @@ def long_form(table):
     return long.join(DESIGN, on="column").dropna()
 
 
+def welch(*groups):
+    """F and p by Welch (1951), which SciPy has only since 1.16."""
+    k, n = len(groups), np.array([len(group) for group in groups])
+    weights, means = n / [np.var(g, ddof=1) for g in groups], [np.mean(g) for g in groups]
+    between = weights @ (means - np.average(means, weights=weights)) ** 2 / (k - 1)
+    spread = np.sum((1 - weights / weights.sum()) ** 2 / (n - 1)) / (k**2 - 1)
+    f = between / (1 + 2 * (k - 2) * spread)
+    return f, stats.f.sf(f, k - 1, 1 / (3 * spread))
+
+
 def test_independent_groups():
     table = cohort()
     found, (a, b, c) = tables(table), samples(table)
     agree(row(found["anova"], test="anova"), stats.f_oneway(a, b, c))
-    agree(row(found["anova"], test="welch_anova"), stats.f_oneway(a, b, c, equal_var=False))
+    agree(row(found["anova"], test="welch_anova"), welch(a, b, c))
     agree(row(found["anova"], test="kruskal_wallis"), stats.kruskal(a, b, c))
     explained = smf.ols("x3 ~ group", table).fit().rsquared
     assert row(found["anova"], test="anova")["eta_squared"] == pytest.approx(explained)

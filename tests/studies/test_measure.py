@@ -112,7 +112,8 @@ def test_a_cache_that_cannot_be_written_costs_no_result(few):
         assert studies.measure(few, cache="blocked", jobs=1).table["pcist"].notna().all()
 
 
-def test_a_full_disk_leaves_the_old_table_whole(few):
+def test_a_full_disk_leaves_the_old_table_whole(few, monkeypatch):
+    monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")  # cut bytecode would break later processes
     resource = pytest.importorskip("resource")
     Path("table.csv").write_text("the old table")
 

@@ -39,7 +39,7 @@ def inspect(browser, path):
         "request", lambda each: each.url.startswith((address, "data:")) or faults.append(each.url)
     )
     page.on("console", lambda message: faults.append(message.text))
-    page.on("pageerror", faults.append)
+    page.on("pageerror", lambda error: faults.append(str(error)))
     page.goto(address)
     for fold in page.locator("details:not([open]) > summary").all()[::-1]:
         fold.press("Enter")
