@@ -11,7 +11,6 @@ import json
 import os
 import re
 import shutil
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -19,6 +18,9 @@ import time
 from pathlib import Path
 
 import timing  # noqa: F401  # isort: skip
+
+import numpy as np
+import psutil
 
 from pciml import studies
 from pciml.studies.indexing import write_index
@@ -39,25 +41,28 @@ def index(recording):
     file.unlink()
     write_index(file, "clean", rows, [{}] * N_ROWS)
 
-    def seconds(page, work):
-        start = time.perf_counter()
-        work()
-        page.evaluate(PAINTED)
-        return time.perf_counter() - start
+    def clocks():
+        """The wall's, and the processor time of all the browser's processes."""
+        used = (sum(each.cpu_times()[:4]) for each in psutil.Process().children(recursive=True))
+        return np.array([time.perf_counter(), sum(used)])
 
     def visit(page):
         with page:
-            opened = seconds(page, lambda: page.goto(file.as_uri()))
+            page.evaluate(PAINTED)
+            start = clocks()
+            page.goto(file.as_uri())
+            page.evaluate(PAINTED)
+            taken = clocks() - start
             assert f"{N_ROWS} listed" in page.inner_text("#count")
-            return opened, seconds(page, page.locator("thead button:text('SNR')").click)
+        return taken
 
     with sync_playwright() as playwright:
         chromium = shutil.which("chromium") or shutil.which("chromium-browser")
         browser = playwright.chromium.launch(executable_path=chromium)
         visits = [visit(browser.new_page()) for _ in range(N_OPENINGS)]
-    opened, sorted_ = map(statistics.median, zip(*visits, strict=True))
+    wall, processor = np.median(visits, axis=0)
     size = file.stat().st_size / 1e6
-    print(f"index of {N_ROWS}, {size:.1f} MB: opens in {opened:.2f} s, sorts in {sorted_:.2f} s")
+    print(f"index of {N_ROWS}, {size:.1f} MB: {wall:.2f} s wall, {processor:.2f} s processor")
 
 
 def clean(recording, size, *flags):

@@ -13,6 +13,9 @@ import pytest
 from pciml import InputError, studies
 from pciml.cleaning import read_record
 from pciml.cli import main
+from pciml.features import load_feature_set
+from pciml.quality import prepare
+from pciml.reporting import draw_patient
 from tests.cleaning.recordings import NAMES, SHORT, background, tms_raw
 from tests.reviewer import Reviewer
 
@@ -174,6 +177,7 @@ def test_the_index_is_blind_sorts_filters_and_keeps_earlier_recordings(browser):
     Path("later/cohort.csv").write_text("subject,diagnosis,file\nd,EMCS,index_raw.fif\n")
     studies.clean("later/cohort.csv", out="clean", show="Diagnosis", **RECIPE)
     reader = Reviewer(browser, "clean")
+    reader.page.locator("#rows path[d^=M]").first.wait_for()
     assert reader.listed()[0] == "cut" and reader.page.locator("b").count() == 0
     for _ in range(2):
         reader.page.get_by_role("button", name="Recording").click()
@@ -219,6 +223,7 @@ def test_a_name_that_tells_is_hidden_and_suppressed_eeg_is_shown(browser):
         Path("ward", group).mkdir(parents=True)
         raw = mne.io.RawArray(gain * volts, info, verbose="error")
         raw.save(f"ward/{group}/rest_raw.fif", verbose="error")
+        assert ("trace" in draw_patient(load_feature_set("resting"), prepare(raw))) == (gain < 1)
     Path("ward/UWS/UWS 7_raw.fif").write_bytes(b"damaged")
     options = {"recipe": "clinical", "jobs": 1}
     studies.clean("ward", out="blind", **options)

@@ -70,4 +70,13 @@ const recordings = dataOf("cohort").rows.map((row, at) => ({ ...row, line: byId(
   if (!byId("only").value) byId("only").value = view.only = "all"; // that flag is gone
   arrange();
   memory.watch(showProgress);
+  byId("rows").hidden = false;
+
+  // Pictures are most of the work, so each is drawn as its row comes near.
+  const pictures = new Map(recordings.map((row) => [row.line, row.picture]));
+  const draw = (line) => line.querySelector("path:not([d])")?.setAttribute("d", pictures.get(line));
+  const drawNear = (entries) => entries.forEach((entry) => entry.isIntersecting && draw(entry.target));
+  const observer = new IntersectionObserver(drawNear, { rootMargin: "100%" });
+  recordings.forEach((row) => observer.observe(row.line));
+  addEventListener("beforeprint", () => recordings.forEach((row) => draw(row.line)));
 })();
