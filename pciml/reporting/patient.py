@@ -50,7 +50,8 @@ def patient_page(
     verdicts = []
     for _, together in rows.groupby("verdict", sort=False):
         shown = [
-            _recording(model, rows.loc[at], qualities[at]) | {"picture": drawn[at].get("picture")}
+            _recording(model, rows.loc[at], qualities[at])
+            | {key: drawn[at].get(key) for key in ("picture", "trace")}
             for at in together.index
         ]
         verdicts.append(_verdict(model, together) | {"recordings": shown})

@@ -86,6 +86,12 @@ def test_mixed_rates_train_on_the_shared_columns_and_keep_every_patient(cohort):
     (page,) = Path("verdicts").rglob("*.html")
     assert "repeat recordings" in (text := page.read_text("utf-8")) and "triangle" not in text
 
+    raw = mne.io.read_raw(new[0], preload=True, verbose="error")
+    raw.apply_function(lambda data: data / 20).save("low_raw.fif", verbose="error")
+    studies.predict("model", "low_raw.fif", out="low", jobs=1)
+    (page,) = Path("low").rglob("*.html")
+    assert "with suppression" in page.read_text("utf-8") and "with suppression" not in text
+
 
 def test_a_study_says_how_many_of_its_recordings_are_flagged(cohort):
     for number in 0, 1:

@@ -13,9 +13,6 @@ import pytest
 from pciml import InputError, studies
 from pciml.cleaning import read_record
 from pciml.cli import main
-from pciml.features import load_feature_set
-from pciml.quality import prepare
-from pciml.reporting import draw_patient
 from tests.cleaning.recordings import NAMES, SHORT, background, tms_raw
 from tests.reviewer import Reviewer
 
@@ -223,7 +220,6 @@ def test_a_name_that_tells_is_hidden_and_suppressed_eeg_is_shown(browser):
         Path("ward", group).mkdir(parents=True)
         raw = mne.io.RawArray(gain * volts, info, verbose="error")
         raw.save(f"ward/{group}/rest_raw.fif", verbose="error")
-        assert ("trace" in draw_patient(load_feature_set("resting"), prepare(raw))) == (gain < 1)
     Path("ward/UWS/UWS 7_raw.fif").write_bytes(b"damaged")
     options = {"recipe": "clinical", "jobs": 1}
     studies.clean("ward", out="blind", **options)
