@@ -40,4 +40,4 @@ def test_a_training_leaves_mlflow_to_its_second_process(table):
 def test_a_patients_page_loads_no_statistics(diagnosis, trials):
     names, said = loaded("predict", diagnosis, trials.parent / "sim001-epo.fif", "--out", "out")
     assert "Page:" in said and "matplotlib" in names
-    assert not names & NEVER
+    assert not names & {*NEVER, "scipy.stats"}
