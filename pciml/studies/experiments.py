@@ -13,7 +13,6 @@ from pciml import io
 from pciml.cohorts import CohortFeatures, FeatureTable, Loader, StudyCohort
 from pciml.errors import InputError, check_format_version, notify, suggest
 from pciml.io import find_ignoring_case, write_text
-from pciml.models import model_file
 from pciml.studies.options import OPTIONS
 
 FORMAT_VERSION = 1
@@ -102,7 +101,7 @@ def store_study(
 ) -> Path:
     tables = [source.cohort.source]
     if hasattr(options, "model"):  # which holds the features
-        tables.append(model_file(options.model))
+        tables.append(_model_file(options))
     else:
         documents["features"] = source.feature_set and source.feature_set.content()
     return store_experiment(
@@ -126,9 +125,15 @@ def store_application(
     measured: FeatureTable | None,
 ) -> None:
     """Of the verbs that apply a model."""
-    file, tables = options.out / FILE_NAME, [model_file(options.model), *found.cohort_files]
+    file, tables = options.out / FILE_NAME, [_model_file(options), *found.cohort_files]
     hashes, recipe = measured.content_hashes if measured else None, loader.recipe_content()
     store_experiment(verb, options, file, scratch, tables=tables, recordings=hashes, recipe=recipe)
+
+
+def _model_file(options: Any) -> Path:
+    from pciml.models import model_file  # or `measure` would load all of learning
+
+    return model_file(options.model)
 
 
 def _without_nulls(value: Any) -> Any:
