@@ -57,10 +57,10 @@ def _requirements() -> list[str]:
         declared = metadata.requires("pciml") or []
     pinned = []
     for line in declared:
-        if "extra ==" not in line:
+        if ";" not in line:  # an extra, or a limit for one platform
             name = re.split(r"[^\w.-]", line)[0]
             try:
                 pinned.append(f"{name}=={metadata.version(name).partition('+')[0]}")
-            except metadata.PackageNotFoundError:  # for another platform, or under another name
+            except metadata.PackageNotFoundError:  # under another name
                 pinned.append(line)
     return pinned

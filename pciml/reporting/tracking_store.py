@@ -4,7 +4,7 @@ import os
 import sqlite3
 import tempfile
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, nullcontext
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlparse
@@ -32,7 +32,7 @@ def open_store(uri: str) -> Iterator[tuple[Any, str]]:
     )
     if database:
         database.parent.mkdir(parents=True, exist_ok=True)
-    with FileLock(f"{database}.lock", timeout=LOCK_SECONDS) if database else nullcontext():
+    with FileLock(f"{database}.lock", timeout=LOCK_SECONDS) if database else _pointing_at(uri):
         if database and not database.exists():
             _create_database(database)
         # With the whole path, as MLflow keeps a store open by its address.
@@ -41,6 +41,22 @@ def open_store(uri: str) -> Iterator[tuple[Any, str]]:
             _follow_move(database)
         artefacts = (database.parent / ARTEFACTS).as_uri() if database else None
         yield client, _experiment(client, artefacts)
+
+
+@contextmanager
+def _pointing_at(uri: str) -> Iterator[None]:
+    """An older MLflow sends a run's files to the process's address, and not to its client's."""
+    import mlflow
+
+    if mlflow.get_tracking_uri() == uri:
+        yield
+        return
+    before = mlflow.get_tracking_uri() if mlflow.is_tracking_uri_set() else None
+    mlflow.set_tracking_uri(uri)
+    try:
+        yield
+    finally:
+        mlflow.set_tracking_uri(before)
 
 
 def _experiment(client: Any, artefacts: str | None) -> str:

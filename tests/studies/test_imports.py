@@ -5,6 +5,13 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+from mne.utils import check_version
+
+pytestmark = pytest.mark.skipif(
+    not check_version("mne", "1.13"),
+    reason="an older MNE loads Matplotlib and SciPy's signal itself",
+)
 # A deferred module is in `sys.modules` too, but has no file.
 LOADED = """
 import json, sys
