@@ -77,9 +77,10 @@ def coverage():
 
 def gaussian_classes(shares, n, seed):
     """Each class lies one step further along three of five features."""
-    y = np.repeat(np.arange(len(shares)), np.round(n * np.array(shares)).astype(int))
-    X = np.random.default_rng(seed).normal(size=(len(y), 5)) + np.outer(y, [1, 0.7, 0.4, 0, 0])
-    return Cases(X, y if len(shares) > 2 else y > 0, np.arange(len(y)), n_classes=len(shares))
+    rng = np.random.default_rng(seed)
+    y = rng.choice(len(shares), n, p=shares)
+    X = rng.normal(size=(n, 5)) + np.outer(y, [1, 0.7, 0.4, 0, 0])
+    return Cases(X, y if len(shares) > 2 else y > 0, np.arange(n), n_classes=len(shares))
 
 
 def held_out_figures(cases, held_out):
@@ -96,7 +97,7 @@ def held_out_figures(cases, held_out):
 
 def coverage_on_new_patients():
     """The truth is the exported model's figure on 20,000 new patients."""
-    for shares, n in product([(0.6, 0.4), (0.4, 0.4, 0.2)], (60, 200)):
+    for shares, n in product([(0.6, 0.4), (0.4, 0.35, 0.25)], (60, 200)):
         everyone, covered = gaussian_classes(shares, 20_000, 10_000), defaultdict(list)
         for seed in range(200):
             cases, outside = (gaussian_classes(shares, n, [seed, part]) for part in (0, 1))
