@@ -12,7 +12,6 @@ import pandas as pd
 from pciml import io
 from pciml.learning import calibration, participants, performance
 from pciml.learning.planning import sample_sizes
-from pciml.learning.rule import at_shares
 from pciml.learning.targets import Target
 from pciml.learning.validation import HeldOut
 
@@ -101,8 +100,7 @@ class Assessment:
         y, given = self.y > boundary, held_out.probabilities.mean(axis=0)
         acted_on = given
         if self.wanted is not None:
-            moved = at_shares(self.held_out.class_probabilities(), self.assumed, self.wanted)
-            acted_on = moved[:, boundary + 1 :].sum(axis=1)
+            acted_on = self.held_out.at_shares(self.wanted)[:, boundary + 1 :].sum(axis=1)
         found = performance.estimates(y, self.subjects, held_out, self.seed)
         return {
             **found,
@@ -163,7 +161,10 @@ class Assessment:
         }
 
     def _above_their_label(self) -> dict[str, Any]:
-        """The unresponsive patients, or else those of the lowest class, called more aware."""
+        """The unresponsive patients, or else those of the lowest class, called more aware.
+
+        Each stands once, with the recording that is least like their label.
+        """
         classes, probabilities = self.target.classes, self.held_out.class_probabilities()
         named = [
             at for at, labels in enumerate(classes) if UNRESPONSIVE & set(map(io.fold, labels))
@@ -172,6 +173,7 @@ class Assessment:
         # Where UWS was made the positive class, the more aware lie below.
         called, side = probabilities.argmax(axis=1), -1 if own == len(classes) - 1 else 1
         rows = np.flatnonzero((self.y == own) & (side * (called - own) > 0) & self._has_verdict)
+        rows = rows[np.argsort(probabilities[rows, own], kind="stable")]
         subjects = self._by_case(self.table["subject"])
         return {
             "class": self.target.names[own],
@@ -185,6 +187,6 @@ class Assessment:
                         np.mean(side * (self.held_out.calls()[:, at] - own) > 0)
                     ),
                 }
-                for at in sorted(rows, key=lambda at: probabilities[at, own])
+                for at in rows[~subjects.iloc[rows].duplicated().to_numpy()]
             ],
         }

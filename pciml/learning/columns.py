@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from pciml.learning.rule import Rule, at_shares
 from pciml.learning.targets import Target
 from pciml.learning.validation import HeldOut
 
@@ -23,15 +22,15 @@ def probability_columns(
 
 
 def prevalence_columns(
-    target: Target, probabilities: np.ndarray, assumed: np.ndarray, wanted: np.ndarray | None
+    target: Target, held_out: HeldOut, wanted: np.ndarray | None
 ) -> dict[str, np.ndarray]:
     if wanted is None:
         return {}
-    return probability_columns(target, at_shares(probabilities, assumed, wanted), "_at_prevalence")
+    return probability_columns(target, held_out.at_shares(wanted), "_at_prevalence")
 
 
 def held_out_columns(
-    target: Target, held_out: HeldOut, rule: Rule, prevalence: float | list[float] | None
+    target: Target, held_out: HeldOut, prevalence: float | list[float] | None
 ) -> dict[str, np.ndarray]:
     """Each case's cross-validated prediction, averaged over the repeats."""
     if target.numeric:
@@ -40,7 +39,7 @@ def held_out_columns(
     columns = {
         "prediction": target.decode(probabilities.argmax(axis=1)),
         **probability_columns(target, probabilities),
-        **prevalence_columns(target, probabilities, rule.class_shares(), target.shares(prevalence)),
+        **prevalence_columns(target, held_out, target.shares(prevalence)),
     }
     return (
         columns if target.ordered else columns | {"share_positive": held_out.calls().mean(axis=0)}

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, Literal, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -30,7 +30,7 @@ def _cases(X: np.ndarray, y: np.ndarray, groups: Any, select_by: Any, n_clinical
 def _rising(y: np.ndarray, pos_label: Any, ordered: Any) -> list[Any]:
     """The classes from the negative or lowest one up."""
     check_classification_targets(y)
-    classes = np.unique(y).tolist()
+    classes, ordered = np.unique(y).tolist(), None if ordered is False else ordered
     if ordered is None and type_of_target(y) != "binary":
         raise InputError(
             f"Only binary classification is supported; y has {len(classes)} classes. If they have "
@@ -103,7 +103,7 @@ class SVMClassifier(ClassifierMixin, BaseEstimator):
     n_clinical: int = 0
     cutoff: str = "svm"
     pos_label: Any = None
-    ordered: Sequence[Any] | Literal[True] | None = None
+    ordered: Sequence[Any] | bool | None = None
     random_state: int = 0
 
     def fit(self, X: ArrayLike, y: ArrayLike, groups: Any = None, select_by: Any = None) -> Self:
@@ -141,7 +141,7 @@ class SVMClassifier(ClassifierMixin, BaseEstimator):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.classifier_tags.multi_class = self.ordered is not None
+        tags.classifier_tags.multi_class = self.ordered is not None and self.ordered is not False
         return tags
 
 
@@ -223,7 +223,7 @@ class TunedSVM(ClassifierMixin, BaseEstimator):
     n_best: int = 3
     cutoff: str = "svm"
     pos_label: Any = None
-    ordered: Sequence[Any] | Literal[True] | None = None
+    ordered: Sequence[Any] | bool | None = None
     random_state: int = 0
 
     def fit(self, X: Any, y: ArrayLike, groups: Any = None) -> Self:

@@ -42,6 +42,7 @@ class _Fitted:
     scale: np.ndarray
     fits: list[Any]
     numeric: bool
+    prevalence: float = np.nan
 
     def margins(self, X: np.ndarray) -> np.ndarray:
         X = (X[:, self.columns] - self.mean) / self.scale

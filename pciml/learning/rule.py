@@ -47,8 +47,13 @@ class Rule:
 
     def class_shares(self) -> np.ndarray:
         """The share of each class that the probabilities assume."""
-        log_odds = logit(np.clip(self.prevalence, TINY, 1 - TINY))
-        return _from_log_odds(np.reshape(log_odds, (1, -1)))[0]
+        return assumed_shares(np.reshape(self.prevalence, (1, -1)))[0]
+
+
+def assumed_shares(prevalences: np.ndarray) -> np.ndarray:
+    """Cases x classes, from the prevalence that each boundary assumes."""
+    log_odds = logit(np.clip(prevalences, TINY, 1 - TINY))
+    return _from_log_odds(log_odds.reshape(len(log_odds), -1))
 
 
 def _from_log_odds(log_odds: np.ndarray) -> np.ndarray:

@@ -164,13 +164,21 @@ class Target(io.Extended):
 
     def check_sizes(self, patients: Sequence[int], n_folds: int) -> None:
         """Refuse, by its name, a class that has too few ``patients`` for the folds."""
-        if not self.numeric and (fewest := min(patients)) < n_folds:
+        if self.numeric or (fewest := min(patients)) >= n_folds:
+            return
+        name = self.names[patients.index(fewest)]
+        if not fewest:
             raise InputError(
-                f"{n_folds} folds need at least {n_folds} patients in each class, and "
-                f"{self.names[patients.index(fewest)]} has only {fewest}. Use fewer folds, merge "
-                "classes with --labels, or add patients.",
+                f"No row that can be used is {name}, and every class needs patients. If the table "
+                "spells it otherwise, merge that with --labels OLD=NEW.",
                 "too_few_patients",
             )
+        raise InputError(
+            f"{n_folds} folds need at least {n_folds} patients in each class, and "
+            f"{name} has only {fewest}. Use fewer folds, merge "
+            "classes with --labels, or add patients.",
+            "too_few_patients",
+        )
 
     def shares(self, prevalence: float | Sequence[float] | None) -> np.ndarray | None:
         """Each class's share, from --prevalence."""

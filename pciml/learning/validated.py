@@ -140,9 +140,7 @@ class Validated:
         elif "file" in training.table:
             table["file"] = training.column_by_case("file")
         table["observed"] = target.decode(self.cases.y)
-        table = table.assign(
-            **held_out_columns(target, held_out, self.rule, training.protocol.prevalence)
-        )
+        table = table.assign(**held_out_columns(target, held_out, training.protocol.prevalence))
         names = [f"{name}_input" if name in table else name for name in input_names]
         table = table.join(pd.DataFrame(self.cases.X[:, self.rule.columns], columns=names))
         return table.assign(simulated="yes") if self.measured.simulated else table

@@ -5,12 +5,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import combinations
-from typing import Protocol, Self
+from typing import Any, Protocol, Self
 
 import numpy as np
 
 from pciml.learning.cases import Cases, assign_folds, each_split, is_number, shuffle_labels
-from pciml.learning.rule import Rule, above_boundaries, of_each_class
+from pciml.learning.rule import Rule, above_boundaries, assumed_shares, at_shares, of_each_class
 from pciml.learning.svm import Learner
 from pciml.workers import SERIAL, Workers
 
@@ -22,12 +22,14 @@ class HeldOut:
     """What models said of cases that they were not fitted on; each array is repeats x cases.
 
     For ordered classes, ``scores`` and ``probabilities`` have a last axis of boundaries: each is
-    the question whether a case lies above that boundary.
+    the question whether a case lies above that boundary. ``prevalences``, shaped alike, are what
+    each probability assumes.
     """
 
     scores: np.ndarray
     probabilities: np.ndarray
     folds: np.ndarray
+    prevalences: Any = None
 
     @classmethod
     def of_one_model(cls, scores: np.ndarray, probabilities: np.ndarray | None = None) -> Self:
@@ -38,7 +40,8 @@ class HeldOut:
     @classmethod
     def of_scores(cls, rule: Rule, scores: np.ndarray) -> Self:
         margins = np.subtract.outer(scores, rule.threshold)
-        return cls.of_one_model(margins, above_boundaries(rule.slope * margins))
+        said = cls.of_one_model(margins, above_boundaries(rule.slope * margins))
+        return replace(said, prevalences=np.broadcast_to(rule.prevalence, said.scores.shape))
 
     def rows(self, rows: np.ndarray) -> Self:
         return type(self)(self.scores[:, rows], self.probabilities[:, rows], self.folds[:, rows])
@@ -57,10 +60,20 @@ class HeldOut:
         """Cases x classes, averaged over the repeats."""
         return of_each_class(self.probabilities.mean(axis=0))
 
+    def at_shares(self, shares: np.ndarray) -> np.ndarray:
+        """The same at these shares of the classes. A cut-off rule assumes others in each fold."""
+        at_equal_shares = [
+            at_shares(of_each_class(above), assumed_shares(prevalences), 1)
+            for above, prevalences in zip(self.probabilities, self.prevalences, strict=True)
+        ]
+        return at_shares(np.mean(at_equal_shares, axis=0), 1, shares)
+
 
 class Fitted(Protocol):
     @property
     def columns(self) -> np.ndarray: ...
+    @property
+    def prevalence(self) -> Any: ...
     def margins(self, X: np.ndarray) -> np.ndarray: ...
     def probability(self, X: np.ndarray) -> np.ndarray: ...
 
@@ -81,12 +94,13 @@ def predict_folds(
         cases, learner = choose(number)
         if number == 0:
             boundaries = [cases.n_classes - 1] if cases.n_classes > 2 else []
-            scores, probabilities = np.empty((2, *folds.shape, *boundaries))
+            scores, probabilities, prevalences = np.empty((3, *folds.shape, *boundaries))
         rule = learner.fit(cases.rows(~test))
         scores[repeat, test] = rule.margins(cases.X[test])
         probabilities[repeat, test] = rule.probability(cases.X[test])
+        prevalences[repeat, test] = rule.prevalence
         kept.append(rule.columns)
-    return HeldOut(scores, probabilities, folds), kept
+    return HeldOut(scores, probabilities, folds, prevalences), kept
 
 
 def cross_validate(
@@ -102,6 +116,7 @@ def cross_validate(
                 np.vstack([held_out.scores for held_out, _ in parts]),
                 np.vstack([held_out.probabilities for held_out, _ in parts]),
                 folds,
+                np.vstack([held_out.prevalences for held_out, _ in parts]),
             ),
             [columns for _, kept in parts for columns in kept],
         )

@@ -26,7 +26,7 @@ from pciml.models.schema import (
     Term,
     Validation,
 )
-from pciml.models.verdicts import earlier_findings, judged
+from pciml.models.verdicts import earlier_findings, judged, needs_every_recording, patient_keys
 from pciml.quality import Setup
 
 LOWER_DECILE = 0.1
@@ -155,8 +155,21 @@ def _seen(validated: Validated, terms: Sequence[Term], earlier: Seen | None, sal
     """With all that a parent model had seen, whose weights live on."""
     training, earlier = validated.training, earlier or Seen(salt=salt, marks=[])
     table = validated.measured.table if validated.feature_set else training.cohort.table
+    if validated.search and validated.feature_set:  # the table has the untuned features
+        tuned = validated.cases.X[training.case_of_row, : len(validated.columns)]
+        table = table.assign(**pd.DataFrame(tuned, training.rows, validated.columns))
     seen = marks.remember(earlier.salt, terms, table, validated.setups, training.rows)
     return Seen(salt=seen.salt, marks=sorted({*earlier.marks, *seen.marks}))
+
+
+def n_in_training(parent: ModelFile, validated: Validated) -> int | None:
+    """How many of the rows that were used the parent knows; None if it is too old to know any."""
+    if parent.seen is None:
+        return None
+    measured, training = validated.measured, validated.training
+    table = measured.table if measured.recordings else training.cohort.table
+    setups = measured.recordings.setups if measured.recordings else None
+    return int(marks.recognise(parent.seen, parent.terms, table, setups)[training.rows].sum())
 
 
 def withheld_rows(model: ModelFile, validated: Validated) -> pd.Series:
@@ -168,7 +181,12 @@ def withheld_rows(model: ModelFile, validated: Validated) -> pd.Series:
             " ".join(replace(each, limits=limits).flags) if each else ""
             for each in recordings.qualities
         ]
-    return judged(model, frame) != "ok"
+    training, unusable = validated.training, judged(model, frame) != "ok"
+    patients = patient_keys(model, training.cohort.table)
+    unusable = unusable.reindex(patients.index, fill_value=True)  # left out before measuring
+    scores = validated.rule.score(validated.cases.X)[training.case_of_row]
+    low = needs_every_recording(model, pd.Series(scores, training.rows))
+    return (unusable | (low & unusable.groupby(patients).transform("any")))[frame.index]
 
 
 def algorithm_versions(features: FeatureSet | None, cleaned: bool) -> dict[str, int]:

@@ -33,13 +33,9 @@ def verdicts(
         term.coefficient * (pooled[term.name] - term.mean) / term.scale for term in model.terms
     )
     partial = usable & ~usable.groupby(patients).transform("all")
-    if model.calibration:
-        # What is left of a patient's sites can show a high value, but not that there is none.
-        rising = sum(term.coefficient for term in model.terms if term.level is None) > 0
-        at_the_top = score > model.boundaries[-1].threshold if rising else score <= 0
-        incomplete = partial & ~at_the_top
-        frame.loc[incomplete, ["status", "message"]] = "incomplete", INCOMPLETE
-        usable, score = usable & ~incomplete, score.mask(incomplete)
+    incomplete = partial & needs_every_recording(model, score)
+    frame.loc[incomplete, ["status", "message"]] = "incomplete", INCOMPLETE
+    usable, score = usable & ~incomplete, score.mask(incomplete)
 
     found = {"outdated_model": outdated, "some_recordings_unused": partial}
     found |= doubts.of_model(model) | doubts.of_values(model, pooled, score)
@@ -68,8 +64,15 @@ def verdicts(
 def at_prevalence_columns(
     model: ModelFile, score: pd.Series, shares: np.ndarray | None
 ) -> dict[str, np.ndarray]:
-    probabilities = HeldOut.of_scores(model.rule, score.to_numpy()).class_probabilities()
-    return prevalence_columns(model.target, probabilities, model.rule.class_shares(), shares)
+    return prevalence_columns(model.target, HeldOut.of_scores(model.rule, score.to_numpy()), shares)
+
+
+def needs_every_recording(model: ModelFile, score: pd.Series) -> pd.Series:
+    """What is left of a patient's sites can show a high value, but not that there is none."""
+    if model.calibration is None:
+        return pd.Series(False, score.index)
+    rising = sum(term.coefficient for term in model.terms if term.level is None) > 0
+    return ~(score > model.boundaries[-1].threshold if rising else score <= 0)
 
 
 def judged(model: ModelFile, frame: pd.DataFrame) -> pd.Series:

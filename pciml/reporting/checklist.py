@@ -70,6 +70,10 @@ def _of_methods(model: ModelFile, methods: Mapping[str, str]) -> dict[str, str]:
         "Poor input in use": "Input that is missing, fails a check or differs from the training "
         "set-up gets no verdict, and a reason.",
     }
+    if not model.setup:
+        answers["Poor input in use"] = (
+            "A missing value gets no verdict. The model cannot check how the values were measured."
+        )
     if methods["fitting"]:
         answers["Training and test data compared"] = "They are one cohort, split by patient."
     if parent := model.parent:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from pciml.models import ModelFile
 from pciml.reporting.words import METRIC_NAMES, merit, with_interval
 
 MANY_WITHOUT_VERDICT = 0.1
@@ -16,27 +17,47 @@ def boundaries(metrics: Mapping[str, Any]) -> Mapping[str, Any]:
     return metrics.get("boundaries", {metrics["confusion"]["classes"][-1]: metrics})
 
 
-def main_doubt(metrics: Mapping[str, Any]) -> str:
-    return next(_doubts(metrics))
+def main_doubt(metrics: Mapping[str, Any], model: ModelFile) -> str:
+    return next(_doubts(metrics, model))
 
 
-def _doubts(metrics: Mapping[str, Any]) -> Iterator[str]:
+def _doubts(metrics: Mapping[str, Any], model: ModelFile) -> Iterator[str]:
     """The gravest first."""
     key = merit(metrics)
     estimate, chance = metrics[key], 0.5 if key == "auc" else 0
     if seen := metrics.get("in_training"):
         yield (
-            f"The model was trained on {seen} of these {metrics['included']['rows_used']} rows, "
-            "which flatters it. Leave them out."
+            f"The {'parent' if 'parent' in metrics else 'model'} was trained on {seen} of these "
+            f"{metrics['included']['rows_used']} rows, which flatters it. Leave them out."
         )
-    if estimate["low"] <= chance or metrics.get("permutation", {"p": 0})["p"] > 0.05:
+    classes = metrics.get("confusion", {}).get("classes", [])
+    neighbours = [
+        pair
+        for pair in metrics.get("pairs", ())
+        if classes.index(pair["upper"]) - classes.index(pair["lower"]) == 1
+    ]
+    for pair in neighbours:
+        if pair["auc"]["high"] < chance < estimate["value"]:
+            yield (
+                f"It puts {pair['upper']} below {pair['lower']}: AUC {with_interval(pair['auc'])}. "
+                "The classes do not lie in this order."
+            )
+    test = metrics.get("permutation")  # too few permutations cannot reach 0.05
+    if estimate["low"] <= chance or (test and test["p"] > max(0.05, 1 / (test["n"] + 1))):
         yield "The model does not clearly beat chance."
     for confound in metrics.get("confounds", ()):
         yield confound["message"]
-    classes = metrics.get("confusion", {}).get("classes", [])
-    for pair in metrics.get("pairs", ()):
-        neighbours = classes.index(pair["upper"]) - classes.index(pair["lower"]) == 1
-        if neighbours and pair["auc"]["low"] <= chance:
+    if absent := [name for name in classes if name not in metrics["included"]["patients_by_class"]]:
+        yield f"No patient who was scored is {' or '.join(absent)}: the AUC is of the rest alone."
+    # The AUC is blind to scores that all lie higher here, or all lower.
+    for rate in ("sensitivity", "specificity", "accuracy"):
+        if rate in metrics and metrics[rate]["high"] < (then := model.validation.metrics[rate]).low:
+            yield (
+                f"The {rate} is {with_interval(metrics[rate])} here, and was {then.value:.2f} when "
+                "the model was validated. `pciml recalibrate` fits its cut-offs to this cohort."
+            )
+    for pair in neighbours:
+        if pair["auc"]["low"] <= chance:
             yield (
                 f"It does not clearly tell {pair['upper']} from {pair['lower']}: AUC "
                 f"{with_interval(pair['auc'])}."

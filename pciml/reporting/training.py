@@ -103,7 +103,7 @@ def _report(
     methods: dict[str, str],
 ) -> Report:
     drawn = {name: charts.Chart.of(*each, metrics["simulated"]) for name, each in drawings.items()}
-    added: dict[str, Any] = {"main_doubt": findings.main_doubt(metrics)}
+    added: dict[str, Any] = {"main_doubt": findings.main_doubt(metrics, model)}
     added["checklist"] = checklist({**metrics, **added}, model, methods)
     page = render(
         template,

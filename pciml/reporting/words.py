@@ -59,7 +59,8 @@ def headline(metrics: Mapping[str, Any]) -> str:
     if cutoff := metrics.get("cutoff"):
         text += f" Cut-off of {readable_name(cutoff['feature'])}: {with_interval(cutoff, amount)}."
     if cutoffs := metrics.get("cutoffs"):
-        feature = readable_name(next(iter(cutoffs.values()))["feature"])
+        first = next(iter(cutoffs.values()))
+        feature = readable_name(first["feature"]) + ", which falls" * (not first["positive_above"])
         listed = (f"{with_interval(each, amount)} for {name}" for name, each in cutoffs.items())
         text += f" Cut-offs of {feature}: {', '.join(listed)}."
     if test := metrics.get("permutation"):

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pciml import io, learning
 from pciml.cohorts import says_simulated
-from pciml.errors import InputError, collect_notices
+from pciml.errors import InputError, collect_notices, notify
 from pciml.io import Inputs, protect_inputs
 from pciml.learning import Assessment, HeldOut, Target, subject_codes
 from pciml.models import Model, ModelFile, at_prevalence_columns, load_model, patient_keys
@@ -194,8 +194,10 @@ def _rival_scores(rival: Model, given: EvaluateOptions, target: Target) -> HeldO
     """The other model's, rising with this one's classes."""
     found = rival.find_inputs(given.cohort, resolve.table_options(given))
     loader = resolve.loader(given, found)
-    scores = rival.assess(found, loader, workers=resolve.workers(given))[0]["score"]
-    margins = np.subtract.outer(scores.to_numpy(), rival.content.rule.threshold)
+    table, _ = rival.assess(found, loader, workers=resolve.workers(given))
+    if n_seen := table["flags"].str.contains("in_training").sum():
+        notify(f"The {RIVAL} was trained on {n_seen} of these rows, which flatters it.")
+    margins = np.subtract.outer(table["score"].to_numpy(), rival.content.rule.threshold)
     if not target.numeric and rival.content.target.names == target.names[::-1]:
         margins = -np.flip(margins, tuple(range(1, margins.ndim)))
     return HeldOut.of_one_model(margins)

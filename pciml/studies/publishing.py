@@ -9,7 +9,7 @@ import pandas as pd
 from pciml import io
 from pciml.errors import notify
 from pciml.learning import Validated, metrics_table
-from pciml.models import Model, ModelFile, export_model, withheld_rows
+from pciml.models import Model, ModelFile, export_model, n_in_training, withheld_rows
 from pciml.reporting import headline, track, training_report
 from pciml.studies.experiments import NOT_STORED, store_study
 from pciml.studies.folders import writing
@@ -32,6 +32,8 @@ def publish(
         documents["also"] = named
     assessment = validated.assessment(withheld_rows(content, validated))
     metrics = validated.metrics(assessment) | _of_model(content) | {"warnings": list(notices)}
+    if parent:
+        metrics["in_training"] = n_in_training(parent, validated)
     report = training_report(metrics, content, validated)
     metrics |= report.metrics
     predictions = validated.predictions([term.name for term in content.terms])

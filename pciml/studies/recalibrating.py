@@ -4,9 +4,9 @@ import os
 from typing import Any
 
 from pciml import io
-from pciml.errors import InputError, collect_notices, notify
-from pciml.learning import Target, TrainingSet, Validated, measure_and_recalibrate
-from pciml.models import ModelFile, load_model, model_file, recognise
+from pciml.errors import InputError, collect_notices
+from pciml.learning import Target, TrainingSet, measure_and_recalibrate
+from pciml.models import ModelFile, load_model, model_file
 from pciml.studies import resolve
 from pciml.studies.folders import TRAINING_TABLES
 from pciml.studies.options import RecalibrateOptions, TrainOptions
@@ -62,7 +62,6 @@ def recalibrate(model: str | os.PathLike, cohort: str | os.PathLike, **options: 
         ]
         io.make_folder(given.out, beside_model=True)
         validated = measure_and_recalibrate(training, parent.rule, inputs)
-        _tell_of_overlap(parent, validated)
         return publish("recalibrate", given, validated, notices, parent=parent)
 
 
@@ -101,12 +100,3 @@ def _check_classes(trained: Target, training: TrainingSet) -> None:
             f"The model predicts {wanted}. Name the same for '{here.column}', or train a new one.",
             "bad_settings",
         )
-
-
-def _tell_of_overlap(parent: ModelFile, validated: Validated) -> None:
-    if parent.seen is None:
-        return
-    table, recordings = validated.measured.table, validated.measured.recordings
-    setups = recordings.setups if recordings else None
-    if n_seen := recognise(parent.seen, parent.terms, table, setups).sum():
-        notify(f"The parent was trained on {n_seen} of these rows, which flatters both models.")

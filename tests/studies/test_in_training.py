@@ -46,12 +46,18 @@ def test_evaluate_counts_the_rows_of_training_and_sets_them_apart():
     apart = result.metrics["subgroups"]["in training"]["no"]
     alone = studies.evaluate("m", "new.csv", out="new").metrics
     assert apart["auc"] == alone["auc"] and alone["in_training"] == 0
+    notes = studies.evaluate("m", "mixed.csv", against="m", out="test").metrics["warnings"]
+    assert notes == ["The other model was trained on 30 of these rows, which flatters it."]
     assert "train-" not in Path("m/model.json").read_text("utf-8")
 
 
-def test_round_values_are_known_only_in_their_own_table():
+def test_round_values_are_known_only_among_their_neighbours():
     trained = three_classes("train.csv").round()
     trained.to_csv("train.csv", index=False)
     studies.train("train.csv", out="m", **OPTIONS)
     assert all(known(load_model("m").predict(trained[::-1])))
-    assert not any(known(load_model("m").predict(three_classes("new.csv", seed=1).round())))
+    new = three_classes("new.csv", seed=1).round()
+    assert not any(known(load_model("m").predict(new)))
+    assert not any(known(load_model("m").predict(new.assign(subject=trained["subject"]))))
+    grown = known(load_model("m").predict(pd.concat([trained[1:], new])))
+    assert sum(grown[:89]) > 70 and not any(grown[89:])

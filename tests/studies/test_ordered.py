@@ -122,4 +122,6 @@ def test_the_estimator_keeps_the_order_that_it_is_given():
     with pytest.raises(InputError, match="must list each of"):
         SVMClassifier(ordered=CLASSES[:2]).fit(table[["pci"]], table["diagnosis"])
     unordered = {"check_classifiers_train": "its three blobs lie on no line"}
+    with pytest.raises(InputError, match="list them as `ordered`"):
+        SVMClassifier(ordered=False).fit(table[["pci"]], table["diagnosis"])
     check_estimator(SVMClassifier(ordered=True), expected_failed_checks=unordered, on_skip=None)

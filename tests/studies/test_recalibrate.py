@@ -53,14 +53,17 @@ def test_recordings_are_measured_as_the_parent_did(diagnosis, trials):
     old, new = (load_model(each).content for each in (diagnosis, "new"))
     assert new.features == old.features and new.setup == old.setup
     assert new.cutoff.value == pytest.approx(old.cutoff.value)
-    assert any("parent was trained on 16 of" in note for note in result.metrics["warnings"])
+    assert result.metrics["main_doubt"].startswith("The parent was trained on 16 of")
 
 
+@pytest.mark.filterwarnings("ignore::pciml.InputWarning")
 def test_what_recalibration_cannot_mend_is_refused():
     here = three_classes("here.csv")
     studies.train("here.csv", columns="pci", out="parent", **ORDERED)
     here.assign(pci=-here["pci"]).to_csv("reversed.csv", index=False)
+    here.replace("UWS", "VS").to_csv("spelt.csv", index=False)
     for cohort, options, said in [
+        ("spelt.csv", {}, "No row that can be used is UWS"),
         ("reversed.csv", {}, "runs against the labels"),
         ("here.csv", {"positive": "MCS", "negative": "UWS"}, "the classes UWS, MCS, EMCS"),
         ("here.csv", {"out": "parent"}, "model.json"),

@@ -105,3 +105,41 @@ def test_a_patient_without_a_response_is_in_the_third_column_of_a_training():
     assert [row[2] for row in metrics["confusion"]["counts"]] == [9, 1]
     assert np.sum(metrics["confusion"]["counts"], axis=1) == pytest.approx([30, 36])
     assert metrics["main_doubt"].startswith("10 of 66 cases get no verdict")
+
+
+def test_a_training_withholds_the_same_pooled_verdicts_as_its_model():
+    table = three_classes("train.csv").assign(status="ok", flags="", message="")
+    silent = table.iloc[[*range(8), 30, 31]].assign(pci=0.0, flags="no_response")
+    pd.concat([table, silent]).to_csv("train.csv", index=False)
+    trained = studies.train("train.csv", aggregate="max", out="m", **TWO).metrics
+    said = studies.predict("m", "train.csv").table
+    low = said["subject"][said["status"] == "incomplete"].isin(table["subject"][:30])
+    assert low.sum() > 5
+    assert [row[2] for row in trained["confusion"]["counts"]] == [low.sum(), (~low).sum()]
+
+
+def test_a_cutoff_rule_leaves_the_probability_at_a_prevalence_and_a_patient_is_listed_once():
+    table = three_classes("train.csv")
+    pd.concat([table, table]).to_csv("train.csv", index=False)
+    found = []
+    for rule in ("svm", "sensitivity=1"):
+        result = studies.train("train.csv", cutoff=rule, prevalence=0.2, out="m", **TWO)
+        found.append(pd.read_csv("m/predictions.csv"))
+    np.testing.assert_allclose(*(each["probability_at_prevalence"] for each in found), atol=1e-6)
+    called = found[1].query("observed == 'UWS' and prediction == 'MCS'")["subject"]
+    listed = [case["subject"] for case in result.metrics["above_their_label"]["cases"]]
+    assert sorted(listed) == sorted(set(called)) and len(called) > len(listed)
+
+
+def test_the_main_doubt_names_what_a_good_auc_hides():
+    three_classes("train.csv")
+    options = {"target": "diagnosis", "columns": "pci", **QUICK}
+    few = studies.train("train.csv", ordered="UWS,MCS,EMCS", permutations=3, out="m", **options)
+    assert few.metrics["permutation"]["p"] == 0.25 and "chance" not in few.metrics["main_doubt"]
+    swapped = studies.train("train.csv", ordered="UWS,EMCS,MCS", out="swapped", **options)
+    assert swapped.metrics["main_doubt"].startswith("It puts MCS below EMCS")
+    three_classes("higher.csv", seed=1, shift=12)
+    three_classes("ends.csv", seed=1, sizes=(30, 0, 30))
+    for cohort, said in [("higher.csv", "pciml recalibrate"), ("ends.csv", "scored is MCS")]:
+        metrics = studies.evaluate("m", cohort, out="test").metrics
+        assert metrics["auc"]["value"] > 0.9 and said in metrics["main_doubt"]

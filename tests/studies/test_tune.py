@@ -111,3 +111,13 @@ def test_a_run_stores_the_file_that_repeats_it(averages):
     with pytest.warns(UserWarning) as warnings:
         studies.run("moved/out/experiment.toml", out="changed", jobs=1)
     assert any("sim002-ave.fif has changed" in str(each.message) for each in warnings)
+
+
+@pytest.mark.filterwarnings("ignore::pciml.InputWarning")
+def test_a_model_knows_its_rows_by_a_band_that_only_the_search_measured(averages):
+    space = {"pcist": {"band": [[5, 8], [9, 12]]}}
+    tune(averages, features="pcist", space=space, trials=2, repeats=1)
+    model = load_model("out")
+    values = model.predict(averages).dropna(subset="prediction")
+    again = model.predict(values[[model.content.terms[0].column, "snr"]])
+    assert again["flags"].str.contains("in_training").mean() > 0.8
