@@ -16,9 +16,11 @@ from pciml.simulation import plan_cohort, simulate_recording
 from pciml.studies.experiments import read_experiment
 
 RUN = Path(__file__).parent / "samples/run-v1"
+RECALIBRATED = RUN.with_name("run-v2")
 MODEL = json.loads((RUN / "model.json").read_text("utf-8"))
 (TERM,) = MODEL["terms"]
-VALUES = pd.DataFrame({TERM["column"]: [5.0, 20.0, 60.0]})
+PCIST = np.array([5.0, 20.0, 60.0])
+VALUES = pd.DataFrame({TERM["column"]: PCIST})
 
 
 def expected_probabilities(values):
@@ -65,3 +67,36 @@ def test_the_experiment_and_its_study_open(tmp_path):
     trials = read_study(Path(shutil.copy(RUN / "final.log", tmp_path)))
     stored = pd.read_csv(RUN / "trials.csv").query("study == 'final'")
     assert [trial.value for trial in trials] == pytest.approx(stored["inner_score"].tolist())
+
+
+def test_a_recalibrated_model_of_ordered_classes_opens_whole_and_predicts_by_its_formula():
+    stored = json.loads((RECALIBRATED / "model.json").read_text("utf-8"))
+    model = load_model(RECALIBRATED)
+    assert model.content.model_dump(mode="json") | {"checksum": stored["checksum"]} == stored
+
+    (term,), (upper,) = stored["terms"], stored["further_boundaries"]
+    score = stored["intercept"] + term["coefficient"] * (PCIST - term["mean"]) / term["scale"]
+    first = stored["calibration"]["slope"] * score
+    second = upper["calibration"]["slope"] * (score - upper["threshold"])
+    odds = np.exp([0 * score, first, first + second])
+    found = model.predict(pd.DataFrame({"pcist": PCIST})).filter(like="probability_")
+    np.testing.assert_allclose(found.T, odds / odds.sum(axis=0))
+
+
+@pytest.mark.filterwarnings("ignore::pciml.InputWarning")
+def test_a_stored_model_still_knows_its_training_rows():
+    model = load_model(RECALIBRATED)
+    rows = model.predict(pd.read_csv(RECALIBRATED / "features.csv").drop(columns="file"))
+    assert len(rows) == 30 and rows["flags"].str.contains("in_training").all()
+    assert (
+        not model.predict(pd.DataFrame({"pcist": PCIST}))["flags"].str.contains("in_training").any()
+    )
+
+
+@pytest.mark.filterwarnings("ignore:The run was made with")
+def test_the_experiment_and_the_predictions_of_a_recalibration_open():
+    verb, options = read_experiment(RECALIBRATED / "experiment.toml")
+    assert (verb, options["folds"]) == ("recalibrate", 3)
+    stored = json.loads((RECALIBRATED / "metrics.json").read_text("utf-8"))
+    table = read_cohort(RECALIBRATED / "predictions.csv", need_files=False).table
+    assert (table["prediction"] == table["observed"]).mean() == stored["accuracy"]["value"]
