@@ -28,7 +28,7 @@ from pciml.cleaning.steps.sound import Sound
 from pciml.cleaning.steps.ssp_sir import SspSir
 from pciml.cleaning.steps.trials import Trials
 from pciml.errors import InputError, check_format_version, suggest
-from pciml.io import Count, Settings, parse_override, read_toml, validate_settings
+from pciml.io import Count, Extended, Settings, parse_override, read_toml, validate_settings
 
 _SHIPPED = resources.files(__package__) / "recipes"
 # Format 1 has no list of steps. It has these tables, which run in this order.
@@ -202,7 +202,7 @@ class Recipe(Settings):
         super().__setstate__(state)
 
 
-class Overrule(Settings):
+class Overrule(Extended):
     """A user's word on one recording, in the names and numbers that its page shows.
 
     Parameters
@@ -233,14 +233,7 @@ class Overrule(Settings):
     keep_components: tuple[str, ...] = ()
     fingerprints: tuple[str, ...] = ()
 
-    @model_serializer(mode="wrap")
-    def _as_released(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        """Records and the keys of caches must not change for an overrule written by hand."""
-        return {k: v for k, v in serialize(self).items() if v or k != "fingerprints"}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        state["__dict__"].setdefault("fingerprints", ())  # an older pickle lacks it
-        super().__setstate__(state)
+    added = ("fingerprints",)
 
 
 def recipe_names() -> list[str]:

@@ -56,9 +56,9 @@ class _Fitted:
             return fit.predict(X)
         if hasattr(fit, "decision_function"):
             return fit.decision_function(X)
-        return (
-            fit.predict_proba(X)[:, 1] if hasattr(fit, "predict_proba") else fit.predict(X)
-        ) - 0.5
+        if hasattr(fit, "predict_proba"):
+            return fit.predict_proba(X)[:, 1] - 0.5
+        return fit.predict(X) - 0.5
 
     def probability(self, X: np.ndarray) -> Any:
         return np.nan  # only the ranking and the calls are compared

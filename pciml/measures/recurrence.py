@@ -158,10 +158,8 @@ def _count_on_lines(
         signal, line, table, count = signals[row], ordered[row], tables[row], counts[row]
         # A sample lies below by more than a threshold where it is at or under the next number down.
         up, down = thresholds[row], np.nextafter(-thresholds[row], -np.inf)
-        scale, n_turning = (
-            _cells_per_unit(line),
-            _turning_points(signal, line, table, values, turns),
-        )
+        scale = _cells_per_unit(line)
+        n_turning = _turning_points(signal, line, table, values, turns)
 
         first, stop = 0, n_turning  # the points from which a threshold leaves some samples out
         for step in range(len(up)):

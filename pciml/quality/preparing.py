@@ -72,9 +72,8 @@ def _without_flat_channels(recording: Recording) -> Recording:
     pieces = (
         [recording.data] if recording.kind == "average" else [d for _, d in recording.stretches()]
     )
-    if (
-        pieces and not is_flat(extremes(pieces[0])).any()
-    ):  # the first trial nearly always settles it
+    # The first trial nearly always settles it.
+    if pieces and not is_flat(extremes(pieces[0])).any():
         return recording
     ends = [extremes(piece) for piece in pieces]
     flat = np.all([is_flat(each) & np.isfinite(each).all(axis=1) for each in ends], axis=0)

@@ -11,11 +11,19 @@ from pciml.cleaning import Cleaned, Recipe, Section, mean_spectrum
 from pciml.errors import collect_notices
 from pciml.quality import from_mne
 from pciml.reporting import tiles
-from pciml.reporting.page import BLUE, GREY, ORANGE, VERMILION, new_figure, plain, render, tidy
+from pciml.reporting.page import (
+    BLUE,
+    GREY,
+    MICROVOLT,
+    ORANGE,
+    VERMILION,
+    new_figure,
+    plain,
+    render,
+    tidy,
+)
 from pciml.reporting.scalp import draw_head, flatten
 from pciml.reporting.trace import suppressed_trace
-
-MICROVOLTS = "\N{MICRO SIGN}V"
 
 
 def cleaning_page(
@@ -60,7 +68,7 @@ def _trace(cleaned: Cleaned) -> tuple[Figure, str] | None:
 def _signal_unit(cleaned: Cleaned) -> tuple[float, str]:
     if "csd" in cleaned.epochs.get_channel_types():
         return 1e3, "mV/m\N{SUPERSCRIPT TWO}"
-    return 1e6, MICROVOLTS
+    return 1e6, MICROVOLT
 
 
 def _responses(cleaned: Cleaned, recipe: Recipe) -> Figure:
@@ -73,8 +81,8 @@ def _responses(cleaned: Cleaned, recipe: Recipe) -> Figure:
     panels = figure.subplot_mosaic("pb;aa", width_ratios=(1, 2), height_ratios=(1, 1.2))
     after_ms = cleaned.epochs.times * 1e3
     for key, title, x, y, label, span in (
-        ("p", "Before: the pulse", times_ms, before * 1e6, MICROVOLTS, (-20, 40)),
-        ("b", "Before: enlarged", times_ms, before * 1e6, MICROVOLTS, (-200, 600)),
+        ("p", "Before: the pulse", times_ms, before * 1e6, MICROVOLT, (-20, 40)),
+        ("b", "Before: enlarged", times_ms, before * 1e6, MICROVOLT, (-200, 600)),
         ("a", "After", after_ms, after, unit, (-400, 700)),
     ):
         shown = (x >= span[0]) & (x <= span[1])
@@ -94,7 +102,7 @@ def _spectra(cleaned: Cleaned) -> Figure:
     after = mean_spectrum(cleaned.epochs.get_data(copy=False), cleaned.epochs.info["sfreq"])
     figure = new_figure(8.5, 3.2)
     panels = (
-        ("Before", cleaned.before, 1e6, MICROVOLTS, GREY),
+        ("Before", cleaned.before, 1e6, MICROVOLT, GREY),
         ("After", after, scale, unit, BLUE),
     )
     for axes, panel in zip(figure.subplots(1, 2), panels, strict=True):

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 
 from pciml import __version__
 
+MICROVOLT = "\N{MICRO SIGN}V"
 # Okabe and Ito's palette, which stays distinct under the common forms of colour blindness.
 BLUE, ORANGE, GREEN, PURPLE, SKY, VERMILION, GREY = COLOURS = (
     "#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#666666",

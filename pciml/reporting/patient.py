@@ -20,6 +20,7 @@ from pciml.reporting.page import (
     BLUE,
     GREEN,
     GREY,
+    MICROVOLT,
     ORANGE,
     PURPLE,
     data_uri,
@@ -28,7 +29,7 @@ from pciml.reporting.page import (
     render,
     tidy,
 )
-from pciml.reporting.plots import MICROVOLT, WIDTH, draw_response, draw_trial_curve
+from pciml.reporting.plots import WIDTH, draw_response, draw_trial_curve
 from pciml.reporting.recording import named_trial_curve
 from pciml.reporting.timeline import plot_timeline
 from pciml.reporting.trace import suppressed_trace

@@ -22,12 +22,11 @@ from pciml.measures import (
     whole,
 )
 from pciml.quality import prepare
-from pciml.reporting.page import BLUE, COLOURS, GREY, ORANGE, new_figure, plain, tidy
+from pciml.reporting.page import BLUE, COLOURS, GREY, MICROVOLT, ORANGE, new_figure, plain, tidy
 
 WIDTH = 8.4
 WINDOWS = ("baseline", "response")
 MOST_LABELS = 32
-MICROVOLT = "\N{MICRO SIGN}V"
 
 
 def plot_response(

@@ -11,8 +11,8 @@ from pciml.errors import InputError
 from pciml.features import ResponseCurves
 from pciml.measures import FREQS_HZ, DenoisedResult
 from pciml.quality import listing, prepare
-from pciml.reporting.page import BLUE, COLOURS, GREY, ORANGE, new_figure, plain, tidy
-from pciml.reporting.plots import MICROVOLT, WIDTH, _legend, _require
+from pciml.reporting.page import BLUE, COLOURS, GREY, MICROVOLT, ORANGE, new_figure, plain, tidy
+from pciml.reporting.plots import WIDTH, _legend, _require
 from pciml.reporting.scalp import draw_head, flatten, map_images
 
 MOST_BARS = 15

@@ -15,9 +15,8 @@ def path(lines: np.ndarray) -> str:
     across = np.diff(np.linspace(0, N_POINTS, lines.shape[1]).round().astype(int))
     ys = (-50 * np.clip(np.nan_to_num(lines), -1, 1)).round().astype(int)
     steps = (" ".join(f"{x} {y}" for x, y in zip(across, np.diff(y), strict=True)) for y in ys)
-    return "".join(f"M0 {y[0]}l{text}" for y, text in zip(ys, steps, strict=True)).replace(
-        " -", "-"
-    )
+    drawn = "".join(f"M0 {y[0]}l{text}" for y, text in zip(ys, steps, strict=True))
+    return drawn.replace(" -", "-")
 
 
 def around_pulse(lines: np.ndarray, times_ms: np.ndarray) -> np.ndarray:

@@ -9,10 +9,10 @@ from matplotlib.image import imsave
 
 from pciml.cleaning import INCOMPLETE, Cleaned, Round
 from pciml.io import mean_trial
+from pciml.reporting.page import MICROVOLT
 from pciml.reporting.scalp import map_images
 from pciml.reporting.sketches import around_pulse, path
 
-MICROVOLTS = "\N{MICRO SIGN}V"
 # Beyond this, as in a day's EEG, only what the rules found fault with gets a picture.
 MOST_PICTURES = 600
 HEIGHT_IN_USUAL_PEAKS = 2.5
@@ -29,11 +29,11 @@ def signal_tiles(cleaned: Cleaned, kind: str) -> dict[str, Any]:
         label = decision[kind]
         tile = _tile(decision, kind, fixed=decision["finding"] in INCOMPLETE)
         if label in glimpses:
-            tile["note"] = f"{peaks[label]:.0f} {MICROVOLTS}, {glimpses[label].where}"
+            tile["note"] = f"{peaks[label]:.0f} {MICROVOLT}, {glimpses[label].where}"
             if len(glimpses) <= MOST_PICTURES or decision["finding"]:
                 tile["line"] = path(glimpses[label].trace_uv / limit)
         tiles.append(tile)
-    return {"tiles": tiles, "limit": f"{limit:g} {MICROVOLTS}"}
+    return {"tiles": tiles, "limit": f"{limit:g} {MICROVOLT}"}
 
 
 def component_tiles(
@@ -56,7 +56,7 @@ def component_tiles(
             course = found.averages[index]
             tile["line"] = path(around_pulse(course, found.times_ms))
             size = np.abs(course).max() * peak * 1e6
-            tile["note"] = f"{size:.{0 if size >= 10 else 1}f} {MICROVOLTS}"
+            tile["note"] = f"{size:.{0 if size >= 10 else 1}f} {MICROVOLT}"
         tiles.append(tile)
     return tiles
 

@@ -131,8 +131,9 @@ def test_the_page_of_trials_has_values_intervals_quality_and_pictures():
     features = {"pcist": {}, "pcilz": {"n_sources": 100, "n_resamples": 20}}
     row, page, text = page_of(epochs, features, name="<b>&", uncertainty=True)
     value, low, high, floor = (row[f"pcist{end}"] for end in ("", "_low", "_high", "_floor"))
-    assert f"pcist {value:#.3g} {low:#.3g} to {high:#.3g} {floor:#.3g}".replace(". ", " ") in text
-    assert f"pcilz {row['pcilz']:.3f}" in text
+    shown = f"PCI-ST {value:#.3g} {low:#.3g} to {high:#.3g} {floor:#.3g}"
+    assert shown.replace(". ", " ") in text
+    assert f"PCI-LZ {row['pcilz']:.3f}" in text
     assert "trials 16 at least 80 failed" in text and "Flags: few_trials." in text
     assert row["message"] in text and "Simulated data" in text
     assert page.count("<img") == 4  # response, components, trial curve, sources
@@ -144,7 +145,7 @@ def test_a_measure_that_fails_gives_its_reason_and_the_others_their_pictures():
     features["short"] = {"measure": "diversity", "segment_ms": 2000}
     features["cross_embedding"] = {"segment_ms": 6000, "max_dim": 3, "n_test": 50}
     row, page, text = page_of(rest(), features, drop_unsupported=False)
-    assert "Failed: too_short." in text and "lzc failed" in text
+    assert "Failed: too_short." in text and "LZc failed" in text
     assert f"short_lzc {row['short_lzc']:.3f}" in text
     assert "PCI-ST No picture. This is a continuous recording" in text
     assert "Signal diversity No picture. The recording is too short" in text
