@@ -1,6 +1,5 @@
 """Runs independent tasks here, in joblib's processes or on a Dask cluster, with one result."""
 
-import atexit
 import functools
 import gc
 import os
@@ -16,6 +15,7 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from pciml.errors import InputError, collect_notices, notify
+from pciml.startup import DEFERRED, collect_seldom, defer
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -41,12 +41,6 @@ def reporting_progress(progress: Progress) -> Iterator[None]:
         yield
     finally:
         _progress.reset(token)
-
-
-def collect_seldom() -> None:
-    """For a process of our own, which would spend a third of a short life looking for garbage."""
-    gc.set_threshold(100_000)
-    atexit.register(gc.freeze)
 
 
 @contextmanager
@@ -137,7 +131,7 @@ class Workers:
             n_jobs=jobs if len(items) > 1 else 1,
             return_as="generator",
             initializer=_start_worker,
-            initargs=(os.getpid(),),
+            initargs=(os.getpid(), sorted(DEFERRED)),
         )
         return parallel(
             joblib.delayed(_run_task)(task, item, at > 0) for at, item in enumerate(items)
@@ -192,10 +186,11 @@ def _unwrap(opaque: _Opaque) -> Any:
     return opaque.content
 
 
-def _start_worker(parent_id: int) -> None:
+def _start_worker(parent_id: int, deferred: Sequence[str]) -> None:
     import psutil
 
     collect_seldom()
+    defer(deferred)
 
     def watch() -> None:
         """A killed parent cannot stop its workers, which would go on with its recordings."""

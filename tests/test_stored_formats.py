@@ -10,7 +10,7 @@ import pytest
 
 from pciml import load_model, read_cohort, studies
 from pciml.features import load_feature_set
-from pciml.learning.search import read_study
+from pciml.learning.journals import read_study
 from pciml.learning.space import Space
 from pciml.simulation import plan_cohort, simulate_recording
 from pciml.studies.experiments import read_experiment

@@ -75,3 +75,17 @@ def test_a_task_does_not_find_the_garbage_of_the_last():
         assert list(Workers(1).map(task, range(3), "")) == [0, 0, 0]
     finally:
         gc.enable()
+
+
+@pytest.mark.parametrize(("deferred", "loaded"), [([], "True"), (["scipy.stats"], "False")])
+def test_workers_put_off_only_the_imports_that_their_parent_does(deferred, loaded):
+    code = (
+        "from pciml import startup, workers\n"
+        "def task(_):\n"
+        "    from scipy import stats\n"
+        "    return '__file__' in vars(stats), stats.norm.cdf(0)\n"
+        f"startup.defer({deferred})\n"
+        "print(*next(workers.Workers(2).map(task, range(2), '')))"
+    )
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert done.stdout.split() == [loaded, "0.5"], done.stderr

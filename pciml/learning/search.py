@@ -2,7 +2,6 @@
 
 import hashlib
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -16,22 +15,18 @@ from optuna.distributions import (
     FloatDistribution,
     IntDistribution,
 )
-from optuna.storages import JournalStorage
-from optuna.storages.journal import JournalFileBackend, JournalFileOpenLock
 from optuna.trial import FrozenTrial, TrialState
 
 from pciml.cohorts import digest
 from pciml.errors import InputError
 from pciml.features import FeatureSet
-from pciml.io import whole_file
 from pciml.learning.cases import Cases, each_split
+from pciml.learning.journals import STUDY_VERSION, quiet, read_study, write_study
 from pciml.learning.space import Space
 from pciml.learning.svm import Learner
 from pciml.learning.validation import HeldOut, Splitter, merit, merit_on, predict_folds
 from pciml.workers import SERIAL, Workers
 
-# Part of the stored studies' key: raise it when a seed starts to give other trials.
-STUDY_VERSION = 1
 SPREAD_SHARE = 0.36  # of the trials, which cover the space evenly before sweeps and TPE
 MOST_IMPORTANCE_TRIALS = 400
 
@@ -95,7 +90,7 @@ class Search:
         folds = Splitter(self.inner_folds, 1, seed).folds(cases.rows(train))
         sampler = optuna.samplers.TPESampler(seed=seed, n_startup_trials=self.n_spread)
         distributions = self.distributions()
-        with _quiet():
+        with quiet():
             study = optuna.create_study(direction="maximize", sampler=sampler)
             for params in _spread(distributions, self.n_spread, np.random.default_rng(seed)):
                 study.enqueue_trial(params)
@@ -174,16 +169,6 @@ def _sweeps(
             yield from (best | {name: each} for each in distribution.choices if each != best[name])
 
 
-@contextmanager
-def _quiet() -> Iterator[None]:
-    before = optuna.logging.get_verbosity()
-    optuna.logging.set_verbosity(optuna.logging.ERROR)
-    try:
-        yield
-    finally:
-        optuna.logging.set_verbosity(before)
-
-
 def best_trial(trials: Sequence[FrozenTrial]) -> FrozenTrial:
     """The first of the best."""
     complete = [trial for trial in trials if trial.state == TrialState.COMPLETE]
@@ -225,7 +210,7 @@ class Nested:
             best_trial(trials)
             studies[number] = trials
             if folder:
-                _write_study(folder / f"{names[number]}.log", trials)
+                write_study(folder / f"{names[number]}.log", trials)
         held_out, kept = predict_folds(folds, lambda n: search.apply(cases, best_trial(studies[n])))
         return cls(held_out, kept, studies)
 
@@ -243,30 +228,6 @@ def nested_merit(search: Search, splitter: Splitter, cases: Cases) -> float:
     return merit(cases.y, predict_folds(folds, lambda n: search.apply(cases, winners[n]))[0])
 
 
-def _journal(path: Path) -> JournalStorage:
-    # The default lock is a symbolic link, which Windows lets few users make.
-    return JournalStorage(JournalFileBackend(str(path), JournalFileOpenLock(str(path))))
-
-
-def _write_study(path: Path, trials: Sequence[FrozenTrial]) -> None:
-    with _quiet(), whole_file(path) as scratch:
-        study = optuna.create_study(
-            storage=_journal(scratch), study_name=path.stem, direction="maximize"
-        )
-        study.set_user_attr("format_version", STUDY_VERSION)
-        study.add_trials(trials)
-
-
-def read_study(path: Path) -> list[FrozenTrial]:
-    """No trials where the file is absent or damaged: the study is then run again."""
-    if not path.is_file():
-        return []
-    try:
-        return optuna.load_study(study_name=path.stem, storage=_journal(path)).trials
-    except (KeyError, ValueError, OSError):
-        return []
-
-
 def importances(search: Search, studies: Sequence[Sequence[FrozenTrial]]) -> dict[str, float]:
     """Each parameter's share in the inner score's variation (fANOVA), largest first.
 
@@ -276,7 +237,7 @@ def importances(search: Search, studies: Sequence[Sequence[FrozenTrial]]) -> dic
     complete = [trial for trial in spread if trial.value is not None][:MOST_IMPORTANCE_TRIALS]
     if len({trial.value for trial in complete}) < 3:
         return {}
-    with _quiet():
+    with quiet():
         study = optuna.create_study(direction="maximize")
         study.add_trials(complete)
         evaluator = optuna.importance.FanovaImportanceEvaluator(n_trees=8, seed=0)
