@@ -4,4 +4,10 @@ from pciml.cohorts.cache import Cache, Entry, Spool, digest
 from pciml.cohorts.jobs import Drawing, attempt
 from pciml.cohorts.loading import Loader
 from pciml.cohorts.study import CohortFeatures, StudyCohort
-from pciml.cohorts.table import FeatureTable, feature_table, mark_simulated, says_simulated
+from pciml.cohorts.table import (
+    FeatureTable,
+    earlier_findings,
+    feature_table,
+    mark_simulated,
+    says_simulated,
+)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from pciml import io
 from pciml.cohorts.loading import Loader
-from pciml.cohorts.table import FeatureTable, feature_table, says_simulated
+from pciml.cohorts.table import FeatureTable, earlier_findings, feature_table, says_simulated
 from pciml.errors import InputError, notify
 from pciml.features import FeatureSet
 from pciml.quality import listing
@@ -53,6 +53,7 @@ class StudyCohort:
         if self.feature_set is None:
             values = given[list(dict.fromkeys(map(self.cohort.column, self.feature_columns)))]
             status = ("no " + values.isna().idxmax(axis=1)).where(values.isna().any(axis=1), "ok")
+            _tell_of_flags(earlier_findings(given)["flags"][status == "ok"], "The table")
             return CohortFeatures(values, status, given, None)
         measured = feature_table(
             self.paths(rows), self.feature_set, self.loader, workers=self.workers, **options
@@ -69,19 +70,20 @@ class StudyCohort:
             cause = message.removeprefix(f"{Path(files.iloc[0]).name}: ")
             notify(f"Left out {listing(files.tolist(), 4)}: {cause}")
         usable = table[table["status"] == "ok"]
-        _tell_of_flags(usable["flags"])
+        _tell_of_flags(usable["flags"], "features.csv")
         columns = _given_by_all(usable[measured.features])
         return CohortFeatures(table[columns], table["status"], table, measured)
 
 
-def _tell_of_flags(flags: pd.Series) -> None:
+def _tell_of_flags(flags: pd.Series, listed_in: str) -> None:
     """A study's figures rest on these recordings too, and may come from what was flagged."""
     counts = flags.str.split().explode().value_counts()
     if len(counts):
         found = ", ".join(f"{flag} ({count})" for flag, count in counts.items())
+        n_flagged = (flags != "").sum()
         notify(
-            f"{(flags != '').sum()} of the {len(flags)} recordings are flagged, and are used all "
-            f"the same: {found}. features.csv says which, and why."
+            f"{n_flagged} of the {len(flags)} recordings {'is' if n_flagged == 1 else 'are'} "
+            f"flagged, and used all the same: {found}. {listed_in} says which, and why."
         )
 
 

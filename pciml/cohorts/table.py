@@ -208,6 +208,14 @@ def says_simulated(table: pd.DataFrame) -> bool:
     )
 
 
+def earlier_findings(given: pd.DataFrame) -> pd.DataFrame:
+    """A table that `pciml measure` wrote brings its checks along."""
+    blank = pd.DataFrame({"status": "ok", "flags": "", "message": ""}, index=given.index)
+    if set(blank) <= set(given):
+        return given[list(blank)].astype(object).fillna(blank).astype(str)
+    return blank
+
+
 def mark_simulated(table: pd.DataFrame, setups: list[dict[str, Any] | None]) -> pd.DataFrame:
     marks = ["yes" if setup and setup["simulated"] else "" for setup in setups]
     return table.assign(simulated=marks) if any(marks) and "simulated" not in table else table

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.special import logit
 
 from pciml import cleaning, io
-from pciml.cohorts import digest
+from pciml.cohorts import digest, earlier_findings
 from pciml.errors import notify
 from pciml.features import FeatureSet, PCIst, load_feature_set
 from pciml.learning import Validated, cutoff_ranges, overlap
@@ -26,7 +26,7 @@ from pciml.models.schema import (
     Term,
     Validation,
 )
-from pciml.models.verdicts import earlier_findings, judged, needs_every_recording, patient_keys
+from pciml.models.verdicts import judged, needs_every_recording, patient_keys
 from pciml.quality import Setup
 
 LOWER_DECILE = 0.1

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pciml.cohorts import FeatureTable
+from pciml.cohorts import FeatureTable, earlier_findings
 from pciml.io import fold
 from pciml.learning import HeldOut, label_text, prevalence_columns, probability_columns
 from pciml.models import doubts, marks
@@ -93,14 +93,6 @@ def patient_keys(model: ModelFile, given: pd.DataFrame) -> pd.Series:
     if set(model.target.columns) <= set(given):
         keys["label"] = model.target.encode(given)
     return keys.groupby(list(keys), dropna=False).ngroup()
-
-
-def earlier_findings(given: pd.DataFrame) -> pd.DataFrame:
-    """A table that `pciml measure` wrote brings its checks along."""
-    blank = pd.DataFrame({"status": "ok", "flags": "", "message": ""}, index=given.index)
-    if set(blank) <= set(given):
-        return given[list(blank)].astype(object).fillna(blank).astype(str)
-    return blank
 
 
 def _term_values(model: ModelFile, frame: pd.DataFrame) -> pd.DataFrame:

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from pciml.errors import InputError
+from pciml.features import readable_name
 from pciml.measures import (
     CrossEmbeddingResult,
     PCIlzResult,
@@ -229,7 +230,8 @@ def plot_diversity(segments: pd.DataFrame) -> Figure:
     gaps = np.flatnonzero(steps > 1.01 * steps.min(initial=np.inf)) + 1  # no line crosses one
     for number, name in enumerate(name for name in segments if "[" not in name):
         values = np.insert(segments[name].to_numpy(float), gaps, np.nan)
-        axes.plot(np.insert(seconds, gaps, np.nan), values, label=plain(name), **_style(number))
+        label = plain(readable_name(name))
+        axes.plot(np.insert(seconds, gaps, np.nan), values, label=label, **_style(number))
     axes.set(xlabel="Start of the segment (s)", ylabel="Value")
     axes.set_ylim(max(0, axes.dataLim.ymin - 0.05), axes.dataLim.ymax + 0.05)
     _legend(axes)
@@ -383,7 +385,8 @@ def plot_trial_curve(curve: pd.DataFrame) -> Figure:
 def draw_trial_curve(axes: Axes, curve: pd.DataFrame) -> None:
     for number, name in enumerate(name for name in curve if f"{name}_sd" in curve):
         spread = curve[f"{name}_sd"]
-        axes.errorbar(curve.index, curve[name], spread, label=plain(name), **_style(number))
+        label = plain(readable_name(name))
+        axes.errorbar(curve.index, curve[name], spread, label=label, **_style(number))
     tidy(axes).set(xlabel="Trials", ylabel="PCI-ST", ylim=(0, None))
     _legend(axes)
 

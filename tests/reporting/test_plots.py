@@ -86,7 +86,7 @@ def test_diversity_lines_break_at_a_bad_span():
     raw = rest().set_annotations(mne.Annotations([2], [2], ["BAD"]))
     table = SignalDiversity(segment_ms=1000).details(raw)
     lines = reporting.plot_diversity(table).axes[0].lines
-    assert [line.get_label() for line in lines] == ["lzc", "ace", "sce"]
+    assert [line.get_label() for line in lines] == ["LZc", "ACE", "SCE"]
     np.testing.assert_array_equal(lines[1].get_xdata(), [0, 1, np.nan, 4, 5])
     np.testing.assert_array_equal(np.delete(lines[1].get_ydata(), 2), table["ace"])
     assert len(reporting.plot_diversity(table.head(1)).axes[0].lines[0].get_xdata()) == 1

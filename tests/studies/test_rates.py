@@ -101,6 +101,10 @@ def test_a_study_says_how_many_of_its_recordings_are_flagged(cohort):
         studies.compare("c.csv", by="state", **SPECTRAL, out="compared", jobs=1)
     assert "2 of the 12 recordings are flagged" in Path("compared/report.html").read_text("utf-8")
 
+    options = {"columns": "median_frequency", "target": "state", "out": "model", **QUICK}
+    with pytest.warns(InputWarning, match=r"2 of the 12 .* flagged.* The table says which"):
+        studies.train("compared/features.csv", **options)
+
 
 def test_a_page_calls_pieces_of_resting_eeg_segments():
     studies.measure(write("rest", 128), **SPECTRAL, recipe="clinical", report="pages", jobs=1)
