@@ -47,7 +47,7 @@ ROWS = {
         "predict {kept}/model few/sim001-epo.fif --out {fresh}/out",
         3,
     ),
-    "train": Row("train, 211 x single trials", f"train epochs/cohort.csv {STUDY} --jobs 2"),
+    "train": Row("train, 211 x single trials", f"train epochs/cohort.csv {STUDY} --jobs 2", 3),
     "tune": Row("tune, 211 x single trials", f"tune epochs/cohort.csv {STUDY} --jobs 2"),
     "permutations": Row(
         "train --permutations 999, 211 averages",
@@ -117,7 +117,14 @@ class Tree:
             if command.startswith("demo"):
                 environment["NUMBA_CACHE_DIR"] = f"{fresh}/numba"
             words = [word.format(fresh=fresh, kept=self.kept) for word in command.split()]
+            self.read_ahead(words)
             return timed(["-m", "pciml", *words], self.data, environment)
+
+    def read_ahead(self, words):
+        """Or the checkout that runs first would wait for the disk, and the second would not."""
+        for table in (word for word in words if word.endswith("/cohort.csv")):
+            for file in (self.data / table).parent.glob("*.fif"):
+                file.read_bytes()
 
     def warm_up(self, commands):
         """Compiles the kernels of the rows that run once, and makes the store and the model."""
