@@ -17,7 +17,7 @@ import os, time
 from pciml.workers import Workers
 
 def task(seconds):
-    print(os.getpid(), flush=True)
+    os.write(1, str(os.getpid()).encode() + os.linesep.encode())  # one write, or two could mix
     time.sleep(seconds)
 
 list(Workers(2).map(task, [60, 60], ""))
