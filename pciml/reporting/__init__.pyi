@@ -3,16 +3,18 @@ from .cohort import cohort_page as cohort_page
 from .comparison import comparison_page as comparison_page
 from .patient import draw_patient as draw_patient, patient_page as patient_page
 from .plots import (
-    plot_cross_embedding as plot_cross_embedding,
-    plot_diversity as plot_diversity,
     plot_pcilz as plot_pcilz,
     plot_pcist as plot_pcist,
     plot_response as plot_response,
-    plot_spectrum as plot_spectrum,
     plot_trial_curve as plot_trial_curve,
 )
 from .recording import draw_recording as draw_recording, recording_page as recording_page
 from .response import plot_denoised as plot_denoised, plot_response_markers as plot_response_markers
+from .resting import (
+    plot_cross_embedding as plot_cross_embedding,
+    plot_diversity as plot_diversity,
+    plot_spectrum as plot_spectrum,
+)
 from .scalp import plot_scalp_maps as plot_scalp_maps
 from .sketches import thumbnail as thumbnail
 from .tracking import track as track, tracking_ahead as tracking_ahead

@@ -29,7 +29,8 @@ from pciml.reporting.page import (
     render,
     tidy,
 )
-from pciml.reporting.plots import WIDTH, draw_response, draw_trial_curve
+from pciml.reporting.panels import WIDTH
+from pciml.reporting.plots import draw_response, draw_trial_curve
 from pciml.reporting.recording import named_trial_curve
 from pciml.reporting.timeline import plot_timeline
 from pciml.reporting.trace import suppressed_trace

@@ -1,33 +1,22 @@
-"""Pictures of one recording's measures. Each function returns a figure, and shows nothing."""
+"""Pictures of a response and its PCI. Each function returns a figure, and shows nothing."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from pciml.errors import InputError
 from pciml.features import readable_name
-from pciml.measures import (
-    CrossEmbeddingResult,
-    PCIlzResult,
-    PCIstResult,
-    Spectrum,
-    aperiodic_fit,
-    as_channels,
-    check_times,
-    whole,
-)
+from pciml.measures import PCIlzResult, PCIstResult, as_channels, check_times, whole
 from pciml.quality import prepare
-from pciml.reporting.page import BLUE, COLOURS, GREY, MICROVOLT, ORANGE, new_figure, plain, tidy
+from pciml.reporting.page import BLUE, GREY, MICROVOLT, ORANGE, new_figure, plain, tidy
+from pciml.reporting.panels import WIDTH, legend_beside, line_style, require_result
 
-WIDTH = 8.4
 WINDOWS = ("baseline", "response")
-MOST_LABELS = 32
 
 
 def plot_response(
@@ -116,7 +105,7 @@ def plot_pcist(result: PCIstResult, *, n_components: int = 3, name: str = "PCI-S
     >>> evoked = simulate_recording(plan_cohort(1)[0], kind="average", n_trials=20)
     >>> figure = plot_pcist(PCIst().details(evoked)["pcist"], n_components=1)
     """
-    _require(result, PCIstResult, "measures.pcist, or one item of PCIst.details")
+    require_result(result, PCIstResult, "measures.pcist, or one item of PCIst.details")
     most = whole(n_components, "n_components", least=1)
     if not result.n_components:
         figure = new_figure(WIDTH, 0.5)
@@ -184,7 +173,7 @@ def plot_pcilz(result: PCIlzResult, times_ms: ArrayLike | None = None) -> Figure
     >>> from pciml.reporting import plot_pcilz
     >>> figure = plot_pcilz(pcilz(np.random.default_rng(0).random((50, 40)) < 0.2))
     """
-    _require(result, PCIlzResult, "measures.pcilz, or the second item of PCIlz.details")
+    require_result(result, PCIlzResult, "measures.pcilz, or the second item of PCIlz.details")
     n_sources, n_times = result.matrix.shape
     times = np.arange(n_times) if times_ms is None else np.asarray(times_ms)
     half_step = 0.5 if times_ms is None else 500 / check_times(times, n_times)
@@ -199,160 +188,6 @@ def plot_pcilz(result: PCIlzResult, times_ms: ArrayLike | None = None) -> Figure
     tidy(bottom).plot(times, result.over_time, color=BLUE)
     bottom.set(xlabel="Sample" if times_ms is None else "Time (ms)", ylabel="PCI(t)")
     bottom.set_ylim(0, 1.1 * result.value or 1)
-    return figure
-
-
-def plot_diversity(segments: pd.DataFrame) -> Figure:
-    """Draw each diversity measure over time.
-
-    Parameters
-    ----------
-    segments : pandas.DataFrame
-        From ``SignalDiversity().details(recording)``.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from pciml.features import SignalDiversity
-    >>> from pciml.reporting import plot_diversity
-    >>> noise = np.random.default_rng(0).normal(0, 1e-5, (8, 2500))
-    >>> figure = plot_diversity(SignalDiversity(segment_ms=2000, sfreq=250).details(noise))
-    """
-    _require(segments, pd.DataFrame, "SignalDiversity.details")
-    figure = new_figure(WIDTH, 2.6)
-    axes = tidy(figure.subplots())
-    seconds = segments.index.to_numpy(float) / 1000
-    steps = np.diff(seconds)
-    gaps = np.flatnonzero(steps > 1.01 * steps.min(initial=np.inf)) + 1  # no line crosses one
-    for number, name in enumerate(name for name in segments if "[" not in name):
-        values = np.insert(segments[name].to_numpy(float), gaps, np.nan)
-        label = plain(readable_name(name))
-        axes.plot(np.insert(seconds, gaps, np.nan), values, label=label, **_style(number))
-    axes.set(xlabel="Start of the segment (s)", ylabel="Value")
-    axes.set_ylim(max(0, axes.dataLim.ymin - 0.05), axes.dataLim.ymax + 0.05)
-    _legend(axes)
-    return figure
-
-
-def plot_spectrum(
-    spectrum: Spectrum,
-    *,
-    fit_ranges_hz: Sequence[Sequence[float]] = ((1, 40),),
-    unit: str = "V",
-) -> Figure:
-    """Draw each channel's spectrum, their geometric mean, and the mean aperiodic fits.
-
-    Parameters
-    ----------
-    spectrum : Spectrum
-        From `pciml.measures.spectrum`, or ``SpectralMarkers().details(recording)``.
-    fit_ranges_hz : list of (float, float)
-        Each gets a fit.
-    unit : str
-        That of the data. Volts are shown as microvolts.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from pciml.measures import spectrum
-    >>> from pciml.reporting import plot_spectrum
-    >>> noise = np.random.default_rng(0).normal(0, 1e-5, (8, 2500))
-    >>> figure = plot_spectrum(spectrum(noise, 250), fit_ranges_hz=[(1, 20), (20, 40)])
-    """
-    _require(spectrum, Spectrum, "measures.spectrum or SpectralMarkers.details")
-    scale, unit = (1e12, MICROVOLT) if unit == "V" else (1, plain(unit))
-    # The first and last bins hold half the power, and beyond 100 Hz lies little but filters.
-    highest = max([100, *(high for _, high in fit_ranges_hz)])
-    shown = np.flatnonzero(spectrum.freqs_hz <= highest)[1:-1]
-    freqs, power = spectrum.freqs_hz[shown], scale * spectrum.power[:, shown]
-    power = np.where(power > 0, power, np.nan)
-    figure = new_figure(WIDTH, 3.2)
-    axes = tidy(figure.subplots())
-    axes.loglog(freqs, power.T, color="#cccccc", linewidth=0.5)
-    axes.plot(freqs, np.exp(np.log(power).mean(axis=0)), color="black", label="mean of channels")
-    for number, (low, high) in enumerate(fit_ranges_hz):
-        fit = aperiodic_fit(spectrum, (low, high))
-        exponent, ends = fit.exponent.mean(), np.array([low, high], float)
-        line = scale * 10 ** fit.offset.mean() * ends**-exponent
-        label = f"{low:g}-{high:g} Hz: exponent {exponent:.2f}"
-        axes.plot(ends, line, "--", label=label, **_style(number))
-    axes.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
-    axes.xaxis.set_major_formatter("{x:g}")
-    axes.xaxis.set_minor_formatter(ticker.NullFormatter())
-    axes.set(xlabel="Frequency (Hz)", ylabel=f"Power ({unit}\N{SUPERSCRIPT TWO}/Hz)")
-    _legend(axes)
-    return figure
-
-
-def plot_cross_embedding(
-    result: CrossEmbeddingResult, channels: Sequence[str] | None = None
-) -> Figure:
-    """Draw the complexity and directionality matrices: each row's influence on each column.
-
-    A dot marks a value that rests on chance.
-
-    Parameters
-    ----------
-    result : CrossEmbeddingResult
-        From `pciml.measures.cross_embedding`, or the second item of
-        ``CrossEmbedding().details(recording)``.
-    channels : list of str, optional
-        The channels' names: that first item.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-
-    Examples
-    --------
-    >>> from pciml.measures import cross_embedding
-    >>> from pciml.reporting import plot_cross_embedding
-    >>> from pciml.simulation import rossler_pair
-    >>> result = cross_embedding(rossler_pair(n_samples=1000), 1000, delay_ms=4, max_dim=4)
-    >>> figure = plot_cross_embedding(result, ["driver", "driven"])
-    """
-    _require(
-        result,
-        CrossEmbeddingResult,
-        "measures.cross_embedding, or the second item of CrossEmbedding.details",
-    )
-    n_channels = len(result.complexity)
-    names = [plain(name) for name in (range(n_channels) if channels is None else channels)]
-    if len(names) != n_channels:
-        raise InputError(f"There are {n_channels} channels, but {len(names)} names.", "bad_shape")
-    itself = np.eye(n_channels, dtype=bool)
-    limit = np.abs(result.directionality).max() or 1
-    labelled = range(0, n_channels, -(-n_channels // MOST_LABELS))
-    labels = [names[at] for at in labelled]
-    figure = new_figure(WIDTH, 4)
-    panels: list[tuple[str, np.ndarray, dict[str, Any]]] = [
-        ("Complexity (dimensions)", result.complexity, {"cmap": "viridis"}),
-        ("Directionality", result.directionality, {"cmap": "PuOr_r", "clim": (-limit, limit)}),
-    ]
-    for axes, (title, matrix, colours) in zip(figure.subplots(1, 2), panels, strict=True):
-        image = axes.imshow(np.ma.masked_array(matrix, itself), **colours)
-        figure.colorbar(image, shrink=0.7)
-        axes.set_xticks(labelled, labels, rotation=90)
-        axes.set_yticks(labelled, labels)
-        axes.tick_params(labelsize=6 if len(labels) > 16 else 8)
-        axes.set_xlabel("Effect")
-        axes.set_title(title, fontsize=10)
-    figure.axes[0].set_ylabel("Cause")
-    if len(result.surrogates.embeddedness):
-        proven = result.above_chance, result.directed | result.directed.T
-        for axes, shown in zip(figure.axes, proven, strict=False):
-            rows, columns = np.nonzero(~shown & ~itself)
-            axes.scatter(
-                columns, rows, min(12, 200 / n_channels), "black", edgecolors="white", lw=0.3
-            )
     return figure
 
 
@@ -376,7 +211,7 @@ def plot_trial_curve(curve: pd.DataFrame) -> Figure:
     >>> epochs = simulate_recording(plan_cohort(1)[0], n_trials=20)
     >>> figure = plot_trial_curve(PCIst().trial_curve(epochs))
     """
-    _require(curve, pd.DataFrame, "PCIst.trial_curve")
+    require_result(curve, pd.DataFrame, "PCIst.trial_curve")
     figure = new_figure(WIDTH, 2.6)
     draw_trial_curve(figure.subplots(), curve)
     return figure
@@ -386,29 +221,11 @@ def draw_trial_curve(axes: Axes, curve: pd.DataFrame) -> None:
     for number, name in enumerate(name for name in curve if f"{name}_sd" in curve):
         spread = curve[f"{name}_sd"]
         label = plain(readable_name(name))
-        axes.errorbar(curve.index, curve[name], spread, label=label, **_style(number))
+        axes.errorbar(curve.index, curve[name], spread, label=label, **line_style(number))
     tidy(axes).set(xlabel="Trials", ylabel="PCI-ST", ylim=(0, None))
-    _legend(axes)
-
-
-def _require(result: Any, kind: type, source: str) -> None:
-    if not isinstance(result, kind):
-        raise InputError(
-            f"This picture takes the result of {source}; got {type(result).__name__}.", "bad_option"
-        )
+    legend_beside(axes)
 
 
 def _shade(axes: Axes, baseline_ms: Any, response_ms: Any) -> None:
     for window, colour in ((baseline_ms, GREY), (response_ms, ORANGE)):
         axes.axvspan(*window, color=colour, alpha=0.13, linewidth=0, zorder=0)
-
-
-def _style(number: int) -> dict[str, Any]:
-    """Markers differ too, so that lines can be told apart without colour."""
-    colour, marker = COLOURS[number % len(COLOURS)], "os^DvP"[number % 6]
-    return {"color": colour, "marker": marker, "markersize": 4, "linewidth": 1.3}
-
-
-def _legend(axes: Axes) -> None:
-    columns = -(-len(axes.get_legend_handles_labels()[1]) // 10)
-    axes.legend(fontsize=8, frameon=False, loc="upper left", bbox_to_anchor=(1, 1), ncols=columns)

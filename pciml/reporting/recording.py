@@ -22,7 +22,7 @@ from pciml.features import (
 )
 from pciml.measures import DenoisedResult
 from pciml.quality import Quality, Recording
-from pciml.reporting import plots, scalp, words
+from pciml.reporting import plots, resting, scalp, words
 from pciml.reporting.page import data_uri, render
 from pciml.reporting.response import plot_denoised, plot_response_markers
 from pciml.reporting.sketches import thumbnail
@@ -171,14 +171,14 @@ def _pictures(recording: Recording, measure: Measure, columns: list[str]) -> Pic
         names = dict(zip(measure.column_names(), columns, strict=True))
         segments = measure.details(recording).filter(names).rename(columns=names)
         yield (
-            plots.plot_diversity(segments),
+            resting.plot_diversity(segments),
             f"Points are segments of {measure.segment_ms / 1000:g} s; the value is their mean.",
         )
     elif isinstance(measure, SpectralMarkers) and set(measure.outputs) != {"permutation_entropy"}:
         ranges = measure.exponent_ranges_hz if "exponent" in measure.outputs else ()
         ranges = [each for each in ranges if each[1] <= recording.sfreq / 2]
         yield (
-            plots.plot_spectrum(measure.details(recording), fit_ranges_hz=ranges),
+            resting.plot_spectrum(measure.details(recording), fit_ranges_hz=ranges),
             "Each channel is grey."
             + (" Dashed lines are the aperiodic fits, which pass under peaks." if ranges else ""),
         )
@@ -193,7 +193,7 @@ def _pictures(recording: Recording, measure: Measure, columns: list[str]) -> Pic
     elif isinstance(measure, CrossEmbedding):
         channels, matrices = measure.details(recording)
         yield (
-            plots.plot_cross_embedding(matrices, channels),
+            resting.plot_cross_embedding(matrices, channels),
             "Means over segments. Complexity is how many dimensions of the effect's history are "
             "needed to forecast the cause; directionality is positive (orange) where the row "
             "drives the column. A dot marks a value that rests on chance: channels shifted apart "

@@ -12,7 +12,7 @@ from pciml.features import ResponseCurves
 from pciml.measures import FREQS_HZ, DenoisedResult
 from pciml.quality import listing, prepare
 from pciml.reporting.page import BLUE, COLOURS, GREY, MICROVOLT, ORANGE, new_figure, plain, tidy
-from pciml.reporting.plots import WIDTH, _legend, _require
+from pciml.reporting.panels import WIDTH, legend_beside, require_result
 from pciml.reporting.scalp import draw_head, flatten, map_images
 
 MOST_BARS = 15
@@ -39,7 +39,7 @@ def plot_response_markers(curves: ResponseCurves) -> Figure:
     >>> epochs = simulate_recording(plan_cohort(1)[0], n_trials=20)
     >>> figure = plot_response_markers(ResponseMarkers(coil_site="F3").details(epochs))
     """
-    _require(curves, ResponseCurves, "ResponseMarkers.details")
+    require_result(curves, ResponseCurves, "ResponseMarkers.details")
     markers, times = curves.markers, curves.times_ms
     wanted = dict.fromkeys(_PANELS[name] for name in markers.outputs)
     n_rows = -(-len(wanted) // 2)
@@ -74,7 +74,7 @@ def plot_denoised(result: DenoisedResult, recording: Any = None) -> Figure:
     >>> epochs = simulate_recording(plan_cohort(1)[0], n_trials=20)
     >>> figure = plot_denoised(PCIst(denoise=True).details(epochs)["pcist_denoised"], epochs)
     """
-    _require(result, DenoisedResult, "PCIst(denoise=True).details")
+    require_result(result, DenoisedResult, "PCIst(denoise=True).details")
     denoised = result.denoised
     names, flat = [f"channel {row + 1}" for row in range(len(denoised.maps))], {}
     if recording is not None:
@@ -102,7 +102,7 @@ def plot_denoised(result: DenoisedResult, recording: Any = None) -> Figure:
         right.plot(denoised.times_ms[shown], 1e6 * course[shown], linewidth=1, label=label)
     right.set(xlabel="Time (ms)", ylabel=MICROVOLT, title=f"{len(denoised.courses)} kept")
     if len(denoised.courses):
-        _legend(right)
+        legend_beside(right)
     if flat:
         images = map_images(np.array(list(flat.values())), denoised.maps[:, :MOST_MAPS])
         row = grid[1, :].subgridspec(1, MOST_MAPS)

@@ -10,7 +10,7 @@ from scipy.interpolate import RBFInterpolator
 from pciml.cleaning import fit_sphere
 from pciml.errors import InputError
 from pciml.reporting.page import BLUE, new_figure, plain, tidy
-from pciml.reporting.plots import MOST_LABELS, WIDTH
+from pciml.reporting.panels import MOST_LABELS, WIDTH
 
 POSITION = ["x_m", "y_m", "z_m"]
 PER_ROW = 5

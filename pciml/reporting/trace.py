@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 from pciml.quality import Recording, resting_timeline
 from pciml.reporting.page import BLUE, MICROVOLT, new_figure, plain, tidy
-from pciml.reporting.plots import WIDTH
+from pciml.reporting.panels import WIDTH
 
 SECONDS, N_CHANNELS = 20, 6
 # Never enlarged beyond this, or a suppressed EEG would look like any other.
