@@ -154,7 +154,7 @@ def _boundaries(validated: Validated, terms: Sequence[Term]) -> list[Boundary]:
 def _seen(validated: Validated, terms: Sequence[Term], earlier: Seen | None, salt: str) -> Seen:
     """With all that a parent model had seen, whose weights live on."""
     training, earlier = validated.training, earlier or Seen(salt=salt, marks=[])
-    table = validated.measured.table if validated.feature_set else training.cohort.table
+    table = _table_of_terms(validated)
     if validated.search and validated.feature_set:  # the table has the untuned features
         tuned = validated.cases.X[training.case_of_row, : len(validated.columns)]
         table = table.assign(**pd.DataFrame(tuned, training.rows, validated.columns))
@@ -166,10 +166,16 @@ def n_in_training(parent: ModelFile, validated: Validated) -> int | None:
     """How many of the rows that were used the parent knows; None if it is too old to know any."""
     if parent.seen is None:
         return None
-    measured, training = validated.measured, validated.training
-    table = measured.table if measured.recordings else training.cohort.table
-    setups = measured.recordings.setups if measured.recordings else None
-    return int(marks.recognise(parent.seen, parent.terms, table, setups)[training.rows].sum())
+    recordings = validated.measured.recordings
+    setups = recordings.setups if recordings else None
+    seen = marks.recognise(parent.seen, parent.terms, _table_of_terms(validated), setups)
+    return int(seen[validated.training.rows].sum())
+
+
+def _table_of_terms(validated: Validated) -> pd.DataFrame:
+    """A table of values is taken whole, as its rows are known among their neighbours."""
+    measured = validated.measured
+    return measured.table if measured.recordings else validated.training.cohort.table
 
 
 def withheld_rows(model: ModelFile, validated: Validated) -> pd.Series:
