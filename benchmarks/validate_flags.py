@@ -13,7 +13,7 @@ import pandas as pd
 from pciml import InputError, InputWarning, read_recording
 from pciml.cleaning import clean
 from pciml.features import check_quality
-from pciml.quality import prepare
+from pciml.recordings import prepare
 from tests import artefacts
 from tests.artefacts import plus, raw_like
 

@@ -13,8 +13,8 @@ import numpy as np
 from pciml.errors import collect_notices
 from pciml.io import read_recording
 from pciml.measures import pcist
-from pciml.quality import from_mne
 from pciml.quality.scale import MAX_SCALE, scale_figures
+from pciml.recordings import from_mne
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 RESPONSE_MS = (0, 300)

@@ -2,6 +2,8 @@
 
 import lazy_loader
 
+from pciml import released as released
+
 __version__ = "0.2.0"
 
 # The names are in __init__.pyi, and load on first use.

@@ -2,7 +2,7 @@
 
 import difflib
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 
@@ -93,6 +93,22 @@ def suggest(name: str, choices: Iterable[str]) -> str:
     nearest = difflib.get_close_matches(name.casefold(), by_folded, n=1)
     hint = f"Did you mean '{by_folded[nearest[0]]}'? " if nearest else ""
     return f"{hint}The choices are: {', '.join(by_folded.values())}."
+
+
+def some(items: Sequence[object], most: int = 8) -> str:
+    """A list for a message: the first few items, and a count of the rest."""
+    rest = f" and {len(items) - most} more" if len(items) > most else ""
+    return ", ".join(map(str, items[:most])) + rest
+
+
+def all_problems(problems: Sequence[str], most: int = 100) -> str:
+    """One problem as it is, or several as a list."""
+    if len(problems) == 1:
+        return problems[0]
+    lines = [f"{len(problems)} problems:", *problems[:most]]
+    if len(problems) > most:
+        lines.append(f"... and {len(problems) - most} more.")
+    return "\n  ".join(lines)
 
 
 def check_format_version(version: object, newest: int, what: str) -> None:

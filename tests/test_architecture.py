@@ -45,7 +45,7 @@ def test_no_package_reaches_into_another():
 
 @pytest.mark.parametrize(
     "source",
-    ["from pciml.io.files import whole_file", "from pciml.io import files", "model._assess()"],
+    ["from pciml.io.text import fold", "from pciml.io import text", "model._assess()"],
 )
 def test_a_trespass_would_be_found(source):
     assert trespasses("studies", list(ast.walk(ast.parse(source))), {"_assess"}) == [

@@ -1,15 +1,5 @@
-from .dropouts import (
-    EVERY_ROW as EVERY_ROW,
-    chains as chains,
-    failing_rows as failing_rows,
-    find_dropouts as find_dropouts,
-    spans_between as spans_between,
-    tell_of_dropouts as tell_of_dropouts,
-)
 from .epoching import INCOMPLETE as INCOMPLETE
 from .filters import mean_spectrum as mean_spectrum
-from .mark import read_mark as read_mark
-from .montage import fit_sphere as fit_sphere
 from .pipeline import clean as clean
 from .recipe import (
     Overrule as Overrule,

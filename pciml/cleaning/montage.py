@@ -7,6 +7,7 @@ import mne
 import numpy as np
 
 from pciml.errors import InputError
+from pciml.recordings import fit_sphere
 
 # Spherical splines through fewer electrodes are guesses.
 MIN_POSITIONS = {"interpolation": 6, "laplacian": 16}
@@ -30,16 +31,6 @@ def is_referential_scalp(info: mne.Info) -> bool:
     ends = {name.rpartition("-")[2].strip().casefold() for name in info.ch_names if "-" in name}
     paired = len({end for end in ends if not end.isdigit()}) > 2
     return set(info.get_channel_types()) == {"eeg"} and not paired
-
-
-def fit_sphere(places: np.ndarray) -> tuple[np.ndarray, float]:
-    """The head's centre and radius; a usual head's if the electrodes do not settle them."""
-    design = np.c_[2 * places, np.ones(len(places))]
-    solution = np.linalg.lstsq(design, np.sum(places**2, axis=1))[0]
-    centre = solution[:3]
-    if len(places) < 8 or np.linalg.norm(centre - (0, 0, 0.04)) > 0.05:
-        centre = np.array([0, 0, 0.04])
-    return centre, float(np.linalg.norm(places - centre, axis=1).mean())
 
 
 def _identity(info: mne.Info, picks: np.ndarray) -> mne.EvokedArray:

@@ -10,7 +10,6 @@ from pciml import __version__
 from pciml.cleaning import montage
 from pciml.cleaning.evidence import component_parts
 from pciml.cleaning.ica import one_blas_thread
-from pciml.cleaning.mark import write_mark
 from pciml.cleaning.recipe import Overrule, Recipe, load_recipe
 from pciml.cleaning.record import ALGORITHM_VERSION, Cleaned, Evidence
 from pciml.cleaning.step import Work
@@ -26,6 +25,7 @@ from pciml.io import (
     recording_kind,
     standardize,
 )
+from pciml.recordings import write_mark
 
 MARKED_MS = [*range(0, 60, 4), *range(60, 300, 15), *range(300, 601, 50)]
 

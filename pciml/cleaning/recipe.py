@@ -28,13 +28,16 @@ from pciml.cleaning.steps.sound import Sound
 from pciml.cleaning.steps.ssp_sir import SspSir
 from pciml.cleaning.steps.trials import Trials
 from pciml.errors import InputError, check_format_version, suggest
-from pciml.io import Count, Extended, Settings, parse_override, read_toml, validate_settings
+from pciml.io import read_toml
+from pciml.released import public
+from pciml.settings import Count, Extended, Settings, parse_override, validate_settings
 
 _SHIPPED = resources.files(__package__) / "recipes"
 # Format 1 has no list of steps. It has these tables, which run in this order.
 _FORMAT_1 = ("pulses", "segments", "channels", "trials", "first_ica", "filter", "second_ica")
 
 
+@public
 class Recipe(Settings):
     """Every parameter of a cleaning. `load_recipe` makes one.
 
@@ -196,12 +199,8 @@ class Recipe(Settings):
         """A recipe's content must not change when pciml gains a step."""
         return {k: v for k, v in serialize(self).items() if v is not None or k in _FORMAT_1}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        # An older pickle lacks the later steps.
-        state["__dict__"] = dict.fromkeys(type(self).model_fields) | state["__dict__"]
-        super().__setstate__(state)
 
-
+@public
 class Overrule(Extended):
     """A user's word on one recording, in the names and numbers that its page shows.
 

@@ -9,6 +9,7 @@ import mne
 import numpy as np
 
 from pciml.errors import InputError, check_format_version
+from pciml.released import public
 
 # Of recipes, and of records, which have their recipe's.
 FORMAT_VERSION = 2
@@ -54,6 +55,7 @@ class Evidence:
     times_ms: np.ndarray  # of those courses
 
 
+@public
 @dataclass(frozen=True)
 class Cleaned:
     """What `clean` returns.

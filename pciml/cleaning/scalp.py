@@ -6,8 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from pciml.cleaning.montage import fit_sphere
 from pciml.cleaning.step import Work
+from pciml.recordings import fit_sphere
 from pciml.sources import Head, lead_field, spread_over_cortex
 
 MIN_POSITIONS = 8

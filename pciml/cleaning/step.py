@@ -8,7 +8,7 @@ import mne
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field
 
-from pciml import io
+from pciml import settings
 from pciml.cleaning.record import Glimpse, Section
 from pciml.errors import InputError
 from pciml.measures import Survey
@@ -19,19 +19,19 @@ if TYPE_CHECKING:
 MIN_BACKGROUND_TRIALS = 5
 
 
-def _near_the_pulse(window: io.Window) -> io.Window:
+def _near_the_pulse(window: settings.Window) -> settings.Window:
     if max(map(abs, window)) > 10_000:
         raise ValueError("it must lie within 10000 ms of the pulse")
     return window
 
 
 Ratio = Annotated[float, Field(gt=1)]
-Window = Annotated[io.Window, AfterValidator(_near_the_pulse)]
+Window = Annotated[settings.Window, AfterValidator(_near_the_pulse)]
 # Event codes and channel names may be numbers, which TOML hands over as such.
 Name = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is int else value)]
 
 
-class Step(io.Settings):
+class Step(settings.Settings):
     """One table of a recipe. A step with a field ``enabled`` is skipped when that is false."""
 
     # Or a default of 5 would come back from a stored recipe as 5.0, and hash as another recipe.
@@ -100,7 +100,9 @@ class Work:
         self.removed -= self.data.mean(axis=0)
         self.operations.append(operation)
 
-    def window(self, window_ms: io.Window | None, key: str, least_ms: float = 0) -> np.ndarray:
+    def window(
+        self, window_ms: settings.Window | None, key: str, least_ms: float = 0
+    ) -> np.ndarray:
         """Which of ``times_ms`` were measured within the window that a recipe's key gives."""
         start, end = window_ms or (-np.inf, np.inf)
         inside = (self.times_ms >= start) & (self.times_ms <= end) & ~self.cut

@@ -23,6 +23,6 @@ def helper(verb: str, options: dict[str, Any]) -> AbstractContextManager:
     """The second process of a command that will be recorded in MLflow."""
     if verb not in TRACKED:
         return nullcontext()
-    from pciml.reporting import tracking_ahead
+    from pciml.tracking import tracking_ahead
 
     return tracking_ahead(options.get("tracking_uri"))

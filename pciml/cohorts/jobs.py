@@ -11,7 +11,7 @@ from pciml import io
 from pciml.cohorts.cache import Entry, digest
 from pciml.cohorts.loading import Loader
 from pciml.errors import InputError, collect_notices
-from pciml.quality import Recording
+from pciml.recordings import Recording
 from pciml.workers import SERIAL, Workers
 
 

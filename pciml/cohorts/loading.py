@@ -13,7 +13,8 @@ from pciml import cleaning, io
 from pciml.cohorts.cache import Cache, Entry, digest
 from pciml.errors import InputError, collect_notices, notify
 from pciml.io import whole_file
-from pciml.quality import Recording, Setup, from_mne
+from pciml.quality import Setup
+from pciml.recordings import Recording, from_mne, read_mark
 
 
 @dataclass(frozen=True)
@@ -119,7 +120,7 @@ class Loader:
 
     def _clean(self, source: Any, recipe: cleaning.Recipe) -> tuple[Any, bool]:
         inst = self.read(source)
-        if mark := cleaning.read_mark(inst):
+        if mark := read_mark(inst):
             earlier = cleaning.load_recipe(mark["recipe"])
             labels = {"name", "coil"}  # they change no sample
             if earlier.model_dump(exclude=labels) != recipe.model_dump(exclude=labels):

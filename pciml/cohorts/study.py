@@ -12,7 +12,7 @@ from pciml.cohorts.loading import Loader
 from pciml.cohorts.table import FeatureTable, earlier_findings, feature_table, says_simulated
 from pciml.errors import InputError, notify
 from pciml.features import FeatureSet
-from pciml.quality import listing
+from pciml.recordings import listing
 from pciml.workers import Workers
 
 

@@ -13,14 +13,8 @@ from pciml.cohorts.jobs import Outcome, Part, run_parts
 from pciml.cohorts.loading import Loader
 from pciml.errors import notify
 from pciml.features import FeatureSet, Measure, definition
-from pciml.quality import (
-    RESTING_FIGURES,
-    Quality,
-    QualityLimits,
-    Recording,
-    describe,
-    quality_figures,
-)
+from pciml.quality import RESTING_FIGURES, Quality, QualityLimits, describe, quality_figures
+from pciml.recordings import Recording
 from pciml.workers import SERIAL, Workers
 
 # The recording is of another sort than the measure takes; nothing is wrong with either.

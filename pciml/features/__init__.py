@@ -1,8 +1,5 @@
 """scikit-learn transformers from recordings to features, and named sets of them."""
 
-import sys
-
-from pciml import quality
 from pciml.features import uncertainty
 from pciml.features.base import Measure, parameter_model
 from pciml.features.embedding import CrossEmbedding
@@ -21,9 +18,6 @@ from pciml.features.spontaneous import SignalDiversity, SpectralMarkers
 from pciml.features.summaries import SegmentMarkers
 from pciml.features.suppression import Suppression
 from pciml.quality import QualityLimits, check_quality
-
-# Stored pickles name `QualityLimits` and `Setup` by these modules.
-sys.modules[f"{__name__}.quality"] = sys.modules[f"{__name__}.setup"] = quality
 
 __all__ = [
     "CrossEmbedding",

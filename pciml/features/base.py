@@ -12,17 +12,10 @@ import pydantic
 from sklearn.base import BaseEstimator, TransformerMixin, clone
 from sklearn.utils import Tags
 
-from pciml import io
 from pciml.errors import InputError, notify
-from pciml.quality import (
-    Quality,
-    QualityLimits,
-    Recording,
-    as_sources,
-    channel_names,
-    prepare,
-    quality_figures,
-)
+from pciml.quality import Quality, QualityLimits, quality_figures
+from pciml.recordings import Recording, as_sources, channel_names, prepare
+from pciml.settings import Settings, validate_settings
 
 
 def _known_setup(channels: str | list[str]) -> str | list[str]:
@@ -95,7 +88,7 @@ class Measure(TransformerMixin, BaseEstimator):
     def checked(self) -> Self:
         """A copy whose parameters have their declared types, or an error that lists the faults."""
         model = parameter_model(type(self), python_only=True)
-        checked = io.validate_settings(model, self.get_params(), source=type(self).__name__)
+        checked = validate_settings(model, self.get_params(), source=type(self).__name__)
         return type(self)(**dict(checked))
 
     def prepare(self, source: Any) -> Recording:
@@ -185,20 +178,20 @@ def tell_doubts(
         notify(f"{prefix}{check.finding} ({check.flag})")
 
 
-def parameter_model(measure: type[Measure], python_only: bool = False) -> type[io.Settings]:
+def parameter_model(measure: type[Measure], python_only: bool = False) -> type[Settings]:
     """The settings model that a transformer's constructor describes."""
     return _parameter_model(cast(Hashable, measure), python_only)
 
 
 @functools.cache
-def _parameter_model(measure: Any, python_only: bool) -> type[io.Settings]:
+def _parameter_model(measure: Any, python_only: bool) -> type[Settings]:
     types = get_type_hints(measure, include_extras=True)
     fields: dict[str, Any] = {
         name: (types[name], parameter.default)
         for name, parameter in inspect.signature(measure).parameters.items()
         if python_only or name not in PYTHON_ONLY
     }
-    return pydantic.create_model(measure.__name__, __base__=io.Settings, **fields)
+    return pydantic.create_model(measure.__name__, __base__=Settings, **fields)
 
 
 def band_name(band: Sequence[float]) -> str:

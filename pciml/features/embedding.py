@@ -14,16 +14,11 @@ from pciml import measures
 from pciml.errors import InputError, collect_notices, notify
 from pciml.features.base import Channels
 from pciml.features.resting import RestingMeasure
-from pciml.io import Count, Positive, Seed, Several
 from pciml.measures import QUANTITIES, CrossEmbeddingResult
-from pciml.quality import (
-    Recording,
-    Segments,
-    blocks,
-    cut_segments,
-    spread_channels,
-    without_each_block,
-)
+from pciml.quality import blocks, without_each_block
+from pciml.recordings import Recording, Segments, cut_segments, spread_channels
+from pciml.released import public
+from pciml.settings import Count, Positive, Seed, Several
 
 WEAK_EMBEDDEDNESS = 0.2
 FEW_ABOVE_CHANCE = 0.5
@@ -43,6 +38,7 @@ Output = Literal[
 ]
 
 
+@public
 @dataclass(kw_only=True, repr=False, eq=False)
 class CrossEmbedding(RestingMeasure):
     """Cross-embedding of all channel pairs (Tajima et al. 2015), averaged over pairs and segments.

@@ -19,7 +19,9 @@ from pciml.features.response import ResponseMarkers
 from pciml.features.spontaneous import SignalDiversity, SpectralMarkers
 from pciml.features.summaries import SegmentMarkers
 from pciml.features.suppression import Suppression
-from pciml.quality import QualityLimits, channel_names
+from pciml.quality import QualityLimits
+from pciml.recordings import channel_names
+from pciml.settings import parse_override, validate_settings
 
 # Version 2 has more measures and keys. Version 1 takes their defaults, which change no value.
 FORMAT_VERSION = 2
@@ -46,7 +48,7 @@ def definition(measure: Measure) -> dict[str, Any]:
     """A measure's table with every parameter spelt out, so that no later default changes it."""
     model = parameter_model(type(measure))
     given = {name: getattr(measure, name) for name in model.model_fields}
-    parameters = io.validate_settings(model, given, source=type(measure).__name__)
+    parameters = validate_settings(model, given, source=type(measure).__name__)
     kind = next(kind for kind, known in MEASURES.items() if type(measure) is known)
     return {"measure": kind, **parameters.model_dump(mode="json")}
 
@@ -54,14 +56,6 @@ def definition(measure: Measure) -> dict[str, Any]:
 def set_windows(measures: Mapping[str, Measure]) -> dict[str, Any]:
     """The baseline and response of a set's quality checks, unless its limits name others."""
     return next((measure.windows() for measure in measures.values() if measure.evoked), {})
-
-
-def __getattr__(name: str) -> Any:
-    if name == "SetUnion":  # stored pickles look for it here
-        from pciml.features.union import SetUnion
-
-        return SetUnion
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 @dataclass(frozen=True)
@@ -202,9 +196,9 @@ def load_feature_set(
     for name, kind in kinds.items():
         model = parameter_model(kind)
         measures[name] = kind(
-            **dict(io.validate_settings(model, tables[name], source=f"{source} [{name}]"))
+            **dict(validate_settings(model, tables[name], source=f"{source} [{name}]"))
         )
-    quality = io.validate_settings(
+    quality = validate_settings(
         QualityLimits, set_windows(measures) | tables["quality"], source=f"{source} [quality]"
     )
     feature_set = FeatureSet(measures, quality)
@@ -233,7 +227,7 @@ def _kind(name: str, source: str) -> type[Measure]:
 
 
 def _apply(override: str, tables: dict[str, dict], kinds: dict[str, type[Measure]]) -> None:
-    path, value = io.parse_override(override)
+    path, value = parse_override(override)
     if path[0] in kinds and len(path) == 1 and or_none(value) is None and len(kinds) > 1:
         del tables[path[0]], kinds[path[0]]
         return

@@ -3,9 +3,8 @@
 import mne
 import numpy as np
 
-from pciml.cleaning import fit_sphere
 from pciml.errors import notify
-from pciml.quality import Recording, directions, listing
+from pciml.recordings import Recording, directions, fit_sphere, listing
 
 FEWEST_POSITIONS = 8
 

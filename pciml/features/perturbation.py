@@ -15,9 +15,11 @@ from pciml import measures, sources
 from pciml.cleaning import check_no_pulse
 from pciml.errors import InputError, notify
 from pciml.features.base import Channels, Measure, band_name, check_nyquist, check_passband
-from pciml.io import Bands, Count, NotNegative, Positive, Seed, Several, Window
 from pciml.measures import PCIlzResult, PCIstResult, is_flat, pcist_denoised, pcist_grid
-from pciml.quality import Recording, as_trials, noise_floor, repeat_interval, trial_curve
+from pciml.quality import as_trials, noise_floor, repeat_interval, trial_curve
+from pciml.recordings import Recording
+from pciml.released import public
+from pciml.settings import Bands, Count, NotNegative, Positive, Seed, Several, Window
 from pciml.sources import HIGHEST_SFREQ
 
 UNCERTAINTY_ENDINGS = ("floor", "low", "high")
@@ -33,6 +35,7 @@ def refuse_pulse(recording: Recording) -> None:
         check_no_pulse(recording.average, recording.times_ms)
 
 
+@public
 @dataclass(kw_only=True, repr=False, eq=False)
 class PCIst(Measure):
     """PCI^ST of the trial average, as it is or in each of several bands.
@@ -243,6 +246,7 @@ def _combinations(grid: Mapping[str, Sequence]) -> list[tuple[tuple[int, ...], d
     ]
 
 
+@public
 @dataclass(kw_only=True, repr=False, eq=False)
 class PCIlz(Measure):
     """The original PCI, from single trials with channel positions.

@@ -12,8 +12,10 @@ from pciml import io, measures
 from pciml.errors import InputError, notify, suggest
 from pciml.features.base import Channels, Measure, check_nyquist, check_passband
 from pciml.features.perturbation import refuse_pulse, single_trials
-from pciml.io import Positive, Several, Window
-from pciml.quality import Recording, as_trials, listing
+from pciml.quality import as_trials
+from pciml.recordings import Recording, listing
+from pciml.released import public
+from pciml.settings import Positive, Several, Window
 
 Marker = Literal[
     "gmfp",
@@ -28,6 +30,7 @@ N_LOCAL = 4
 RHYTHM_MS, OFF_PERIOD_MS, HIGH_HZ = (20, 200), (100, 350), (20, 45)
 
 
+@public
 @dataclass(kw_only=True, repr=False, eq=False)
 class ResponseMarkers(Measure):
     """The size of the whole response, and markers of the response under the coil.

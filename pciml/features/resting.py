@@ -8,7 +8,8 @@ import pandas as pd
 
 from pciml.errors import collect_notices, notify
 from pciml.features.base import Measure, check_nyquist
-from pciml.quality import Recording, listing, repeat_margin
+from pciml.quality import repeat_margin
+from pciml.recordings import Recording, listing
 
 Ranges = Sequence[tuple[float, float]]
 # The starts of the columns that can be negative, but for their SDs.

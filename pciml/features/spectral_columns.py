@@ -11,7 +11,7 @@ from pciml.errors import InputError
 from pciml.features.base import band_name, check_passband
 from pciml.features.resting import Ranges, past_nyquist
 from pciml.measures import Spectrum
-from pciml.quality import Recording, directions
+from pciml.recordings import Recording, directions
 
 ALPHA_HZ = (8, 13)
 EAR_TO_EAR = 0.18  # how far forwards or backwards the C row reaches, and its neighbours do not

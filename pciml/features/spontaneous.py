@@ -21,19 +21,19 @@ from pciml.features.spectral_columns import (
     spectral_columns,
     within_reach,
 )
-from pciml.io import Band, Bands, Count, Positive, Seed, Several
 from pciml.measures import BANDS_HZ, Spectrum
-from pciml.quality import (
+from pciml.quality import stretch_blocks, without_each_block
+from pciml.recordings import (
     Lobe,
     Recording,
     cut_segments,
     mean_spectrum,
     overlapping_pieces,
     spread_channels,
-    stretch_blocks,
     varying_stretches,
-    without_each_block,
 )
+from pciml.released import public
+from pciml.settings import Band, Bands, Count, Positive, Seed, Several
 
 Diversity = Literal["lzc", "ace", "sce", "sumcov", "phasesync"]
 Marker = Literal[
@@ -48,6 +48,7 @@ Marker = Literal[
 MARKERS: tuple[Marker, ...] = get_args(Marker)
 
 
+@public
 @dataclass(kw_only=True, repr=False, eq=False)
 class SignalDiversity(RestingMeasure):
     """LZc, ACE and SCE of resting EEG (Schartner et al. 2015), averaged over segments.
@@ -155,6 +156,7 @@ class SignalDiversity(RestingMeasure):
         )
 
 
+@public
 @dataclass(kw_only=True, repr=False, eq=False)
 class SpectralMarkers(RestingMeasure):
     """Markers of one Welch spectrum, and permutation entropy, averaged over channels.

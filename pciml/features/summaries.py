@@ -17,8 +17,10 @@ from pciml.features.base import Channels
 from pciml.features.laplacian import laplacian_for_wsmi
 from pciml.features.resting import RestingMeasure
 from pciml.features.spectral_columns import Column, edge_column, spectral_columns, within_reach
-from pciml.io import Band, Bands, Positive, Several
-from pciml.quality import Recording, cut_segments, directions, without_each_block
+from pciml.quality import without_each_block
+from pciml.recordings import Recording, cut_segments, directions
+from pciml.released import public
+from pciml.settings import Band, Bands, Positive, Several
 
 Marker = Literal[
     "log_power",
@@ -39,6 +41,7 @@ WSMI_TRIM = 0.1  # at each end
 BATCH = 64  # segments, or pairs of channels, that are worked on together
 
 
+@public
 @dataclass(kw_only=True, repr=False, eq=False)
 class SegmentMarkers(RestingMeasure):
     """Markers of each short segment and channel, in summaries (Engemann et al. 2018).

@@ -4,10 +4,13 @@ from dataclasses import dataclass
 
 from pciml.errors import InputError
 from pciml.features.base import Channels, Measure
-from pciml.io import Positive
-from pciml.quality import Recording, resting_figures
+from pciml.quality import resting_figures
+from pciml.recordings import Recording
+from pciml.released import public
+from pciml.settings import Positive
 
 
+@public
 @dataclass(kw_only=True, repr=False, eq=False)
 class Suppression(Measure):
     """The share of the time in which most channels stay under about 10 µV.

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from sklearn.pipeline import FeatureUnion
 
-from pciml import io
 from pciml.features.base import ANY_SIZE, Measure, measure_each, tell_doubts
 from pciml.features.feature_sets import FeatureSet, set_windows
 from pciml.quality import QualityLimits
+from pciml.settings import validate_settings
 
 
 class SetUnion(FeatureUnion):
@@ -59,4 +59,4 @@ class SetUnion(FeatureUnion):
     def _feature_set(self) -> FeatureSet:
         measures = {name: each.checked() for name, each in self.transformer_list if each != "drop"}
         limits = set_windows(measures) | dict(self.quality or ANY_SIZE)
-        return FeatureSet(measures, io.validate_settings(QualityLimits, limits, source="quality"))
+        return FeatureSet(measures, validate_settings(QualityLimits, limits, source="quality"))

@@ -1,10 +1,3 @@
-from .faults import some as some
-from .files import (
-    make_folder as make_folder,
-    whole_file as whole_file,
-    write_json as write_json,
-    write_text as write_text,
-)
 from .inputs import (
     Inputs as Inputs,
     find_inputs as find_inputs,
@@ -21,24 +14,6 @@ from .large import (
     pieces as pieces,
     read_samples as read_samples,
     release as release,
-)
-from .options import (
-    Names as Names,
-    Pairs as Pairs,
-    Paths as Paths,
-    Repeated as Repeated,
-    Seeded as Seeded,
-    option as option,
-)
-from .parameters import (
-    Band as Band,
-    Bands as Bands,
-    Count as Count,
-    NotNegative as NotNegative,
-    Positive as Positive,
-    Seed as Seed,
-    Several as Several,
-    Window as Window,
 )
 from .paths import find_ignoring_case as find_ignoring_case
 from .recordings.channels import (
@@ -68,7 +43,13 @@ from .recordings.request import (
     make_request as make_request,
 )
 from .recordings.spans import keep_span as keep_span
-from .results import (
+from .results.files import (
+    make_folder as make_folder,
+    whole_file as whole_file,
+    write_json as write_json,
+    write_text as write_text,
+)
+from .results.replacing import (
     EARLIER as EARLIER,
     distinct_names as distinct_names,
     earlier_folder as earlier_folder,
@@ -80,17 +61,11 @@ from .results import (
     set_aside as set_aside,
     tell_of_earlier as tell_of_earlier,
 )
-from .settings import (
-    Extended as Extended,
-    Settings as Settings,
-    parse_override as parse_override,
-    read_toml as read_toml,
-    validate_settings as validate_settings,
-)
 from .tables.cohort import Cohort as Cohort, match_label as match_label, read_cohort as read_cohort
 from .tables.columns import find_column as find_column
 from .tables.listed_files import names_operators as names_operators
 from .tables.output import csv_text as csv_text, json_text as json_text, write_csv as write_csv
 from .tables.rows import TableOptions as TableOptions
 from .text import fold as fold, fold_header as fold_header
+from .toml import read_toml as read_toml
 from .versions import installed_versions as installed_versions

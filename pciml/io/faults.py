@@ -5,7 +5,7 @@ import logging
 import re
 import threading
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -140,19 +140,3 @@ def unsupported(what: str) -> InputError:
 
 def truncated(evidence: str) -> InputError:
     return InputError(f"It is truncated: {evidence}. Copy or export it again.", "truncated")
-
-
-def some(items: Sequence[object], most: int = 8) -> str:
-    """A list for a message: the first few items, and a count of the rest."""
-    rest = f" and {len(items) - most} more" if len(items) > most else ""
-    return ", ".join(map(str, items[:most])) + rest
-
-
-def all_problems(problems: Sequence[str], most: int = 100) -> str:
-    """One problem as it is, or several as a list."""
-    if len(problems) == 1:
-        return problems[0]
-    lines = [f"{len(problems)} problems:", *problems[:most]]
-    if len(problems) > most:
-        lines.append(f"... and {len(problems) - most} more.")
-    return "\n  ".join(lines)

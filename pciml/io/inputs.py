@@ -11,7 +11,7 @@ import pandas as pd
 
 from pciml.errors import InputError
 from pciml.io.recordings.locate import find_recordings, recording_files, recording_name
-from pciml.io.results import distinct_names, name_key
+from pciml.io.results.replacing import distinct_names, name_key
 from pciml.io.tables.cohort import is_cohort, read_cohort
 from pciml.io.tables.rows import TableOptions
 

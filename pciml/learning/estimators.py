@@ -18,7 +18,8 @@ from pciml.learning.cases import Cases, subject_codes
 from pciml.learning.rule import of_each_class
 from pciml.learning.space import GridPart, Space
 from pciml.learning.svm import Learner
-from pciml.quality import as_sources
+from pciml.recordings import as_sources
+from pciml.released import public
 
 
 def _cases(X: np.ndarray, y: np.ndarray, groups: Any, select_by: Any, n_clinical: int) -> Cases:
@@ -60,6 +61,7 @@ def _ranks(labels: np.ndarray, rising: list[Any]) -> np.ndarray:
     return ranks if len(rising) > 2 else ranks.astype(bool)
 
 
+@public
 @dataclass(kw_only=True, repr=False, eq=False)
 class SVMClassifier(ClassifierMixin, BaseEstimator):
     """Picks the best features, scales them, and fits a class-balanced linear SVM.
@@ -145,6 +147,7 @@ class SVMClassifier(ClassifierMixin, BaseEstimator):
         return tags
 
 
+@public
 @dataclass(kw_only=True, repr=False, eq=False)
 class SVMRegressor(RegressorMixin, BaseEstimator):
     """Picks the best features, scales them, and fits a linear SVR, for a numeric target.
@@ -176,6 +179,7 @@ class SVMRegressor(RegressorMixin, BaseEstimator):
         return self.rule_.score(validate_data(self, X, dtype=float, reset=False))
 
 
+@public
 @dataclass(repr=False, eq=False)
 class TunedSVM(ClassifierMixin, BaseEstimator):
     """Searches feature parameters and C on the recordings that it is fitted to, then classifies.

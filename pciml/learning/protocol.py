@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, model_validator
 
-from pciml.io import Names, Seeded, Settings, option
+from pciml.settings import Names, Seeded, Settings, option
 
 SHARES_TOLERANCE = 0.021  # 0.33,0.33,0.33 will do
 

@@ -12,7 +12,8 @@ from pciml import io
 from pciml.cohorts import Entry, attempt
 from pciml.errors import InputError, check_format_version, collect_notices, suggest
 from pciml.features import FeatureSet, Measure, PCIst, definition, or_none, parameter_model
-from pciml.quality import Recording
+from pciml.recordings import Recording
+from pciml.settings import Settings, validate_settings
 
 FORMAT_VERSION = 1
 MOST_CANDIDATES = 200_000
@@ -64,7 +65,7 @@ class Space:
                     place, f"This is no table of the features. {suggest(name, [*measures, 'svm'])}"
                 )
             if name == "svm":
-                C = io.validate_settings(_Svm, table, source=place).range(place)
+                C = validate_settings(_Svm, table, source=place).range(place)
             elif table:
                 grids[name] = _grid(table, measures[name], place)
         searched = cls(grids, C)
@@ -89,7 +90,7 @@ class Space:
         return {"format_version": FORMAT_VERSION, **self.grids, **svm}
 
 
-class _Range(io.Settings):
+class _Range(Settings):
     low: float
     high: float
 
@@ -98,12 +99,12 @@ class _Steps(_Range):
     step: float
 
 
-class _Windows(io.Settings):
+class _Windows(Settings):
     start: list[float]
     end: list[float]
 
 
-class _Svm(io.Settings):
+class _Svm(Settings):
     C: _Range | None = None
 
     def range(self, place: str) -> tuple[float, float] | None:
@@ -122,7 +123,7 @@ def _grid(table: Mapping[str, Any], measure: Measure, place: str) -> dict[str, l
         choices = _choices(spec, f"{place} {key}")
         if key == "band":  # one at a time, which is what a search usually wants
             key, choices = "bands", [band and [band] for band in choices]
-        checked = [io.validate_settings(model, {key: each}, source=place) for each in choices]
+        checked = [validate_settings(model, {key: each}, source=place) for each in choices]
         values = [each.model_dump(mode="json")[key] for each in checked]
         grid[key] = [value for at, value in enumerate(values) if value not in values[:at]]
         if len({len(measure.with_params({key: value}).column_names()) for value in values}) > 1:
@@ -137,10 +138,10 @@ def _grid(table: Mapping[str, Any], measure: Measure, place: str) -> dict[str, l
 def _choices(spec: Any, place: str) -> list[Any]:
     choices: list[Any]
     if isinstance(spec, Mapping) and {"start", "end"} & set(spec):
-        edges = io.validate_settings(_Windows, spec, source=place)
+        edges = validate_settings(_Windows, spec, source=place)
         choices = [[start, end] for start in edges.start for end in edges.end if start < end]
     elif isinstance(spec, Mapping):
-        steps = io.validate_settings(_Steps, spec, source=place)
+        steps = validate_settings(_Steps, spec, source=place)
         count = (steps.high - steps.low) / steps.step if steps.step > 0 else -1
         if not 0 <= count < MOST_CANDIDATES:
             raise _error(place, "A range needs low <= high, and a step above 0 that is not tiny.")

@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from pciml import io
-from pciml.errors import InputError, notify
+from pciml.errors import InputError, notify, some
+from pciml.settings import Extended
 
 # Which of two labels is positive, where the field leaves no doubt.
 USUAL_POSITIVES = ("mcs", "good", "conscious", "wake", "awake", "improved", "yes", "true")
@@ -23,7 +24,7 @@ def label_text(value: object) -> str:
     return f"{value:.15g}" if isinstance(value, float) else str(value)
 
 
-class Target(io.Extended):
+class Target(Extended):
     """What a model predicts. Without labels, it is the column's number."""
 
     added = ("ordered",)
@@ -154,7 +155,7 @@ class Target(io.Extended):
         others = table.loc[self.encode(table).isna(), self.column].dropna().map(label_text)
         if len(others) and not self.change_from:
             notify(
-                f"Left out, as none of {', '.join(self.names)}: {io.some(sorted(set(others)), 6)}. "
+                f"Left out, as none of {', '.join(self.names)}: {some(sorted(set(others)), 6)}. "
                 "If that is another spelling, merge it with --labels OLD=NEW."
             )
 

@@ -18,10 +18,13 @@ from pciml.io import Inputs, find_inputs, write_json
 from pciml.models.export import algorithm_versions
 from pciml.models.schema import FORMAT_VERSION, ModelFile, checksum
 from pciml.models.verdicts import verdicts
+from pciml.released import public
+from pciml.settings import validate_settings
 
 MOST_BYTES = 20_000_000
 
 
+@public
 @dataclass(frozen=True)
 class Model:
     """What `load_model` gives. ``content`` holds the file's fields."""
@@ -174,7 +177,7 @@ def load_model(path: str | os.PathLike) -> Model:
     check_format_version(content.get("format_version"), FORMAT_VERSION, str(path))
     stated = content.pop("checksum", None)
     try:
-        model = Model(io.validate_settings(ModelFile, content, source="its content"))
+        model = Model(validate_settings(ModelFile, content, source="its content"))
         model.feature_set  # noqa: B018  (checks them)
     except InputError as error:
         if error.code == "newer_format":  # its feature set has a version of its own

@@ -7,9 +7,9 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from pciml.cohorts import digest
-from pciml.io import Extended, Settings
 from pciml.learning import Rule, Target
 from pciml.quality import Setup
+from pciml.settings import Extended, Settings
 
 FORMAT_VERSION = 2
 QUANTILES = (0, 0.05, 0.25, 0.5, 0.75, 0.95, 1)

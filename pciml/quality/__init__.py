@@ -1,4 +1,4 @@
-"""The prepared recording, and whether it can carry a number."""
+"""Whether a recording can carry a number."""
 
 from pciml.quality.checks import (
     QUALITY_FLAGS,
@@ -8,21 +8,7 @@ from pciml.quality.checks import (
     quality_figures,
 )
 from pciml.quality.intervals import blocks, repeat_margin, stretch_blocks, without_each_block
-from pciml.quality.preparing import as_sources, from_mne, prepare
-from pciml.quality.recording import Recording, channel_names, listing
 from pciml.quality.resting import RESTING_FIGURES, RULES, resting_figures, resting_timeline
-from pciml.quality.segments import (
-    Lobe,
-    Segments,
-    all_channels_vary,
-    cut_segments,
-    directions,
-    long_stretches,
-    mean_spectrum,
-    overlapping_pieces,
-    spread_channels,
-    varying_stretches,
-)
 from pciml.quality.setup import Setup, describe
 from pciml.quality.uncertainty import (
     as_trials,

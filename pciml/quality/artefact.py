@@ -8,8 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pciml.cleaning import fit_sphere
-from pciml.quality.recording import Recording
+from pciml.recordings import Recording, fit_sphere
 
 # A suspect signal must have this many times its own baseline's power.
 OVER_BASELINE = 9

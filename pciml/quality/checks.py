@@ -7,15 +7,15 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from pciml.io import NotNegative, Window
 from pciml.measures import baseline_and_response
 from pciml.quality.artefact import residual_artefact
 from pciml.quality.averages import early_activity, response_clarity
-from pciml.quality.preparing import prepare
-from pciml.quality.recording import Recording, listing
 from pciml.quality.resting import RESTING_FLAGS, RULES, RestingLimits, resting_figures
 from pciml.quality.scale import MAX_SCALE, scale_figures
 from pciml.quality.uncertainty import MIN_TRIALS, response_p, response_snr
+from pciml.recordings import Recording, listing, prepare
+from pciml.released import public
+from pciml.settings import NotNegative, Window
 
 #: A model gives no verdict under these. The other checks' flags come with one.
 QUALITY_FLAGS = (
@@ -33,6 +33,7 @@ QUALITY_FLAGS = (
 )
 
 
+@public
 class QualityLimits(RestingLimits):
     """The limits that set a recording's flags. They change no value.
 

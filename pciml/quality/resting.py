@@ -8,16 +8,16 @@ import pandas as pd
 from pydantic import Field
 
 from pciml import io
-from pciml.io import NotNegative
 from pciml.measures import SCALP_TYPES, Survey, pool_surveys, survey_segment
-from pciml.quality.recording import Recording
+from pciml.recordings import Recording
+from pciml.settings import NotNegative, Settings
 
 SEGMENT_S = 10
 SHORTEST_STRETCH_S = 2
 Share = Annotated[float, Field(ge=0, le=1)]
 
 
-class RestingLimits(io.Settings):
+class RestingLimits(Settings):
     """pciml's own limits. Each is named after the figure that it bounds."""
 
     min_amplitude_uv: NotNegative = 0.2
@@ -33,10 +33,6 @@ class RestingLimits(io.Settings):
     max_clipped_share: Share = 0.01
     min_usable_s: NotNegative = 10
     min_usable_share: Share = 0.5
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        # An older pickle lacks the later limits.
-        super().__setstate__(state | {"__dict__": vars(type(self)()) | state["__dict__"]})
 
 
 class Rule(NamedTuple):

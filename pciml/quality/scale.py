@@ -6,7 +6,7 @@ import numpy as np
 
 from pciml import io
 from pciml.measures import is_flat, window_slice
-from pciml.quality.recording import Recording, listing
+from pciml.recordings import Recording, listing
 
 MAX_SCALE = 8
 # A contact in a focus, or beside the stimulated one, is far larger than the rest.

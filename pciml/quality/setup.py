@@ -6,9 +6,9 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
-from pciml import io
 from pciml.errors import InputError, notify
-from pciml.quality.recording import Recording, listing
+from pciml.recordings import Recording, listing
+from pciml.settings import Settings
 
 AVERAGE_REFERENCE_RESIDUE = 0.02
 RATE_TOLERANCE = 1e-3
@@ -92,7 +92,7 @@ def _reference(recording: Recording) -> str:
     return "average" if centred else "other"
 
 
-class Setup(io.Settings):
+class Setup(Settings):
     """What a model's training recordings had in common. Pairs are the least and the most seen."""
 
     channels: list[str] | None

@@ -17,6 +17,5 @@ from .resting import (
 )
 from .scalp import plot_scalp_maps as plot_scalp_maps
 from .sketches import thumbnail as thumbnail
-from .tracking import track as track, tracking_ahead as tracking_ahead
 from .training import evaluation_report as evaluation_report, training_report as training_report
 from .words import headline as headline

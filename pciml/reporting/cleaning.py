@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from pciml.cleaning import Cleaned, Recipe, Section, mean_spectrum
 from pciml.errors import collect_notices
-from pciml.quality import from_mne
+from pciml.recordings import from_mne
 from pciml.reporting import tiles
 from pciml.reporting.page import (
     BLUE,

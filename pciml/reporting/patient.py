@@ -14,7 +14,8 @@ from pciml.errors import InputError
 from pciml.features import FeatureSet, PCIst, readable_name
 from pciml.learning import probability_names
 from pciml.models import ModelFile, Term, doubts_of, without_doubts
-from pciml.quality import Quality, Recording
+from pciml.quality import Quality
+from pciml.recordings import Recording
 from pciml.reporting import words
 from pciml.reporting.page import (
     BLUE,

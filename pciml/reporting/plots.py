@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from pciml.errors import InputError
 from pciml.features import readable_name
 from pciml.measures import PCIlzResult, PCIstResult, as_channels, check_times, whole
-from pciml.quality import prepare
+from pciml.recordings import prepare
 from pciml.reporting.page import BLUE, GREY, MICROVOLT, ORANGE, new_figure, plain, tidy
 from pciml.reporting.panels import WIDTH, legend_beside, line_style, require_result
 

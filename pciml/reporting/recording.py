@@ -21,7 +21,8 @@ from pciml.features import (
     readable_name,
 )
 from pciml.measures import DenoisedResult
-from pciml.quality import Quality, Recording
+from pciml.quality import Quality
+from pciml.recordings import Recording
 from pciml.reporting import plots, resting, scalp, words
 from pciml.reporting.page import data_uri, render
 from pciml.reporting.response import plot_denoised, plot_response_markers

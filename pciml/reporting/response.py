@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from pciml.errors import InputError
 from pciml.features import ResponseCurves
 from pciml.measures import FREQS_HZ, DenoisedResult
-from pciml.quality import listing, prepare
+from pciml.recordings import listing, prepare
 from pciml.reporting.page import BLUE, COLOURS, GREY, MICROVOLT, ORANGE, new_figure, plain, tidy
 from pciml.reporting.panels import WIDTH, legend_beside, require_result
 from pciml.reporting.scalp import draw_head, flatten, map_images

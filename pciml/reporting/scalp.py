@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 from scipy.interpolate import RBFInterpolator
 
-from pciml.cleaning import fit_sphere
 from pciml.errors import InputError
+from pciml.recordings import fit_sphere
 from pciml.reporting.page import BLUE, new_figure, plain, tidy
 from pciml.reporting.panels import MOST_LABELS, WIDTH
 

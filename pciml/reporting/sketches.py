@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pciml.quality import Recording
+from pciml.recordings import Recording
 from pciml.reporting.trace import LEAST_SPACING_UV, excerpt
 
 SHOWN_MS = (-100, 400)

@@ -12,7 +12,8 @@ from matplotlib.figure import Figure
 
 from pciml.errors import InputError, collect_notices
 from pciml.features import CrossEmbedding, FeatureSet, Suppression, readable_name
-from pciml.quality import RULES, QualityLimits, Recording, resting_timeline
+from pciml.quality import RULES, QualityLimits, resting_timeline
+from pciml.recordings import Recording
 from pciml.reporting.page import BLUE, VERMILION, new_figure, plain, tidy
 from pciml.reporting.panels import WIDTH
 

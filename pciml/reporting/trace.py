@@ -3,7 +3,8 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from pciml.quality import Recording, resting_timeline
+from pciml.quality import resting_timeline
+from pciml.recordings import Recording
 from pciml.reporting.page import BLUE, MICROVOLT, new_figure, plain, tidy
 from pciml.reporting.panels import WIDTH
 

@@ -13,6 +13,7 @@ from scipy.interpolate import CubicSpline
 from scipy.signal import butter, sosfilt
 
 from pciml.measures import number, whole
+from pciml.released import public
 from pciml.sources import spread_over_cortex
 
 N_REGIONS = 64
@@ -25,6 +26,7 @@ LOWPASS_HZ = 45.0
 DIPOLE_MOMENT = 5e-8
 
 
+@public
 @dataclass(frozen=True)
 class Brain:
     """The hidden traits of one brain. The defaults are those of a healthy, awake one.

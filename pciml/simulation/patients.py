@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.special import expit
 
 from pciml.measures import whole
+from pciml.released import public
 from pciml.simulation.brain import Brain
 
 # Group sizes and causes of injury are those of Wang et al. 2022, Table I.
@@ -23,6 +24,7 @@ BEST_CRS_R = 23
 UWS_IMPAIRMENT = 0.62
 
 
+@public
 @dataclass(frozen=True)
 class Patient:
     """A simulated person, as `plan_cohort` gives them.

@@ -9,8 +9,8 @@ from pathlib import Path
 import mne
 import numpy as np
 
-from pciml.errors import InputError
-from pciml.io import canonical_name, some
+from pciml.errors import InputError, some
+from pciml.io import canonical_name
 from pciml.sources.head import CORTEX_RADIUS, fit_head, lead_field, spread_over_cortex
 
 # MNE's usual values: an amplitude SNR of 3, and its exponent of depth weighting.

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from pciml.errors import InputError, notify
 from pciml.io import measured_channels, recording_kind, standardize
 from pciml.measures import FLAT, as_floats, choice, number, whole
+from pciml.released import public
 from pciml.sources.bootstrap import bootstrap_threshold
 from pciml.sources.inverse import forward_inverse, operator_inverse, template_inverse
 from pciml.sources.permutation import permutation_test
@@ -22,6 +23,7 @@ MOST_SOURCES = 100_000
 MOST_BYTES = 4e9
 
 
+@public
 @dataclass(frozen=True, eq=False)
 class SignificantSources:
     """Where and when the cortex responded: the result of `significant_sources`.

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from pciml.errors import InputError
-from pciml.io import some
+from pciml.errors import InputError, some
 
 SPARE_VALUES = 3  # beyond the model's terms, to tell its error by
 FEW_LEVELS = 10

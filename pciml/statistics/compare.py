@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pciml.errors import InputError, suggest
+from pciml.released import public
 from pciml.statistics.adjustment import check_adjustment
 from pciml.statistics.correlations import Points, correlations_table
 from pciml.statistics.designs import Crossing, find_crossings
@@ -19,6 +20,7 @@ from pciml.statistics.rows import Correction
 MAX_GROUPS = 20
 
 
+@public
 @dataclass(frozen=True, eq=False)
 class Comparison:
     """The result of `compare_groups`.

@@ -4,7 +4,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from pciml import cleaning, io
-from pciml.errors import InputError, notify
+from pciml.errors import InputError, notify, some
 from pciml.studies.blinding import page_names
 from pciml.studies.experiments import stored_inputs
 from pciml.studies.folders import listed_files
@@ -62,6 +62,6 @@ def output_names(found: io.Inputs, out: Path) -> list[str]:
     if renamed:
         notify(
             f"A cohort table in {out} lists other recordings under the usual names, so the new "
-            f"files are {io.some(renamed, 4)}."
+            f"files are {some(renamed, 4)}."
         )
     return names

@@ -13,6 +13,7 @@ from pciml.cohorts import Entry, Loader, attempt, digest, mark_simulated
 from pciml.errors import InputError, collect_notices, notify
 from pciml.io import find_inputs, protect_inputs, write_json, write_text
 from pciml.reporting import cleaning_page
+from pciml.settings import validate_settings
 from pciml.studies import resolve
 from pciml.studies.blinding import blind_text, page_names, shown_name
 from pciml.studies.clean_names import EPOCHS, PAGE, RECORD, files_of, made_from, output_names
@@ -56,7 +57,7 @@ def clean(inputs: Any, **options: Any) -> Result:
     >>> result.table["status"].tolist()
     ['ok']
     """
-    given = io.validate_settings(CleanOptions, {"inputs": inputs, **options}, source="clean")
+    given = validate_settings(CleanOptions, {"inputs": inputs, **options}, source="clean")
     found = find_inputs(given.inputs, options=resolve.table_options(given))
     shown = shown_columns(given.show, found)
     out = given.out.absolute()

@@ -10,6 +10,7 @@ from pciml import io
 from pciml.errors import InputError, collect_notices, notify
 from pciml.io import write_text
 from pciml.reporting import comparison_page
+from pciml.settings import validate_settings
 from pciml.statistics import check_adjustment, compare_groups
 from pciml.studies import resolve
 from pciml.studies.experiments import store_study
@@ -44,7 +45,7 @@ def compare(cohort: str | os.PathLike, **options: Any) -> Result:
     >>> set(result.table["feature"])
     {'age'}
     """
-    given = io.validate_settings(CompareOptions, {"cohort": cohort, **options}, source="compare")
+    given = validate_settings(CompareOptions, {"cohort": cohort, **options}, source="compare")
     shown = ADJUSTED_TABLE if given.adjust else "pairwise"
     with collect_notices(pass_on=True) as notices:
         required, outputs = [given.by, *given.adjust], [*COMPARISON_TABLES, shown]

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
-from pciml import io
 from pciml.errors import collect_notices, notify
+from pciml.settings import validate_settings
 from pciml.simulation import plan_cohort
 from pciml.studies.options import DemoOptions
 from pciml.studies.predicting import predict
@@ -33,7 +33,7 @@ def demo(**options: Any) -> Result:
     >>> from pciml import studies
     >>> result = studies.demo(out="pciml-demo")  # doctest: +SKIP
     """
-    given = io.validate_settings(DemoOptions, options, source="demo")
+    given = validate_settings(DemoOptions, options, source="demo")
     out, shared = given.out, {"jobs": given.jobs, "cache": given.out / "cache"}
     simulate(out=out / "cohort", patients=N_PATIENTS, seed=given.seed, jobs=given.jobs)
     cohort, learning = (

@@ -13,6 +13,7 @@ from pciml.io import Inputs, protect_inputs
 from pciml.learning import Assessment, HeldOut, Target, subject_codes
 from pciml.models import Model, ModelFile, at_prevalence_columns, load_model, patient_keys
 from pciml.reporting import evaluation_report
+from pciml.settings import validate_settings
 from pciml.studies import resolve
 from pciml.studies.experiments import store_application
 from pciml.studies.folders import writing
@@ -51,7 +52,7 @@ def evaluate(model: str | os.PathLike, cohort: str | os.PathLike, **options: Any
     >>> studies.evaluate("ours", "there.csv", out="test").metrics["specificity"]["value"]
     0.8
     """
-    given = io.validate_settings(
+    given = validate_settings(
         EvaluateOptions, {"model": model, "cohort": cohort, **options}, source="evaluate"
     )
     loaded = load_model(given.model)

@@ -13,6 +13,7 @@ from pciml import io
 from pciml.cohorts import CohortFeatures, FeatureTable, Loader, StudyCohort
 from pciml.errors import InputError, check_format_version, notify, suggest
 from pciml.io import find_ignoring_case, write_text
+from pciml.settings import Settings, validate_settings
 from pciml.studies.options import OPTIONS
 
 FORMAT_VERSION = 1
@@ -30,7 +31,7 @@ def file_hash(path: Path) -> str | None:
 
 def store_experiment(
     verb: str,
-    options: io.Settings,
+    options: Settings,
     file: Path,
     scratch: Path,
     *,
@@ -171,11 +172,11 @@ def read_experiment(path: Path) -> tuple[str, dict[str, Any]]:
         if isinstance(content[key], str) and Path(content[key]).suffix:
             content[key] = located(content[key])
     provenance = content.pop("provenance", {})
-    stored = io.validate_settings(_Provenance, provenance, source=f"{path} [provenance]")
+    stored = validate_settings(_Provenance, provenance, source=f"{path} [provenance]")
     _report_changes(stored, path)
     if not stored.tracked:  # or a repeat would send the tables to whichever server is set
         content.setdefault("tracking_uri", "none")
-    io.validate_settings(OPTIONS[verb], content, source=str(path))
+    validate_settings(OPTIONS[verb], content, source=str(path))
     return verb, content
 
 
@@ -185,7 +186,7 @@ def _origin(path: Path) -> Path:
     return folders[2] if len(folders) > 2 and folders[1].name == io.EARLIER else path.parent
 
 
-class _Provenance(io.Settings):
+class _Provenance(Settings):
     versions: dict[str, str] = {}  # noqa: RUF012
     sha256: dict[str, str] = {}  # noqa: RUF012
     tracked: bool = True

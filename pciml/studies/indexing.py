@@ -12,7 +12,8 @@ import pandas as pd
 from pciml import cleaning, io, reporting
 from pciml.errors import InputError, collect_notices, suggest
 from pciml.features import load_feature_set
-from pciml.quality import Quality, from_mne, quality_figures
+from pciml.quality import Quality, quality_figures
+from pciml.recordings import from_mne
 from pciml.studies.blinding import blind_text, shown_name
 from pciml.studies.resolve import FEATURES_OF_RECIPE
 

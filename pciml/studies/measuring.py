@@ -12,6 +12,7 @@ from pciml.cohorts import Drawing, FeatureTable, Spool, digest, feature_table
 from pciml.errors import InputError, notify
 from pciml.features import FeatureSet
 from pciml.io import find_inputs, protect_inputs, write_text
+from pciml.settings import validate_settings
 from pciml.studies import indexing, resolve
 from pciml.studies.blinding import page_names
 from pciml.studies.experiments import (
@@ -48,7 +49,7 @@ def measure(inputs: Any, **options: Any) -> Result:
     >>> table["status"].tolist(), "pcist_9_12hz" in table
     (['ok'], True)
     """
-    given = io.validate_settings(MeasureOptions, {"inputs": inputs, **options}, source="measure")
+    given = validate_settings(MeasureOptions, {"inputs": inputs, **options}, source="measure")
     feature_set = resolve.feature_set(given, "pcist")
     found = find_inputs(given.inputs, options=resolve.table_options(given))
     if given.show and not given.report:

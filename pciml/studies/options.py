@@ -5,8 +5,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from pciml.io import Names, Pairs, Paths, Repeated, Seeded, Settings, listed_names, option
+from pciml.io import listed_names
 from pciml.learning import Folding, Labelling, Shares, StudyProtocol
+from pciml.settings import Names, Pairs, Paths, Repeated, Seeded, Settings, option
 
 
 def _some_jobs(jobs: int) -> int:

@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from pciml import cleaning, io
-from pciml.errors import InputError, notify, suggest
+from pciml.errors import InputError, notify, some, suggest
+from pciml.settings import validate_settings
 from pciml.studies.blinding import shown_name
 
 HASH_LENGTH = 16  # of a table's key `recording`
@@ -37,7 +38,7 @@ def read_overrules(
                 f"{source}: [{name}] is none of the recordings. {suggest(name, by_name)}",
                 "bad_settings",
             )
-        overrule = io.validate_settings(cleaning.Overrule, table, source=f"{source} [{name}]")
+        overrule = validate_settings(cleaning.Overrule, table, source=f"{source} [{name}]")
         named = by_stem.get(name) if stated else (by_name | by_stem)[name]
         # A file that cannot be read fails by itself, with its own reason.
         if named and (not stated or short_hash(named) in (stated, None)):
@@ -54,7 +55,7 @@ def read_overrules(
                 "bad_overrule",
             )
     if absent:
-        names = io.some([name for name, _ in absent], 4)
+        names = some([name for name, _ in absent], 4)
         notify(f"{source} also has choices for recordings that are not in this run: {names}.")
     return found
 

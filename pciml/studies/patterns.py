@@ -9,7 +9,8 @@ import pandas as pd
 from pciml import io
 from pciml.errors import InputError, notify
 from pciml.features import readable_name
-from pciml.quality import RESTING_FIGURES, listing
+from pciml.quality import RESTING_FIGURES
+from pciml.recordings import listing
 
 WILDCARDS = re.compile(r"[*?\[]")
 MOST_LISTED = 100

@@ -13,6 +13,7 @@ from pciml.errors import InputError
 from pciml.io import Inputs, protect_inputs, write_text
 from pciml.learning import at_prevalence
 from pciml.models import Model, at_prevalence_columns, load_model, patient_keys
+from pciml.settings import validate_settings
 from pciml.studies import resolve
 from pciml.studies.experiments import store_application
 from pciml.studies.folders import writing
@@ -48,7 +49,7 @@ def predict(model: str | os.PathLike, inputs: Any, **options: Any) -> Result:
     >>> studies.predict("ours", "new.csv").table["prediction"].tolist()
     ['MCS']
     """
-    given = io.validate_settings(
+    given = validate_settings(
         PredictOptions, {"model": model, "inputs": inputs, **options}, source="predict"
     )
     loaded = load_model(given.model)

@@ -10,11 +10,12 @@ from pciml import io
 from pciml.errors import notify
 from pciml.learning import Validated, metrics_table
 from pciml.models import Model, ModelFile, export_model, n_in_training, withheld_rows
-from pciml.reporting import headline, track, training_report
+from pciml.reporting import headline, training_report
 from pciml.studies.experiments import NOT_STORED, store_study
 from pciml.studies.folders import writing
 from pciml.studies.options import RecalibrateOptions, TrainOptions
 from pciml.studies.result import Result
+from pciml.tracking import track
 
 
 def publish(

@@ -7,6 +7,7 @@ from pciml import io
 from pciml.errors import InputError, collect_notices
 from pciml.learning import Target, TrainingSet, measure_and_recalibrate
 from pciml.models import ModelFile, load_model, model_file
+from pciml.settings import validate_settings
 from pciml.studies import resolve
 from pciml.studies.folders import TRAINING_TABLES
 from pciml.studies.options import RecalibrateOptions, TrainOptions
@@ -46,7 +47,7 @@ def recalibrate(model: str | os.PathLike, cohort: str | os.PathLike, **options: 
     >>> [round(load_model(name).content.cutoff.value, 1) for name in ("ours", "theirs")]
     [9.5, 39.5]
     """
-    given = io.validate_settings(
+    given = validate_settings(
         RecalibrateOptions, {"model": model, "cohort": cohort, **options}, source="recalibrate"
     )
     parent = load_model(given.model).content
@@ -79,7 +80,7 @@ def _as_trained(parent: ModelFile, given: RecalibrateOptions) -> TrainOptions:
         "cutoff": given.cutoff or parent.cutoff_rule,
     }
     own = {key: value for key, value in given if key != "model"}
-    study = io.validate_settings(TrainOptions, own | inherited, source="recalibrate")
+    study = validate_settings(TrainOptions, own | inherited, source="recalibrate")
     clinical = [term.column for term in read if term.column not in columns]
     return study.model_copy(update={"columns": columns, "clinical": clinical})
 

@@ -9,6 +9,7 @@ from pciml.cohorts import Cache, Loader, StudyCohort
 from pciml.errors import InputError, collect_notices
 from pciml.features import FeatureSet, PCIlz, load_feature_set
 from pciml.io import Inputs
+from pciml.settings import validate_settings
 from pciml.studies.options import Caching, Loading, Measuring, Reading, Studying, Working
 from pciml.studies.overrules import read_overrules
 from pciml.studies.patterns import WILDCARDS, expand_columns
@@ -24,7 +25,7 @@ def workers(options: Working) -> Workers:
 
 def table_options(options: Reading) -> io.TableOptions:
     given = {name: getattr(options, name) for name in io.TableOptions.model_fields}
-    return io.validate_settings(io.TableOptions, given, source="The table's options")
+    return validate_settings(io.TableOptions, given, source="The table's options")
 
 
 def feature_set(options: Measuring, default: str) -> FeatureSet:

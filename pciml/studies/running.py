@@ -3,7 +3,8 @@
 import os
 from typing import Any
 
-from pciml import io, studies
+from pciml import studies
+from pciml.settings import validate_settings
 from pciml.studies.experiments import read_experiment
 from pciml.studies.options import RunOptions
 from pciml.studies.result import Result
@@ -31,7 +32,7 @@ def run(experiment: str | os.PathLike, **options: Any) -> Result:
     >>> len(studies.run("cohort/experiment.toml", out="again").table)
     1
     """
-    given = io.validate_settings(RunOptions, {"experiment": experiment, **options}, source="run")
+    given = validate_settings(RunOptions, {"experiment": experiment, **options}, source="run")
     verb, content = read_experiment(given.experiment)
     overrides = {key: value for key, value in given if value is not None and key != "experiment"}
     return getattr(studies, verb)(**content | overrides)

@@ -6,6 +6,7 @@ from typing import Any
 
 from pciml import io
 from pciml.errors import InputError
+from pciml.settings import validate_settings
 from pciml.simulation import Patient, cohort_table, plan_cohort, simulate_recording
 from pciml.studies import resolve
 from pciml.studies.experiments import FILE_NAME, store_experiment
@@ -35,7 +36,7 @@ def simulate(**options: Any) -> Result:
     >>> studies.simulate(patients=2, kind="average", out="cohort").table["file"].tolist()
     ['sim001-ave.fif', 'sim002-ave.fif']
     """
-    given = io.validate_settings(SimulateOptions, options, source="simulate")
+    given = validate_settings(SimulateOptions, options, source="simulate")
     cohort_file = given.out / "cohort.csv"
     if cohort_file.is_file() and b",simulated" not in cohort_file.read_bytes().partition(b"\n")[0]:
         raise InputError(

@@ -6,6 +6,7 @@ from typing import Any
 from pciml import io
 from pciml.errors import collect_notices
 from pciml.learning import TrainingSet, measure_and_validate
+from pciml.settings import validate_settings
 from pciml.studies import resolve
 from pciml.studies.folders import TRAINING_TABLES
 from pciml.studies.options import TrainOptions
@@ -39,7 +40,7 @@ def train(cohort: str | os.PathLike, **options: Any) -> Result:
     >>> studies.train("cohort.csv", out="model", **options).metrics["auc"]["value"]
     1.0
     """
-    given = io.validate_settings(TrainOptions, {"cohort": cohort, **options}, source="train")
+    given = validate_settings(TrainOptions, {"cohort": cohort, **options}, source="train")
     with collect_notices(pass_on=True) as notices:
         source = resolve.study_cohort(given, *given.columns_needed(), TRAINING_TABLES)
         training = TrainingSet.of(source, given)

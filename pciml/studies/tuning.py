@@ -6,6 +6,7 @@ from typing import Any
 from pciml import io
 from pciml.errors import collect_notices
 from pciml.learning import Search, Space, TrainingSet, check_search, measure_and_search
+from pciml.settings import parse_override, validate_settings
 from pciml.studies import resolve
 from pciml.studies.folders import TRAINING_TABLES
 from pciml.studies.options import TuneOptions
@@ -38,11 +39,11 @@ def tune(cohort: str | os.PathLike, **options: Any) -> Result:
     >>> studies.tune("cohort.csv", out="model", trials=2, **options).metrics["auc"]["value"]
     1.0
     """
-    given = io.validate_settings(TuneOptions, {"cohort": cohort, **options}, source="tune")
+    given = validate_settings(TuneOptions, {"cohort": cohort, **options}, source="tune")
     with collect_notices(pass_on=True) as notices:
         source = resolve.study_cohort(given, *given.columns_needed(), TRAINING_TABLES)
         training = TrainingSet.of(source, given)
-        fixed = [io.parse_override(each)[0][-1] for each in given.set]
+        fixed = [parse_override(each)[0][-1] for each in given.set]
         space = Space.load(given.space, source.feature_set, fixed)
         search = Search(space, {}, training.learner, given.trials, given.inner_folds)
         check_search(training, search)

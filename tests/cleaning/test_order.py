@@ -6,9 +6,10 @@ from pathlib import Path
 
 import pytest
 
-from pciml.cleaning import Recipe, Section, clean, ica, load_recipe, read_mark, read_record
+from pciml.cleaning import Recipe, Section, clean, ica, load_recipe, read_record
 from pciml.cleaning.step import Step
 from pciml.errors import InputError, collect_notices
+from pciml.recordings import read_mark
 from pciml.reporting.cleaning import cleaning_page
 from tests.cleaning.recordings import run, tms_raw
 from tests.cleaning.variants import VARIANTS, cleaned_variant, digest

@@ -6,11 +6,12 @@ import pytest
 from mne_denoise.sspsir import SSPSIR
 from statsmodels.tsa.ar_model import AutoReg
 
-from pciml.cleaning import load_recipe, read_mark
+from pciml.cleaning import load_recipe
 from pciml.cleaning.steps.autoregressive_fill import error_filter, fill_weights
 from pciml.cleaning.steps.ssp_sir import fading, muscle_maps, rebuilding
 from pciml.errors import InputError
 from pciml.io.recordings.channels import TEMPLATE
+from pciml.recordings import read_mark
 from pciml.reporting.cleaning import cleaning_page
 from tests.cleaning.recordings import NAMES, SHORT, run, tms_raw
 

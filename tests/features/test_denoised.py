@@ -6,7 +6,7 @@ import pytest
 from pciml import InputError, measures, read_recording
 from pciml.errors import collect_notices
 from pciml.features import PCIst
-from pciml.quality import prepare
+from pciml.recordings import prepare
 from pciml.reporting import plot_denoised
 from tests.backgrounds import TIMES_MS, as_epochs, awake, background, slow_wave
 from tests.features.recordings import trials, with_data

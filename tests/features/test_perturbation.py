@@ -10,7 +10,7 @@ from sklearn.base import clone
 from pciml import measures, read_recording, sources
 from pciml.errors import InputError, InputWarning, collect_notices
 from pciml.features import PCIlz, PCIst
-from pciml.quality.preparing import prepare
+from pciml.recordings import prepare
 from tests.features.recordings import SCALP, TIMES_MS, trials, with_data
 from tests.sources.conftest import noise, planted  # noqa: F401
 from tests.sources.dipoles import error_mm

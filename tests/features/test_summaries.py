@@ -4,10 +4,10 @@ from mne.preprocessing import compute_current_source_density
 from scipy import signal, stats
 
 from pciml import measures, reporting
-from pciml.cleaning import fit_sphere
 from pciml.errors import InputError, InputWarning
 from pciml.features import SegmentMarkers, SpectralMarkers, load_feature_set
 from pciml.io.recordings.channels import TEMPLATE
+from pciml.recordings import fit_sphere
 from tests.features.recordings import SCALP, raw_of, rest
 from tests.measures.signals import activity
 

@@ -4,7 +4,8 @@ import pydantic
 import pytest
 
 from pciml.errors import InputError, collect_notices
-from pciml.io import Settings, TableOptions, parse_override, read_toml, validate_settings
+from pciml.io import TableOptions, read_toml
+from pciml.settings import Settings, parse_override, validate_settings
 
 TOML = 'site = "Liège"\n[pcist]\nk = 1.2\n'
 

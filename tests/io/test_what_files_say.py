@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 from pciml.errors import InputError, collect_notices
 from pciml.io import SETUPS, content_hash, measured_channels, recording_kind, standardize
-from pciml.quality import from_mne
+from pciml.recordings import from_mne
 from tests.io import vendor_writers as vendor, writers as write
 from tests.io.vendor_writers import COUNTS, STEPPED, structs
 from tests.io.writers import NAMES, TIMES_MS, TRIALS, VOLTS, marks, measured, read, refusal

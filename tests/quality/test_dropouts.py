@@ -8,8 +8,8 @@ from scipy import signal
 from pciml import cleaning
 from pciml.errors import collect_notices
 from pciml.features import SignalDiversity, SpectralMarkers
-from pciml.quality import prepare
 from pciml.quality.resting import resting_figures
+from pciml.recordings import prepare
 
 NAMES = ["C3", "C4", "Cz", "F3", "F4", "O1", "O2", "P3"]
 SFREQ = 250

@@ -12,7 +12,7 @@ from pciml import io, measures
 from pciml.cleaning.filters import apply_filter
 from pciml.features import SpectralMarkers
 from pciml.io.recordings import large_epochs
-from pciml.quality import cut_segments, prepare
+from pciml.recordings import cut_segments, prepare
 
 
 def drifting(n_channels, n_times):

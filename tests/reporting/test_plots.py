@@ -13,7 +13,7 @@ from pciml.cohorts.table import feature_table
 from pciml.errors import InputError, collect_notices
 from pciml.features import CrossEmbedding, PCIlz, PCIst, SignalDiversity, load_feature_set
 from pciml.io import SIMULATED
-from pciml.quality.preparing import prepare
+from pciml.recordings import prepare
 from pciml.reporting import draw_recording
 from pciml.reporting.recording import recording_page
 from tests.features.recordings import TIMES_MS, rest, trials

@@ -9,6 +9,7 @@ import pytest
 
 from pciml import InputError, io, studies
 from pciml.errors import collect_notices
+from pciml.settings import validate_settings
 from pciml.studies.resolve import study_cohort
 from tests.studies.helpers import QUICK, command
 
@@ -23,7 +24,7 @@ e,e.fif,MCS-,EF,,1
 
 def read(labels, required=("diagnosis",), **options):
     Path("small.csv").write_text(SMALL)
-    given = io.validate_settings(io.TableOptions, {"labels": labels, **options}, source="table")
+    given = validate_settings(io.TableOptions, {"labels": labels, **options}, source="table")
     with collect_notices() as notices:
         table = io.read_cohort(
             "small.csv", options=given, need_files=False, required=required

@@ -9,7 +9,7 @@ import pytest
 
 from pciml import io, studies
 from pciml.errors import collect_notices
-from pciml.quality import prepare
+from pciml.recordings import prepare
 from tests.cleaning.recordings import background, run, tms_raw
 from tests.io import writers
 from tests.studies.helpers import command

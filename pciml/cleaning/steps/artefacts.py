@@ -10,7 +10,8 @@ from pydantic import Field
 
 from pciml import io
 from pciml.cleaning.step import Ratio, Step, Work
-from pciml.io import Positive, canonical_name
+from pciml.io import canonical_name
+from pciml.settings import Positive
 
 Share = Annotated[float, Field(gt=0, le=1)]
 # With fewer, electrodes lie so far apart that a focal discharge can show on one alone.

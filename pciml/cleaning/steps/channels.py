@@ -22,7 +22,8 @@ from pciml.cleaning.rejection import (
 from pciml.cleaning.step import Ratio, Step, Work
 from pciml.cleaning.steps.trials import Trials
 from pciml.errors import InputError, notify
-from pciml.io import Positive, canonical_name
+from pciml.io import canonical_name
+from pciml.settings import Positive
 
 UNSTEADY_SHARE = 0.15
 

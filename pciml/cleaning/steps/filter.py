@@ -8,7 +8,7 @@ from pydantic import Field
 from pciml.cleaning import residue
 from pciml.cleaning.filters import apply_filter
 from pciml.cleaning.step import Step, Work
-from pciml.io import Band
+from pciml.settings import Band
 
 
 class Filter(Step):

@@ -9,7 +9,7 @@ from pciml.cleaning.components import fit_components, remove_components
 from pciml.cleaning.filters import apply_filter
 from pciml.cleaning.step import Ratio, Step, Window, Work
 from pciml.errors import notify
-from pciml.io import Count
+from pciml.settings import Count
 
 TITLE = "First ICA: TMS-evoked muscle and decay"
 

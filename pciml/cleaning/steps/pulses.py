@@ -72,10 +72,6 @@ class Pulses(Step):
         """A recipe's content must not change when pciml gains a key."""
         return {k: v for k, v in serialize(self).items() if v or k != "find_spikes"}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        state["__dict__"].setdefault("find_spikes", False)  # an older pickle lacks it
-        super().__setstate__(state)
-
     def apply(self, work: Work) -> None:
         sfreq = work.info["sfreq"]
         cut_from = _from_raw if isinstance(work.recording, mne.io.BaseRaw) else _from_epochs

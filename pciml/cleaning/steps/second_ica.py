@@ -10,7 +10,7 @@ from pciml.cleaning.components import fit_components, remove_components
 from pciml.cleaning.filters import MAINS_HZ, mean_spectrum
 from pciml.cleaning.step import Name, Ratio, Step, Work
 from pciml.errors import notify
-from pciml.io import Band, Positive
+from pciml.settings import Band, Positive
 
 TITLE = "Second ICA: eyes, persistent muscle and electrode noise"
 # After the evoked muscle, and as long as a response lasts.

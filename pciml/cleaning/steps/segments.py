@@ -6,15 +6,15 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from pciml import io
-from pciml.cleaning import dropouts, residue
-from pciml.cleaning.dropouts import Dropout, spans_between
+from pciml import io, recordings
+from pciml.cleaning import residue
 from pciml.cleaning.epoching import joins_and_bad_spans, take_trials
 from pciml.cleaning.filters import mean_spectrum
 from pciml.cleaning.rejection import kept_mask
 from pciml.cleaning.step import Step, Work
 from pciml.errors import InputError
 from pciml.measures import pool_surveys, survey_segment
+from pciml.recordings import EVERY_ROW, Dropout, spans_between
 
 # Filters and references hide these doubts, so the mark carries them as they were recorded. Those
 # of the first kind are about the patient or the session, and outlive the rejection of a segment.
@@ -86,9 +86,11 @@ def _starts(work: Work, data: np.ndarray, length: int) -> np.ndarray:
     usable = [span for group in groups for span in group]
     if found:
         n_lost = int(np.diff(good).sum()) - sum(stop - start for start, stop in usable)
-        names = [None if e.row == dropouts.EVERY_ROW else work.info.ch_names[e.row] for e in found]
-        dropouts.tell_of_dropouts(n_lost / sfreq, names, any(each.saturated for each in found))
-        chains = dropouts.chains(groups, lambda span: span[1] - span[0], length, sfreq)
+        names = [
+            None if e.row == recordings.EVERY_ROW else work.info.ch_names[e.row] for e in found
+        ]
+        recordings.tell_of_dropouts(n_lost / sfreq, names, any(each.saturated for each in found))
+        chains = recordings.chains(groups, lambda span: span[1] - span[0], length, sfreq)
         usable = [_closed_up(data, chain) for chain in chains] or usable
         work.joins = sorted(set(np.ravel(usable).tolist()) - set(np.ravel(good).tolist()))
     # Segments in bad spans are cut too, so that the record shows them and a user can keep them.
@@ -101,8 +103,8 @@ def _starts(work: Work, data: np.ndarray, length: int) -> np.ndarray:
 def _dropouts(work: Work, stretches: list[np.ndarray]) -> list[Dropout]:
     """Those that cost time. A channel that has too many is a bad one, and a bad one costs none."""
     sfreq, names = work.info["sfreq"], work.info.ch_names
-    found = dropouts.find_dropouts(stretches, sfreq)
-    failing = dropouts.failing_rows(found, stretches, sfreq)
+    found = recordings.find_dropouts(stretches, sfreq)
+    failing = recordings.failing_rows(found, stretches, sfreq)
     work.channel_faults.update(dict.fromkeys(failing, "constant for much of the time"))
     unwanted = {*work.info["bads"], *map(io.canonical_name, work.overrule.drop_channels)}
     bad = {*failing, *(row for row, name in enumerate(names) if name in unwanted)}

@@ -6,7 +6,7 @@ from pciml.cleaning.record import Section
 from pciml.cleaning.scalp import Scalp, block_means
 from pciml.cleaning.step import Step, Window, Work
 from pciml.errors import notify
-from pciml.io import Positive
+from pciml.settings import Positive
 
 # Noise above about 50 Hz is left to the filter.
 BLOCK_MS = 10

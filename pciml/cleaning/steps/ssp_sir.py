@@ -14,7 +14,7 @@ from pciml.cleaning.record import Round, Section
 from pciml.cleaning.scalp import Scalp
 from pciml.cleaning.step import Step, Window, Work
 from pciml.errors import InputError, notify
-from pciml.io import Positive
+from pciml.settings import Positive
 
 FADE_MS = 10
 

@@ -18,7 +18,7 @@ from pciml.cleaning.rejection import (
 )
 from pciml.cleaning.step import Ratio, Step, Work
 from pciml.errors import InputError, notify
-from pciml.io import Count, Positive
+from pciml.settings import Count, Positive
 
 MICROVOLTS = "\N{MICRO SIGN}V"
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import mne
 
-from pciml.errors import InputError, notify
-from pciml.io.faults import reading, some, truncated
+from pciml.errors import InputError, notify, some
+from pciml.io.faults import reading, truncated
 from pciml.io.recordings.bids_events import apply_events, apply_recording_type
 from pciml.io.recordings.channels import set_positions
 from pciml.io.tables.cells import is_missing

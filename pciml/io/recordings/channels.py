@@ -9,8 +9,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from pciml.errors import notify
-from pciml.io.faults import some
+from pciml.errors import notify, some
 
 SETUPS: dict[str, tuple[str, ...]] = {
     name: tuple(channels.split())

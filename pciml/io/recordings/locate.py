@@ -6,11 +6,11 @@ import re
 from contextlib import suppress
 from pathlib import Path
 
-from pciml.errors import InputError, collect_notices, notify
-from pciml.io.faults import reading, some
+from pciml.errors import InputError, collect_notices, notify, some
+from pciml.io.faults import reading
 from pciml.io.limits import MAX_TABLE_BYTES
 from pciml.io.recordings import bids, formats
-from pciml.io.results import EARLIER
+from pciml.io.results.replacing import EARLIER
 
 _DOCUMENTS = (".csv", ".tsv", ".txt", ".md", ".pdf", ".png", ".jpg", ".docx", ".xlsx", "")
 _KIND_ENDING = re.compile(r"[-_](raw|epo|ave)$", re.IGNORECASE)

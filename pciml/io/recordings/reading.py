@@ -6,8 +6,8 @@ from typing import Any, Literal
 
 import mne
 
-from pciml.errors import InputError, notify
-from pciml.io.faults import reading, some, telling_of
+from pciml.errors import InputError, notify, some
+from pciml.io.faults import reading, telling_of
 from pciml.io.limits import check_shape
 from pciml.io.recordings import bids, channels, events, trials, units
 from pciml.io.recordings.channels import MEASURED_TYPES

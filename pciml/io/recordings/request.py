@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
 
-from pciml.errors import InputError
-from pciml.io.faults import reading, some
+from pciml.errors import InputError, some
+from pciml.io.faults import reading
 from pciml.io.limits import MAX_SETTINGS_BYTES, check_bytes
 from pciml.io.text import read_text
 

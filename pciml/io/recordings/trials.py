@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pciml.errors import InputError, notify
-from pciml.io.faults import some
+from pciml.errors import InputError, notify, some
 from pciml.io.recordings import events, triggers
 from pciml.io.recordings.samples import samples_of
 

@@ -7,8 +7,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from pciml.errors import InputError, notify, suggest
-from pciml.io.faults import some
+from pciml.errors import InputError, notify, some, suggest
 from pciml.io.recordings.channels import is_scalp_name, measured_channels, types_by_name
 from pciml.io.recordings.samples import is_loaded, samples_of, scale_rows
 

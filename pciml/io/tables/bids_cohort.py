@@ -5,8 +5,7 @@ from collections import Counter
 from collections.abc import Collection
 from pathlib import Path
 
-from pciml.errors import InputError, collect_notices, notify
-from pciml.io.faults import some
+from pciml.errors import InputError, collect_notices, notify, some
 from pciml.io.recordings.bids import DERIVED, RECORDING, entities_of
 from pciml.io.recordings.locate import find_recordings
 from pciml.io.tables.records import read_records

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from pciml.errors import notify
-from pciml.io.faults import some
+from pciml.errors import notify, some
 from pciml.io.tables import cells
 from pciml.io.tables.columns import Column, Problems
 from pciml.io.text import fold

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from pciml.errors import InputError, notify, suggest
-from pciml.io.faults import all_problems, reading, some
+from pciml.errors import InputError, all_problems, notify, some, suggest
+from pciml.io.faults import reading
 from pciml.io.tables import bids_cohort, cells, clinical
 from pciml.io.tables.choosing import Condition, chosen_rows
 from pciml.io.tables.columns import (

@@ -4,8 +4,7 @@ from collections import Counter
 from collections.abc import Collection
 from dataclasses import replace
 
-from pciml.errors import notify
-from pciml.io.faults import some
+from pciml.errors import notify, some
 from pciml.io.tables import cells
 from pciml.io.tables.rows import IsKey, Row, Table
 from pciml.io.text import fold_header

@@ -9,8 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from pciml.errors import InputError, notify
-from pciml.io.faults import some
+from pciml.errors import InputError, notify, some
 from pciml.io.paths import find_ignoring_case
 from pciml.io.recordings.locate import content_hash
 

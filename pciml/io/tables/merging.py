@@ -3,8 +3,7 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
-from pciml.errors import InputError, notify, suggest
-from pciml.io.faults import some
+from pciml.errors import InputError, notify, some, suggest
 from pciml.io.tables import cells
 from pciml.io.tables.columns import KEYS, Column, find_column
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from pciml.io.files import write_text
+from pciml.io.results.files import write_text
 from pciml.io.text import guard
 
 

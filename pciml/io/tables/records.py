@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from pciml.errors import InputError
-from pciml.io.faults import reading, some
+from pciml.errors import InputError, some
+from pciml.io.faults import reading
 from pciml.io.tables.cells import readings
 from pciml.io.tables.rows import TableOptions, read_table
 from pciml.io.text import fold

@@ -14,12 +14,12 @@ from typing import Any, Literal, cast
 
 import pydantic
 
-from pciml.errors import InputError, notify, suggest
-from pciml.io.faults import some, without_library_warnings
+from pciml.errors import InputError, notify, some, suggest
+from pciml.io.faults import without_library_warnings
 from pciml.io.limits import MAX_TABLE_BYTES, MAX_TABLE_CELLS, check_bytes
-from pciml.io.options import Names, Pairs, Repeated
-from pciml.io.settings import Settings
 from pciml.io.text import fold, read_text, trim, unguard
+from pciml.released import public
+from pciml.settings import Names, Pairs, Repeated, Settings
 
 TEXT_ENDINGS = (".csv", ".tsv", ".tab", ".txt")
 WORKBOOK_ENDINGS = (".xlsx", ".xlsm", ".xls", ".ods")  # the last two only to be refused by name
@@ -31,6 +31,7 @@ Range = tuple[int, int, int, int]  # left, top, right and bottom, counted from 1
 IsKey = Callable[[str], object]  # whether a cell names the column that marks the header
 
 
+@public
 class TableOptions(Settings):
     """How to read a cohort table. Whatever is None is detected.
 

@@ -10,8 +10,7 @@ from decimal import Decimal
 
 import numpy as np
 
-from pciml.errors import notify
-from pciml.io.faults import some
+from pciml.errors import notify, some
 from pciml.io.tables import cells
 from pciml.io.tables.columns import Column, Problems
 from pciml.io.text import fold

@@ -10,8 +10,8 @@ from pathlib import Path
 import mne
 import numpy as np
 
-from pciml.errors import InputError, notify
-from pciml.io.faults import require_package, some
+from pciml.errors import InputError, notify, some
+from pciml.io.faults import require_package
 from pciml.io.recordings import channels, events
 from pciml.io.recordings.formats.opened import Opened
 from pciml.io.recordings.samples import SourceRaw

@@ -8,8 +8,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from pciml.errors import InputError, notify
-from pciml.io.faults import some
+from pciml.errors import InputError, notify, some
 from pciml.io.limits import check_values
 from pciml.io.recordings import events
 from pciml.io.recordings.formats import eeglab, fieldtrip, matlab

@@ -10,8 +10,8 @@ from typing import Any
 import mne
 import numpy as np
 
-from pciml.errors import InputError, notify
-from pciml.io.faults import require_bytes, some, truncated, unsupported
+from pciml.errors import InputError, notify, some
+from pciml.io.faults import require_bytes, truncated, unsupported
 from pciml.io.limits import MAX_TEXT_RECORDING_BYTES, check_bytes, check_shape
 from pciml.io.paths import find_companion, require_companion
 from pciml.io.recordings import channels, events, trials

@@ -7,8 +7,8 @@ from typing import Any
 import mne
 import numpy as np
 
-from pciml.errors import InputError, notify
-from pciml.io.faults import passing_on_warnings, some
+from pciml.errors import InputError, notify, some
+from pciml.io.faults import passing_on_warnings
 from pciml.io.limits import check_shape
 from pciml.io.recordings import channels, events
 from pciml.io.recordings.formats.edf_header import Header, Signal, read_header

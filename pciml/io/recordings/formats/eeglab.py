@@ -11,8 +11,8 @@ import mne
 import numpy as np
 import pandas as pd
 
-from pciml.errors import InputError, notify
-from pciml.io.faults import require_bytes, some, unsupported
+from pciml.errors import InputError, notify, some
+from pciml.io.faults import require_bytes, unsupported
 from pciml.io.limits import check_shape
 from pciml.io.paths import find_companion, require_companion
 from pciml.io.recordings import channels, events, trials

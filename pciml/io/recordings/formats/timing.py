@@ -7,8 +7,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from pciml.errors import InputError
-from pciml.io.faults import some
+from pciml.errors import InputError, some
 from pciml.io.limits import check_shape
 from pciml.io.recordings import events
 from pciml.io.recordings.channels import placeholders

@@ -7,15 +7,8 @@ from typing import Any
 import mne
 import numpy as np
 
-from pciml.errors import InputError, notify
-from pciml.io.faults import (
-    passing_on_warnings,
-    require_bytes,
-    require_mne,
-    some,
-    truncated,
-    unsupported,
-)
+from pciml.errors import InputError, notify, some
+from pciml.io.faults import passing_on_warnings, require_bytes, require_mne, truncated, unsupported
 from pciml.io.recordings import events
 from pciml.io.recordings.channels import types_by_name
 from pciml.io.recordings.formats.opened import Opened

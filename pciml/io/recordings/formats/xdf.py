@@ -7,8 +7,8 @@ from typing import Any
 import mne
 import numpy as np
 
-from pciml.errors import InputError, notify
-from pciml.io.faults import require_package, some, truncated
+from pciml.errors import InputError, notify, some
+from pciml.io.faults import require_package, truncated
 from pciml.io.limits import check_shape, check_values
 from pciml.io.recordings import channels, events
 from pciml.io.recordings.formats.opened import Opened

@@ -16,9 +16,8 @@ import pandas as pd
 
 from pciml import __version__
 from pciml.errors import notify
-from pciml.reporting.tracking_loader import _load_pyfunc  # noqa: F401  (runs of 0.1 name it here)
-from pciml.reporting.tracking_model import save_model
-from pciml.reporting.tracking_store import open_store
+from pciml.tracking.model import save_model
+from pciml.tracking.store import open_store
 from pciml.workers import aside, standing_by
 
 DEFAULT_STORE = Path("mlruns", "mlflow.db")

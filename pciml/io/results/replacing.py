@@ -9,9 +9,8 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from pciml.errors import notify
-from pciml.io.faults import some
-from pciml.io.files import move_all, scratch_folder, written_in
+from pciml.errors import notify, some
+from pciml.io.results.files import move_all, scratch_folder, written_in
 
 EARLIER = "pciml-earlier"
 LONGEST_NAME = 80  # characters, of which a file system takes 255 bytes with the ending

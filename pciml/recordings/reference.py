@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pciml.quality.recording import Recording
+from pciml.recordings.recording import Recording
 
 # Against one electrode, all channels share its signal: their mean has 0.4 to 0.9 of their size.
 LEAST_SHARED = 0.25

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
-from pciml.io.settings import Settings
+from pciml.settings.base import Settings
 
 
 def _listed(value: Any) -> Any:

@@ -12,7 +12,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from pciml import io
-from pciml.errors import notify
+from pciml.errors import notify, some
 
 CHANCE = 1e-11  # a day of 19 channels has 4e8 samples
 JUMP_STEPS = 2.5  # in the converter's steps
@@ -83,7 +83,7 @@ def failing_rows(
 
 def tell_of_dropouts(seconds: float, channels: Iterable[str | None], saturated: bool) -> None:
     """None stands for all channels at once."""
-    where = io.some(list(dict.fromkeys(name or "all channels" for name in channels)))
+    where = some(list(dict.fromkeys(name or "all channels" for name in channels)))
     cause = "drop-outs, or an amplifier at its limit" if saturated else "drop-outs"
     notify(f"Left out {seconds:.5g} s in which the signal is constant ({cause}) on {where}.")
 

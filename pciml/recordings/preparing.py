@@ -9,12 +9,14 @@ from typing import Any
 import mne
 import numpy as np
 
-from pciml import cleaning, io
+from pciml import io
 from pciml.errors import InputError, notify
 from pciml.io import is_gap
 from pciml.measures import as_floats, is_flat
-from pciml.quality.recording import Recording, Still, extremes, listing, sample_times_ms
-from pciml.quality.reference import is_reference
+from pciml.recordings.dropouts import EVERY_ROW, failing_rows, find_dropouts
+from pciml.recordings.mark import read_mark
+from pciml.recordings.recording import Recording, Still, extremes, listing, sample_times_ms
+from pciml.recordings.reference import is_reference
 
 
 def from_mne(inst: Any) -> Recording:
@@ -44,7 +46,7 @@ def from_mne(inst: Any) -> Recording:
         n_trials = int(inst.nave)
     types = sorted(set(info.get_channel_types(channels)))
     bad_types = info.get_channel_types(info["bads"]) if info["bads"] else []
-    mark = cleaning.read_mark(inst)
+    mark = read_mark(inst)
     cut = kind == "epochs" and "recorded_s" in mark
     recording = Recording(
         kind=kind,
@@ -97,15 +99,15 @@ def _with_dropouts(recording: Recording) -> Recording:
         return recording
     stretches, step_ms = recording.stretches(), 1000 / recording.sfreq
     arrays, epoched = [data for _, data in stretches], recording.kind == "epochs"
-    found = cleaning.find_dropouts(arrays, recording.sfreq)
+    found = find_dropouts(arrays, recording.sfreq)
     dropouts = []
     for number, row, start, stop, saturated in found:
         first_ms = recording.times_ms[0] if epoched else stretches[number][0]
         span_ms = first_ms + start * step_ms, first_ms + stop * step_ms
-        channel = None if row == cleaning.EVERY_ROW else recording.channels[row]
+        channel = None if row == EVERY_ROW else recording.channels[row]
         dropouts.append(Still(channel, number if epoched else 0, *span_ms, saturated))
     recording = replace(recording, dropouts=tuple(dropouts))
-    rows = cleaning.failing_rows(found, arrays, recording.sfreq)
+    rows = failing_rows(found, arrays, recording.sfreq)
     if not (names := tuple(recording.channels[row] for row in rows)):
         return recording
     notify(f"Channels that are constant for much of the time were left out: {listing(names)}.")

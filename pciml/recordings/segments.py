@@ -12,10 +12,11 @@ from typing import Any, Literal
 
 import numpy as np
 
-from pciml import cleaning, io, measures
+from pciml import io, measures
 from pciml.errors import InputError, notify
 from pciml.measures import Spectrum, is_flat, k_medoids
-from pciml.quality.recording import Recording, Stretch, extremes, listing, row_means
+from pciml.recordings.dropouts import chains, tell_of_dropouts
+from pciml.recordings.recording import Recording, Stretch, extremes, listing, row_means
 
 Lobe = Literal["frontal", "parietal", "temporal", "occipital"]
 HEAD_CENTRE_M = (0.0, 0.015, 0.037)  # of a sphere through the template's electrodes
@@ -124,16 +125,16 @@ def _tell_of_dropouts(recording: Recording) -> None:
     lost -= _n_samples(recording.stretches())
     names = [each.channel for each in recording.dropouts]
     saturated = any(each.saturated for each in recording.dropouts)
-    cleaning.tell_of_dropouts(lost / recording.sfreq, names, saturated)
+    tell_of_dropouts(lost / recording.sfreq, names, saturated)
 
 
 def _joined_across_dropouts(recording: Recording, least: int) -> list[Stretch]:
     """Empty unless the stretches between the drop-outs are too short by themselves."""
     groups = recording.stretch_groups()
-    chains = cleaning.chains(groups, lambda each: each[1].shape[1], least, recording.sfreq)
-    total = sum(map(_n_samples, chains))
+    runs = chains(groups, lambda each: each[1].shape[1], least, recording.sfreq)
+    total = sum(map(_n_samples, runs))
     joined, found, stop = io.large_array((len(recording.channels), total)), [], 0
-    for chain in chains:
+    for chain in runs:
         start, stop = stop, stop + _n_samples(chain)
         np.concatenate([data for _, data in chain], axis=1, out=joined[:, start:stop])
         found.append((chain[0][0], joined[:, start:stop]))

@@ -11,10 +11,10 @@ import mne
 import numpy as np
 
 from pciml import io, measures
-from pciml.cleaning import spans_between
 from pciml.errors import InputError, notify, suggest
 from pciml.io import SETUPS
 from pciml.measures import tolerance_ms
+from pciml.recordings.dropouts import spans_between
 
 Stretch = tuple[float, np.ndarray]  # its start in ms, and channels x times
 

@@ -20,7 +20,7 @@ def save_model(model_file: Path, folder: Path) -> None:
 
     with tempfile.TemporaryDirectory() as scratch:
         loader, archive = Path(scratch, f"{LOADER}.py"), Path(scratch, "pciml.zip")
-        shutil.copyfile(Path(__file__).with_name("tracking_loader.py"), loader)
+        shutil.copyfile(Path(__file__).with_name("loader.py"), loader)
         # Not the folder itself: MLflow would put it before the installed pciml, in workers too.
         _pack(archive)
         mlflow.pyfunc.save_model(

@@ -1,0 +1,1 @@
+"""Results on disk: files written whole, and what becomes of earlier ones."""

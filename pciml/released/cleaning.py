@@ -1,0 +1,3 @@
+"""Released names of `pciml.cleaning` that have moved."""
+
+MOVED: dict[str, str] = {}

@@ -1,0 +1,3 @@
+"""Released names of `pciml.learning` that have moved."""
+
+MOVED: dict[str, str] = {}

@@ -1,0 +1,3 @@
+"""The record of runs in MLflow."""
+
+from pciml.tracking.runs import track, tracking_ahead
