@@ -14,7 +14,7 @@ from pciml.cleaning.rejection import kept_mask
 from pciml.cleaning.step import Step, Work
 from pciml.errors import InputError
 from pciml.measures import pool_surveys, survey_segment
-from pciml.recordings import EVERY_ROW, Dropout, spans_between
+from pciml.recordings import Dropout, spans_between
 
 # Filters and references hide these doubts, so the mark carries them as they were recorded. Those
 # of the first kind are about the patient or the session, and outlive the rejection of a segment.
