@@ -68,7 +68,7 @@ def compare_ica(path):
     import numpy as np
     from sklearn.decomposition import FastICA
 
-    from pciml.cleaning import ica
+    from pciml.cleaning.removal import ica
 
     samples = mne.io.read_raw_fif(path, verbose=40).get_data(stop=500_000)[:, ::10] * 1e6
     theirs = FastICA(32, max_iter=ica.MAX_ITERATIONS, tol=ica.TOLERANCE, random_state=0)

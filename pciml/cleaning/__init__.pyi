@@ -1,8 +1,7 @@
+from .detection.residue import check_no_pulse as check_no_pulse
 from .epoching import INCOMPLETE as INCOMPLETE
-from .filters import mean_spectrum as mean_spectrum
 from .pipeline import clean as clean
 from .recipe import (
-    Overrule as Overrule,
     Recipe as Recipe,
     load_recipe as load_recipe,
     recipe_names as recipe_names,
@@ -15,4 +14,5 @@ from .record import (
     Section as Section,
     read_record as read_record,
 )
-from .residue import check_no_pulse as check_no_pulse
+from .removal.filters import mean_spectrum as mean_spectrum
+from .review.overrule import Overrule as Overrule

@@ -7,11 +7,12 @@ import mne
 import numpy as np
 
 from pciml import __version__
-from pciml.cleaning import montage
-from pciml.cleaning.evidence import component_parts
-from pciml.cleaning.ica import one_blas_thread
-from pciml.cleaning.recipe import Overrule, Recipe, load_recipe
+from pciml.cleaning.recipe import Recipe, load_recipe
 from pciml.cleaning.record import ALGORITHM_VERSION, Cleaned, Evidence
+from pciml.cleaning.removal import montage
+from pciml.cleaning.removal.ica import one_blas_thread
+from pciml.cleaning.review.evidence import component_parts
+from pciml.cleaning.review.overrule import Overrule
 from pciml.cleaning.step import Work
 from pciml.errors import InputError, collect_notices, notify
 from pciml.io import (

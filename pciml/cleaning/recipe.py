@@ -1,4 +1,4 @@
-"""Recipes, which say how to clean, and a user's word on one recording."""
+"""Recipes, which say how to clean."""
 
 import copy
 import tomllib
@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
 from pciml.cleaning.record import FORMAT_VERSION
-from pciml.cleaning.step import Name, Step
+from pciml.cleaning.step import Step
 from pciml.cleaning.steps.artefacts import Artefacts
 from pciml.cleaning.steps.autoregressive_fill import AutoregressiveFill
 from pciml.cleaning.steps.blinks import Blinks
@@ -30,7 +30,7 @@ from pciml.cleaning.steps.trials import Trials
 from pciml.errors import InputError, check_format_version, suggest
 from pciml.io import read_toml
 from pciml.released import public
-from pciml.settings import Count, Extended, Settings, parse_override, validate_settings
+from pciml.settings import Settings, parse_override, validate_settings
 
 _SHIPPED = resources.files(__package__) / "recipes"
 # Format 1 has no list of steps. It has these tables, which run in this order.
@@ -198,41 +198,6 @@ class Recipe(Settings):
     def _without_unused_steps(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
         """A recipe's content must not change when pciml gains a step."""
         return {k: v for k, v in serialize(self).items() if v is not None or k in _FORMAT_1}
-
-
-@public
-class Overrule(Extended):
-    """A user's word on one recording, in the names and numbers that its page shows.
-
-    Parameters
-    ----------
-    drop_channels, keep_channels : list of str
-        Recorded channels to treat as bad, or as good, whatever the rules find.
-    drop_trials, keep_trials : list of int
-        The same for trials, which count from 1.
-    drop_components, keep_components : list of str
-        ``A1``, ``A2``... in the first ICA and ``B1``... in the second. They are found afresh when
-        the recipe, the seed, a channel, a trial or an earlier round changes.
-    fingerprints : list of str
-        Written by the review pages. With them, a choice that was made for other trials or
-        components than the present ones is refused.
-
-    Examples
-    --------
-    >>> from pciml.cleaning import Overrule
-    >>> Overrule(drop_channels=["T7"], drop_trials=[3, 41]).drop_trials
-    (3, 41)
-    """
-
-    drop_channels: tuple[Name, ...] = ()
-    keep_channels: tuple[Name, ...] = ()
-    drop_trials: tuple[Count, ...] = ()
-    keep_trials: tuple[Count, ...] = ()
-    drop_components: tuple[str, ...] = ()
-    keep_components: tuple[str, ...] = ()
-    fingerprints: tuple[str, ...] = ()
-
-    added = ("fingerprints",)
 
 
 def recipe_names() -> list[str]:

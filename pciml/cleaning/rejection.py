@@ -8,7 +8,7 @@ import numpy as np
 
 from pciml import io
 from pciml.cleaning.epoching import INCOMPLETE
-from pciml.cleaning.filters import MAINS_HZ, apply_filter
+from pciml.cleaning.removal.filters import MAINS_HZ, apply_filter
 from pciml.cleaning.step import Work
 from pciml.errors import InputError, suggest
 

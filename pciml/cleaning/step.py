@@ -14,7 +14,8 @@ from pciml.errors import InputError
 from pciml.measures import Survey
 
 if TYPE_CHECKING:
-    from pciml.cleaning.recipe import Overrule, Recipe
+    from pciml.cleaning.recipe import Recipe
+    from pciml.cleaning.review.overrule import Overrule
 
 MIN_BACKGROUND_TRIALS = 5
 

@@ -1,3 +1,5 @@
 """Released names of `pciml.cleaning` that have moved."""
 
-MOVED: dict[str, str] = {}
+MOVED = {
+    "pciml.cleaning.recipe:Overrule": "pciml.cleaning.review.overrule:Overrule",
+}

@@ -6,7 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from pciml.cleaning import Recipe, Section, clean, ica, load_recipe, read_record
+from pciml.cleaning import Recipe, Section, clean, load_recipe, read_record
+from pciml.cleaning.removal import ica
 from pciml.cleaning.step import Step
 from pciml.errors import InputError, collect_notices
 from pciml.recordings import read_mark

@@ -5,8 +5,8 @@ import pytest
 from scipy import ndimage, signal
 from sklearn.decomposition import FastICA
 
-from pciml.cleaning.filters import apply_filter, mean_spectrum
-from pciml.cleaning.ica import fast_ica
+from pciml.cleaning.removal.filters import apply_filter, mean_spectrum
+from pciml.cleaning.removal.ica import fast_ica
 from pciml.cleaning.steps.pulses import Pulses
 from pciml.cleaning.steps.second_ica import SecondIca, classify, spectral_slopes
 

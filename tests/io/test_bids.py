@@ -3,7 +3,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pciml.cleaning.onsets import choose_event, event_types
+from pciml.cleaning.detection.onsets import choose_event, event_types
 from pciml.errors import InputError, collect_notices
 from pciml.io import TableOptions, content_hash, measured_channels, read_cohort
 from pciml.io.tables.cohort import is_cohort

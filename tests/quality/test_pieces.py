@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from pciml import io, measures
-from pciml.cleaning.filters import apply_filter
+from pciml.cleaning.removal.filters import apply_filter
 from pciml.features import SpectralMarkers
 from pciml.io.recordings import large_epochs
 from pciml.recordings import cut_segments, prepare

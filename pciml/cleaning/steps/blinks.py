@@ -6,9 +6,9 @@ A steady response therefore loses nothing. A blink that follows most pulses is f
 import numpy as np
 from scipy import ndimage
 
-from pciml.cleaning.filters import apply_filter
 from pciml.cleaning.record import Section
-from pciml.cleaning.scalp import FOREHEAD, Scalp, block_means, peak_one, quiet_covariance
+from pciml.cleaning.removal.filters import apply_filter
+from pciml.cleaning.removal.scalp import FOREHEAD, Scalp, block_means, peak_one, quiet_covariance
 from pciml.cleaning.step import Ratio, Step, Work
 from pciml.errors import notify
 

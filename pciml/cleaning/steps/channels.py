@@ -8,9 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from pciml import io
-from pciml.cleaning import montage
 from pciml.cleaning.epoching import resample_trials
-from pciml.cleaning.evidence import channel_glimpses
 from pciml.cleaning.rejection import (
     background,
     decide,
@@ -19,6 +17,8 @@ from pciml.cleaning.rejection import (
     refuse_kept_gaps,
     summary,
 )
+from pciml.cleaning.removal import montage
+from pciml.cleaning.review.evidence import channel_glimpses
 from pciml.cleaning.step import Ratio, Step, Work
 from pciml.cleaning.steps.trials import Trials
 from pciml.errors import InputError, notify

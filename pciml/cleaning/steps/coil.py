@@ -6,7 +6,7 @@ Test signals from the cortex under the coil go through the very operations that 
 import numpy as np
 
 from pciml.cleaning.record import Section
-from pciml.cleaning.scalp import Scalp
+from pciml.cleaning.removal.scalp import Scalp
 from pciml.cleaning.step import Name, Step, Work
 from pciml.errors import InputError, notify, suggest
 from pciml.io import canonical_name

@@ -5,8 +5,8 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from pciml.cleaning import residue
-from pciml.cleaning.filters import apply_filter
+from pciml.cleaning.detection import residue
+from pciml.cleaning.removal.filters import apply_filter
 from pciml.cleaning.step import Step, Work
 from pciml.settings import Band
 

@@ -5,8 +5,8 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from pciml.cleaning.components import fit_components, remove_components
-from pciml.cleaning.filters import apply_filter
+from pciml.cleaning.removal.components import fit_components, remove_components
+from pciml.cleaning.removal.filters import apply_filter
 from pciml.cleaning.step import Ratio, Step, Window, Work
 from pciml.errors import notify
 from pciml.settings import Count

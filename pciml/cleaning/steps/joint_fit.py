@@ -8,11 +8,11 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from pciml.cleaning.locked import shapes
-from pciml.cleaning.locked.fit import Estimator, Fit
-from pciml.cleaning.locked.model import Model
 from pciml.cleaning.record import Round, Section
-from pciml.cleaning.scalp import Scalp
+from pciml.cleaning.removal import locked_shapes as shapes
+from pciml.cleaning.removal.locked_fit import Estimator, Fit
+from pciml.cleaning.removal.locked_model import Model
+from pciml.cleaning.removal.scalp import Scalp
 from pciml.cleaning.step import Step, Work
 from pciml.errors import notify
 

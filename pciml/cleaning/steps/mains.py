@@ -3,8 +3,8 @@
 import numpy as np
 
 from pciml import io
-from pciml.cleaning.filters import MAINS_HZ, apply_filter
 from pciml.cleaning.record import Section
+from pciml.cleaning.removal.filters import MAINS_HZ, apply_filter
 from pciml.cleaning.step import Ratio, Step, Work
 
 

@@ -9,14 +9,14 @@ import numpy as np
 from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
 from pciml import io
-from pciml.cleaning import residue
+from pciml.cleaning.detection import residue
+from pciml.cleaning.detection.onsets import choose_event, event_types, find_pulses, steepness
+from pciml.cleaning.detection.spikes import find_spikes
+from pciml.cleaning.detection.triggers import note_triggers
 from pciml.cleaning.epoching import take_trials
-from pciml.cleaning.filters import cut_samples, fill_cubic, fill_median
-from pciml.cleaning.onsets import choose_event, event_types, find_pulses, steepness
 from pciml.cleaning.rejection import kept_mask
-from pciml.cleaning.spikes import find_spikes
+from pciml.cleaning.removal.filters import cut_samples, fill_cubic, fill_median
 from pciml.cleaning.step import Name, Ratio, Step, Window, Work
-from pciml.cleaning.triggers import note_triggers
 from pciml.errors import InputError, notify
 from pciml.io import has_chosen_events, hider
 

@@ -6,8 +6,8 @@ import numpy as np
 from pydantic import Field
 from scipy import stats
 
-from pciml.cleaning.components import fit_components, remove_components
-from pciml.cleaning.filters import MAINS_HZ, mean_spectrum
+from pciml.cleaning.removal.components import fit_components, remove_components
+from pciml.cleaning.removal.filters import MAINS_HZ, mean_spectrum
 from pciml.cleaning.step import Name, Ratio, Step, Work
 from pciml.errors import notify
 from pciml.settings import Band, Positive

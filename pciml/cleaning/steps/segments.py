@@ -7,10 +7,10 @@ import numpy as np
 from pydantic import Field
 
 from pciml import io, recordings
-from pciml.cleaning import residue
+from pciml.cleaning.detection import residue
 from pciml.cleaning.epoching import joins_and_bad_spans, take_trials
-from pciml.cleaning.filters import mean_spectrum
 from pciml.cleaning.rejection import kept_mask
+from pciml.cleaning.removal.filters import mean_spectrum
 from pciml.cleaning.step import Step, Work
 from pciml.errors import InputError
 from pciml.measures import pool_surveys, survey_segment

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pciml.cleaning.record import Section
-from pciml.cleaning.scalp import Scalp, block_means
+from pciml.cleaning.removal.scalp import Scalp, block_means
 from pciml.cleaning.step import Step, Window, Work
 from pciml.errors import notify
 from pciml.settings import Positive

@@ -11,7 +11,7 @@ from pydantic import Field
 from scipy import signal, special
 
 from pciml.cleaning.record import Round, Section
-from pciml.cleaning.scalp import Scalp
+from pciml.cleaning.removal.scalp import Scalp
 from pciml.cleaning.step import Step, Window, Work
 from pciml.errors import InputError, notify
 from pciml.settings import Positive

@@ -6,8 +6,6 @@ from typing import Any
 import numpy as np
 
 from pciml import io
-from pciml.cleaning.evidence import trial_glimpses
-from pciml.cleaning.fingerprints import check_trials
 from pciml.cleaning.rejection import (
     background,
     decide,
@@ -16,6 +14,8 @@ from pciml.cleaning.rejection import (
     refuse_kept_gaps,
     summary,
 )
+from pciml.cleaning.review.evidence import trial_glimpses
+from pciml.cleaning.review.fingerprints import check_trials
 from pciml.cleaning.step import Ratio, Step, Work
 from pciml.errors import InputError, notify
 from pciml.settings import Count, Positive

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
-from pciml.cleaning.filters import MAINS_HZ
+from pciml.cleaning.removal.filters import MAINS_HZ
 from pciml.errors import InputError, notify
 from pciml.measures import check_times
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from pciml import io
-from pciml.cleaning.filters import apply_filter
 from pciml.cleaning.record import Glimpse
+from pciml.cleaning.removal.filters import apply_filter
 from pciml.cleaning.step import Work
 
 N_BINS = 40

@@ -10,8 +10,8 @@ from typing import Self
 import numpy as np
 from scipy import linalg, optimize
 
-from pciml.cleaning.filters import MAINS_HZ
-from pciml.cleaning.scalp import Scalp, block_means, quiet_covariance
+from pciml.cleaning.removal.filters import MAINS_HZ
+from pciml.cleaning.removal.scalp import Scalp, block_means, quiet_covariance
 
 # The background is a sum of processes that forget at these paces, and mains.
 MEMORIES_MS = (0.01, 5, 20, 80, 400, 3000)

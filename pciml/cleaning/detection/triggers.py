@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pciml.cleaning.onsets import steepness
+from pciml.cleaning.detection.onsets import steepness
 from pciml.cleaning.step import Work
 from pciml.errors import notify
 

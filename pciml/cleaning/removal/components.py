@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from pciml.cleaning.fingerprints import check_components
-from pciml.cleaning.ica import fast_ica
 from pciml.cleaning.record import Round, Section
 from pciml.cleaning.rejection import decide, kept_mask
+from pciml.cleaning.removal.ica import fast_ica
+from pciml.cleaning.review.fingerprints import check_components
 from pciml.cleaning.step import Work
 
 # Enough for 64 components many times over; neighbouring samples add little but time.

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from pciml.cleaning.locked.model import Model
-from pciml.cleaning.locked.shapes import Shapes
+from pciml.cleaning.removal.locked_model import Model
+from pciml.cleaning.removal.locked_shapes import Shapes
 
 N_UPDATES = 8
 FIRST_VARIANCE = 1e3

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from pciml.cleaning.locked.model import Model
-from pciml.cleaning.scalp import Scalp, peak_one
+from pciml.cleaning.removal.locked_model import Model
+from pciml.cleaning.removal.scalp import Scalp, peak_one
 
 # Sums of these with one sign give any exponential or power law.
 DECAYS_MS = np.geomspace(4, 1000, 16)

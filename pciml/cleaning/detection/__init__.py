@@ -1,0 +1,1 @@
+"""Finding pulses, artefacts and outliers. Nothing here changes a sample."""

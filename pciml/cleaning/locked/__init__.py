@@ -1,1 +1,0 @@
-"""Artefacts that are locked to the pulse, fitted to the average beside a model of the brain."""

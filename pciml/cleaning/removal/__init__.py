@@ -1,0 +1,1 @@
+"""The methods that take artefacts out, on plain arrays."""

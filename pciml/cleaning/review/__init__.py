@@ -1,0 +1,1 @@
+"""What lets a person check a cleaning and overrule it."""

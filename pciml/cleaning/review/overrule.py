@@ -1,0 +1,40 @@
+"""A user's choices for one recording, which override the rules' findings."""
+
+from pciml.cleaning.step import Name
+from pciml.released import public
+from pciml.settings import Count, Extended
+
+
+@public
+class Overrule(Extended):
+    """A user's word on one recording, in the names and numbers that its page shows.
+
+    Parameters
+    ----------
+    drop_channels, keep_channels : list of str
+        Recorded channels to treat as bad, or as good, whatever the rules find.
+    drop_trials, keep_trials : list of int
+        The same for trials, which count from 1.
+    drop_components, keep_components : list of str
+        ``A1``, ``A2``... in the first ICA and ``B1``... in the second. They are found afresh when
+        the recipe, the seed, a channel, a trial or an earlier round changes.
+    fingerprints : list of str
+        Written by the review pages. With them, a choice that was made for other trials or
+        components than the present ones is refused.
+
+    Examples
+    --------
+    >>> from pciml.cleaning import Overrule
+    >>> Overrule(drop_channels=["T7"], drop_trials=[3, 41]).drop_trials
+    (3, 41)
+    """
+
+    drop_channels: tuple[Name, ...] = ()
+    keep_channels: tuple[Name, ...] = ()
+    drop_trials: tuple[Count, ...] = ()
+    keep_trials: tuple[Count, ...] = ()
+    drop_components: tuple[str, ...] = ()
+    keep_components: tuple[str, ...] = ()
+    fingerprints: tuple[str, ...] = ()
+
+    added = ("fingerprints",)
