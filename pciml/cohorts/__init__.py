@@ -2,7 +2,8 @@
 
 from pciml.cohorts.cache import Cache, Entry, Spool, digest
 from pciml.cohorts.jobs import Drawing, attempt
-from pciml.cohorts.loading import Loader
+from pciml.cohorts.loading import Loader, same_cleaning
+from pciml.cohorts.session import Session, sessions_of
 from pciml.cohorts.study import CohortFeatures, StudyCohort
 from pciml.cohorts.table import (
     FeatureTable,

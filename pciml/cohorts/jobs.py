@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from pathlib import Path
 from typing import Any, Protocol
 
 from pciml import io
 from pciml.cohorts.cache import Entry, digest
 from pciml.cohorts.loading import Loader
+from pciml.cohorts.session import Session
 from pciml.errors import InputError, collect_notices
 from pciml.recordings import Recording
 from pciml.workers import SERIAL, Workers
@@ -68,30 +68,31 @@ def run_parts(
     loader: Loader,
     workers: Workers = SERIAL,
 ) -> Iterator[Outcome]:
-    """Each source's outcome, in order. Sources are paths, or MNE objects, which are not cached."""
-    cache = loader.cache
+    """Each source's outcome, in order. MNE objects can change at any time, and are not cached."""
+    sessions, cache = loader.sessions_for(sources), loader.cache
+    loader = replace(loader, sessions=())  # or each task would carry every MNE object
     part_keys = [part.key() for part in parts]
-    stamps = [_stamp(source) for source in sources]
-    hashes = list(SERIAL.map(_content_hash, sources, "Reading files"))
+    stamps = [_stamp(session) for session in sessions]
+    hashes = list(SERIAL.map(_content_hash, sessions, "Reading files"))
     keys: list[list[str]] = []
     found: list[list[Entry | None]] = []
-    for source, content in zip(sources, hashes, strict=True):
+    for session, content in zip(sessions, hashes, strict=True):
         if cache and content:
-            keys.append([digest(loader.key(source, content), key) for key in part_keys])
+            keys.append([digest(loader.key(session, content), key) for key in part_keys])
             found.append([cache.get(key) for key in keys[-1]])
         else:
             keys.append([])
             found.append([None] * len(parts))
     missing = [[at for at, entry in enumerate(entries) if entry is None] for entries in found]
-    tasks = [task for task in zip(sources, missing, strict=True) if task[1]]
+    tasks = [task for task in zip(sessions, missing, strict=True) if task[1]]
     fresh = workers.map(partial(_compute, parts, loader), tasks, "Measuring")
 
-    for number, source in enumerate(sources):
+    for number, session in enumerate(sessions):
         entries, found[number] = found[number], []
         if missing[number]:
             computed, loaded = next(fresh)
             # A file that changed under us must not be filed under its old hash.
-            keep = loaded and keys[number] and _stamp(source) == stamps[number]
+            keep = loaded and keys[number] and _stamp(session) == stamps[number]
             for at, entry in zip(missing[number], computed, strict=True):
                 entries[at] = entry
                 if cache and keep and part_keys[at] and entry.code not in _PASSING_FAULTS:
@@ -104,13 +105,13 @@ _PASSING_FAULTS = ("file_error", "out_of_memory", "internal_error")
 
 
 def _compute(
-    parts: Sequence[Part], loader: Loader, task: tuple[Any, list[int]]
+    parts: Sequence[Part], loader: Loader, task: tuple[Session, list[int]]
 ) -> tuple[list[Entry], bool]:
-    source, wanted = task
+    session, wanted = task
     loaded: list[Recording] = []
 
     def load() -> Entry:
-        loaded.append(loader.load(source))
+        loaded.append(loader.load(session))
         return Entry()
 
     loading = attempt(load)
@@ -120,15 +121,15 @@ def _compute(
     return [replace(each, notices=loading.notices + each.notices) for each in entries], True
 
 
-def _content_hash(source: Any) -> str | None:
+def _content_hash(session: Session) -> str | None:
     """None where the file cannot be read; loading it will say why."""
     with suppress(InputError, OSError):
-        return io.content_hash(source) if isinstance(source, Path) else None
+        return io.content_hash(session.path) if session.path else None
     return None
 
 
-def _stamp(source: Any) -> list[tuple[int, int]] | None:
+def _stamp(session: Session) -> list[tuple[int, int]] | None:
     with suppress(InputError, OSError):
-        files = io.recording_files(source) if isinstance(source, Path) else []
+        files = io.recording_files(session.path) if session.path else []
         return [(stat.st_size, stat.st_mtime_ns) for stat in (file.stat() for file in files)]
     return None

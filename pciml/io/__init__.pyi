@@ -32,17 +32,13 @@ from .recordings.large_epochs import read_epochs as read_epochs, save_epochs as 
 from .recordings.locate import content_hash as content_hash, recording_files as recording_files
 from .recordings.reading import (
     is_simulated as is_simulated,
+    open_object as open_object,
     open_recording as open_recording,
     read_recording as read_recording,
     recording_kind as recording_kind,
     standardize as standardize,
 )
-from .recordings.request import (
-    Request as Request,
-    listed_names as listed_names,
-    make_request as make_request,
-)
-from .recordings.spans import keep_span as keep_span
+from .recordings.request import Request as Request, request_among as request_among
 from .results.files import (
     make_folder as make_folder,
     whole_file as whole_file,

@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from pciml import cleaning, io
-from pciml.cohorts import FeatureTable, Loader, feature_table
+from pciml.cohorts import FeatureTable, Loader, feature_table, sessions_of
 from pciml.errors import InputError, check_format_version, notify
 from pciml.features import FeatureSet, load_feature_set
 from pciml.io import Inputs, find_inputs, write_json
@@ -52,19 +52,8 @@ class Model:
         The prediction is empty where the model cannot tell, and `status` says why. The options
         from ``condition`` on are those of `read_recording`.
         """
-        request = io.make_request(
-            condition=condition,
-            unit=unit,
-            sfreq=sfreq,
-            tmin_ms=tmin_ms,
-            channel_names=channel_names,
-            start_ms=start_ms,
-            stop_ms=stop_ms,
-            annotation=annotation,
-        )
-        return self.assess(self.find_inputs(recordings), Loader(request), uncertainty=uncertainty)[
-            0
-        ]
+        request, inputs = io.request_among(locals()), self.find_inputs(recordings)
+        return self.assess(inputs, Loader(sessions_of(inputs, request)), uncertainty=uncertainty)[0]
 
     def save(self, path: str | os.PathLike) -> None:
         content = self.content.model_dump(mode="json")
@@ -125,7 +114,7 @@ class Model:
         table = feature_table(
             inputs.sources,
             measuring,
-            self._loader(loader).with_columns(inputs),
+            self._loader(loader),
             drop_unsupported=False,
             **options,
         )

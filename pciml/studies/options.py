@@ -5,9 +5,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from pciml.io import listed_names
+from pciml.io import Request, TableOptions
 from pciml.learning import Folding, Labelling, Shares, StudyProtocol
-from pciml.settings import Names, Pairs, Paths, Repeated, Seeded, Settings, option
+from pciml.settings import Names, Paths, Repeated, Seeded, Settings, option
 
 
 def _some_jobs(jobs: int) -> int:
@@ -30,37 +30,8 @@ class Working(Settings):
     )
 
 
-class Reading(Working):
+class Reading(TableOptions, Request, Working):
     scheduler: str | None = option(None, "send the work to this Dask scheduler", "ADDRESS")
-    condition: str | None = option(
-        None, "the condition or event type, in files with several", "NAME"
-    )
-    unit: str | None = option(None, "V, mV, uV or nV, where files state no unit or a wrong one")
-    sfreq: float | None = option(None, "the sampling rate of arrays that state none", "HZ", gt=0)
-    tmin_ms: float | None = option(
-        None, "the time of a response's first sample, in arrays that state none", "MS"
-    )
-    channel_names: Annotated[list[str], BeforeValidator(listed_names)] | None = option(
-        None, "for arrays without names: a list with commas, or a text file", "A,B|FILE"
-    )
-    start_ms: float | None = option(None, "use continuous recordings from this time on", "MS", ge=0)
-    stop_ms: float | None = option(None, "use continuous recordings up to this time", "MS", gt=0)
-    annotation: str | None = option(None, "use only the spans with this annotation", "NAME")
-    subject_column: str | None = option(None, "the table's column of subjects", "COLUMN")
-    file_column: str | None = option(None, "the table's column of recordings", "COLUMN")
-    encoding: str | None = option(None, "the table's encoding, such as cp1252")
-    separator: str | None = option(None, "the table's separator: a character, or tab")
-    decimal: Literal[".", ","] | None = option(None, "the table's decimal mark", "MARK")
-    sheet: str | None = option(None, "the workbook's sheet")
-    where: Repeated = option(
-        [], "use only these rows of the table; also A,B, A* and !=", "COLUMN=VALUE"
-    )
-    missing: Names = option(
-        [], "the table's codes for a missing value; with 'none', 999 is a number", "A,B"
-    )
-    labels: Pairs = option(
-        [], "merge spellings of a label, as in VS=UWS; also COLUMN:OLD=NEW", "OLD=NEW"
-    )
 
 
 class Loading(Reading):

@@ -1,11 +1,11 @@
 """Options turned into the objects that do the work."""
 
 from collections.abc import Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 from functools import partial
 
 from pciml import cleaning, io
-from pciml.cohorts import Cache, Loader, StudyCohort
+from pciml.cohorts import Cache, Loader, Session, StudyCohort, sessions_of
 from pciml.errors import InputError, collect_notices
 from pciml.features import FeatureSet, PCIlz, load_feature_set
 from pciml.io import Inputs
@@ -37,23 +37,26 @@ def on_own_heads(features: FeatureSet, loader: Loader) -> FeatureSet:
     """PCI^LZ takes the forward operators that the cohort names, unless its head was chosen."""
     unset = [n for n, m in features.measures.items() if isinstance(m, PCIlz) and m.head is None]
     own = {name: features.measures[name].with_params({"head": "own"}) for name in unset}
-    return replace(features, measures=features.measures | own) if loader.forwards else features
+    has_heads = any(session.forward for session in loader.sessions)
+    return replace(features, measures=features.measures | own) if has_heads else features
+
+
+def sessions(options: Loading, inputs: Inputs, stems: Sequence[str] = ()) -> list[Session]:
+    """One for each input. ``stems`` name their cleaned files, where those are named otherwise."""
+    overrules = read_overrules(options.overrule, inputs, stems)
+    return sessions_of(inputs, io.request_among(dict(options)), overrules, stems)
 
 
 def loader(
     options: Loading, inputs: Inputs, default_recipe: str | None = None, stems: Sequence[str] = ()
 ) -> Loader:
-    """``stems`` name the recordings' cleaned files, where that differs from their own names."""
+    """The `sessions` of a command, with its recipe and its cache."""
     named = options.recipe or default_recipe
     if named is None and options.recipe_set:
         raise InputError("--recipe-set changes a recipe: name one with --recipe.", "bad_settings")
     recipe = cleaning.load_recipe(named, overrides=options.recipe_set) if named else None
     cache = Cache.at(options.cache) if isinstance(options, Caching) else None
-    request = io.make_request(
-        **{each.name: getattr(options, each.name) for each in fields(io.Request)}
-    )
-    overrules = read_overrules(options.overrule, inputs, stems)
-    return Loader(request, recipe, overrules, cache=cache).with_columns(inputs)
+    return Loader(sessions(options, inputs, stems), recipe, cache=cache)
 
 
 def study_cohort(

@@ -15,7 +15,7 @@ from pciml.io.recordings.formats import read_file
 from pciml.io.recordings.formats.opened import Opened
 from pciml.io.recordings.frames import to_head_frame
 from pciml.io.recordings.identity import SIMULATED, hiding_patient
-from pciml.io.recordings.request import Request, make_request
+from pciml.io.recordings.request import Request, request_among
 from pciml.io.recordings.samples import is_loaded, replace_rows
 from pciml.io.recordings.spans import keep_span
 from pciml.io.recordings.triggers import decode_triggers
@@ -76,17 +76,7 @@ def read_recording(
     >>> raw.ch_names
     ['Fz', 'Cz', 'T7']
     """
-    request = make_request(
-        condition=condition,
-        unit=unit,
-        sfreq=sfreq,
-        tmin_ms=tmin_ms,
-        channel_names=channel_names,
-        start_ms=start_ms,
-        stop_ms=stop_ms,
-        annotation=annotation,
-    )
-    return open_recording(Path(path), request)
+    return open_recording(Path(path), request_among(locals()))
 
 
 def open_recording(path: Path, request: Request, *, load: bool = True) -> Recording:
@@ -102,6 +92,13 @@ def open_recording(path: Path, request: Request, *, load: bool = True) -> Record
         with hiding_patient(inst.info):
             inst = _finish(opened, path, request, given_unit)
         return inst.load_data(verbose="error") if load and not is_loaded(inst) else inst
+
+
+def open_object(inst: Recording, request: Request) -> Recording:
+    """As `open_recording`, for a copy of an MNE object. A Raw that is not loaded stays so."""
+    inst = standardize(inst, load=False)
+    with hiding_patient(inst.info):
+        return keep_span(inst, request)
 
 
 def _finish(opened: Opened, path: Path, request: Request, given_unit: float | None) -> Recording:

@@ -1,65 +1,18 @@
-"""What a user says of a recording, beside its file."""
+"""The options of reading a recording, for `read_recording`, a model and every command."""
 
 import math
 import re
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from numbers import Real
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, model_validator
 
 from pciml.errors import InputError, some
 from pciml.io.faults import reading
 from pciml.io.limits import MAX_SETTINGS_BYTES, check_bytes
 from pciml.io.text import read_text
-
-
-@dataclass(frozen=True)
-class Request:
-    """The options of `read_recording`, checked, with the names themselves in place of a file."""
-
-    condition: str | None = None
-    unit: str | None = None
-    sfreq: float | None = None
-    tmin_ms: float | None = None
-    channel_names: tuple[str, ...] | None = None
-    start_ms: float | None = None
-    stop_ms: float | None = None
-    annotation: str | None = None
-
-    @property
-    def has_span(self) -> bool:
-        return (self.start_ms, self.stop_ms, self.annotation) != (None, None, None)
-
-
-def make_request(
-    *,
-    condition: str | None = None,
-    unit: str | None = None,
-    sfreq: float | None = None,
-    tmin_ms: float | None = None,
-    channel_names: Sequence[str] | str | Path | None = None,
-    start_ms: float | None = None,
-    stop_ms: float | None = None,
-    annotation: str | None = None,
-) -> Request:
-    numbers = {"sfreq": sfreq, "tmin_ms": tmin_ms, "start_ms": start_ms, "stop_ms": stop_ms}
-    for name, value in numbers.items():
-        if value is not None and not (isinstance(value, Real) and math.isfinite(value)):
-            raise InputError(f"{name} must be a number, not {value!r}.", "bad_settings")
-    if sfreq is not None and sfreq <= 0:
-        raise InputError(f"sfreq must be above 0 Hz, not {sfreq:g}.", "bad_settings")
-    if not 0 <= (start_ms or 0) < (math.inf if stop_ms is None else stop_ms):
-        raise InputError("start_ms must be 0 or more, and lie before stop_ms.", "bad_settings")
-    return Request(
-        None if condition is None else str(condition),
-        unit,
-        None if sfreq is None else float(sfreq),
-        None if tmin_ms is None else float(tmin_ms),
-        None if channel_names is None else tuple(listed_names(channel_names)),
-        None if start_ms is None else float(start_ms),
-        None if stop_ms is None else float(stop_ms),
-        None if annotation is None else str(annotation),
-    )
+from pciml.settings import Settings, option, validate_settings
 
 
 def listed_names(given: Sequence[str] | str | Path) -> list[str]:
@@ -89,3 +42,41 @@ def _is_file_name(text: str) -> bool:
     return re.search(r"\.(txt|csv|tsv)$", text, re.IGNORECASE) is not None or (
         "," not in text and (Path(text).is_file() or re.search(r"[/\\]|\.\w", text) is not None)
     )
+
+
+_Label = Annotated[str, BeforeValidator(str)]  # an event's code may be given as a number
+
+
+class Request(Settings):
+    """What the user says about reading a recording, beyond what its file states."""
+
+    condition: _Label | None = option(
+        None, "the condition or event type, in files with several", "NAME"
+    )
+    unit: str | None = option(None, "V, mV, uV or nV, where files state no unit or a wrong one")
+    sfreq: float | None = option(None, "the sampling rate of arrays that state none", "HZ", gt=0)
+    tmin_ms: float | None = option(
+        None, "the time of a response's first sample, in arrays that state none", "MS"
+    )
+    channel_names: Annotated[list[str], BeforeValidator(listed_names)] | None = option(
+        None, "for arrays without names: a list with commas, or a text file", "A,B|FILE"
+    )
+    start_ms: float | None = option(None, "use continuous recordings from this time on", "MS", ge=0)
+    stop_ms: float | None = option(None, "use continuous recordings up to this time", "MS", gt=0)
+    annotation: _Label | None = option(None, "use only the spans with this annotation", "NAME")
+
+    @model_validator(mode="after")
+    def _span_has_a_length(self) -> Self:
+        if (self.start_ms or 0) >= (self.stop_ms or math.inf):
+            raise ValueError("start_ms must lie before stop_ms")
+        return self
+
+    @property
+    def has_span(self) -> bool:
+        return (self.start_ms, self.stop_ms, self.annotation) != (None, None, None)
+
+
+def request_among(arguments: Mapping[str, Any]) -> Request:
+    """Pick the reading options out of a function's or a command's arguments, and check them."""
+    given = {name: arguments[name] for name in Request.model_fields}
+    return validate_settings(Request, given, source="The reading options")

@@ -19,7 +19,7 @@ from pciml.io.faults import without_library_warnings
 from pciml.io.limits import MAX_TABLE_BYTES, MAX_TABLE_CELLS, check_bytes
 from pciml.io.text import fold, read_text, trim, unguard
 from pciml.released import public
-from pciml.settings import Names, Pairs, Repeated, Settings
+from pciml.settings import Names, Pairs, Repeated, Settings, option
 
 TEXT_ENDINGS = (".csv", ".tsv", ".tab", ".txt")
 WORKBOOK_ENDINGS = (".xlsx", ".xlsm", ".xls", ".ods")  # the last two only to be refused by name
@@ -61,15 +61,21 @@ class TableOptions(Settings):
     ['VS=UWS', 'MCS+=MCS']
     """
 
-    subject_column: str | None = None
-    file_column: str | None = None
-    encoding: str | None = None
-    separator: str | None = None
-    decimal: Literal[".", ","] | None = None
-    sheet: str | None = None
-    where: Repeated = []  # noqa: RUF012
-    missing: Names = []  # noqa: RUF012
-    labels: Pairs = []  # noqa: RUF012
+    subject_column: str | None = option(None, "the table's column of subjects", "COLUMN")
+    file_column: str | None = option(None, "the table's column of recordings", "COLUMN")
+    encoding: str | None = option(None, "the table's encoding, such as cp1252")
+    separator: str | None = option(None, "the table's separator: a character, or tab")
+    decimal: Literal[".", ","] | None = option(None, "the table's decimal mark", "MARK")
+    sheet: str | None = option(None, "the workbook's sheet")
+    where: Repeated = option(
+        [], "use only these rows of the table; also A,B, A* and !=", "COLUMN=VALUE"
+    )
+    missing: Names = option(
+        [], "the table's codes for a missing value; with 'none', 999 is a number", "A,B"
+    )
+    labels: Pairs = option(
+        [], "merge spellings of a label, as in VS=UWS; also COLUMN:OLD=NEW", "OLD=NEW"
+    )
 
     def __repr_args__(self) -> list[tuple[str | None, Any]]:
         return [(name, value) for name, value in self if value != []]

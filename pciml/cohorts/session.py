@@ -1,0 +1,91 @@
+"""One recording, with all that the user and the cohort table say about it."""
+
+from __future__ import annotations  # the steps of cleaning load only if there is a recipe
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from pciml import cleaning, io
+from pciml.errors import collect_notices, notify
+
+
+@dataclass(frozen=True, eq=False)
+class Session:
+    """A recording and what belongs to it alone.
+
+    ``source`` is a path or an MNE object, and ``name`` names its outputs. ``subject``, ``visit``,
+    ``coil_site`` and the file of the ``forward`` operator come from its row of a cohort table.
+    """
+
+    source: Any
+    name: str = "recording"
+    subject: str | None = None
+    visit: str | None = None
+    coil_site: str | None = None
+    forward: Path | None = None
+    overrule: cleaning.Overrule | None = None
+    request: io.Request = field(default_factory=io.Request)
+
+    @property
+    def path(self) -> Path | None:
+        """The recording's file, or None for an MNE object."""
+        return self.source if isinstance(self.source, Path) else None
+
+    def read(self) -> Any:
+        """Give an MNE object of our own. A continuous one's samples may still be in their file."""
+        if self.path is None:
+            return io.open_object(self.source, self.request)
+        with collect_notices() as notices:
+            inst = io.open_recording(self.path, self.request, load=False)
+        # Notices are cached by content, and must not tell a renamed copy its original's name.
+        name = self.path.name
+        for notice in notices:
+            text = notice.removeprefix(f"{name}: ").replace(name, "the file")
+            notify(text[:1].upper() + text[1:])
+        return inst
+
+    def forward_hash(self) -> str | None:
+        if self.forward is None:
+            return None
+        try:
+            with self.forward.open("rb") as file:
+                return hashlib.file_digest(file, "sha256").hexdigest()
+        except OSError:  # measuring says why
+            return self.forward.name
+
+
+def sessions_of(
+    inputs: io.Inputs,
+    request: io.Request | None = None,
+    overrules: Mapping[Path, cleaning.Overrule] | None = None,
+    names: Sequence[str] = (),
+) -> list[Session]:
+    """Make a session of each input, with the cells of its row. ``names`` replace their own."""
+    if not inputs.sources:
+        return []
+    rows = inputs.table.filter(["subject", "visit", "coil_site", "forward"]).to_dict("index")
+    has_operators = io.names_operators(inputs.table.get("forward", ()))
+    sessions = []
+    for source, name, row in zip(
+        inputs.sources, names or inputs.names(), inputs.table.index, strict=True
+    ):
+        cells = {key: str(cell) for key, cell in rows.get(row, {}).items() if pd.notna(cell)}
+        forward = cells.get("forward") if has_operators else None
+        sessions.append(
+            Session(
+                source,
+                name,
+                subject=cells.get("subject"),
+                visit=cells.get("visit"),
+                coil_site=cells.get("coil_site"),
+                forward=Path(forward).absolute() if forward else None,
+                overrule=(overrules or {}).get(source) if isinstance(source, Path) else None,
+                request=request or io.Request(),
+            )
+        )
+    return sessions
