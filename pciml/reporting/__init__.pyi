@@ -1,21 +1,27 @@
-from .cleaning import cleaning_page as cleaning_page
-from .cohort import cohort_page as cohort_page
-from .comparison import comparison_page as comparison_page
-from .patient import draw_patient as draw_patient, patient_page as patient_page
-from .plots import (
+from .figures.pci import (
     plot_pcilz as plot_pcilz,
     plot_pcist as plot_pcist,
     plot_response as plot_response,
     plot_trial_curve as plot_trial_curve,
 )
-from .recording import draw_recording as draw_recording, recording_page as recording_page
-from .response import plot_denoised as plot_denoised, plot_response_markers as plot_response_markers
-from .resting import (
+from .figures.response import (
+    plot_denoised as plot_denoised,
+    plot_response_markers as plot_response_markers,
+)
+from .figures.resting import (
     plot_cross_embedding as plot_cross_embedding,
     plot_diversity as plot_diversity,
     plot_spectrum as plot_spectrum,
 )
-from .scalp import plot_scalp_maps as plot_scalp_maps
-from .sketches import thumbnail as thumbnail
-from .training import evaluation_report as evaluation_report, training_report as training_report
-from .words import headline as headline
+from .figures.scalp import plot_scalp_maps as plot_scalp_maps
+from .figures.thumbnails import thumbnail as thumbnail
+from .pages.cleaning import cleaning_page as cleaning_page
+from .pages.cohort import cohort_page as cohort_page
+from .pages.comparison import comparison_page as comparison_page
+from .pages.patient import draw_patient as draw_patient, patient_page as patient_page
+from .pages.recording import draw_recording as draw_recording, recording_page as recording_page
+from .pages.training import (
+    evaluation_report as evaluation_report,
+    training_report as training_report,
+)
+from .text.words import headline as headline

@@ -11,7 +11,7 @@ from pciml.cleaning.removal import ica
 from pciml.cleaning.step import Step
 from pciml.errors import InputError, collect_notices
 from pciml.recordings import read_mark
-from pciml.reporting.cleaning import cleaning_page
+from pciml.reporting.pages.cleaning import cleaning_page
 from tests.cleaning.recordings import run, tms_raw
 from tests.cleaning.variants import VARIANTS, cleaned_variant, digest
 
@@ -70,7 +70,7 @@ def test_an_order_that_cannot_work_is_refused(overrides, words):
 
 
 def test_a_new_step_reaches_the_samples_the_record_the_mark_and_the_page(monkeypatch):
-    monkeypatch.setattr("pciml.reporting.cleaning.Recipe", Later)
+    monkeypatch.setattr("pciml.reporting.pages.cleaning.Recipe", Later)
     raw, recipe = tms_raw(pulse_v=0)[0], load_recipe("schartner2015")
     later = Later(**recipe.model_dump(), halve={}, steps=[*recipe.order, "halve"])
     with collect_notices():

@@ -7,7 +7,7 @@ import pytest
 from pciml.cleaning import check_no_pulse
 from pciml.errors import InputError
 from pciml.io import read_recording
-from pciml.reporting.cleaning import cleaning_page
+from pciml.reporting.pages.cleaning import cleaning_page
 from tests.cleaning.recordings import dropped, run
 
 

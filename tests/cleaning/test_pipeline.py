@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from pciml.cleaning import Overrule, clean
 from pciml.errors import InputError, InputWarning
 from pciml.io import read_recording
-from pciml.reporting.cleaning import cleaning_page
+from pciml.reporting.pages.cleaning import cleaning_page
 from tests.cleaning.recordings import NAMES, NO_ICA, SHORT, dropped, run, tms_raw, with_channels
 
 

@@ -12,7 +12,7 @@ from pciml.cleaning.steps.ssp_sir import fading, muscle_maps, rebuilding
 from pciml.errors import InputError
 from pciml.io.recordings.channels import TEMPLATE
 from pciml.recordings import read_mark
-from pciml.reporting.cleaning import cleaning_page
+from pciml.reporting.pages.cleaning import cleaning_page
 from tests.cleaning.recordings import NAMES, SHORT, run, tms_raw
 
 MS = np.arange(500.0)

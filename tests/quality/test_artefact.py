@@ -8,7 +8,7 @@ from scipy.io import loadmat
 from pciml.errors import collect_notices
 from pciml.quality import QualityLimits, check_quality
 from pciml.recordings import prepare, read_mark, write_mark
-from pciml.reporting.cleaning import cleaning_page
+from pciml.reporting.pages.cleaning import cleaning_page
 from pciml.simulation import plan_cohort, simulate_intracranial, simulate_recording
 from tests.cleaning.recordings import NO_ICA, SHORT, run, tms_raw
 

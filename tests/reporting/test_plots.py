@@ -15,7 +15,7 @@ from pciml.features import CrossEmbedding, PCIlz, PCIst, SignalDiversity, load_f
 from pciml.io import SIMULATED
 from pciml.recordings import prepare
 from pciml.reporting import draw_recording
-from pciml.reporting.recording import recording_page
+from pciml.reporting.pages.recording import recording_page
 from tests.features.recordings import TIMES_MS, rest, trials
 from tests.measures.signals import power_law_noise
 

@@ -5,7 +5,7 @@ import pytest
 from pciml import read_recording
 from pciml.features import load_feature_set
 from pciml.recordings import prepare
-from pciml.reporting.timeline import plot_timeline
+from pciml.reporting.figures.timeline import plot_timeline
 from tests import artefacts
 
 

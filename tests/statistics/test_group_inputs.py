@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 
 from pciml.errors import InputError
-from pciml.reporting.comparison import comparison_page, plot_groups
+from pciml.reporting.figures.groups import plot_groups
+from pciml.reporting.pages.comparison import comparison_page
 from pciml.statistics import compare_groups
 
 GROUPS = pd.Series(list("aaaaabbbbb"), name="state")

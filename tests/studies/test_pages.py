@@ -10,7 +10,7 @@ from matplotlib.colors import to_rgb
 from scipy.spatial.distance import pdist
 
 from pciml import studies
-from pciml.reporting.page import COLOURS
+from pciml.reporting.figures.drawing import COLOURS
 from tests.studies.helpers import CLASSES, QUICK, three_classes
 
 pytestmark = pytest.mark.usefixtures("common_cache")

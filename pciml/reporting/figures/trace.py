@@ -5,8 +5,7 @@ from matplotlib.figure import Figure
 
 from pciml.quality import resting_timeline
 from pciml.recordings import Recording
-from pciml.reporting.page import BLUE, MICROVOLT, new_figure, plain, tidy
-from pciml.reporting.panels import WIDTH
+from pciml.reporting.figures.drawing import BLUE, MICROVOLT, WIDTH, new_figure, plain, tidy
 
 SECONDS, N_CHANNELS = 20, 6
 # Never enlarged beyond this, or a suppressed EEG would look like any other.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pciml.recordings import Recording
-from pciml.reporting.trace import LEAST_SPACING_UV, excerpt
+from pciml.reporting.figures.trace import LEAST_SPACING_UV, excerpt
 
 SHOWN_MS = (-100, 400)
 N_POINTS, N_RESPONSES, N_TRACES = 100, 10, 3

@@ -11,8 +11,17 @@ from matplotlib.figure import Figure
 from pciml.errors import InputError
 from pciml.features import readable_name
 from pciml.measures import CrossEmbeddingResult, Spectrum, aperiodic_fit
-from pciml.reporting.page import MICROVOLT, new_figure, plain, tidy
-from pciml.reporting.panels import MOST_LABELS, WIDTH, legend_beside, line_style, require_result
+from pciml.reporting.figures.drawing import (
+    MICROVOLT,
+    MOST_LABELS,
+    WIDTH,
+    legend_beside,
+    line_style,
+    new_figure,
+    plain,
+    require_result,
+    tidy,
+)
 
 
 def plot_diversity(segments: pd.DataFrame) -> Figure:

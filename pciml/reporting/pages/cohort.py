@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from pciml.features import readable_name
-from pciml.reporting.page import render
+from pciml.reporting.pages.rendering import render
 
 # What a row holds beside its `name`, and what stands for what it lacks.
 BLANK: dict[str, Any] = {

@@ -23,12 +23,14 @@ from pciml.features import (
 from pciml.measures import DenoisedResult
 from pciml.quality import Quality
 from pciml.recordings import Recording
-from pciml.reporting import plots, resting, scalp, words
-from pciml.reporting.page import data_uri, render
-from pciml.reporting.response import plot_denoised, plot_response_markers
-from pciml.reporting.sketches import thumbnail
-from pciml.reporting.timeline import plot_timeline
-from pciml.reporting.trace import plot_trace
+from pciml.reporting.figures import pci, resting, scalp
+from pciml.reporting.figures.drawing import data_uri
+from pciml.reporting.figures.response import plot_denoised, plot_response_markers
+from pciml.reporting.figures.thumbnails import thumbnail
+from pciml.reporting.figures.timeline import plot_timeline
+from pciml.reporting.figures.trace import plot_trace
+from pciml.reporting.pages.rendering import render
+from pciml.reporting.text import words
 
 Pictures = Iterator[tuple[Figure, str]]
 
@@ -139,7 +141,7 @@ def _section(heading: str, pictures: Pictures) -> dict[str, Any]:
 
 
 def _response(recording: Recording, measure: Measure) -> Pictures:
-    figure = plots.plot_response(measure.select(recording), **measure.windows())
+    figure = pci.plot_response(measure.select(recording), **measure.windows())
     yield figure, "The average on every measured channel, before any band filter."
 
 
@@ -158,7 +160,7 @@ def _pictures(recording: Recording, measure: Measure, columns: list[str]) -> Pic
         sources, result = measure.details(recording)
         own = " Whitened, the index is pciml's own: no published cut-off of PCI applies."
         yield (
-            plots.plot_pcilz(result, sources.times_ms),
+            pci.plot_pcilz(result, sources.times_ms),
             "Black marks where a source differs significantly from its baseline. PCI(t) is the "
             "complexity gathered up to each time." + (own if measure.whiten else ""),
         )
@@ -217,7 +219,7 @@ def _pcist_pictures(recording: Recording, measure: PCIst, columns: list[str]) ->
                 "Denoising keeps the components above the line, which noise reaches in 3 of 100 "
                 "recordings. This index is pciml's own: published values of PCI-ST do not apply.",
             )
-        figure = plots.plot_pcist(result, n_components=3 if len(columns) == 1 else 2, name=column)
+        figure = pci.plot_pcist(result, n_components=3 if len(columns) == 1 else 2, name=column)
         caption = (
             "The components that add most. Distances run from dark to bright; black marks where "
             "they cross the threshold."
@@ -225,7 +227,7 @@ def _pcist_pictures(recording: Recording, measure: PCIst, columns: list[str]) ->
         yield figure, caption if result.n_components else "There is no component to show."
     if recording.kind == "epochs":
         yield (
-            plots.plot_trial_curve(named_trial_curve(measure, recording, columns)),
+            pci.plot_trial_curve(named_trial_curve(measure, recording, columns)),
             "Mean and SD in random subsets of the trials. A curve that still rises means that "
             "more pulses would raise the value.",
         )

@@ -10,8 +10,7 @@ from matplotlib.figure import Figure
 from pciml.cleaning import Cleaned, Recipe, Section, mean_spectrum
 from pciml.errors import collect_notices
 from pciml.recordings import from_mne
-from pciml.reporting import tiles
-from pciml.reporting.page import (
+from pciml.reporting.figures.drawing import (
     BLUE,
     GREY,
     MICROVOLT,
@@ -19,11 +18,12 @@ from pciml.reporting.page import (
     VERMILION,
     new_figure,
     plain,
-    render,
     tidy,
 )
-from pciml.reporting.scalp import draw_head, flatten
-from pciml.reporting.trace import suppressed_trace
+from pciml.reporting.figures.scalp import draw_head, flatten
+from pciml.reporting.figures.trace import suppressed_trace
+from pciml.reporting.pages import tiles
+from pciml.reporting.pages.rendering import render
 
 
 def cleaning_page(

@@ -11,10 +11,11 @@ from matplotlib.figure import Figure
 from pciml.features import readable_name
 from pciml.learning import Assessment, HeldOut, Validated, choice_text
 from pciml.models import ModelFile
-from pciml.reporting import chart_numbers, charts, findings, words
-from pciml.reporting.checklist import checklist
-from pciml.reporting.methods import evaluation_methods, training_methods
-from pciml.reporting.page import render
+from pciml.reporting.figures import validation, validation_numbers
+from pciml.reporting.pages.rendering import render
+from pciml.reporting.text import cautions, words
+from pciml.reporting.text.checklist import checklist
+from pciml.reporting.text.methods import evaluation_methods, training_methods
 
 MOST_CURVES = 5
 MOST_PANELS = 12
@@ -33,7 +34,7 @@ class Report:
 def training_report(metrics: Mapping[str, Any], model: ModelFile, validated: Validated) -> Report:
     y, target = validated.cases.y, model.target
     drawings = _performance(metrics, y, validated.held_out, validated.rivals)
-    drawings["learning-curve"] = charts.learning_curve, pd.DataFrame(metrics["learning_curve"])
+    drawings["learning-curve"] = validation.learning_curve, pd.DataFrame(metrics["learning_curve"])
     if not target.numeric:
         training = validated.training
         values = training.by_case(validated.measured.values, training.protocol.aggregate or "first")
@@ -41,15 +42,17 @@ def training_report(metrics: Mapping[str, Any], model: ModelFile, validated: Val
         highest_first = pd.CategoricalDtype(target.names[::-1])
         labels = pd.Series(target.decode(y), name="observed", dtype=highest_first)
         drawings["groups"] = (
-            charts.groups,
+            validation.groups,
             labels.to_frame().join(values.loc[:, values.columns.isin(shown)]),
         )
     if validated.trials is not None:
         if shares := metrics["search"]["importances"]:
             numbers = pd.DataFrame(shares.items(), columns=["parameter", "importance"])
-            drawings["importances"] = charts.importances, numbers
-        if (cells := chart_numbers.search_map(metrics["search"], validated.trials)) is not None:
-            drawings["search"] = charts.search_map, cells
+            drawings["importances"] = validation.importances, numbers
+        if (
+            cells := validation_numbers.search_map(metrics["search"], validated.trials)
+        ) is not None:
+            drawings["search"] = validation.search_map, cells
     methods = training_methods(model, metrics, validated)
     title = f"Predicting {words.question(metrics['target'])}"
     return _report("training.html", title, metrics, model, drawings, methods)
@@ -73,10 +76,10 @@ def _performance(
     held_out: HeldOut,
     rivals: Mapping[tuple[str, str], HeldOut],
 ) -> Drawings:
-    found: Drawings = {"flow": (charts.flow, chart_numbers.flow(metrics["flow"]))}
-    if not (boundaries := findings.boundaries(metrics)):
+    found: Drawings = {"flow": (validation.flow, validation_numbers.flow(metrics["flow"]))}
+    if not (boundaries := cautions.boundaries(metrics)):
         numbers = pd.DataFrame({"observed": y, "predicted": held_out.scores.mean(axis=0)})
-        return found | {"regression": (charts.regression, numbers)}
+        return found | {"regression": (validation.regression, numbers)}
     if "boundaries" in metrics:
         sides = enumerate(held_out.by_boundary()[y.min() : y.max()], start=y.min())
         curves = {name: (y > at, each) for name, (at, each) in zip(boundaries, sides, strict=True)}
@@ -85,12 +88,12 @@ def _performance(
         others += [("feature", name) for name in _by_merit(metrics)]
         curves = {"exported model": (y, held_out)}
         curves |= {readable_name(key[1]): (y, rivals[key]) for key in others[:MOST_CURVES]}
-    calibration = chart_numbers.by_boundary(boundaries, "calibration_curve")
-    decisions = chart_numbers.by_boundary(boundaries, "decision_curve")
+    calibration = validation_numbers.by_boundary(boundaries, "calibration_curve")
+    decisions = validation_numbers.by_boundary(boundaries, "decision_curve")
     return found | {
-        "roc": (charts.roc, chart_numbers.roc(curves)),
-        "calibration": (charts.calibration, calibration),
-        "decision-curve": (charts.decision_curve, decisions),
+        "roc": (validation.roc, validation_numbers.roc(curves)),
+        "calibration": (validation.calibration, calibration),
+        "decision-curve": (validation.decision_curve, decisions),
     }
 
 
@@ -103,7 +106,7 @@ def _report(
     methods: dict[str, str],
 ) -> Report:
     drawn = {name: charts.Chart.of(*each, metrics["simulated"]) for name, each in drawings.items()}
-    added: dict[str, Any] = {"main_doubt": findings.main_doubt(metrics, model)}
+    added: dict[str, Any] = {"main_doubt": cautions.main_doubt(metrics, model)}
     added["checklist"] = checklist({**metrics, **added}, model, methods)
     page = render(
         template,
@@ -116,7 +119,7 @@ def _report(
         choice_text=choice_text,
         merit=words.merit(metrics),
         shown={key: name for key, name in words.METRIC_NAMES.items() if key in metrics},
-        boundaries=findings.boundaries(metrics),
+        boundaries=cautions.boundaries(metrics),
         charts=drawn,
         methods=" ".join(filter(None, methods.values())),
     )

@@ -13,8 +13,19 @@ from pciml.errors import InputError
 from pciml.features import readable_name
 from pciml.measures import PCIlzResult, PCIstResult, as_channels, check_times, whole
 from pciml.recordings import prepare
-from pciml.reporting.page import BLUE, GREY, MICROVOLT, ORANGE, new_figure, plain, tidy
-from pciml.reporting.panels import WIDTH, legend_beside, line_style, require_result
+from pciml.reporting.figures.drawing import (
+    BLUE,
+    GREY,
+    MICROVOLT,
+    ORANGE,
+    WIDTH,
+    legend_beside,
+    line_style,
+    new_figure,
+    plain,
+    require_result,
+    tidy,
+)
 
 WINDOWS = ("baseline", "response")
 

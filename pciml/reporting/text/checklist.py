@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from pciml.models import ModelFile
-from pciml.reporting import findings, words
+from pciml.reporting.text import cautions, words
 
 #: Each with the numbers of its items in the two guidelines.
 TOPICS = {
@@ -98,7 +98,7 @@ def _of_results(metrics: Mapping[str, Any]) -> dict[str, str]:
     calibration = (
         f" For {name}, the calibration slope is {words.with_interval(each['calibration_slope'])} "
         f"and the intercept {words.with_interval(each['calibration_intercept'])}."
-        for name, each in findings.boundaries(metrics).items()
+        for name, each in cautions.boundaries(metrics).items()
     )
     answers = {
         "Outcome": f"{words.question(metrics['target'])}. Add how and when it was assessed.",

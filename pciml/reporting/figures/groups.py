@@ -1,4 +1,4 @@
-"""The page of a group comparison, and its figures."""
+"""The figures of a group comparison."""
 
 import math
 import textwrap
@@ -13,73 +13,13 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from pciml.features import readable_name
-from pciml.reporting.page import COLOURS, GREY, amount, new_figure, number, plain, render, tidy
+from pciml.reporting.figures.drawing import COLOURS, GREY, new_figure, plain, tidy
 from pciml.statistics import Comparison, Crossing, group_labels
 
 # As many as fit on a sheet of A4.
-_PANELS_PER_FIGURE = 20
-_MAX_FEATURES_DRAWN = 40
+PANELS_PER_FIGURE = 20
 _MAX_SCATTERS = 8
 _MARKERS = "os^Dv"
-_CORRECTIONS = {"fdr": "Benjamini and Hochberg's", "holm": "Holm's", "bonferroni": "Bonferroni's"}
-
-
-def comparison_page(
-    comparison: Comparison, *, by: str, simulated: bool, notices: Sequence[str] = ()
-) -> str:
-    """One offline HTML page; ``by`` is the name of the column that gave the groups."""
-    tables, means = comparison.tables, comparison.means
-    groups = means.index.get_level_values("group")
-    anova = _beside(tables["anova"], "family", "means", "ranks")
-    pairwise = _beside(tables["pairwise"], "family", "means", "ranks")
-    pairwise["pair"] = pairwise["group_a"] + " minus " + pairwise["group_b"]
-    by_feature = pairwise["pair"].nunique() > means.shape[1]  # whichever makes fewer tables
-    correlations = tables["correlations"]
-    mixed = tables["mixed_model"]
-    of_recordings = mixed[mixed["feature"].notna() & (mixed["effect"] == "group")]
-
-    strongest = anova.sort_values("p", kind="stable")["feature"][:_MAX_FEATURES_DRAWN]
-    drawn = [feature for feature in means if feature in set(strongest)]
-    parts = np.array_split(drawn, math.ceil(len(drawn) / _PANELS_PER_FIGURE))
-    return render(
-        "comparison.html",
-        title=f"Comparison by {by}",
-        simulated=simulated,
-        notices=list(dict.fromkeys([*notices, *comparison.notes])),
-        sizes=groups.value_counts(sort=False).to_dict(),
-        n_features=means.shape[1],
-        n_drawn=len(drawn),
-        n_tested=anova["p"].count(),
-        n_different=(anova["p_adjusted"] < 0.05).sum(),
-        group_figures=[plot_groups(means[part], pd.Series(groups)) for part in parts],
-        profiles=[(each.name, _plot_profiles(means, each)) for each in comparison.crossings],
-        scatters=_plot_correlations(comparison),
-        descriptives=_split(tables["descriptives"], "feature"),
-        anova=anova.to_dict("records"),
-        pairwise=_split(pairwise, "feature" if by_feature else "pair"),
-        by_feature=by_feature,
-        correlations=_split(_beside(correlations, "method", "pearson", "spearman"), "covariate"),
-        within=correlations[correlations["method"] == "within_subjects"].to_dict("records"),
-        repeated_anova=_split(tables["repeated_anova"], "model"),
-        mixed_designs=_split(mixed[mixed["feature"].isna()], "model"),
-        mixed_recordings=of_recordings.to_dict("records"),
-        with_covariates=_with_covariates(tables["adjusted"]) if "adjusted" in tables else None,
-        correction=_CORRECTIONS[comparison.correction],
-        readable=readable_name,
-        amount=amount,
-        p_value=_p_value,
-    )
-
-
-def _with_covariates(table: pd.DataFrame) -> dict[str, Any]:
-    groups, pairs = (table[table["effect"] == effect] for effect in ("group", "difference"))
-    return {
-        "n_tested": groups["p"].count(),
-        "n_different": (groups["p_adjusted"] < 0.05).sum(),
-        "groups": groups.to_dict("records"),
-        "pairs": pairs.to_dict("records"),
-        "covariates": _split(table, "covariate"),
-    }
 
 
 def plot_groups(values: pd.DataFrame, groups: pd.Series) -> Figure:
@@ -126,10 +66,10 @@ def _neighbours(index: pd.Index, codes: np.ndarray) -> np.ndarray:
     return pairs[["index_x", "index_y"]].to_numpy()
 
 
-def _plot_profiles(means: pd.DataFrame, crossing: Crossing) -> Figure:
+def plot_profiles(means: pd.DataFrame, crossing: Crossing) -> Figure:
     """Each group's mean and standard error along the first factor; a panel for each other cell."""
     (factor, levels), *others = crossing.levels.items()
-    columns = np.reshape(crossing.columns, (len(levels), -1)).T[:_PANELS_PER_FIGURE]
+    columns = np.reshape(crossing.columns, (len(levels), -1)).T[:PANELS_PER_FIGURE]
     titles = [""]
     for name, of_other in others:
         titles = [f"{title} {name} {level}".strip() for title in titles for level in of_other]
@@ -151,7 +91,7 @@ def _plot_profiles(means: pd.DataFrame, crossing: Crossing) -> Figure:
     return figure
 
 
-def _plot_correlations(comparison: Comparison) -> Figure | None:
+def plot_correlations(comparison: Comparison) -> Figure | None:
     table = comparison.tables["correlations"]
     strongest = table[table["method"] == "pearson"].dropna(subset="p").nsmallest(_MAX_SCATTERS, "p")
     if strongest.empty:
@@ -199,17 +139,3 @@ def _title(axes: Axes, text: object, characters: int) -> None:
 def _label_ticks(axes: Axes, names: Sequence[str], *, slanted: bool) -> None:
     slant: dict[str, Any] = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}
     axes.set_xticks(range(len(names)), names, **(slant if slanted else {}))
-
-
-def _beside(table: pd.DataFrame, column: str, main: str, other: str) -> pd.DataFrame:
-    """The ``main`` rows, each with its twin's figures as `other_p_adjusted` and so on."""
-    first, second = (table[table[column] == kind].reset_index(drop=True) for kind in (main, other))
-    return first.join(second.add_prefix("other_"))
-
-
-def _split(table: pd.DataFrame, by: str) -> list[tuple[Any, list[dict]]]:
-    return [(key, rows.to_dict("records")) for key, rows in table.groupby(by, sort=False)]
-
-
-def _p_value(p: float) -> str:
-    return "<0.001" if p < 0.001 else number(p, 3)

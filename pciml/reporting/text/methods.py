@@ -7,7 +7,7 @@ from pciml import __version__
 from pciml.features import FeatureSet, Measure, PCIlz, PCIst, definition, load_feature_set
 from pciml.learning import N_DRAWS, Validated, choice_text
 from pciml.models import ModelFile
-from pciml.reporting.words import extent, setup_text
+from pciml.reporting.text.words import extent, setup_text
 
 OTHER_MEASURES = {
     "response": "Each marker of the response (Rosanova et al. 2009, 2018)",

@@ -14,8 +14,7 @@ from pciml.errors import InputError, collect_notices
 from pciml.features import CrossEmbedding, FeatureSet, Suppression, readable_name
 from pciml.quality import RULES, QualityLimits, resting_timeline
 from pciml.recordings import Recording
-from pciml.reporting.page import BLUE, VERMILION, new_figure, plain, tidy
-from pciml.reporting.panels import WIDTH
+from pciml.reporting.figures.drawing import BLUE, VERMILION, WIDTH, new_figure, plain, tidy
 
 MOST_STEPS, SHORTEST_STEP_S = 144, 10
 EXCERPT_S = 60  # of each step, for the markers: a day then costs a tenth of its measuring

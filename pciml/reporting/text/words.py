@@ -6,7 +6,7 @@ from typing import Any
 from pciml.features import readable_name
 from pciml.models import ModelFile
 from pciml.quality import Setup
-from pciml.reporting.page import amount
+from pciml.reporting.text.numbers import amount
 
 METRIC_NAMES = {
     "auc": "AUC",

@@ -11,9 +11,20 @@ from pciml.errors import InputError
 from pciml.features import ResponseCurves
 from pciml.measures import FREQS_HZ, DenoisedResult
 from pciml.recordings import listing, prepare
-from pciml.reporting.page import BLUE, COLOURS, GREY, MICROVOLT, ORANGE, new_figure, plain, tidy
-from pciml.reporting.panels import WIDTH, legend_beside, require_result
-from pciml.reporting.scalp import draw_head, flatten, map_images
+from pciml.reporting.figures.drawing import (
+    BLUE,
+    COLOURS,
+    GREY,
+    MICROVOLT,
+    ORANGE,
+    WIDTH,
+    legend_beside,
+    new_figure,
+    plain,
+    require_result,
+    tidy,
+)
+from pciml.reporting.figures.scalp import draw_head, flatten, map_images
 
 MOST_BARS = 15
 MOST_MAPS = 10

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from pciml.models import ModelFile
-from pciml.reporting.words import METRIC_NAMES, merit, with_interval
+from pciml.reporting.text.words import METRIC_NAMES, merit, with_interval
 
 MANY_WITHOUT_VERDICT = 0.1
 WIDE_INTERVAL = 0.2

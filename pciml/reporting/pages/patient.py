@@ -16,25 +16,25 @@ from pciml.learning import probability_names
 from pciml.models import ModelFile, Term, doubts_of, without_doubts
 from pciml.quality import Quality
 from pciml.recordings import Recording
-from pciml.reporting import words
-from pciml.reporting.page import (
+from pciml.reporting.figures.drawing import (
     BLUE,
     GREEN,
     GREY,
     MICROVOLT,
     ORANGE,
     PURPLE,
+    WIDTH,
     data_uri,
     new_figure,
     plain,
-    render,
     tidy,
 )
-from pciml.reporting.panels import WIDTH
-from pciml.reporting.plots import draw_response, draw_trial_curve
-from pciml.reporting.recording import named_trial_curve
-from pciml.reporting.timeline import plot_timeline
-from pciml.reporting.trace import suppressed_trace
+from pciml.reporting.figures.pci import draw_response, draw_trial_curve
+from pciml.reporting.figures.timeline import plot_timeline
+from pciml.reporting.figures.trace import suppressed_trace
+from pciml.reporting.pages.recording import named_trial_curve
+from pciml.reporting.pages.rendering import render
+from pciml.reporting.text import words
 
 MOST_PANELS = 6
 GROUP_COLOURS = (ORANGE, BLUE, GREEN, PURPLE)

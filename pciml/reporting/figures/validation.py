@@ -14,8 +14,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pciml.features import readable_name
-from pciml.reporting.comparison import plot_groups
-from pciml.reporting.page import BLUE, COLOURS, GREY, new_figure, plain, tidy
+from pciml.reporting.figures.drawing import BLUE, COLOURS, GREY, new_figure, plain, tidy
+from pciml.reporting.figures.groups import plot_groups
 
 LINE_STYLES = ("-", "--", "-.", ":")
 LONGEST_LABEL = 34

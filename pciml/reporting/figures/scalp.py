@@ -9,8 +9,7 @@ from scipy.interpolate import RBFInterpolator
 
 from pciml.errors import InputError
 from pciml.recordings import fit_sphere
-from pciml.reporting.page import BLUE, new_figure, plain, tidy
-from pciml.reporting.panels import MOST_LABELS, WIDTH
+from pciml.reporting.figures.drawing import BLUE, MOST_LABELS, WIDTH, new_figure, plain, tidy
 
 POSITION = ["x_m", "y_m", "z_m"]
 PER_ROW = 5

@@ -9,9 +9,9 @@ from matplotlib.image import imsave
 
 from pciml.cleaning import INCOMPLETE, Cleaned, Round
 from pciml.io import mean_trial
-from pciml.reporting.page import MICROVOLT
-from pciml.reporting.scalp import map_images
-from pciml.reporting.sketches import around_pulse, path
+from pciml.reporting.figures.drawing import MICROVOLT
+from pciml.reporting.figures.scalp import map_images
+from pciml.reporting.figures.thumbnails import around_pulse, path
 
 # Beyond this, as in a day's EEG, only what the rules found fault with gets a picture.
 MOST_PICTURES = 600

@@ -1,0 +1,1 @@
+"""Matplotlib figures, and the thumbnails that are too many for matplotlib."""

@@ -1,0 +1,1 @@
+"""The offline HTML pages, with their templates and scripts."""

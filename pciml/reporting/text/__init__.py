@@ -1,0 +1,1 @@
+"""Results, methods and cautions in sentences."""
