@@ -1,18 +1,22 @@
 """scikit-learn transformers from recordings to features, and named sets of them."""
 
 from pciml.features import uncertainty
-from pciml.features.base import Measure, parameter_model
+from pciml.features.base import Measure, Picture, in_words, parameter_model
+from pciml.features.columns import UNCERTAINTY_ENDINGS, Column
 from pciml.features.embedding import CrossEmbedding
 from pciml.features.feature_sets import (
     FeatureSet,
+    cache_key,
     definition,
+    feature_set_of,
     find_set,
     load_feature_set,
     or_none,
     set_names,
 )
-from pciml.features.names import readable_name
-from pciml.features.perturbation import PCIlz, PCIst
+from pciml.features.pcilz import PCIlz
+from pciml.features.perturbation import PCIst
+from pciml.features.registry import known_column, readable_name
 from pciml.features.response import ResponseCurves, ResponseMarkers
 from pciml.features.spontaneous import SignalDiversity, SpectralMarkers
 from pciml.features.summaries import SegmentMarkers

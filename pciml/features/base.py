@@ -4,8 +4,9 @@ import functools
 import inspect
 import itertools
 import os
-from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import Annotated, Any, ClassVar, Self, cast, get_type_hints
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Annotated, Any, ClassVar, Literal, Self, cast, get_type_hints
 
 import numpy as np
 import pydantic
@@ -13,6 +14,7 @@ from sklearn.base import BaseEstimator, TransformerMixin, clone
 from sklearn.utils import Tags
 
 from pciml.errors import InputError, notify
+from pciml.features.columns import Column, column_among
 from pciml.quality import Quality, QualityLimits, quality_figures
 from pciml.recordings import Recording, as_sources, channel_names, prepare
 from pciml.settings import Settings, validate_settings
@@ -33,17 +35,44 @@ PYTHON_ONLY = ("sfreq", "tmin_ms", "forward", "inverse")
 ANY_SIZE: dict[str, Any] = {"min_trials": 0, "min_channels": 0}
 
 
+Suits = Literal["response", "resting", "both"]
+
+
+@dataclass(frozen=True)
+class Picture:
+    """Asks a recording's page for a figure, so that measures need not import matplotlib.
+
+    ``plot`` is a function that returns the figure, or the name of one in `pciml.reporting`.
+    """
+
+    plot: str | Callable
+    arguments: tuple
+    caption: str
+    options: dict[str, Any] = field(default_factory=dict)
+
+
 class Measure(TransformerMixin, BaseEstimator):
     """Turns each recording into a row of named values. It learns nothing, so it leaks nothing.
 
-    A subclass is a dataclass of typed parameters, which is how they are checked, and gives
-    `column_names` and `_values`. A pickle that predates a parameter gets the class's default.
+    A subclass is a dataclass of typed parameters, which is how they are checked. It gives
+    `column_names` and `_values`, and describes itself with the attributes below, `methods` and
+    `pictures`. A pickle that predates a parameter gets the class's default.
     """
 
     #: Raise this when the same input starts to give other numbers: it is part of the cache's key.
     algorithm_version: ClassVar[int] = 1
-    #: Whether it measures the response to a stimulus, rather than spontaneous activity.
-    evoked: ClassVar[bool] = False
+    #: The heading of its pictures on a recording's page.
+    title: str = ""
+    #: How the methods of a report name it, with its paper.
+    citation: ClassVar[str] = ""
+    #: The recordings that it is for: responses to a stimulus, resting EEG, or both.
+    suits: Suits = "resting"
+    #: What it can give. A column is named after one, with any band, window or summary appended.
+    markers: ClassVar[tuple[Column, ...]] = ()
+    #: Whether a page can afford to follow it through a long recording, and would learn from that.
+    on_timeline: ClassVar[bool] = False
+    #: What `tune` varies when it is given no search space.
+    search_space: ClassVar[Mapping[str, Any]] = {}
     #: What `uncertainty_figures` gives for each column, if the measure has that.
     uncertainty_endings: ClassVar[tuple[str, ...]] = ()
     channels: Any
@@ -57,7 +86,7 @@ class Measure(TransformerMixin, BaseEstimator):
         """Recordings x features, from a list of MNE objects or paths, or from a 3-D array."""
         checked = self.checked()
         limits = QualityLimits(**ANY_SIZE, **checked.windows())
-        doubts = functools.partial(tell_doubts, limits, self.evoked, checked.channels)
+        doubts = functools.partial(tell_doubts, limits, [checked], checked.channels)
         return measure_each([checked], X, doubts)
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
@@ -70,13 +99,76 @@ class Measure(TransformerMixin, BaseEstimator):
         tags.input_tags.three_d_array = True
         return tags
 
+    @property
+    def evoked(self) -> bool:
+        """Whether it measures only responses to a stimulus."""
+        return self.suits == "response"
+
+    def reads_response(self, recording: Recording) -> bool:
+        """Whether it takes this recording as a response, so that the checks of one apply."""
+        if self.suits != "both":
+            return self.evoked
+        has_baseline = recording.kind != "continuous" and recording.times_ms[0] < 0
+        return bool(recording.kind == "average" or has_baseline)
+
+    @property
+    def band_passes(self) -> bool:
+        """Whether it filters whole epochs, so that its values depend on their length."""
+        return False
+
+    @property
+    def minds_offsets(self) -> bool:
+        """Whether a constant offset on a channel changes its values."""
+        return False
+
     def windows(self) -> dict[str, Any]:
         """The baseline and response that the quality checks should use."""
         keys = ("baseline_ms", "response_ms") if self.evoked else ()
-        return {key: getattr(self, key) for key in keys}
+        return {key: getattr(self, key) for key in keys if hasattr(self, key)}
 
     def column_names(self) -> list[str]:
-        raise NotImplementedError
+        return [marker.name for marker in self.markers]
+
+    @classmethod
+    def column_named(cls, name: str) -> Column | None:
+        """Describe a column, if this measure gives one of that name with some parameters."""
+        return column_among(cls.markers, name)
+
+    def describe(self) -> list[Column]:
+        """The title, unit and range of each of its columns."""
+        return [self.column_named(name) or Column(name) for name in self.column_names()]
+
+    def parameters(self) -> dict[str, Any]:
+        """Every parameter that a feature set holds, checked and ready for JSON."""
+        model = parameter_model(type(self))
+        given = {name: getattr(self, name) for name in model.model_fields}
+        return validate_settings(model, given, source=type(self).__name__).model_dump(mode="json")
+
+    def methods(self) -> str:
+        """Its sentence in the methods of a report."""
+        listed = (f"{k} = {in_words(v)}" for k, v in self.parameters().items() if v is not None)
+        name = self.citation or self.title or type(self).__name__
+        return f"{name} was computed with {'; '.join(listed) or 'no parameters'}."
+
+    def pictures(self, recording: Recording, columns: list[str]) -> Iterator[Picture]:
+        """What a recording's page shows of it. ``columns`` are their names in the feature set."""
+        yield from ()
+
+    def curve_over_trials(self, recording: Recording, columns: list[str]) -> Any:
+        """A table of its values in growing subsets of the trials, or None if it has none."""
+        return None
+
+    def design(self) -> list[dict[str, str]]:
+        """For each column, its levels of the factors that a comparison may cross; or nothing."""
+        return []
+
+    def only(self, used: Sequence[bool]) -> Self:
+        """Itself, without whatever work serves only the columns that are not used."""
+        return self
+
+    def on_own_head(self) -> Self:
+        """Itself, as it measures a cohort that names each patient's forward operator."""
+        return self
 
     def _values(self, recording: Recording) -> Sequence[float | None]:
         """None for a column that this sort of recording cannot give, after a notice of why."""
@@ -166,9 +258,14 @@ def measure_each(
 
 
 def tell_doubts(
-    limits: QualityLimits, evoked: bool, channels: Any, recording: Recording, prefix: str
+    limits: QualityLimits,
+    measures: Sequence[Measure],
+    channels: Any,
+    recording: Recording,
+    prefix: str,
 ) -> None:
-    """What a command would flag."""
+    """Warn of what a command would flag in this recording."""
+    evoked = any(measure.reads_response(recording) for measure in measures)
     try:
         figures = quality_figures(recording, limits, evoked, channels)
     except InputError as error:
@@ -192,6 +289,14 @@ def _parameter_model(measure: Any, python_only: bool) -> type[Settings]:
         if python_only or name not in PYTHON_ONLY
     }
     return pydantic.create_model(measure.__name__, __base__=Settings, **fields)
+
+
+def in_words(value: Any) -> str:
+    """A parameter's value as people write it: [[9.0, 12.0]] is "9 to 12"."""
+    if not isinstance(value, list | tuple):
+        return f"{value:g}" if isinstance(value, float) else str(value)
+    is_range = len(value) == 2 and all(isinstance(each, float) for each in value)
+    return (" to " if is_range else ", ").join(map(in_words, value))
 
 
 def band_name(band: Sequence[float]) -> str:

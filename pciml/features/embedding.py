@@ -1,7 +1,7 @@
 """The transformer for cross-embedding, and for the measures that its paper sets beside it."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Annotated, Any, Literal
@@ -12,7 +12,8 @@ from pydantic import Field
 
 from pciml import measures
 from pciml.errors import InputError, collect_notices, notify
-from pciml.features.base import Channels
+from pciml.features.base import Channels, Picture
+from pciml.features.columns import UNCERTAINTY_ENDINGS, Column
 from pciml.features.resting import RestingMeasure
 from pciml.measures import QUANTITIES, CrossEmbeddingResult
 from pciml.quality import blocks, without_each_block
@@ -83,7 +84,23 @@ class CrossEmbedding(RestingMeasure):
     (1, 4)
     """
 
-    uncertainty_endings = ("floor", "low", "high")
+    title = "Cross-embedding"
+    citation = "Cross-embedding (Tajima et al. 2015)"
+    markers = (
+        Column("complexity", "Complexity", "dimensions", least=0),
+        Column("directionality", "Directionality", least=0, most=2),
+        Column("embeddedness", "Embeddedness", least=-1, most=1),
+        Column("relative_embeddedness", "Relative embeddedness", least=0, most=2),
+        Column("surrogate_complexity", "Surrogates' complexity", "dimensions"),
+        Column("surrogate_directionality", "Surrogates' directionality"),
+        Column("surrogate_embeddedness", "Surrogates' embeddedness"),
+        Column("surrogate_relative_embeddedness", "Surrogates' relative embeddedness"),
+        Column("above_chance", "Pairs above chance", least=0, most=1),
+        Column("correlation_dimension", "Correlation dimension", least=0),
+        Column("pca_dimension", "PCA dimension", least=0),
+        Column("lz76", "LZ76", least=0),
+    )
+    uncertainty_endings = UNCERTAINTY_ENDINGS
 
     outputs: Several[Output] = QUANTITIES  # type: ignore[assignment]
     regions: Mapping[str, Annotated[list[str], Field(min_length=1)]] | None = None
@@ -111,6 +128,25 @@ class CrossEmbedding(RestingMeasure):
             *self.outputs,
             *(f"{n}_{region}" for region in self.regions or () for n in by_region),
         ]
+
+    @classmethod
+    def column_named(cls, name: str) -> Column | None:
+        marker, _, region = name.partition("_")
+        if region and marker in ("complexity", "directionality"):
+            least = 0 if marker == "complexity" else -math.inf  # a region's direction has a sign
+            return Column(name, f"{marker.capitalize()}, {region}", least=least)
+        return super().column_named(name)
+
+    def pictures(self, recording: Recording, columns: list[str]) -> Iterator[Picture]:
+        channels, matrices = self.details(recording)
+        yield Picture(
+            "plot_cross_embedding",
+            (matrices, channels),
+            "Means over segments. Complexity is how many dimensions of the effect's history are "
+            "needed to forecast the cause; directionality is positive (orange) where the row "
+            "drives the column. A dot marks a value that rests on chance: channels shifted apart "
+            "in time embed each other as well.",
+        )
 
     def _segments(self, recording: Recording) -> tuple[Recording, Segments, float]:
         recording = spread_channels(recording, self.n_channels, None)

@@ -1,9 +1,9 @@
 """Named feature sets: TOML files with one table for each measure."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from itertools import zip_longest
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import count
 from pathlib import Path
 from typing import Any, Self
 
@@ -13,28 +13,14 @@ from sklearn.base import clone
 from pciml import io
 from pciml.errors import InputError, check_format_version, suggest
 from pciml.features.base import ANY_SIZE, Measure, parameter_model
-from pciml.features.embedding import CrossEmbedding
-from pciml.features.perturbation import PCIlz, PCIst
-from pciml.features.response import ResponseMarkers
-from pciml.features.spontaneous import SignalDiversity, SpectralMarkers
-from pciml.features.summaries import SegmentMarkers
-from pciml.features.suppression import Suppression
+from pciml.features.columns import Column
+from pciml.features.registry import MEASURES, known_column
 from pciml.quality import QualityLimits
-from pciml.recordings import channel_names
+from pciml.recordings import Recording, channel_names
 from pciml.settings import parse_override, validate_settings
 
 # Version 2 has more measures and keys. Version 1 takes their defaults, which change no value.
 FORMAT_VERSION = 2
-MEASURES: dict[str, type[Measure]] = {
-    "pcist": PCIst,
-    "pcilz": PCIlz,
-    "response": ResponseMarkers,
-    "diversity": SignalDiversity,
-    "spectral": SpectralMarkers,
-    "markers": SegmentMarkers,
-    "cross_embedding": CrossEmbedding,
-    "suppression": Suppression,
-}
 _HERE = Path(__file__).parent
 # A wheel carries the repository's features/ folder inside the package.
 SHIPPED = _HERE / "sets" if (_HERE / "sets").is_dir() else _HERE.parents[1] / "features"
@@ -46,11 +32,13 @@ def set_names() -> list[str]:
 
 def definition(measure: Measure) -> dict[str, Any]:
     """A measure's table with every parameter spelt out, so that no later default changes it."""
-    model = parameter_model(type(measure))
-    given = {name: getattr(measure, name) for name in model.model_fields}
-    parameters = validate_settings(model, given, source=type(measure).__name__)
     kind = next(kind for kind, known in MEASURES.items() if type(measure) is known)
-    return {"measure": kind, **parameters.model_dump(mode="json")}
+    return {"measure": kind, **measure.parameters()}
+
+
+def cache_key(measure: Measure) -> list[Any] | None:
+    """What decides a measure's values, besides the recording. None if they must not be cached."""
+    return [definition(measure), measure.algorithm_version]
 
 
 def set_windows(measures: Mapping[str, Measure]) -> dict[str, Any]:
@@ -67,6 +55,7 @@ class FeatureSet:
 
     @classmethod
     def of(cls, measure: Measure) -> Self:
+        """One transformer, with no least number of trials or channels."""
         checked = measure.checked()
         limits = QualityLimits(**ANY_SIZE, **checked.windows())
         return cls({definition(measure)["measure"]: checked}, limits)
@@ -84,10 +73,32 @@ class FeatureSet:
         return list(dict.fromkeys(n for each in measures for n in channel_names(each.channels)))
 
     def columns(self, name: str) -> list[str]:
-        """One table's columns. A table that is not named after its measure prefixes them."""
-        measure = self.measures[name]
-        prefix = "" if MEASURES.get(name) is type(measure) else f"{name}_"
-        return [prefix + column for column in measure.checked().column_names()]
+        """The names of one table's columns."""
+        return [column.name for column in self._described(name)]
+
+    def describe(self) -> dict[str, Column]:
+        """Every column by its name, with its title, unit and range."""
+        return {each.name: each for table in self.measures for each in self._described(table)}
+
+    def _described(self, table: str) -> list[Column]:
+        """A table prefixes its columns unless it is named after its measure, as pcist/2 is too."""
+        measure = self.measures[table].checked()
+        if MEASURES.get(table.partition("/")[0]) is type(measure):
+            return measure.describe()
+        prefixed = []
+        for column in measure.describe():
+            name, marker = f"{table}_{column.name}", f"{table}_{column.marker}"
+            title = (known_column(name) or Column(name)).title
+            prefixed.append(replace(column, name=name, title=title, marker=marker))
+        return prefixed
+
+    def find_columns(self, sources: Iterable[Any], load: Callable[[Any], Recording]) -> None:
+        """Call this before measuring: a user's function shows its columns only when it runs."""
+        check_columns(self, "The feature set")
+
+    def on_own_heads(self) -> Self:
+        """The set for a cohort that names each patient's forward operator."""
+        return replace(self, measures={n: m.on_own_head() for n, m in self.measures.items()})
 
     def content(self) -> dict[str, Any]:
         """What `load_feature_set` turns back into this set."""
@@ -106,29 +117,20 @@ class FeatureSet:
         return SetUnion(members, quality=quality)
 
     def only(self, columns: Sequence[str]) -> Self:
-        """Without the tables, and the bands of PCI^ST, that give none of these columns."""
+        """Without the tables, and the bands of a table, that give none of these columns."""
         measures = {}
         for name, measure in self.measures.items():
             used = [column in columns for column in self.columns(name)]
-            if isinstance(measure, PCIst) and measure.bands and any(used):
-                bands = [band for band, use in zip(measure.bands, used, strict=True) if use]
-                measure = measure.with_params({"bands": bands})
             if any(used):
-                measures[name] = measure
+                measures[name] = measure.only(used)
         return type(self)(measures, self.quality)
 
     def design(self) -> pd.DataFrame:
-        """For each PCI^ST column, whichever of band, window, rate and index differ."""
+        """Columns x the factors, such as band or window, in which the columns differ."""
         rows = {
-            column: {
-                "band": "{:g}-{:g} Hz".format(*band) if band else "unfiltered",
-                "window": "{:g}-{:g} ms".format(*measure.response_ms),
-                "rate": f"{measure.resample_hz:g} Hz" if measure.resample_hz else "as recorded",
-                "index": "denoised" if measure.denoise else "published",
-            }
+            column: levels
             for name, measure in self.measures.items()
-            if isinstance(measure, PCIst)
-            for column, band in zip_longest(self.columns(name), measure.bands or ())
+            for column, levels in zip(self.columns(name), measure.design(), strict=False)
         }
         design = pd.DataFrame.from_dict(rows, orient="index")
         return design.loc[:, design.nunique() > 1]
@@ -201,14 +203,83 @@ def load_feature_set(
     quality = validate_settings(
         QualityLimits, set_windows(measures) | tables["quality"], source=f"{source} [quality]"
     )
-    feature_set = FeatureSet(measures, quality)
-    columns = pd.Index([column for name in measures for column in feature_set.columns(name)])
+    return check_columns(FeatureSet(measures, quality), source)
+
+
+def feature_set_of(features: Any, *, overrides: Iterable[str] = ()) -> FeatureSet:
+    """The feature set of a set's name or file, a transformer, or a list of those.
+
+    ``overrides`` are those of `load_feature_set`. Of several sets' limits, the first that differs
+    from the default counts. Call `FeatureSet.find_columns` before measuring with the result.
+    """
+    if isinstance(features, str | os.PathLike | Mapping):
+        return load_feature_set(features, overrides=overrides)
+    measures: dict[str, Measure] = {}
+    limits: dict[str, Any] = {}
+    for part in _parts(features):
+        for table, measure in part.measures.items():
+            measures |= _beside(measures, table, measure)
+        inherent = QualityLimits(**set_windows(part.measures))
+        limits = {k: v for k, v in part.quality if v != getattr(inherent, k)} | limits
+    if not measures:
+        raise InputError(
+            "The list of features is empty. Name a set, such as pcist.", "bad_settings"
+        )
+    tables = {name: measure.parameters() for name, measure in measures.items()}
+    changed = {name: dict(table) for name, table in (tables | {"quality": limits}).items()}
+    kinds = {name: type(measure) for name, measure in measures.items()}
+    for override in [overrides] if isinstance(overrides, str) else overrides:
+        _apply(override, changed, kinds)
+    for name in kinds:
+        new = {k: or_none(v) for k, v in changed[name].items() if v != tables[name].get(k)}
+        validate_settings(parameter_model(kinds[name]), tables[name] | new, source=f"[{name}]")
+        measures[name] = measures[name].with_params(new).checked()
+    measures = {name: measures[name] for name in kinds}
+    limits = set_windows(measures) | {k: or_none(v) for k, v in changed["quality"].items()}
+    quality = validate_settings(QualityLimits, limits, source="[quality]")
+    return check_columns(FeatureSet(measures, quality), "The list of features")
+
+
+def _parts(features: Any) -> list[FeatureSet]:
+    """Each item as a feature set. A bare transformer gets the default limits, as a file does."""
+    if isinstance(features, list | tuple):
+        return [part for each in features for part in _parts(each)]
+    if isinstance(features, FeatureSet):
+        return [features]
+    if isinstance(features, str | os.PathLike | Mapping):
+        return [load_feature_set(features)]
+    if isinstance(features, Measure):
+        measures = FeatureSet.of(features).measures
+        return [FeatureSet(measures, QualityLimits(**set_windows(measures)))]
+    if hasattr(features, "feature_set"):  # what `FeatureSet.transformer` gave
+        return [features.feature_set()]
+    if hasattr(features, "transformer_list") and not features.transformer_weights:
+        return _parts([each for _, each in features.transformer_list if each != "drop"])
+    raise InputError(
+        "Features are a set's name or file, a transformer of pciml.features, or a list of those; "
+        f"got {features!r}. Make a measure of your own function with FunctionMeasure.",
+        "bad_settings",
+    )
+
+
+def _beside(taken: dict[str, Measure], table: str, measure: Measure) -> dict[str, Measure]:
+    """The measure under a free table name. Its columns get a prefix only if theirs are taken."""
+    if table not in taken:
+        return {table: measure}
+    number = next(n for n in count(2) if not {f"{table}/{n}", f"{table}_{n}"} & set(taken))
+    unprefixed = {f"{table}/{number}": measure}
+    ours, theirs = (FeatureSet(each, QualityLimits()).describe() for each in (unprefixed, taken))
+    return {f"{table}_{number}": measure} if ours.keys() & theirs else unprefixed
+
+
+def check_columns(features: FeatureSet, source: str) -> FeatureSet:
+    columns = pd.Index([column for name in features.measures for column in features.columns(name)])
     if columns.has_duplicates:
         raise InputError(
             f"{source} gives the column {columns[columns.duplicated()][0]} twice. Remove one.",
             "bad_settings",
         )
-    return feature_set
+    return features
 
 
 def or_none(value: Any) -> Any:

@@ -1,28 +1,43 @@
-"""Transformers for the response to a stimulus: PCI^ST and PCI^LZ."""
+"""The transformer for PCI^ST, and what the other measures of a response share with it."""
 
 import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Self
 
 import numpy as np
 import pandas as pd
 from pydantic import Field, FiniteFloat
 
-from pciml import measures, sources
+from pciml import measures
 from pciml.cleaning import check_no_pulse
 from pciml.errors import InputError, notify
-from pciml.features.base import Channels, Measure, band_name, check_nyquist, check_passband
-from pciml.measures import PCIlzResult, PCIstResult, is_flat, pcist_denoised, pcist_grid
+from pciml.features.base import (
+    Channels,
+    Measure,
+    Picture,
+    band_name,
+    check_nyquist,
+    check_passband,
+    in_words,
+)
+from pciml.features.columns import UNCERTAINTY_ENDINGS, Column
+from pciml.measures import DenoisedResult, PCIstResult, is_flat, pcist_denoised, pcist_grid
 from pciml.quality import as_trials, noise_floor, repeat_interval, trial_curve
 from pciml.recordings import Recording
 from pciml.released import public
-from pciml.settings import Bands, Count, NotNegative, Positive, Seed, Several, Window
-from pciml.sources import HIGHEST_SFREQ
+from pciml.settings import Bands, Count, NotNegative, Positive, Seed, Window
 
-UNCERTAINTY_ENDINGS = ("floor", "low", "high")
+SEARCH_SPACE = {
+    "band": [[1, 4], [5, 8], [9, 12], [13, 20], [21, 45], [1, 45]],
+    "response_ms": {"start": [0, 21, 101, 201], "end": [100, 200, 300]},
+    "baseline_ms": [[-400, -50], [-250, -50]],
+    "k": {"low": 1.0, "high": 2.0, "step": 0.2},
+    "min_snr": [1.0, 1.1, 1.2, 1.4, 1.7, 2.0],
+    "max_var": [90, 95, 99],
+}
 # A component with a strength between these could fall on either side of 1 in a repeat.
 REPEAT_BARS = (0.88, 1.2)
 # One set of components and transition curves serves every value of these.
@@ -71,7 +86,13 @@ class PCIst(Measure):
     (3, ['pcist_9_12hz', 'pcist_1_45hz'])
     """
 
-    evoked = True
+    title = "PCI-ST"
+    suits = "response"
+    markers = (
+        Column("pcist", "PCI-ST", least=0, direction=1),
+        Column("pcist_denoised", "Denoised PCI-ST", least=0, direction=1, zero_is_noise=True),
+    )
+    search_space = SEARCH_SPACE
     uncertainty_endings = UNCERTAINTY_ENDINGS
 
     bands: Bands | None = None
@@ -153,6 +174,88 @@ class PCIst(Measure):
     def column_names(self) -> list[str]:
         name = "pcist_denoised" if self.denoise else "pcist"
         return [f"{name}_{band_name(band)}" for band in self.bands or ()] or [name]
+
+    @property
+    def band_passes(self) -> bool:
+        return bool(self.bands)
+
+    @property
+    def minds_offsets(self) -> bool:
+        return not (self.bands or self.denoise)
+
+    def only(self, used: Sequence[bool]) -> Self:
+        if not self.bands:
+            return self
+        return self.with_params({"bands": list(itertools.compress(self.bands, used))})
+
+    def design(self) -> list[dict[str, str]]:
+        bands: Any = self.bands or [None]
+        return [
+            {
+                "band": "{:g}-{:g} Hz".format(*band) if band else "unfiltered",
+                "window": "{:g}-{:g} ms".format(*self.response_ms),
+                "rate": f"{self.resample_hz:g} Hz" if self.resample_hz else "as recorded",
+                "index": "denoised" if self.denoise else "published",
+            }
+            for band in bands
+        ]
+
+    def methods(self) -> str:
+        picked = f" on the channels {in_words(self.channels)}" if self.channels else ""
+        steps = [f"resampling to {self.resample_hz:g} Hz"] if self.resample_hz else []
+        if self.bands:
+            steps.append(
+                "a zero-phase second-order Butterworth band-pass of the whole epoch "
+                f"({in_words(self.bands)} Hz)"
+            )
+        if self.denoise:
+            steps.append(
+                "pciml's own denoising, which keeps the components of the whitened average that "
+                "exceed those of averages with random signs"
+            )
+        embedding = (
+            f", delay embedding in {self.embed_dim} dimensions {self.embed_delay} samples apart"
+        )
+        return (
+            f"PCI-ST (Comolatti et al. 2019) was computed from the trial average{picked}"
+            f"{' after ' + ' and '.join(steps) if steps else ''}, with a baseline of "
+            f"{in_words(self.baseline_ms)} ms, a response window of {in_words(self.response_ms)} "
+            f"ms, components holding {self.max_var:g} % of the variance with an SNR above "
+            f"{self.min_snr:g}, k = {self.k:g} and {self.n_steps} thresholds"
+            f"{embedding if self.embed_dim > 1 else ''}."
+        )
+
+    def curve_over_trials(self, recording: Recording, columns: list[str]) -> pd.DataFrame:
+        names = [*columns, *(f"{column}_sd" for column in columns)]
+        return self.trial_curve(recording).set_axis(names, axis=1)
+
+    def pictures(self, recording: Recording, columns: list[str]) -> Iterator[Picture]:
+        for column, result in zip(columns, self.details(recording).values(), strict=True):
+            if isinstance(result, DenoisedResult):
+                yield Picture(
+                    "plot_denoised",
+                    (result, self.select(recording)),
+                    "Denoising keeps the components above the line, which noise reaches in 3 of "
+                    "100 recordings. This index is pciml's own: published values of PCI-ST do not "
+                    "apply.",
+                )
+            caption = (
+                "The components that add most. Distances run from dark to bright; black marks "
+                "where they cross the threshold."
+            )
+            yield Picture(
+                "plot_pcist",
+                (result,),
+                caption if result.n_components else "There is no component to show.",
+                {"n_components": 3 if len(columns) == 1 else 2, "name": column},
+            )
+        if recording.kind == "epochs":
+            yield Picture(
+                "plot_trial_curve",
+                (self.curve_over_trials(recording, columns),),
+                "Mean and SD in random subsets of the trials. A curve that still rises means that "
+                "more pulses would raise the value.",
+            )
 
     def _values(self, recording: Recording) -> list[float]:
         results = self._results(recording)
@@ -244,113 +347,3 @@ def _combinations(grid: Mapping[str, Sequence]) -> list[tuple[tuple[int, ...], d
         (index, {name: grid[name][at] for name, at in zip(grid, index, strict=True)})
         for index in itertools.product(*(range(len(choices)) for choices in grid.values()))
     ]
-
-
-@public
-@dataclass(kw_only=True, repr=False, eq=False)
-class PCIlz(Measure):
-    """The original PCI, from single trials with channel positions.
-
-    Parameters
-    ----------
-    outputs : list of str
-        Any of "pcilz", "pcilz_transposed" (which scans the matrix the other way), "scd"
-        (significant current density, in nA m) and "scs" (its scattering, in mm).
-    test, baseline_ms, response_ms, resample_hz, alpha, n_resamples, n_sources, random_state
-        As in `pciml.sources.significant_sources`.
-    min_entropy : float
-        As in `pciml.measures.pcilz`.
-    channels : list of str or {"nexstim60", "10-20", "comolatti8"}, optional
-        Measure only these. At least 16 are needed.
-    whiten : bool
-        Weight the channels by their noise, which finds weaker responses. The values have their own
-        scale, and the columns end in ``_whitened``.
-    head : {"template", "own"}, optional
-        With "own", each recording's operator is the file in its cohort's ``forward`` column. The
-        commands choose that where there is such a column.
-    forward, inverse : mne.Forward or mne.minimum_norm.InverseOperator, optional
-        One operator for all recordings, in place of the template head.
-
-    Examples
-    --------
-    >>> from pciml.features import PCIlz
-    >>> from pciml.simulation import plan_cohort, simulate_recording
-    >>> epochs = simulate_recording(plan_cohort(1)[0], n_trials=20)
-    >>> PCIlz(outputs=["pcilz", "scd"], n_sources=200).transform([epochs]).shape
-    (1, 2)
-    """
-
-    evoked = True
-    algorithm_version = sources.ALGORITHM_VERSION
-
-    outputs: Several[Literal["pcilz", "pcilz_transposed", "scd", "scs"]] = ("pcilz",)
-    test: Literal["bootstrap", "permutation"] = "bootstrap"
-    baseline_ms: Window = (-400, -5)
-    response_ms: Window = (8, 300)
-    resample_hz: Annotated[float, Field(ge=50, le=HIGHEST_SFREQ)] = 362.5
-    alpha: Annotated[float, Field(gt=0, le=0.5)] = 0.01
-    n_resamples: Count = 500
-    n_sources: Count = 3000
-    min_entropy: Annotated[float, Field(ge=0, le=1)] = 0.08
-    channels: Channels | None = None
-    whiten: bool = False
-    head: Literal["template", "own"] | None = None
-    forward: Any = None
-    inverse: Any = None
-    random_state: Seed = 0
-
-    def details(self, recording: Any) -> tuple[sources.SignificantSources, PCIlzResult]:
-        """One recording's significant sources, and the result of `measures.pcilz` on them."""
-        checked, recording = self._open(recording)
-        return checked._results(recording)
-
-    def column_names(self) -> list[str]:
-        return [name + "_whitened" * self.whiten for name in self.outputs]
-
-    def prepare(self, source: Any) -> Recording:
-        if isinstance(source, list | tuple | np.ndarray):
-            raise InputError(
-                "PCI^LZ needs single trials with channel positions, which an array lacks. Give "
-                "MNE Epochs or a file of them, or use PCI^ST.",
-                "needs_trials",
-            )
-        return super().prepare(source)
-
-    def _forward(self, recording: Recording) -> Any:
-        if self.head != "own" or self.forward is not None or self.inverse is not None:
-            return self.forward
-        if recording.forward is None:
-            raise InputError(
-                "PCI^LZ is measured on each patient's own head here, and values on the template "
-                "would not compare. Name this one's operator in the table's column 'forward'.",
-                "needs_forward",
-            )
-        return sources.read_forward(recording.forward)
-
-    def _results(self, recording: Recording) -> tuple[sources.SignificantSources, PCIlzResult]:
-        refuse_pulse(recording)
-        found = sources.significant_sources(
-            recording.to_epochs(),
-            test=self.test,
-            baseline_ms=self.baseline_ms,
-            response_ms=self.response_ms,
-            resample_hz=self.resample_hz,
-            alpha=self.alpha,
-            n_resamples=self.n_resamples,
-            n_sources=self.n_sources,
-            forward=self._forward(recording),
-            whiten=self.whiten,
-            inverse=self.inverse,
-            random_state=self.random_state,
-        )
-        return found, measures.pcilz(found.matrix, min_entropy=self.min_entropy)
-
-    def _values(self, recording: Recording) -> list[float]:
-        found, result = self._results(recording)
-        if result.reason:
-            notify(f"pcilz is 0. {result.reason}")
-        values = {"pcilz": result.value, "scd": found.current_density, "scs": found.scattering}
-        if "pcilz_transposed" in self.outputs:
-            transposed = measures.pcilz(found.matrix, min_entropy=self.min_entropy, transpose=True)
-            values["pcilz_transposed"] = transposed.value
-        return [values[name] for name in self.outputs]

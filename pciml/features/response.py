@@ -1,5 +1,6 @@
 """The transformer for the response's other markers: its size, rhythm, slow wave and duration."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated, Any, Literal, get_args
@@ -10,7 +11,8 @@ from pydantic import Field, FiniteFloat
 
 from pciml import io, measures
 from pciml.errors import InputError, notify, suggest
-from pciml.features.base import Channels, Measure, check_nyquist, check_passband
+from pciml.features.base import Channels, Measure, Picture, check_nyquist, check_passband
+from pciml.features.columns import Column
 from pciml.features.perturbation import refuse_pulse, single_trials
 from pciml.quality import as_trials
 from pciml.recordings import Recording, listing
@@ -76,7 +78,17 @@ class ResponseMarkers(Measure):
     (1, 2)
     """
 
-    evoked = True
+    title = "Markers of the response"
+    citation = "Each marker of the response (Rosanova et al. 2009, 2018)"
+    suits = "response"
+    markers = (
+        Column("gmfp", "GMFP", "µV ms", least=0),
+        Column("local_amplitude", "Local amplitude", "µV", least=0),
+        Column("slow_wave", "Slow wave", "µV", least=0),
+        Column("natural_frequency", "Natural frequency", "Hz", least=0),
+        Column("high_frequency_change", "Change in high-frequency power", "dB"),
+        Column("phase_locking_duration", "Duration of phase locking", "ms", least=0),
+    )
 
     outputs: Several[Marker] = MARKERS
     coil_site: str | Annotated[list[str], Field(min_length=1)] | None = None
@@ -95,6 +107,14 @@ class ResponseMarkers(Measure):
     def column_names(self) -> list[str]:
         areas = [f"gmfp_{start:g}_{end:g}ms".replace(".", "p") for start, end in self.gmfp_ms]
         return [column for name in self.outputs for column in (areas if name == "gmfp" else [name])]
+
+    def pictures(self, recording: Recording, columns: list[str]) -> Iterator[Picture]:
+        yield Picture(
+            "plot_response_markers",
+            (self.details(recording),),
+            "All but GMFP are of the channels under the coil. Power that falls above 20 Hz after "
+            "100 ms (blue) is an OFF-period, as in sleep and UWS.",
+        )
 
     def _values(self, recording: Recording) -> list[float]:
         curves = ResponseCurves(self, recording)

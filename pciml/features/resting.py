@@ -12,16 +12,6 @@ from pciml.quality import repeat_margin
 from pciml.recordings import Recording, listing
 
 Ranges = Sequence[tuple[float, float]]
-# The starts of the columns that can be negative, but for their SDs.
-SIGNED = (
-    "log_power",
-    "exponent",
-    "colombo",
-    "wsmi",
-    "directionality_",
-    "embeddedness",
-    "surrogate",
-)
 
 
 class RestingMeasure(Measure):
@@ -48,8 +38,7 @@ class RestingMeasure(Measure):
 
     def _interval(self, values: Any, left_out: Any) -> np.ndarray:
         values, margin = np.array(values, float), repeat_margin(left_out)
-        signed = [name.startswith(SIGNED) and "_sd" not in name for name in self.column_names()]
-        least = np.where(signed, -np.inf, 0)
+        least = [column.least if column.least == 0 else -np.inf for column in self.describe()]
         return np.column_stack([np.maximum(values - margin, least), values + margin])
 
 

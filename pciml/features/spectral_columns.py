@@ -9,16 +9,25 @@ import numpy as np
 from pciml import measures
 from pciml.errors import InputError
 from pciml.features.base import band_name, check_passband
+from pciml.features.columns import Column
 from pciml.features.resting import Ranges, past_nyquist
 from pciml.measures import Spectrum
 from pciml.recordings import Recording, directions
 
 ALPHA_HZ = (8, 13)
 EAR_TO_EAR = 0.18  # how far forwards or backwards the C row reaches, and its neighbours do not
+SHARED_MARKERS: tuple[Column, ...] = (
+    Column("log_power", "Log power", "log10 µV²"),
+    Column("relative_power", "Relative power", least=0, most=1),
+    Column("spectral_entropy", "Spectral entropy", least=0, most=1),
+    Column("median_frequency", "Median frequency", "Hz", least=0),
+    Column("edge_frequency", "Edge frequency", "Hz", least=0),
+    Column("permutation_entropy", "Permutation entropy", least=0, most=1),
+)
 
 
 @dataclass(frozen=True)
-class Column:
+class SpectralColumn:
     name: str
     needs_hz: Ranges = ()
     read: Callable[[Spectrum], np.ndarray] | None = None
@@ -27,11 +36,11 @@ class Column:
 
 def spectral_columns(
     output: str, bands: Ranges, range_hz: tuple[float, float], fit_ranges: Ranges = ()
-) -> list[Column]:
+) -> list[SpectralColumn]:
     """One output's columns."""
     if output == "relative_power":  # a share of all the bands' sum, so it needs them all
         return [
-            Column(f"{output}_{band_name(band)}", bands, partial(_share, bands, at))
+            SpectralColumn(f"{output}_{band_name(band)}", bands, partial(_share, bands, at))
             for at, band in enumerate(bands)
         ]
     by_range: dict[str, tuple[Ranges, Callable]] = {
@@ -41,21 +50,30 @@ def spectral_columns(
     }
     if output in by_range:
         ranges, read = by_range[output]
-        return [Column(f"{output}_{band_name(r)}", [r], partial(read, range_hz=r)) for r in ranges]
+        return [
+            SpectralColumn(f"{output}_{band_name(r)}", [r], partial(read, range_hz=r))
+            for r in ranges
+        ]
     if output == "spectral_entropy":
-        return [Column(output, [range_hz], partial(measures.spectral_entropy, range_hz=range_hz))]
+        return [
+            SpectralColumn(
+                output, [range_hz], partial(measures.spectral_entropy, range_hz=range_hz)
+            )
+        ]
     if output == "median_frequency":
         return [edge_column(output, range_hz, 0.5)]
-    return [Column(output, [ALPHA_HZ] if output == "alpha_ratio" else ())]
+    return [SpectralColumn(output, [ALPHA_HZ] if output == "alpha_ratio" else ())]
 
 
-def edge_column(name: str, range_hz: tuple[float, float], share: float) -> Column:
-    return Column(
+def edge_column(name: str, range_hz: tuple[float, float], share: float) -> SpectralColumn:
+    return SpectralColumn(
         name, [range_hz], partial(measures.edge_frequency, range_hz=range_hz, share=share)
     )
 
 
-def within_reach(recording: Recording, columns: Sequence[Column], bands: Ranges) -> list[Column]:
+def within_reach(
+    recording: Recording, columns: Sequence[SpectralColumn], bands: Ranges
+) -> list[SpectralColumn]:
     """The columns that the recording's rate can give. ``bands`` are those of the two powers."""
     needs = {column.name: column.needs_hz for column in columns}
     lost = past_nyquist(recording, needs, bands if any("_power_" in n for n in needs) else ())

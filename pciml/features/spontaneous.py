@@ -1,6 +1,6 @@
 """Transformers for resting EEG: signal diversity and spectral markers."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Annotated, Any, Literal, get_args
@@ -11,10 +11,12 @@ from pydantic import Field
 
 from pciml import measures
 from pciml.errors import InputError, notify
-from pciml.features.base import Channels, band_name, check_passband
+from pciml.features.base import Channels, Picture, band_name, check_passband
+from pciml.features.columns import Column
 from pciml.features.resting import RestingMeasure, past_nyquist
 from pciml.features.spectral_columns import (
-    Column,
+    SHARED_MARKERS,
+    SpectralColumn,
     alpha_ratio,
     back_and_front,
     edge_column,
@@ -88,6 +90,22 @@ class SignalDiversity(RestingMeasure):
     array([[1., 1.]])
     """
 
+    title = "Signal diversity"
+    citation = "Signal diversity (Schartner et al. 2015)"
+    # Short words that a lab may use for something else stay abbreviations, which claim nothing.
+    markers = (
+        Column("lzc", "LZc", least=0, direction=1),
+        Column("ace", "ACE", least=0, direction=1),
+        Column("sce", "SCE", least=0, direction=1),
+        Column("sumcov", "Correlation between channels", least=0, most=1),
+        Column("phasesync", "Phase synchrony", least=0, most=1),
+        # As the feature set schartner2015 names them.
+        Column("phase_lzc", "Phase-normalised LZc", least=0),
+        Column("phase_ace", "Phase-normalised ACE", least=0),
+        Column("phase_sce", "Phase-normalised SCE", least=0),
+    )
+    on_timeline = True
+
     outputs: Several[Diversity] = ("lzc", "ace", "sce")
     segment_ms: Positive = 10_000
     resample_hz: Positive | None = None
@@ -110,6 +128,14 @@ class SignalDiversity(RestingMeasure):
 
     def column_names(self) -> list[str]:
         return [name + ending for ending, _ in self._variants() for name in self.outputs]
+
+    def pictures(self, recording: Recording, columns: list[str]) -> Iterator[Picture]:
+        names = dict(zip(self.column_names(), columns, strict=True))
+        yield Picture(
+            "plot_diversity",
+            (self.details(recording).filter(names).rename(columns=names),),
+            f"Points are segments of {self.segment_ms / 1000:g} s; the value is their mean.",
+        )
 
     def _variants(self) -> list[tuple[str, Any]]:
         return [(f"_{band_name(band)}", band) for band in self.bands or ()] or [("", None)]
@@ -206,6 +232,16 @@ class SpectralMarkers(RestingMeasure):
     0                    0.2                     0.8
     """
 
+    title = "Spectrum"
+    citation = "Spectral markers"
+    markers = (
+        *SHARED_MARKERS,
+        Column("exponent", "Spectral exponent"),
+        Column("colombo_exponent", "Colombo's spectral exponent"),
+        Column("alpha_ratio", "Alpha ratio", least=0),
+    )
+    on_timeline = True
+
     outputs: Several[Literal[Marker, "colombo_exponent", "alpha_ratio"]] = MARKERS
     bands: Bands = BANDS_HZ
     range_hz: Band = (1, 40)
@@ -225,7 +261,20 @@ class SpectralMarkers(RestingMeasure):
     def column_names(self) -> list[str]:
         return [column.name for column in self._columns()]
 
-    def _columns(self) -> list[Column]:
+    def pictures(self, recording: Recording, columns: list[str]) -> Iterator[Picture]:
+        if set(self.outputs) == {"permutation_entropy"}:
+            return
+        fitted = self.exponent_ranges_hz if "exponent" in self.outputs else ()
+        ranges = [each for each in fitted if each[1] <= recording.sfreq / 2]
+        yield Picture(
+            "plot_spectrum",
+            (self.details(recording),),
+            "Each channel is grey."
+            + (" Dashed lines are the aperiodic fits, which pass under peaks." if ranges else ""),
+            {"fit_ranges_hz": ranges},
+        )
+
+    def _columns(self) -> list[SpectralColumn]:
         return [
             column
             for name in self.outputs

@@ -1,6 +1,6 @@
 """The transformer that summarises markers over short segments and over channels."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import product
@@ -13,10 +13,17 @@ from scipy import signal, stats
 
 from pciml import measures
 from pciml.errors import InputError
-from pciml.features.base import Channels
+from pciml.features.base import Channels, Picture
+from pciml.features.columns import Column
 from pciml.features.laplacian import laplacian_for_wsmi
 from pciml.features.resting import RestingMeasure
-from pciml.features.spectral_columns import Column, edge_column, spectral_columns, within_reach
+from pciml.features.spectral_columns import (
+    SHARED_MARKERS,
+    SpectralColumn,
+    edge_column,
+    spectral_columns,
+    within_reach,
+)
 from pciml.quality import without_each_block
 from pciml.recordings import Recording, cut_segments, directions
 from pciml.released import public
@@ -89,6 +96,15 @@ class SegmentMarkers(RestingMeasure):
     ['spectral_entropy_mean_mean', 'spectral_entropy_sd_mean']
     """
 
+    title = "Markers by channel"
+    citation = "Markers of short segments (Engemann et al. 2018)"
+    markers = (
+        *SHARED_MARKERS,
+        Column("wsmi", "wSMI", least=-1, most=1),
+        Column("kolmogorov", "Kolmogorov complexity", least=0),
+    )
+    on_timeline = True
+
     outputs: Several[Marker] = MARKERS
     over_segments: Several[Summary] = ("mean", "sd")
     over_channels: Several[Summary] = ("mean", "sd")
@@ -118,7 +134,18 @@ class SegmentMarkers(RestingMeasure):
         names = [column.name for column in self._columns()]
         return ["_".join(each) for each in product(names, self.over_segments, self.over_channels)]
 
-    def _columns(self) -> list[Column]:
+    def pictures(self, recording: Recording, columns: list[str]) -> Iterator[Picture]:
+        by_channel = self.details(recording)
+        for summary in self.over_segments:
+            yield Picture(
+                "plot_scalp_maps",
+                (by_channel,),
+                f"Each marker's {'SD' if summary == 'sd' else 'mean'} over segments of "
+                f"{self.segment_ms:g} ms, on a scale of its own.",
+                {"summary": summary},
+            )
+
+    def _columns(self) -> list[SpectralColumn]:
         edges = [
             edge_column(f"edge_frequency_{100 * share:g}".replace(".", "p"), self.range_hz, share)
             for share in self.edge_shares
@@ -156,7 +183,7 @@ class SegmentMarkers(RestingMeasure):
         return _Figures(values, paired, len(segments))
 
     def _of_batch(
-        self, batch: np.ndarray, sfreq: float, columns: list[Column], mixing: np.ndarray
+        self, batch: np.ndarray, sfreq: float, columns: list[SpectralColumn], mixing: np.ndarray
     ) -> dict[str, np.ndarray]:
         """From segments x channels x times, each marker as segments x channels; wSMI x pairs."""
         length = batch.shape[2]

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from pciml.errors import InputError
 from pciml.features.base import Channels, Measure
+from pciml.features.columns import Column
 from pciml.quality import resting_figures
 from pciml.recordings import Recording
 from pciml.released import public
@@ -34,11 +35,21 @@ class Suppression(Measure):
     array([[1.]])
     """
 
+    title = "Suppression"
+    citation = "The suppressed share of the time"
+    markers = (
+        Column(
+            "suppressed_share",
+            "Suppressed share",
+            least=0,
+            most=1,
+            direction=-1,
+            measures_flag="suppressed",
+        ),
+    )
+
     channels: Channels | None = None
     sfreq: Positive | None = None
-
-    def column_names(self) -> list[str]:
-        return ["suppressed_share"]
 
     def _values(self, recording: Recording) -> list[float]:
         if (share := resting_figures(recording)["suppressed_share"]) is None:

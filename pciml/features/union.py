@@ -48,15 +48,16 @@ class SetUnion(FeatureUnion):
         ours = members and all(isinstance(each, Measure) for each in members)
         if self.n_jobs or self.transformer_weights or not ours:
             return super().transform(X, **params)
-        features = self._feature_set()
-        doubts = partial(tell_doubts, features.quality, features.evoked, features.channels)
-        return measure_each(list(features.measures.values()), X, doubts)
+        features = self.feature_set()
+        measures = list(features.measures.values())
+        doubts = partial(tell_doubts, features.quality, measures, features.channels)
+        return measure_each(measures, X, doubts)
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
-        features = self._feature_set()
+        features = self.feature_set()
         return np.array([c for name in features.measures for c in features.columns(name)], object)
 
-    def _feature_set(self) -> FeatureSet:
+    def feature_set(self) -> FeatureSet:
         measures = {name: each.checked() for name, each in self.transformer_list if each != "drop"}
         limits = set_windows(measures) | dict(self.quality or ANY_SIZE)
         return FeatureSet(measures, validate_settings(QualityLimits, limits, source="quality"))

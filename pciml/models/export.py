@@ -12,7 +12,7 @@ from scipy.special import logit
 from pciml import cleaning, io
 from pciml.cohorts import digest, earlier_findings
 from pciml.errors import notify
-from pciml.features import FeatureSet, PCIst, load_feature_set
+from pciml.features import FeatureSet, load_feature_set
 from pciml.learning import Validated, cutoff_ranges, overlap
 from pciml.models import doubts, marks
 from pciml.models.schema import (
@@ -207,15 +207,14 @@ def _guarded_features(
     """The measures that the terms need, and the set-up of the training recordings."""
     seen, recordings = validated.setups.tolist(), validated.measured.recordings
     used = feature_set.only([term.column for term in terms if term.measured])
-    filtered = any(isinstance(each, PCIst) and each.bands for each in used.measures.values())
+    filtered = any(each.band_passes for each in used.measures.values())
     setup = Setup.of(seen, used.channels, filtered)
 
     # A model must not refuse the sort of recording that it was trained on.
     limits = used.quality
     lowered: dict[str, Any] = {"min_channels": min(limits.min_channels, setup.n_channels[0])}
-    indices = [each for each in used.measures.values() if isinstance(each, PCIst)]
-    if all(each.bands or each.denoise for each in indices):
-        lowered["max_baseline_offset"] = None  # the other measures remove offsets
+    if not any(each.minds_offsets for each in used.measures.values()):
+        lowered["max_baseline_offset"] = None
     if counts := [each["n_trials"] for each in seen if each["n_trials"]]:
         lowered["min_trials"] = min(limits.min_trials, int(np.quantile(counts, LOWER_DECILE)))
     if recordings and "usable_s" in recordings.frame:

@@ -270,7 +270,7 @@ def test_arrays_that_hold_no_plain_numbers_are_refused(measure, one):
     ],
 )
 def test_options_that_a_recording_cannot_support_name_the_cause(kind, options, code, words):
-    error = refusal(kind(**options), [trials() if kind.evoked else rest()])
+    error = refusal(kind(**options), [trials() if kind.suits == "response" else rest()])
     assert error.code == code and words in str(error)
 
 

@@ -1,6 +1,5 @@
 """Resting EEG over time: where its checks fail, and how its markers move."""
 
-import re
 from contextlib import suppress
 from dataclasses import replace
 
@@ -11,7 +10,7 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
 from pciml.errors import InputError, collect_notices
-from pciml.features import CrossEmbedding, FeatureSet, Suppression, readable_name
+from pciml.features import FeatureSet, readable_name
 from pciml.quality import RULES, QualityLimits, resting_timeline
 from pciml.recordings import Recording
 from pciml.reporting.figures.drawing import BLUE, VERMILION, WIDTH, new_figure, plain, tidy
@@ -105,11 +104,7 @@ def _markers(
     recording: Recording, feature_set: FeatureSet, segments: pd.DataFrame, edges_s: np.ndarray
 ) -> pd.DataFrame:
     """Steps x markers, of each marker its first band and summary. Empty for a single step."""
-    quick = {
-        table: measure
-        for table, measure in feature_set.measures.items()
-        if not isinstance(measure, CrossEmbedding | Suppression)
-    }
+    quick = {table: each for table, each in feature_set.measures.items() if each.on_timeline}
     if len(edges_s) < 3:
         return pd.DataFrame()
     rows: list[dict[str, float]] = [{} for _ in edges_s[1:]]
@@ -125,7 +120,8 @@ def _markers(
                     values = measure.measure(excerpt)
                     row |= zip(feature_set.columns(table), values, strict=True)
     curves = pd.DataFrame(rows).dropna(axis=1, how="all")
-    families = pd.Index([re.split(r"_(?:\d|mean|sd)", name)[0] for name in curves])
+    described = feature_set.describe()
+    families = pd.Index([described[name].marker for name in curves])
     return curves.loc[:, ~families.duplicated()].iloc[:, :MOST_MARKERS]
 
 

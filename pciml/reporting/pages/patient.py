@@ -11,7 +11,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from pciml.errors import InputError
-from pciml.features import FeatureSet, PCIst, readable_name
+from pciml.features import Column, FeatureSet, readable_name
 from pciml.learning import probability_names
 from pciml.models import ModelFile, Term, doubts_of, without_doubts
 from pciml.quality import Quality
@@ -32,7 +32,6 @@ from pciml.reporting.figures.drawing import (
 from pciml.reporting.figures.pci import draw_response, draw_trial_curve
 from pciml.reporting.figures.timeline import plot_timeline
 from pciml.reporting.figures.trace import suppressed_trace
-from pciml.reporting.pages.recording import named_trial_curve
 from pciml.reporting.pages.rendering import render
 from pciml.reporting.text import words
 
@@ -108,8 +107,8 @@ def _verdict(model: ModelFile, rows: pd.DataFrame) -> dict[str, Any]:
         "explanation": explanation,
         "doubts": doubts_of(used),
         "figure": _plot_values(model, terms, used),
-        "has_intervals": _any_has(used, terms, "low"),
-        "has_floors": _any_has(used, terms, "floor"),
+        "has_intervals": _any_has(used, [Column(term.name).interval[0] for term in terms]),
+        "has_floors": _any_has(used, [Column(term.name).floor for term in terms]),
     }
 
 
@@ -122,8 +121,8 @@ def _probabilities(model: ModelFile, row: pd.Series, ending: str = "") -> str:
     )
 
 
-def _any_has(rows: pd.DataFrame, terms: Sequence[Term], suffix: str) -> bool:
-    return any(rows.get(f"{term.name}_{suffix}", pd.Series()).notna().any() for term in terms)
+def _any_has(rows: pd.DataFrame, columns: Sequence[str]) -> bool:
+    return bool(rows.filter(columns).notna().any(axis=None))
 
 
 def _value(model: ModelFile, row: pd.Series, term: Term) -> float:
@@ -145,21 +144,19 @@ def _plot_values(model: ModelFile, terms: Sequence[Term], rows: pd.DataFrame) ->
                 [lower, upper], [height] * 2, color=colour, linewidth=9, solid_capstyle="butt"
             )
             axes.plot(median, height, "|", color="white", markersize=9, markeredgewidth=2)
-        top = len(term.quantiles)
+        top, column = len(term.quantiles), Column(term.name)
         offsets = np.linspace(-0.25, 0.25, len(rows) + 2)[1:-1]
         for offset, (_, row) in zip(offsets, rows.iterrows(), strict=True):
             axes.plot(row[term.name], top + offset, "o", color="black", markersize=3)
-            if pd.notna(row.get(f"{term.name}_low")):
+            if pd.notna(row.get(column.interval[0])):
                 axes.plot(
-                    row[[f"{term.name}_low", f"{term.name}_high"]],
+                    row[list(column.interval)],
                     [top + offset] * 2,
                     color="black",
                     linewidth=1.2,
                 )
-            if pd.notna(row.get(f"{term.name}_floor")):
-                axes.plot(
-                    row[f"{term.name}_floor"], top + offset - 0.3, "^", color=GREY, markersize=5
-                )
+            if pd.notna(row.get(column.floor)):
+                axes.plot(row[column.floor], top + offset - 0.3, "^", color=GREY, markersize=5)
         axes.plot(_value(model, rows.iloc[0], term), top, "D", color="black", markersize=7)
         for cutoff in model.cutoffs:
             axes.axvspan(cutoff.grey_low, cutoff.grey_high, color="#e4e4e4", zorder=0)
@@ -174,9 +171,9 @@ def _recording(model: ModelFile, row: pd.Series, quality: Quality | None) -> dic
     figures = []
     for name in dict.fromkeys(term.column for term in model.terms):
         value, title = row.get(name), readable_name(name)
-        if pd.notna(row.get(f"{name}_low")):
-            interval = {"value": value, "low": row[f"{name}_low"], "high": row[f"{name}_high"]}
-            floor = row.get(f"{name}_floor")
+        floor, low, high = map(row.get, Column(name).companions)
+        if pd.notna(low):
+            interval = {"value": value, "low": low, "high": high}
             beside = f", noise floor {words.amount(floor)}" if pd.notna(floor) else ""
             figures.append(f"{title} {words.with_interval(interval, words.amount)}{beside}.")
         elif pd.notna(value):
@@ -193,7 +190,7 @@ def _recording(model: ModelFile, row: pd.Series, quality: Quality | None) -> dic
 
 def draw_patient(features: FeatureSet, recording: Recording) -> dict[str, Any]:
     """All of the page that needs the recording itself."""
-    if not features.evoked:
+    if not any(measure.reads_response(recording) for measure in features.measures.values()):
         timeline, caption = plot_timeline(recording, features, markers=False)
         drawn = {"picture": (data_uri(timeline), caption)}
         if trace := suppressed_trace(recording):
@@ -203,9 +200,9 @@ def draw_patient(features: FeatureSet, recording: Recording) -> dict[str, Any]:
         return {}
     curves = []
     for name, measure in features.measures.items():
-        if isinstance(measure, PCIst):
-            with suppress(InputError):  # an average, or too few trials
-                curves.append(named_trial_curve(measure, recording, features.columns(name)))
+        with suppress(InputError):  # an average, or too few trials
+            curves.append(measure.curve_over_trials(recording, features.columns(name)))
+    curves = [curve for curve in curves if curve is not None]
     figure, limits = new_figure(WIDTH, 2.2), features.quality
     panels = figure.subplots(1, 2, width_ratios=[3, 2]) if curves else [figure.subplots()]
     windows = limits.baseline_ms, limits.response_ms

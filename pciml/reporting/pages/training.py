@@ -105,7 +105,9 @@ def _report(
     drawings: Drawings,
     methods: dict[str, str],
 ) -> Report:
-    drawn = {name: charts.Chart.of(*each, metrics["simulated"]) for name, each in drawings.items()}
+    drawn = {
+        name: validation.Chart.of(*each, metrics["simulated"]) for name, each in drawings.items()
+    }
     added: dict[str, Any] = {"main_doubt": cautions.main_doubt(metrics, model)}
     added["checklist"] = checklist({**metrics, **added}, model, methods)
     page = render(

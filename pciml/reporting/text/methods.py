@@ -4,19 +4,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from pciml import __version__
-from pciml.features import FeatureSet, Measure, PCIlz, PCIst, definition, load_feature_set
+from pciml.features import FeatureSet, load_feature_set
 from pciml.learning import N_DRAWS, Validated, choice_text
 from pciml.models import ModelFile
-from pciml.reporting.text.words import extent, setup_text
+from pciml.reporting.text.words import setup_text
 
-OTHER_MEASURES = {
-    "response": "Each marker of the response (Rosanova et al. 2009, 2018)",
-    "diversity": "Signal diversity (Schartner et al. 2015)",
-    "spectral": "Spectral markers",
-    "markers": "Markers of short segments (Engemann et al. 2018)",
-    "suppression": "The suppressed share of the time",
-    "cross_embedding": "Cross-embedding (Tajima et al. 2015)",
-}
 CUTOFF_RULES = {"svm": "the SVM's own boundary", "youden": "the maximum of Youden's index"}
 
 
@@ -67,7 +59,7 @@ def _inputs(
         preparation.append(f"The model's recordings had {setup_text(model.setup)}.")
     features = [f"The features were the table's columns {', '.join(columns)}."]
     if feature_set:
-        features = [measure_text(measure) for measure in feature_set.measures.values()]
+        features = [measure.checked().methods() for measure in feature_set.measures.values()]
     if model.aggregate:
         pooled = "maximum" if model.aggregate == "max" else "mean"
         features.append(f"A patient's recordings with one label were pooled by their {pooled}.")
@@ -130,50 +122,3 @@ def _analysis(model: ModelFile) -> str:
             "Wald intervals by patient."
         )
     return text
-
-
-def measure_text(measure: Measure) -> str:
-    picked = f" on the channels {choice_text(measure.channels)}" if measure.channels else ""
-    if isinstance(measure, PCIst):
-        steps = [f"resampling to {measure.resample_hz:g} Hz"] if measure.resample_hz else []
-        if measure.bands:
-            bands = ", ".join(map(extent, measure.bands))
-            steps.append(
-                f"a zero-phase second-order Butterworth band-pass of the whole epoch ({bands} Hz)"
-            )
-        if measure.denoise:
-            steps.append(
-                "pciml's own denoising, which keeps the components of the whitened average that "
-                "exceed those of averages with random signs"
-            )
-        embedding = ""
-        if measure.embed_dim > 1:
-            embedding = (
-                f", delay embedding in {measure.embed_dim} dimensions {measure.embed_delay} "
-                "samples apart"
-            )
-        return (
-            f"PCI-ST (Comolatti et al. 2019) was computed from the trial average{picked}"
-            f"{' after ' + ' and '.join(steps) if steps else ''}, with a baseline of "
-            f"{extent(measure.baseline_ms)} ms, a response window of {extent(measure.response_ms)} "
-            "ms, "
-            f"components holding {measure.max_var:g} % of the variance with an SNR above "
-            f"{measure.min_snr:g}, k = {measure.k:g} and {measure.n_steps} thresholds{embedding}."
-        )
-    if isinstance(measure, PCIlz):
-        head = f"of {measure.n_sources} sources in a three-sphere template head"
-        head = "on each patient's own forward operator" if measure.head == "own" else head
-        head += ", whitened by the covariance of the trials' baselines" * measure.whiten
-        return (
-            f"PCI-LZ (Casali et al. 2013) was computed{picked} at {measure.resample_hz:g} Hz from "
-            f"weighted minimum-norm estimates {head}, thresholded by a {measure.test} test "
-            f"({measure.n_resamples} resamples, "
-            f"alpha = {measure.alpha:g}; baseline {extent(measure.baseline_ms)} ms, response "
-            f"{extent(measure.response_ms)} ms)."
-        )
-    parameters = definition(measure)
-    name = OTHER_MEASURES[parameters.pop("measure")]
-    listed = (
-        f"{key} = {choice_text(each)}" for key, each in parameters.items() if each is not None
-    )
-    return f"{name} was computed with {'; '.join(listed)}."
