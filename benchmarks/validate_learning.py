@@ -15,12 +15,18 @@ from sklearn.linear_model import LogisticRegression
 
 from pciml.features import PCIst
 from pciml.learning import TunedSVM
-from pciml.learning.calibration import calibration_line
-from pciml.learning.cases import Cases
-from pciml.learning.metrics import merit_difference, performance
-from pciml.learning.search import Nested, best_trial
-from pciml.learning.svm import Learner
-from pciml.learning.validation import HeldOut, Splitter, fixed_model_folds, merit
+from pciml.learning.assessment.calibration import calibration_line
+from pciml.learning.assessment.estimates import estimate_metrics, paired_difference
+from pciml.learning.fitting.cases import Cases
+from pciml.learning.fitting.svm import Learner
+from pciml.learning.search.nested import Nested
+from pciml.learning.search.optimiser import best_trial
+from pciml.learning.validation.cross_validation import (
+    HeldOut,
+    Splitter,
+    auc_or_r2,
+    fixed_model_folds,
+)
 from tests.learning.planted_band import SFREQ, TMIN_MS, planted_band
 from tests.learning.test_search import noise_search
 from tests.learning.test_validation import random_label_auc
@@ -43,8 +49,8 @@ def random_labels():
     for seed in range(40):
         search, cases = noise_search(seed, n=60, n_trials=30)
         result = Nested.run(search, cases, Splitter(3, 1, seed).folds(cases))
-        nested.append(merit(cases.y, result.held_out))
-        inner.append(np.mean([best_trial(trials).value for trials in result.studies[:-1]]))
+        nested.append(auc_or_r2(cases.y, result.held_out))
+        inner.append(np.mean([best_trial(trials).value for trials in result.searches[:-1]]))
     print(
         f"Random labels, 40 searches: nested {mean_and_error(nested)}, inner "
         f"{mean_and_error(inner)}"
@@ -61,7 +67,7 @@ def coverage():
             X = np.random.default_rng(seed).normal(size=(n, 7)) + np.outer(y, shift)
             cases = Cases(X, y, np.arange(n))
             held_out, _ = fixed_model_folds(cases, learner, Splitter(5, 20, seed).folds(cases))
-            found, rule = performance(y, cases.subjects, held_out), learner.fit(cases)
+            found, rule = estimate_metrics(y, cases.subjects, held_out), learner.fit(cases)
             means = rule.score(np.array([shift, 0 * shift])) / np.linalg.norm(
                 rule.coefficients / rule.scale
             )
@@ -88,7 +94,8 @@ def held_out_figures(cases, held_out):
     found = {}
     if cases.n_classes > 2:
         found = {
-            key: astuple(e) for key, e in performance(cases.y, cases.subjects, held_out).items()
+            key: astuple(e)
+            for key, e in estimate_metrics(cases.y, cases.subjects, held_out).items()
         }
     above = held_out.by_boundary()[0].probabilities.mean(axis=0)
     line = calibration_line(cases.y > 0, above, cases.subjects)
@@ -120,7 +127,7 @@ def true_figures(cases, held_out):
     )
     slope = LogisticRegression(C=np.inf).fit(logits[:, None], y).coef_[0, 0]
     return {
-        "auc": merit(cases.y, held_out),
+        "auc": auc_or_r2(cases.y, held_out),
         "accuracy": np.mean(held_out.calls()[0] == cases.y),
         "calibration_slope": slope,
         "calibration_intercept": brentq(lambda a: expit(logits + a).mean() - y.mean(), -20, 20),
@@ -138,7 +145,7 @@ def false_gains():
             cases = Cases(X, y, order, n_classes=3 if y.dtype == int else 2)
             folds = Splitter(5, 5, seed).folds(cases)
             pair = (fixed_model_folds(cases.columns([at]), learner, folds)[0] for at in (0, 1))
-            alarms.append(merit_difference(y, cases.subjects, *pair).p < 0.05)
+            alarms.append(paired_difference(y, cases.subjects, *pair).p < 0.05)
         print(
             f"Equal features of effect {effect} on {name}, 200 cohorts of 40: p < 0.05 in "
             f"{np.mean(alarms):.1%}"

@@ -114,6 +114,14 @@ def test_a_cleaning(tmp_path):
     assert [len(each.averages) for each in cleaned.rounds] == gave["n_components"]
 
 
+@pytest.mark.parametrize(
+    "name",
+    ["metrics\nDifference", "groups.compare\nComparison", "groups.designs\nCrossing", "svm\nRule"],
+)
+def test_the_results_of_learning_are_found_under_their_released_names(name):
+    assert isinstance(pickle.loads(f"cpciml.learning.{name}\n.".encode()), type)
+
+
 def test_public_classes_pickle_under_their_public_names():
     items = map(pkgutil.resolve_name, interface.public_paths())
     classes = [item for item in items if isinstance(item, type)]

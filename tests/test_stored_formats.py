@@ -10,8 +10,8 @@ import pytest
 
 from pciml import load_model, read_cohort, studies
 from pciml.features import load_feature_set
-from pciml.learning.journals import read_study
-from pciml.learning.space import Space
+from pciml.learning.search.journals import read_journal
+from pciml.learning.search.space import Space
 from pciml.simulation import plan_cohort, simulate_recording
 from pciml.studies.experiments import read_experiment
 
@@ -64,7 +64,7 @@ def test_the_experiment_and_its_study_open(tmp_path):
     verb, options = read_experiment(RUN / "experiment.toml")
     space = Space.load(options["space"], load_feature_set(options["features"]))
     assert verb == "tune" and space.dimensions["pcist.k"] == [1.0, 1.2] and space.C == (0.1, 10)
-    trials = read_study(Path(shutil.copy(RUN / "final.log", tmp_path)))
+    trials = read_journal(Path(shutil.copy(RUN / "final.log", tmp_path)))
     stored = pd.read_csv(RUN / "trials.csv").query("study == 'final'")
     assert [trial.value for trial in trials] == pytest.approx(stored["inner_score"].tolist())
 

@@ -14,10 +14,10 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from pciml.errors import InputError
 from pciml.features import FeatureSet, Measure, load_feature_set
-from pciml.learning.cases import Cases, subject_codes
-from pciml.learning.rule import of_each_class
-from pciml.learning.space import GridPart, Space
-from pciml.learning.svm import Learner
+from pciml.learning.fitting.cases import Cases, subject_codes
+from pciml.learning.fitting.linear_rule import of_each_class
+from pciml.learning.fitting.svm import Learner
+from pciml.learning.search.space import GridPart, Space
 from pciml.recordings import as_sources
 from pciml.released import public
 
@@ -232,7 +232,7 @@ class TunedSVM(ClassifierMixin, BaseEstimator):
 
     def fit(self, X: Any, y: ArrayLike, groups: Any = None) -> Self:
         """``X`` is a list of recordings, and ``groups`` names each one's patient."""
-        from pciml.learning.search import Search, best_trial  # Optuna is slow to import
+        from pciml.learning.search.optimiser import Search, best_trial
 
         sources, labels = as_sources(X), np.asarray(y)
         if labels.shape != (len(sources),):

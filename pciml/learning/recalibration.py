@@ -2,76 +2,91 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from pciml import io
+from pciml.cohorts import CohortFeatures
 from pciml.errors import InputError
-from pciml.learning.cases import Cases
-from pciml.learning.planning import learning_curve
-from pciml.learning.rule import Rule
-from pciml.learning.svm import Recalibrator
-from pciml.learning.training_set import TrainingSet
+from pciml.learning.fitting.cases import Cases
+from pciml.learning.fitting.linear_rule import LinearRule
+from pciml.learning.fitting.svm import Learner, Recalibrator
+from pciml.learning.procedure import Procedure, Rivals, measure_and_validate
 from pciml.learning.validated import Validated
-from pciml.learning.validation import cross_validate, untuned_merit
-
-PARENT = "parent model"
+from pciml.learning.validation.training_set import TrainingSet
 
 Input = tuple[str, str]  # a column and, for a category, a level
 
 
 @dataclass(frozen=True)
 class _Unchanged:
-    rule: Rule
+    rule: LinearRule
 
-    def fit(self, cases: Cases) -> Rule:
+    def fit(self, cases: Cases) -> LinearRule:
         return self.rule
 
 
 def measure_and_recalibrate(
-    training: TrainingSet, parent: Rule, inputs: Sequence[Input]
+    training: TrainingSet, parent: LinearRule, inputs: Sequence[Input]
 ) -> Validated:
-    """``inputs`` are those of the ``parent``, as this cohort spells its columns."""
+    """Validate a recalibration. ``inputs`` are the ``parent``'s, as this cohort spells them."""
     _check_levels(training, inputs)
-    measured = training.source.measure(training.rows, drop_unsupported=False)
-    training = training.without(measured.status)
-    clinical = {column for column, _ in training.clinical}
-    columns = [column for column, _ in inputs if column not in clinical]
-    if lacking := [column for column in columns if column not in measured.values]:
-        raise InputError(
-            f"The model needs {lacking[0]}, which not every recording gives. Leave out those that "
-            "`pciml measure` finds no value for.",
-            "missing_value",
+    return measure_and_validate(training, _Recalibration(parent, inputs))
+
+
+@dataclass
+class _Recalibration(Procedure):
+    """Learns from the parent's inputs alone, and has the unchanged parent as its one rival."""
+
+    parent: LinearRule
+    inputs: Sequence[Input]
+
+    def measure(self, training: TrainingSet) -> CohortFeatures:
+        return training.source.measure(training.rows, drop_unsupported=False)
+
+    def features(self, training: TrainingSet, measured: CohortFeatures) -> pd.DataFrame:
+        columns = self._columns(training)
+        if lacking := [column for column in columns if column not in measured.values]:
+            raise InputError(
+                f"The model needs {lacking[0]}, which not every recording gives. Leave out those "
+                "that `pciml measure` finds no value for.",
+                "missing_value",
+            )
+        return measured.values[columns]
+
+    def learner(self, training: TrainingSet, cases: Cases) -> Learner:
+        parent, protocol = self._parent_here(training), training.protocol
+        learner = Recalibrator(parent=parent, cutoff=protocol.cutoff, random_state=protocol.seed)
+        if learner.fit(cases).coefficients @ parent.coefficients <= 0:
+            raise InputError(
+                "In this cohort the model's score runs against the labels, which no recalibration "
+                "mends. Check the labels, or train a new model.",
+                "bad_table",
+            )
+        return learner
+
+    def rivals(self, training: TrainingSet, cases: Cases, columns: list[str]) -> Rivals:
+        return {("comparison", "parent model"): (cases, _Unchanged(self._parent_here(training)))}
+
+    def _columns(self, training: TrainingSet) -> list[str]:
+        clinical = {column for column, _ in training.clinical}
+        return [column for column, _ in self.inputs if column not in clinical]
+
+    def _parent_here(self, training: TrainingSet) -> LinearRule:
+        """Point the parent at this cohort's columns. A level that nobody has is a constant."""
+        here = [*((column, "") for column in self._columns(training)), *training.clinical]
+        places = {(column, io.fold(level)): at for at, (column, level) in enumerate(here)}
+        columns = np.array([places.get((name, io.fold(level)), -1) for name, level in self.inputs])
+        rule, kept = self.parent, columns >= 0
+        return replace(
+            rule,
+            columns=columns[kept],
+            mean=rule.mean[kept],
+            scale=rule.scale[kept],
+            coefficients=rule.coefficients[kept],
+            intercept=rule.intercept - (rule.coefficients * rule.mean / rule.scale)[~kept].sum(),
         )
-    training.check_values(measured.values[columns])
-    cases = training.cases(measured.values[columns])
-    parent = _on(parent, inputs, [*((column, "") for column in columns), *training.clinical])
-    protocol = training.protocol
-    learner = Recalibrator(parent=parent, cutoff=protocol.cutoff, random_state=protocol.seed)
-    if learner.fit(cases).coefficients @ parent.coefficients <= 0:
-        raise InputError(
-            "In this cohort the model's score runs against the labels, which no recalibration "
-            "mends. Check the labels, or train a new model.",
-            "bad_table",
-        )
-    folds = training.splitter.folds(cases)
-    (held_out, kept), (unchanged, _) = cross_validate(
-        [(cases, learner), (cases, _Unchanged(parent))], folds, training.source.workers
-    )
-    return Validated(
-        training=training,
-        measured=measured,
-        feature_set=training.source.feature_set,
-        columns=columns,
-        cases=cases,
-        learner=learner,
-        held_out=held_out,
-        selected=[columns] * len(kept),
-        rivals={("comparison", PARENT): unchanged},
-        procedure=partial(untuned_merit, learner, training.splitter.once()),
-        learning_curve=learning_curve(cases, learner, folds),
-    )
 
 
 def _check_levels(training: TrainingSet, inputs: Sequence[Input]) -> None:
@@ -83,18 +98,3 @@ def _check_levels(training: TrainingSet, inputs: Sequence[Input]) -> None:
                 "with --labels, or leave it out with --where.",
                 "unknown_label",
             )
-
-
-def _on(rule: Rule, inputs: Sequence[Input], here: Sequence[Input]) -> Rule:
-    """For a matrix of the inputs ``here``. A level that nobody has here is a constant."""
-    places = {(column, io.fold(level)): at for at, (column, level) in enumerate(here)}
-    columns = np.array([places.get((column, io.fold(level)), -1) for column, level in inputs])
-    kept = columns >= 0
-    return replace(
-        rule,
-        columns=columns[kept],
-        mean=rule.mean[kept],
-        scale=rule.scale[kept],
-        coefficients=rule.coefficients[kept],
-        intercept=rule.intercept - (rule.coefficients * rule.mean / rule.scale)[~kept].sum(),
-    )

@@ -1,7 +1,7 @@
 """Validating a search for the best parameters, which runs inside each training fold."""
 
 from collections import Counter
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import compress
 from pathlib import Path
@@ -9,76 +9,100 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from optuna.trial import FrozenTrial
 
-from pciml.cohorts import Entry, feature_table
+from pciml.cohorts import CohortFeatures, Entry, feature_table
 from pciml.errors import InputError, notify
-from pciml.learning.planning import learning_curve
-from pciml.learning.search import Nested, Search, best_trial, importances, nested_merit, study_names
-from pciml.learning.space import GridPart, choice_text
-from pciml.learning.training import rivals
-from pciml.learning.training_set import TrainingSet
+from pciml.features import FeatureSet
+from pciml.learning.fitting.cases import Cases
+from pciml.learning.fitting.svm import Learner
+from pciml.learning.procedure import Procedure, Rivals, kept_features, measure_and_validate
+from pciml.learning.search.nested import Nested, nested_auc_or_r2, search_names
+from pciml.learning.search.optimiser import Search, best_trial, importances
+from pciml.learning.search.space import GridPart, choice_text
 from pciml.learning.validated import Validated
-from pciml.learning.validation import cross_validate, predict_folds
+from pciml.learning.validation.cross_validation import predict_folds
+from pciml.learning.validation.training_set import TrainingSet
 
 MOST_CANDIDATE_BYTES = 4e9
 PROBED_RECORDINGS = 5
 
 
 def measure_and_search(training: TrainingSet, search: Search, store: Path) -> Validated:
-    """The finished studies go to ``store``, from where an interrupted search resumes."""
-    source, feature_set, grids = training.source, training.source.feature_set, search.space.grids
-    parts = _parts(training, search)
-    entries: list[list[Entry]] = []
-    measured = source.measure(training.rows, extra=parts, collect=entries.append)
-    training = training.without(measured.status)
-    entries = list(compress(entries, measured.status == "ok"))  # a table's columns give none
-    untuned = training.cases(measured.values)
-    folds = training.splitter.folds(untuned)
-    search.check_size(untuned, folds)
-    candidates = {name: _candidates(training, name, entries) for name in grids}
-    search = replace(search, candidates=candidates)
-    searched = [column for name in grids if feature_set for column in feature_set.columns(name)]
-    fixed = [column for column in measured.values if column not in searched]
-    cases = training.cases(measured.values[fixed])
-    nested = Nested.run(search, cases, folds, store=store, workers=source.workers)
+    """Validate a search. Its journals go to ``store``, from where an interrupted one resumes."""
+    return measure_and_validate(training, _Tuning(search, store))
 
-    def columns_of(trials: list) -> list[str]:
-        if feature_set is None:
-            return fixed
-        tuned = search.tuned_features(feature_set, best_trial(trials))
-        return [column for name in grids for column in tuned.columns(name)] + fixed
 
-    others = {("comparison", "untuned"): (untuned, replace(training.learner, calibrate=False))}
-    others |= rivals(untuned, training.learner, list(measured.values))
-    others.pop(("comparison", "features alone"), None)
-    results = cross_validate(list(others.values()), folds, source.workers)
+@dataclass
+class _Tuning(Procedure):
+    """Validates the untuned model as `train` does, and then replaces it with the search's."""
 
-    *outer, final = nested.studies
-    held_out = {name: each for name, (each, _) in zip(others, results, strict=True)}
-    for name, other in training.others.items():  # on the features that each fold's search chose
-        chosen = [(search.apply(cases, best_trial(trials))[0], other) for trials in outer]
-        held_out["comparison", name], _ = predict_folds(folds, chosen.__getitem__)
-    final_cases, learner = search.apply(cases, best_trial(final))
-    feature_set = feature_set and search.tuned_features(feature_set, best_trial(final))
-    return Validated(
-        training=training,
-        measured=measured,
-        feature_set=feature_set,
-        columns=columns_of(final),
-        cases=final_cases,
-        learner=learner,
-        held_out=nested.held_out,
-        selected=[
-            [names[at] for at in kept if at < len(names)]
-            for names, kept in zip(map(columns_of, outer), nested.kept, strict=True)
-        ],
-        rivals=held_out,
-        procedure=partial(nested_merit, search, training.splitter.once()),
-        learning_curve=learning_curve(untuned, training.learner, folds),
-        procedure_cases=cases,
-        search=_summary(search, nested),
-        trials=_trials(nested),
-    )
+    search: Search
+    store: Path
+    entries: list[list[Entry]] = field(default_factory=list)  # recordings x searched tables
+    fixed: list[str] = field(default_factory=list)  # the columns that are not searched
+
+    def measure(self, training: TrainingSet) -> CohortFeatures:
+        parts = _parts(training, self.search)
+        return training.source.measure(training.rows, extra=parts, collect=self.entries.append)
+
+    def features(self, training: TrainingSet, measured: CohortFeatures) -> pd.DataFrame:
+        self.search.check_size(training.labels, training.splitter.folds(training.labels))
+        feature_set, grids = training.source.feature_set, self.search.space.grids
+        entries = list(compress(self.entries, measured.status == "ok"))
+        candidates = {name: _candidates(training, name, entries) for name in grids}
+        self.search = replace(self.search, candidates=candidates)
+        searched = [column for name in grids if feature_set for column in feature_set.columns(name)]
+        self.fixed = [column for column in measured.values if column not in searched]
+        return measured.values
+
+    def possible_inputs(self, features: pd.DataFrame) -> list[np.ndarray]:
+        return [features[self.fixed].to_numpy(float), *self.search.candidates.values()]
+
+    def learner(self, training: TrainingSet, cases: Cases) -> Learner:
+        return replace(training.learner, calibrate=False)  # untuned, it is only a rival
+
+    def rivals(self, training: TrainingSet, cases: Cases, columns: list[str]) -> Rivals:
+        # The learners of --also wait for the features that the search chooses.
+        found = super().rivals(replace(training, others={}), cases, columns)
+        found.pop(("comparison", "features alone"), None)
+        return found
+
+    def improve(self, validated: Validated) -> Validated:
+        training, search, folds = validated.training, self.search, validated.held_out.folds
+        cases = training.cases(validated.measured.values[self.fixed])
+        nested = Nested.run(search, cases, folds, store=self.store, workers=training.source.workers)
+        *winners, final = map(best_trial, nested.searches)
+        rivals = {("comparison", "untuned"): validated.held_out} | validated.rivals
+        for name, other in training.others.items():
+            chosen = [(search.apply(cases, winner)[0], other) for winner in winners]
+            rivals["comparison", name], _ = predict_folds(folds, chosen.__getitem__)
+        final_cases, learner = search.apply(cases, final)
+        untuned = validated.feature_set
+        return replace(
+            validated,
+            feature_set=untuned and search.tuned_features(untuned, final),
+            columns=self._columns(untuned, final),
+            cases=final_cases,
+            learner=learner,
+            held_out=nested.held_out,
+            selected=[
+                kept_features(self._columns(untuned, winner), kept)
+                for winner, kept in zip(winners, nested.kept, strict=True)
+            ],
+            rivals=rivals,
+            rerun=partial(nested_auc_or_r2, search, training.splitter.once()),
+            rerun_cases=cases,
+            search=_summary(search, nested),
+            trials=_trials(nested),
+        )
+
+    def _columns(self, untuned: FeatureSet | None, trial: FrozenTrial) -> list[str]:
+        """Name the columns of a trial, in the order of `Search.apply`."""
+        if untuned is None:
+            return self.fixed
+        tuned, grids = self.search.tuned_features(untuned, trial), self.search.space.grids
+        return [column for name in grids for column in tuned.columns(name)] + self.fixed
 
 
 def _parts(training: TrainingSet, search: Search) -> list[GridPart]:
@@ -132,7 +156,7 @@ def _candidates(training: TrainingSet, name: str, entries: list[list[Entry]]) ->
 
 
 def _summary(search: Search, nested: Nested) -> dict[str, Any]:
-    *outer, final = nested.studies
+    *outer, final = nested.searches
     winners = [best_trial(trials) for trials in outer]
     wins = {}
     for name, choices in search.space.dimensions.items():
@@ -147,8 +171,8 @@ def _summary(search: Search, nested: Nested) -> dict[str, Any]:
         "final_inner_score": best_trial(final).value,
         "best_parameters": best_trial(final).user_attrs["choices"],
         "wins": wins,
-        "importances": importances(search, nested.studies),
-        "failed_trials": sum(trial.value is None for trials in nested.studies for trial in trials),
+        "importances": importances(search, nested.searches),
+        "failed_trials": sum(trial.value is None for trials in nested.searches for trial in trials),
     }
 
 
@@ -163,6 +187,6 @@ def _trials(nested: Nested) -> pd.DataFrame:
                 for key, each in trial.user_attrs["choices"].items()
             },
         }
-        for name, trials in zip(study_names(len(nested.studies)), nested.studies, strict=True)
+        for name, trials in zip(search_names(len(nested.searches)), nested.searches, strict=True)
         for trial in trials
     )

@@ -12,24 +12,27 @@ from sklearn.pipeline import Pipeline
 
 from pciml.cohorts import CohortFeatures
 from pciml.features import FeatureSet
-from pciml.learning import participants, performance
-from pciml.learning.assessment import METRICS_FORMAT_VERSION, Assessment
-from pciml.learning.cases import Cases
-from pciml.learning.columns import held_out_columns
-from pciml.learning.confounds import find_confounds
+from pciml.learning.assessment.confounds import find_confounds
+from pciml.learning.assessment.estimates import estimates
+from pciml.learning.assessment.held_out import METRICS_FORMAT_VERSION, Assessment
+from pciml.learning.assessment.participants import included
+from pciml.learning.assessment.tables import held_out_columns
 from pciml.learning.estimators import SVMClassifier, SVMRegressor
-from pciml.learning.rule import Rule
-from pciml.learning.svm import Learner
-from pciml.learning.training_set import TrainingSet
-from pciml.learning.validation import HeldOut, permutation_test
+from pciml.learning.fitting.cases import Cases
+from pciml.learning.fitting.linear_rule import LinearRule
+from pciml.learning.fitting.svm import Learner
+from pciml.learning.validation.cross_validation import HeldOut
+from pciml.learning.validation.permutation import permutation_test
+from pciml.learning.validation.training_set import TrainingSet
 
 
 @dataclass(frozen=True)
 class Validated:
-    """``feature_set``, ``columns``, ``cases`` and ``learner`` are what the model is fitted with.
+    """The result of `measure_and_validate`, from which a model is exported and reported.
 
-    ``selected`` names the features that each training fold kept. ``procedure`` is the whole
-    pipeline as a function of the cases (``procedure_cases``, where a search starts from others).
+    The model is ``learner`` fitted to ``cases``, whose ``columns`` come from ``feature_set``.
+    ``selected`` names the features that each training fold kept. For the permutation test,
+    ``rerun`` repeats the whole procedure on ``rerun_cases``, and gives its AUC or R^2.
     """
 
     training: TrainingSet
@@ -41,29 +44,25 @@ class Validated:
     held_out: HeldOut
     selected: list[list[str]]
     rivals: dict[tuple[str, str], HeldOut]
-    procedure: Callable[[Cases], float]
+    rerun: Callable[[Cases], float]
+    rerun_cases: Cases
     learning_curve: list[dict[str, float]]
-    procedure_cases: Cases | None = None
     search: dict[str, Any] | None = None
     trials: pd.DataFrame | None = None
 
     @cached_property
-    def rule(self) -> Rule:
+    def rule(self) -> LinearRule:
         return self.learner.fit(self.cases)
 
     @cached_property
     def included(self) -> dict[str, Any]:
         table, target = self.training.cohort.table, self.training.target
-        return participants.included(
-            table["subject"], target.encode(table), self.training.exclusions, target
-        )
+        return included(table["subject"], target.encode(table), self.training.exclusions, target)
 
     @cached_property
     def estimates(self) -> dict[str, Any]:
         cases = self.cases
-        return performance.estimates(
-            cases.y, cases.subjects, self.held_out, self.training.protocol.seed
-        )
+        return estimates(cases.y, cases.subjects, self.held_out, self.training.protocol.seed)
 
     @cached_property
     def setups(self) -> pd.Series:
@@ -120,8 +119,8 @@ class Validated:
         }
         if protocol.permutations:
             p, _ = permutation_test(
-                self.procedure,
-                self.procedure_cases or cases,
+                self.rerun,
+                self.rerun_cases,
                 protocol.permutations,
                 protocol.seed,
                 training.source.workers,

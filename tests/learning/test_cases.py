@@ -3,7 +3,8 @@ import pytest
 from hypothesis import given, strategies as st
 
 from pciml import InputError
-from pciml.learning.cases import Cases, assign_folds, bootstrap_weights, shuffle_labels
+from pciml.learning.fitting.cases import Cases, assign_folds, bootstrap_weights
+from pciml.learning.validation.permutation import shuffle_labels
 
 
 def cases_of(y, subjects, guide=None):

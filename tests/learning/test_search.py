@@ -6,11 +6,12 @@ from sklearn.model_selection import cross_val_score
 from pciml import InputError
 from pciml.features import PCIst, load_feature_set
 from pciml.learning import TunedSVM
-from pciml.learning.cases import Cases
-from pciml.learning.search import Nested, Search, best_trial, importances
-from pciml.learning.space import Space
-from pciml.learning.svm import Learner
-from pciml.learning.validation import Splitter, merit
+from pciml.learning.fitting.cases import Cases
+from pciml.learning.fitting.svm import Learner
+from pciml.learning.search.nested import Nested
+from pciml.learning.search.optimiser import Search, best_trial, importances
+from pciml.learning.search.space import Space
+from pciml.learning.validation.cross_validation import Splitter, auc_or_r2
 from tests.learning.planted_band import SFREQ, TMIN_MS, planted_band
 
 
@@ -28,8 +29,8 @@ def test_with_random_labels_the_nested_auc_is_one_half_and_the_inner_score_is_no
     for seed in range(25):
         search, cases = noise_search(seed)
         result = Nested.run(search, cases, Splitter(3, 1, seed).folds(cases))
-        nested.append(merit(cases.y, result.held_out))
-        inner.append(np.mean([best_trial(trials).value for trials in result.studies[:-1]]))
+        nested.append(auc_or_r2(cases.y, result.held_out))
+        inner.append(np.mean([best_trial(trials).value for trials in result.searches[:-1]]))
     assert np.mean(nested) == pytest.approx(0.5, abs=0.05)
     assert np.mean(inner) > 0.65
 
@@ -49,7 +50,7 @@ def test_importance_goes_to_the_parameter_that_matters():
     values[y, 2] += 3
     search = Search(Space({"pcist": grid}, (0.1, 10)), {"pcist": values}, Learner(), 40, 3)
     cases = Cases(np.empty((40, 0)), y, np.arange(40))
-    studies = Nested.run(search, cases, Splitter(3, 1).folds(cases)).studies
+    studies = Nested.run(search, cases, Splitter(3, 1).folds(cases)).searches
     assert importances(search, studies)["pcist.bands"] > 0.7
 
 
@@ -82,8 +83,8 @@ def test_stored_studies_are_reused_and_damaged_or_stale_ones_are_not(tmp_path):
     second.write_bytes(second.read_bytes()[:900])
     resumed = Nested.run(search, cases, folds, store=tmp_path)
     np.testing.assert_array_equal(resumed.held_out.scores, whole.held_out.scores)
-    assert [[(t.params, t.value) for t in each] for each in resumed.studies] == [
-        [(t.params, t.value) for t in each] for each in whole.studies
+    assert [[(t.params, t.value) for t in each] for each in resumed.searches] == [
+        [(t.params, t.value) for t in each] for each in whole.searches
     ]
     assert (final.stat().st_mtime_ns, third.stat().st_mtime_ns) == kept
     Nested.run(search, Cases(cases.X, ~cases.y, cases.subjects), folds, store=tmp_path)

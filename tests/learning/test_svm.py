@@ -10,10 +10,11 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from pciml import InputError
 from pciml.learning import SVMClassifier, SVMRegressor
-from pciml.learning.cases import Cases
-from pciml.learning.cutoffs import find_threshold, parse_rule, predictive_values
-from pciml.learning.grey_zone import cutoff_ranges
-from pciml.learning.svm import Learner
+from pciml.learning.assessment.prevalence import predictive_values
+from pciml.learning.fitting.cases import Cases
+from pciml.learning.fitting.cutoffs import find_threshold, parse_cutoff
+from pciml.learning.fitting.grey_zone import cutoff_ranges
+from pciml.learning.fitting.svm import Learner
 
 
 def two_groups(n=200, shift=(1.5,), share=0.3, seed=0):
@@ -110,7 +111,7 @@ def test_rules_reach_the_best_point_of_the_roc_curve(seed):
 @pytest.mark.parametrize("rule", ["yuden", "sensitivity", "sensitivity=95", "specificity=0"])
 def test_a_rule_that_is_none_is_refused(rule):
     with pytest.raises(InputError, match="no cut-off rule"):
-        parse_rule(rule)
+        parse_cutoff(rule)
 
 
 def test_predictive_values_follow_from_the_counts():

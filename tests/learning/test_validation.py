@@ -8,20 +8,20 @@ from sklearn import metrics as sk
 
 from pciml import InputError
 from pciml.learning import compare_aucs
-from pciml.learning.cases import Cases
-from pciml.learning.confounds import predicts_label
-from pciml.learning.metrics import merit_difference, performance, wilson_interval
-from pciml.learning.others import other_learners
-from pciml.learning.svm import Learner
-from pciml.learning.validation import (
+from pciml.learning.assessment.confounds import predicts_label
+from pciml.learning.assessment.estimates import estimate_metrics, paired_difference, wilson_interval
+from pciml.learning.fitting.cases import Cases
+from pciml.learning.fitting.other_learners import other_learners
+from pciml.learning.fitting.svm import Learner
+from pciml.learning.validation.cross_validation import (
     HeldOut,
     Splitter,
+    auc_or_r2,
     fixed_model_folds,
-    merit,
-    permutation_test,
-    untuned_merit,
+    untuned_auc_or_r2,
     weighted_auc,
 )
+from pciml.learning.validation.permutation import permutation_test
 
 
 @given(st.integers(0, 10_000))
@@ -38,7 +38,7 @@ def test_class_metrics_are_scikit_learns():
     y = rng.random(90) < 0.4
     scores = rng.normal(size=90) + y - 0.4
     probabilities = 1 / (1 + np.exp(-scores))
-    found = performance(y, np.arange(90), HeldOut.of_one_model(scores, probabilities))
+    found = estimate_metrics(y, np.arange(90), HeldOut.of_one_model(scores, probabilities))
     assert {name: each.value for name, each in found.items()} == pytest.approx(
         {
             "auc": sk.roc_auc_score(y, scores),
@@ -56,7 +56,7 @@ def test_numeric_metrics_are_scikit_learns():
     rng = np.random.default_rng(0)
     y = rng.normal(10, 3, 70)
     scores = 0.7 * y + rng.normal(2, 2, 70)
-    found = performance(y, np.arange(70), HeldOut.of_one_model(scores))
+    found = estimate_metrics(y, np.arange(70), HeldOut.of_one_model(scores))
     assert {name: each.value for name, each in found.items()} == pytest.approx(
         {
             "r": stats.pearsonr(y, scores).statistic,
@@ -69,8 +69,8 @@ def test_numeric_metrics_are_scikit_learns():
 def test_repeating_a_patients_recordings_narrows_no_interval():
     y = np.arange(40) < 20
     scores = np.random.default_rng(0).normal(size=40) + y - 0.5
-    once = performance(y, np.arange(40), HeldOut.of_one_model(scores))
-    often = performance(
+    once = estimate_metrics(y, np.arange(40), HeldOut.of_one_model(scores))
+    often = estimate_metrics(
         y.repeat(5), np.arange(40).repeat(5), HeldOut.of_one_model(scores.repeat(5))
     )
     for name, each in once.items():
@@ -79,7 +79,7 @@ def test_repeating_a_patients_recordings_narrows_no_interval():
 
 def test_a_perfect_result_in_few_patients_is_not_certain():
     y = np.arange(12) < 6
-    found = performance(y, np.arange(12), HeldOut.of_one_model(y - 0.5))
+    found = estimate_metrics(y, np.arange(12), HeldOut.of_one_model(y - 0.5))
     assert all(each.value == 1 and each.low < 0.8 for each in found.values())
     assert wilson_interval(7 / 20, 20) == pytest.approx(
         stats.binomtest(7, 20).proportion_ci(method="wilson")
@@ -96,9 +96,11 @@ def random_label_auc(features, seed, n_classes=2, other=None):
     y = order < 18 if n_classes == 2 else np.digitize(order, [18, 30])
     cases = Cases(X, y[subjects], subjects, n_classes=n_classes)
     if other is None:
-        return untuned_merit(Learner(), Splitter(5, 2, seed), cases)
+        return untuned_auc_or_r2(Learner(), Splitter(5, 2, seed), cases)
     learner = other_learners([other], cases, 3, seed)[other]
-    return merit(cases.y, fixed_model_folds(cases, learner, Splitter(5, 1, seed).folds(cases))[0])
+    return auc_or_r2(
+        cases.y, fixed_model_folds(cases, learner, Splitter(5, 1, seed).folds(cases))[0]
+    )
 
 
 @pytest.mark.parametrize(
@@ -128,7 +130,7 @@ def test_permutations_do_not_mistake_a_patients_identity_for_a_result():
     rng = np.random.default_rng(1)
     subjects = np.arange(16).repeat(6)
     cases = Cases(rng.normal(size=(16, 2))[subjects], subjects < 8, subjects)
-    p, null = permutation_test(partial(untuned_merit, Learner(), Splitter(4, 1)), cases, 39, 0)
+    p, null = permutation_test(partial(untuned_auc_or_r2, Learner(), Splitter(4, 1)), cases, 39, 0)
     assert p > 0.05 and null.std() > 0.1  # as wide as 16 patients make it, not 96 recordings
 
 
@@ -137,7 +139,7 @@ def test_permutations_test_what_the_features_add_to_the_clinical_columns():
     for seed in range(7):
         X = np.random.default_rng(seed).normal(size=(40, 2)) + np.outer(y, [0, 1.5])
         cases = Cases(X, y, np.arange(40), n_clinical=1)
-        procedure = partial(untuned_merit, Learner(), Splitter(3, 1))
+        procedure = partial(untuned_auc_or_r2, Learner(), Splitter(3, 1))
         p_values.append(permutation_test(procedure, cases, 19, seed)[0])
     assert np.median(p_values) > 0.2  # the clinical column alone would give 0.05 each time
 
@@ -145,7 +147,7 @@ def test_permutations_test_what_the_features_add_to_the_clinical_columns():
 def test_a_useless_model_is_not_beaten_by_falling_below_chance():
     y, folds = np.arange(40) < 20, np.arange(40)[None] % 2
     chance, backwards = (HeldOut(each[None], each[None], folds) for each in (0.0 * y, -1.0 * y))
-    assert merit_difference(y, np.arange(40), chance, backwards).p == 1
+    assert paired_difference(y, np.arange(40), chance, backwards).p == 1
 
 
 def test_the_paired_comparison_agrees_with_delongs():

@@ -44,6 +44,14 @@ def test_the_default_space_leaves_alone_what_was_set(averages):
     assert load_model("out").content.features["pcist"]["k"] == 1.7
 
 
+def test_a_search_is_refused_only_if_all_of_its_candidates_are_constant(averages):
+    """No component has an SNR of 1000, so PCI^ST is 0 for everyone."""
+    with pytest.raises(InputError, match="the value is the same in every row"):
+        tune(averages, space={"pcist": {"min_snr": [1000, 2000]}})
+    result = tune(averages, set=["min_snr=1000"], space={"pcist": {"min_snr": [1.1, 1000]}})
+    assert result.metrics["search"]["best_parameters"] == {"pcist.min_snr": 1.1}
+
+
 def test_a_killed_search_resumes_to_the_result_of_an_unbroken_one(averages):
     flags = [word for key, value in OPTIONS.items() for word in (f"--{key}", value)]
     process = start("tune", averages, *flags, *QUICK_FLAGS, "--trials", 30, "--out", "broken")

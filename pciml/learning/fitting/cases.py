@@ -106,28 +106,6 @@ def each_split(folds: np.ndarray) -> list[tuple[int, np.ndarray]]:
     return [(repeat, row == fold) for repeat, row in enumerate(folds) for fold in np.unique(row)]
 
 
-def shuffle_labels(cases: Cases, rng: np.random.Generator) -> Cases:
-    """The cases as they could be if labels had nothing to do with features.
-
-    Patients with one label exchange it, all their recordings together. A patient with several
-    (awake and asleep) has them exchanged among that patient's own states. The guide and the
-    clinical columns move with the labels, so that only what the features add is put to the test.
-    """
-    _, first, patient = np.unique(cases.subjects, return_index=True, return_inverse=True)
-    varies = np.bincount(patient, cases.y != cases.y[first][patient]) > 0
-    donors = np.empty(len(cases.y), int)
-    for each in np.flatnonzero(varies):
-        rows = np.flatnonzero(patient == each)
-        _, starts, state = np.unique(cases.y[rows], return_index=True, return_inverse=True)
-        donors[rows] = rng.permutation(rows[starts])[state]
-    first[~varies] = rng.permutation(first[~varies])
-    donors = np.where(varies[patient], donors, first[patient])
-    guide = None if cases.guide is None else cases.guide[donors]
-    X, clinical = cases.X.copy(), slice(cases.X.shape[1] - cases.n_clinical, None)
-    X[:, clinical] = cases.X[donors, clinical]
-    return replace(cases, X=X, y=cases.y[donors], guide=guide)
-
-
 def bootstrap_weights(subjects: np.ndarray, n_draws: int, random_state: int) -> np.ndarray:
     """How often each case is drawn (draws x cases) when whole patients are resampled."""
     patient = np.unique(subjects, return_inverse=True)[1]

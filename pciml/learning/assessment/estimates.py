@@ -1,7 +1,8 @@
 """Performance of held-out predictions, with 95 % intervals over patients."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from statistics import harmonic_mean
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,8 +10,8 @@ from scipy.optimize import brentq
 from scipy.special import ndtri
 
 from pciml.errors import InputError
-from pciml.learning.cases import bootstrap_weights, each_split, is_number, subject_codes
-from pciml.learning.validation import HeldOut, weighted_auc
+from pciml.learning.fitting.cases import bootstrap_weights, each_split, is_number, subject_codes
+from pciml.learning.validation.cross_validation import HeldOut, weighted_auc
 
 N_DRAWS = 1000
 Z = float(ndtri(0.975))
@@ -28,7 +29,7 @@ class Difference(Estimate):
     p: float
 
 
-def performance(
+def estimate_metrics(
     y: np.ndarray, subjects: np.ndarray, held_out: HeldOut, random_state: int = 0
 ) -> dict[str, Estimate]:
     """Each metric's mean over repeats; one that these cases cannot give is left out."""
@@ -144,7 +145,7 @@ def _auc_score_interval(auc: float, m: int, n: int) -> tuple[float, float]:
     return float(low), float(high)
 
 
-def merit_difference(
+def paired_difference(
     y: np.ndarray, subjects: np.ndarray, first: HeldOut, second: HeldOut, random_state: int = 0
 ) -> Difference:
     """The first model's AUC, or R^2, minus the second's, both on the same resampled patients."""
@@ -209,4 +210,18 @@ def compare_aucs(
         raise InputError(f"Give each model one finite score for each of the {len(labels)} cases.")
     one, other = (HeldOut.of_one_model(each) for each in scores)
     codes = subject_codes(subjects, len(labels))
-    return merit_difference(labels.astype(bool), codes, one, other, random_state)
+    return paired_difference(labels.astype(bool), codes, one, other, random_state)
+
+
+def estimates(y: np.ndarray, subjects: np.ndarray, held_out: HeldOut, seed: int) -> dict[str, Any]:
+    return {
+        name: asdict(each) for name, each in estimate_metrics(y, subjects, held_out, seed).items()
+    }
+
+
+def rival_estimates(
+    y: np.ndarray, subjects: np.ndarray, exported: HeldOut, rival: HeldOut, seed: int
+) -> dict[str, Any]:
+    """A rival's metrics, and the exported model's AUC, or R^2, less the rival's."""
+    gain = asdict(paired_difference(y, subjects, exported, rival, seed))
+    return estimates(y, subjects, rival, seed) | {"r2_gain" if is_number(y) else "auc_gain": gain}

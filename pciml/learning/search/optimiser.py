@@ -1,11 +1,9 @@
-"""Optuna studies over features and C, one inside each outer training fold."""
+"""Optuna searches over features and C, one inside each outer training fold."""
 
 import hashlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import optuna
@@ -20,12 +18,11 @@ from optuna.trial import FrozenTrial, TrialState
 from pciml.cohorts import digest
 from pciml.errors import InputError
 from pciml.features import FeatureSet
-from pciml.learning.cases import Cases, each_split
-from pciml.learning.journals import STUDY_VERSION, quiet, read_study, write_study
-from pciml.learning.space import Space
-from pciml.learning.svm import Learner
-from pciml.learning.validation import HeldOut, Splitter, merit, merit_on, predict_folds
-from pciml.workers import SERIAL, Workers
+from pciml.learning.fitting.cases import Cases, each_split
+from pciml.learning.fitting.svm import Learner
+from pciml.learning.search.journals import JOURNAL_VERSION, quiet
+from pciml.learning.search.space import Space
+from pciml.learning.validation.cross_validation import Splitter, auc_or_r2_on
 
 SPREAD_SHARE = 0.36  # of the trials, which cover the space evenly before sweeps and TPE
 MOST_IMPORTANCE_TRIALS = 400
@@ -83,9 +80,9 @@ class Search:
 
     def run(self, cases: Cases, task: tuple[int, np.ndarray]) -> list[FrozenTrial]:
         """One fresh study, which sees only the cases in the mask. ``task`` is (number, mask)."""
-        study_number, train = task
+        search_number, train = task
         seed = int(
-            np.random.SeedSequence([self.learner.random_state, study_number]).generate_state(1)[0]
+            np.random.SeedSequence([self.learner.random_state, search_number]).generate_state(1)[0]
         )
         folds = Splitter(self.inner_folds, 1, seed).folds(cases.rows(train))
         sampler = optuna.samplers.TPESampler(seed=seed, n_startup_trials=self.n_spread)
@@ -106,14 +103,14 @@ class Search:
                 candidate, learner = self.apply(cases, trial)  # type: ignore[arg-type]
                 # Judged on all cases, which uses no label: the test fold must be scorable too.
                 if np.isfinite(candidate.X).all():
-                    study.tell(trial, merit_on(folds, learner, candidate.rows(train)))
+                    study.tell(trial, auc_or_r2_on(folds, learner, candidate.rows(train)))
                 else:
                     # Pruned rather than failed, so that TPE learns to keep away.
                     study.tell(trial, state=TrialState.PRUNED)
         return study.trials
 
     def key(self, cases: Cases, folds: np.ndarray) -> str:
-        """Differs whenever the studies could."""
+        """Differs whenever the searches could."""
         hashed = hashlib.sha256()
         for array in (
             *self.candidates.values(),
@@ -126,7 +123,7 @@ class Search:
             if array is not None:
                 hashed.update(np.ascontiguousarray(array).data)
         settings = [self.space.content(), vars(self.learner), self.n_trials, self.inner_folds]
-        return digest(STUDY_VERSION, hashed.hexdigest(), cases.n_clinical, settings)[:16]
+        return digest(JOURNAL_VERSION, hashed.hexdigest(), cases.n_clinical, settings)[:16]
 
     def check_size(self, cases: Cases, folds: np.ndarray) -> None:
         fewest = min(cases.rows(~test).smallest_class() for _, test in each_split(folds))
@@ -181,59 +178,12 @@ def best_trial(trials: Sequence[FrozenTrial]) -> FrozenTrial:
     return max(complete, key=lambda trial: trial.value or 0.0)
 
 
-@dataclass(frozen=True)
-class Nested:
-    """A nested search's result. ``studies`` has one for each outer split, then one on everyone."""
-
-    held_out: HeldOut
-    kept: list[np.ndarray]
-    studies: list[list[FrozenTrial]]
-
-    @classmethod
-    def run(
-        cls,
-        search: Search,
-        cases: Cases,
-        folds: np.ndarray,
-        *,
-        store: Path | None = None,
-        workers: Workers = SERIAL,
-    ) -> Self:
-        """Each finished study goes to ``store``, and those found there are not run again."""
-        masks = [*(~test for _, test in each_split(folds)), np.ones(len(cases.y), bool)]
-        names = study_names(len(masks))
-        folder = store and store / search.key(cases, folds)
-        studies = [read_study(folder / f"{name}.log") if folder else [] for name in names]
-        tasks = [task for task in enumerate(masks) if len(studies[task[0]]) != search.n_trials]
-        results = workers.map(partial(search.run, cases), tasks, "Searching")
-        for trials, (number, _) in zip(results, tasks, strict=True):
-            best_trial(trials)
-            studies[number] = trials
-            if folder:
-                write_study(folder / f"{names[number]}.log", trials)
-        held_out, kept = predict_folds(folds, lambda n: search.apply(cases, best_trial(studies[n])))
-        return cls(held_out, kept, studies)
-
-
-def study_names(count: int) -> list[str]:
-    return [*(f"fold-{number:03}" for number in range(1, count)), "final"]
-
-
-def nested_merit(search: Search, splitter: Splitter, cases: Cases) -> float:
-    search = replace(search, learner=replace(search.learner, calibrate=False))
-    folds = splitter.folds(cases)
-    winners = [
-        best_trial(search.run(cases, (n, ~test))) for n, (_, test) in enumerate(each_split(folds))
-    ]
-    return merit(cases.y, predict_folds(folds, lambda n: search.apply(cases, winners[n]))[0])
-
-
-def importances(search: Search, studies: Sequence[Sequence[FrozenTrial]]) -> dict[str, float]:
+def importances(search: Search, searches: Sequence[Sequence[FrozenTrial]]) -> dict[str, float]:
     """Each parameter's share in the inner score's variation (fANOVA), largest first.
 
     Only the evenly spread trials count: TPE's own soon stop varying what matters most.
     """
-    spread = [trial for trials in studies for trial in trials[: search.n_spread]]
+    spread = [trial for trials in searches for trial in trials[: search.n_spread]]
     complete = [trial for trial in spread if trial.value is not None][:MOST_IMPORTANCE_TRIALS]
     if len({trial.value for trial in complete}) < 3:
         return {}

@@ -1,9 +1,16 @@
 """The columns that predictions have in a table."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
+import pandas as pd
 
 from pciml.learning.targets import Target
-from pciml.learning.validation import HeldOut
+from pciml.learning.validation.cross_validation import HeldOut
+
+TABLE_METRICS = ("auc", "accuracy", "sensitivity", "specificity", "f1", "r", "mae", "r2")
+EXPORTED = "exported model"
 
 
 def probability_names(target: Target, ending: str = "") -> dict[str, str]:
@@ -44,3 +51,22 @@ def held_out_columns(
     return (
         columns if target.ordered else columns | {"share_positive": held_out.calls().mean(axis=0)}
     )
+
+
+def metrics_table(metrics: Mapping[str, Any]) -> pd.DataFrame:
+    """One row a model, as the commands print it."""
+    models = {f"{EXPORTED}: {name}": each for name, each in metrics.get("boundaries", {}).items()}
+    models = (
+        {EXPORTED: metrics} | models | metrics.get("comparisons", {}) | metrics.get("features", {})
+    )
+    table = pd.DataFrame(
+        {"model": name}
+        | {
+            metric + ending: each[metric][end]
+            for metric in TABLE_METRICS
+            if metric in each
+            for end, ending in (("value", ""), ("low", "_low"), ("high", "_high"))
+        }
+        for name, each in models.items()
+    )
+    return table.assign(simulated="yes") if metrics["simulated"] else table

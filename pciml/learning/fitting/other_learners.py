@@ -9,8 +9,8 @@ import numpy as np
 
 from pciml import io
 from pciml.errors import InputError, suggest
-from pciml.learning.cases import Cases
-from pciml.learning.svm import best_columns, spread
+from pciml.learning.fitting.cases import Cases
+from pciml.learning.fitting.svm import best_columns, spread
 
 NAMES = ("logistic", "forest")
 

@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 
 from pciml import io
-from pciml.learning import calibration, participants, performance
-from pciml.learning.planning import sample_sizes
-from pciml.learning.targets import Target
-from pciml.learning.validation import HeldOut
+from pciml.learning.assessment import calibration, participants
+from pciml.learning.assessment.estimates import estimates, rival_estimates
+from pciml.learning.assessment.prevalence import at_prevalence, sample_sizes
+from pciml.learning.targets import Target, label_text
+from pciml.learning.validation.cross_validation import HeldOut
 
 METRICS_FORMAT_VERSION = 2
 UNRESPONSIVE = {"uws", "vs", "vs/uws", "uws/vs", "vegetative", "unconscious", "coma"}
@@ -50,11 +51,11 @@ class Assessment:
         """``inputs`` are the features' columns; ``subgroups`` have a value for each row."""
         y, subjects, held_out, target = self.y, self.subjects, self.held_out, self.target
         if target.numeric or target.ordered:
-            found = performance.estimates(y, subjects, held_out, self.seed)
+            found = estimates(y, subjects, held_out, self.seed)
         else:
             found = self._boundary(0)
             if self.wanted is not None:
-                found["predictive_values"] = performance.at_prevalence(found, self.wanted[1])
+                found["predictive_values"] = at_prevalence(found, self.wanted[1])
         if target.ordered:  # an outside cohort may lack a class
             crossed = range(y.min(), y.max())
             found["boundaries"] = {target.boundary_names[at]: self._boundary(at) for at in crossed}
@@ -63,11 +64,10 @@ class Assessment:
             found["confusion"] = self._confusion()
             found["above_their_label"] = self._above_their_label()
         for (kind, name), rival in self.rivals.items():
-            estimates = performance.rival_estimates(y, subjects, held_out, rival, self.seed)
-            found.setdefault(f"{kind}s", {})[name] = estimates
+            compared = rival_estimates(y, subjects, held_out, rival, self.seed)
+            found.setdefault(f"{kind}s", {})[name] = compared
         if subgroups:
-            columns = {name: self._by_case(each) for name, each in subgroups.items()}
-            found["subgroups"] = performance.by_subgroup(y, subjects, held_out, columns, self.seed)
+            found["subgroups"] = {name: self._by_level(each) for name, each in subgroups.items()}
         classes, used = participants.class_of_rows(self.table, target), self.exclusions == ""
         ignored = {
             *NOT_CHARACTERISTICS,
@@ -82,6 +82,17 @@ class Assessment:
 
     def _by_case(self, values: pd.Series, how: str = "first") -> pd.Series:
         return values[self.case_of_row.index].groupby(self.case_of_row).agg(how)
+
+    def _by_level(self, column: pd.Series) -> dict[str, Any]:
+        """Estimate the metrics within each level of a subgroup's column."""
+        values, found = self._by_case(column), {}
+        for level in sorted(values.dropna().unique()):
+            rows = (values == level).to_numpy()
+            found[label_text(level)] = {
+                "patients": len(np.unique(self.subjects[rows])),
+                **estimates(self.y[rows], self.subjects[rows], self.held_out.rows(rows), self.seed),
+            }
+        return found
 
     @cached_property
     def _shares(self) -> np.ndarray:
@@ -101,7 +112,7 @@ class Assessment:
         acted_on = given
         if self.wanted is not None:
             acted_on = self.held_out.at_shares(self.wanted)[:, boundary + 1 :].sum(axis=1)
-        found = performance.estimates(y, self.subjects, held_out, self.seed)
+        found = estimates(y, self.subjects, held_out, self.seed)
         return {
             **found,
             **calibration.calibration_line(y, given, self.subjects),
@@ -119,7 +130,7 @@ class Assessment:
         found, scores = [], self.held_out.by_boundary()[0]
         for lower, upper in combinations(np.unique(self.y), 2):
             rows = np.isin(self.y, (lower, upper))
-            each = performance.estimates(
+            each = estimates(
                 self.y[rows] == upper, self.subjects[rows], scores.rows(rows), self.seed
             )
             if "auc" in each:

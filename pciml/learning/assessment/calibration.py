@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.special import expit, log_expit, logit, stdtrit
 
-from pciml.learning.rule import TINY
+from pciml.learning.fitting.linear_rule import TINY
 
 CALIBRATION_BINS = 6
 THRESHOLDS = np.arange(1, 20) / 20

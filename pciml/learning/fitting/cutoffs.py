@@ -10,7 +10,7 @@ from pciml.errors import InputError
 _REQUIRED = re.compile(r"(sensitivity|specificity)\s*(?:>=|[=:])\s*(\d*\.?\d+)\s*(%?)")
 
 
-def parse_rule(rule: str) -> tuple[str, float]:
+def parse_cutoff(rule: str) -> tuple[str, float]:
     """The rule's name, and the share that it requires (NaN where it requires none)."""
     text = rule.strip().casefold()
     if text in ("svm", "youden"):
@@ -28,7 +28,7 @@ def parse_rule(rule: str) -> tuple[str, float]:
 
 def find_threshold(scores: np.ndarray, positive: np.ndarray, rule: str) -> float:
     """The SVM score above which a case counts as positive, midway between two observed scores."""
-    name, required = parse_rule(rule)
+    name, required = parse_cutoff(rule)
     if name == "svm" or len(levels := np.unique(scores)) == 1:
         return 0.0
     middles = (levels[:-1] + levels[1:]) / 2
@@ -46,20 +46,7 @@ def find_threshold(scores: np.ndarray, positive: np.ndarray, rule: str) -> float
     }[name]
     # The other rate as high as the requirement allows, and nothing given away for free.
     first = {"youden": sensitivity + specificity, "sensitivity": specificity}.get(name, sensitivity)
-    for merit in (first, sensitivity + specificity):
-        allowed &= merit >= merit[allowed].max() - rounding
+    for criterion in (first, sensitivity + specificity):
+        allowed &= criterion >= criterion[allowed].max() - rounding
     # Of equally good lines the lowest, which calls the fewest patients negative.
     return float(candidates[allowed][0])
-
-
-def predictive_values(
-    sensitivity: float, specificity: float, prevalence: float
-) -> tuple[float, float]:
-    """Positive and negative predictive value, by Bayes' rule; NaN for a call never made."""
-    true_positive, false_positive = sensitivity * prevalence, (1 - specificity) * (1 - prevalence)
-    true_negative, false_negative = specificity * (1 - prevalence), (1 - sensitivity) * prevalence
-
-    def share(right: float, wrong: float) -> float:
-        return right / (right + wrong) if right + wrong else math.nan
-
-    return share(true_positive, false_positive), share(true_negative, false_negative)

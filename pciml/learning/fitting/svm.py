@@ -9,10 +9,10 @@ from scipy.optimize import minimize_scalar
 from scipy.special import expit, log_expit
 
 from pciml.errors import InputError
-from pciml.learning.cases import Cases, assign_folds, each_split
-from pciml.learning.cutoffs import find_threshold
-from pciml.learning.rule import Rule
-from pciml.learning.solver import fit_margins
+from pciml.learning.fitting.cases import Cases, assign_folds, each_split
+from pciml.learning.fitting.cutoffs import find_threshold
+from pciml.learning.fitting.linear_rule import LinearRule
+from pciml.learning.fitting.solver import fit_margins
 
 CALIBRATION_FOLDS = 5
 SVR_EPSILON = 0.1  # in standard deviations of the target
@@ -21,7 +21,7 @@ SLOPE_RANGE = (1e-3, 1e4)
 
 @dataclass(frozen=True)
 class Learner:
-    """How to fit a `Rule`: the SVM's ``C``, how many features to keep, and the cut-off's rule."""
+    """Fits a `LinearRule`: keeps the ``n_best`` features, fits the SVM, and sets the cut-off."""
 
     C: float = 1.0
     n_best: int = 3
@@ -35,7 +35,7 @@ class Learner:
         if not (isinstance(self.n_best, Integral) and self.n_best > 0):
             raise InputError(f"n_best must be 1 or more, not {self.n_best!r}.", "bad_settings")
 
-    def fit(self, cases: Cases) -> Rule:
+    def fit(self, cases: Cases) -> LinearRule:
         rule = self._fit_svm(cases)
         if cases.numeric:
             return rule
@@ -57,16 +57,18 @@ class Learner:
             threshold=_plain(thresholds - thresholds[0]),
         )
 
-    def _fit_svm(self, cases: Cases) -> Rule:
+    def _fit_svm(self, cases: Cases) -> LinearRule:
         columns = best_columns(cases, self.n_best)
         X = cases.X[:, columns]
         mean, scale = X.mean(axis=0), spread(X)
         fit = _fit_number if cases.numeric else _fit_classes
         coefficients, intercepts = fit((X - mean) / scale, cases, self.C)
         threshold = _plain(intercepts[0] - intercepts)
-        return Rule(columns, mean, scale, coefficients, float(intercepts[0]), threshold=threshold)
+        return LinearRule(
+            columns, mean, scale, coefficients, float(intercepts[0]), threshold=threshold
+        )
 
-    def _unseen_margins(self, cases: Cases, rule: Rule) -> np.ndarray:
+    def _unseen_margins(self, cases: Cases, rule: LinearRule) -> np.ndarray:
         """Each case's, from an SVM that did not see its patient, where there are enough."""
         margins = rule.margins(cases.X)
         n_folds = min(CALIBRATION_FOLDS, cases.smallest_class())
@@ -80,9 +82,9 @@ class Learner:
 class Recalibrator(Learner):
     """Keeps the ``parent``'s weights in proportion, and fits all else anew."""
 
-    parent: Rule
+    parent: LinearRule
 
-    def _fit_svm(self, cases: Cases) -> Rule:
+    def _fit_svm(self, cases: Cases) -> LinearRule:
         parent = self.parent
         on_score = super()._fit_svm(replace(cases, X=parent.score(cases.X)[:, None], n_clinical=0))
         factor = on_score.coefficients[0] / on_score.scale[0]

@@ -7,9 +7,9 @@ import pandas as pd
 from scipy import stats
 
 from pciml.errors import notify
-from pciml.learning.cases import Cases
-from pciml.learning.training_set import TrainingSet
-from pciml.learning.validation import HeldOut, merit
+from pciml.learning.fitting.cases import Cases
+from pciml.learning.validation.cross_validation import HeldOut, auc_or_r2
+from pciml.learning.validation.training_set import TrainingSet
 
 CONFOUND_P = 0.01
 FEW_LEVELS = 4
@@ -45,7 +45,7 @@ def find_confounds(training: TrainingSet, setups: pd.Series, cases: Cases) -> li
         entry, size = {"name": name, "p": p}, ""
         if not cases.numeric:
             known = ~np.isnan(values)
-            auc = merit(cases.y[known], HeldOut.of_one_model(values[known]))
+            auc = auc_or_r2(cases.y[known], HeldOut.of_one_model(values[known]))
             entry["auc"] = max(auc, 1 - auc)
             size = f"AUC {entry['auc']:.2f}, "
         entry["message"] = message = (

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from pciml.learning.cases import Cases, bootstrap_weights
-from pciml.learning.rule import Rule
-from pciml.learning.svm import Learner
+from pciml.learning.fitting.cases import Cases, bootstrap_weights
+from pciml.learning.fitting.linear_rule import LinearRule
+from pciml.learning.fitting.svm import Learner
 
 CUTOFF_DRAWS = 500
 GREY_ZONE_ERROR = 0.1
@@ -14,7 +14,7 @@ GREY_ZONE_ERROR = 0.1
 Range = tuple[float, float]
 
 
-def cutoff_ranges(cases: Cases, learner: Learner, rule: Rule) -> list[tuple[Range, Range]]:
+def cutoff_ranges(cases: Cases, learner: Learner, rule: LinearRule) -> list[tuple[Range, Range]]:
     """The 95 % interval over patients of each cut-off of a one-feature rule, and its grey zone.
 
     The grey zone is that interval, widened to take in the values where a line would misjudge

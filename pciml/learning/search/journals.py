@@ -13,7 +13,7 @@ from optuna.trial import FrozenTrial
 from pciml.io import whole_file
 
 # Part of the stored studies' key: raise it when a seed starts to give other trials.
-STUDY_VERSION = 1
+JOURNAL_VERSION = 1
 
 
 @contextmanager
@@ -26,19 +26,19 @@ def quiet() -> Iterator[None]:
         optuna.logging.set_verbosity(before)
 
 
-def write_study(path: Path, trials: Sequence[FrozenTrial]) -> None:
+def write_journal(path: Path, trials: Sequence[FrozenTrial]) -> None:
     draft = _Draft()
     with quiet():
         study = optuna.create_study(
             storage=JournalStorage(draft), study_name=path.stem, direction="maximize"
         )
-        study.set_user_attr("format_version", STUDY_VERSION)
+        study.set_user_attr("format_version", JOURNAL_VERSION)
         study.add_trials(trials)
     with whole_file(path) as scratch:
         _file(scratch).append_logs(draft.logs)
 
 
-def read_study(path: Path) -> list[FrozenTrial]:
+def read_journal(path: Path) -> list[FrozenTrial]:
     """No trials where the file is absent or damaged: the study is then run again."""
     if not path.is_file():
         return []

@@ -11,13 +11,13 @@ import pandas as pd
 from pciml import io
 from pciml.cohorts import StudyCohort
 from pciml.errors import InputError, notify
-from pciml.learning.cases import Cases, each_split, subject_codes
-from pciml.learning.cutoffs import parse_rule
-from pciml.learning.others import OtherLearner, other_learners
-from pciml.learning.protocol import StudyProtocol
-from pciml.learning.svm import Learner
+from pciml.learning.fitting.cases import Cases, each_split, subject_codes
+from pciml.learning.fitting.cutoffs import parse_cutoff
+from pciml.learning.fitting.other_learners import OtherLearner, other_learners
+from pciml.learning.fitting.svm import Learner
 from pciml.learning.targets import Target
-from pciml.learning.validation import Splitter
+from pciml.learning.validation.cross_validation import Splitter
+from pciml.learning.validation.protocol import StudyProtocol
 
 #: What a table of verdicts calls its own columns, so no input may.
 RESERVED = (
@@ -41,7 +41,7 @@ class TrainingSet:
     @classmethod
     def of(cls, source: StudyCohort, protocol: StudyProtocol, target: Target | None = None) -> Self:
         """Everything is checked here that can be without reading a recording."""
-        parse_rule(protocol.cutoff)
+        parse_cutoff(protocol.cutoff)
         table, column = source.cohort.table, source.cohort.column
         features = set(map(column, source.feature_columns))
         clinical = set(map(column, protocol.clinical))
@@ -83,15 +83,8 @@ class TrainingSet:
         exclusions.update(status[status != "ok"])
         return replace(self, exclusions=exclusions)
 
-    def check_values(self, features: pd.DataFrame) -> None:
-        """Refuse inputs that say nothing, and point out what looks like a slip."""
-        values = features.loc[self.rows]
-        if values.nunique().max() < 2:
-            raise InputError(
-                f"{', '.join(values)}: the value is the same in every row, so there is nothing to "
-                "learn from. Choose other features or parameters.",
-                "constant_features",
-            )
+    def tell_of_outliers(self, values: pd.DataFrame) -> None:
+        """Point out a feature, label or clinical value that may be a code for a missing one."""
         given = self.table[[*self.target.columns, *map(self.cohort.column, self.protocol.clinical)]]
         for name, column in [*values.items(), *given.select_dtypes("number").items()]:
             low, high = column.quantile([0.1, 0.9])

@@ -9,9 +9,15 @@ from typing import Any, Protocol, Self
 
 import numpy as np
 
-from pciml.learning.cases import Cases, assign_folds, each_split, is_number, shuffle_labels
-from pciml.learning.rule import Rule, above_boundaries, assumed_shares, at_shares, of_each_class
-from pciml.learning.svm import Learner
+from pciml.learning.fitting.cases import Cases, assign_folds, each_split, is_number
+from pciml.learning.fitting.linear_rule import (
+    LinearRule,
+    above_boundaries,
+    assumed_shares,
+    at_shares,
+    of_each_class,
+)
+from pciml.learning.fitting.svm import Learner
 from pciml.workers import SERIAL, Workers
 
 WORTH_WORKERS_SECONDS = 8  # they take about half of that to start
@@ -38,7 +44,7 @@ class HeldOut:
         return cls(scores[None], probabilities[None], np.zeros((1, len(scores)), int))
 
     @classmethod
-    def of_scores(cls, rule: Rule, scores: np.ndarray) -> Self:
+    def of_scores(cls, rule: LinearRule, scores: np.ndarray) -> Self:
         margins = np.subtract.outer(scores, rule.threshold)
         said = cls.of_one_model(margins, above_boundaries(rule.slope * margins))
         return replace(said, prevalences=np.broadcast_to(rule.prevalence, said.scores.shape))
@@ -178,7 +184,7 @@ def _auc_of_pair(
     return np.divide(ordered, pairs, out=np.full(len(pairs), np.nan), where=pairs > 0)
 
 
-def merit(y: np.ndarray, held_out: HeldOut) -> float:
+def auc_or_r2(y: np.ndarray, held_out: HeldOut) -> float:
     """The one figure that searches raise and permutations test: AUC, or R^2 for a number."""
     if is_number(y):
         return float(1 - np.mean((held_out.scores - y) ** 2) / y.var())
@@ -203,36 +209,10 @@ class Splitter:
         return replace(self, n_repeats=1)
 
 
-def merit_on(folds: np.ndarray, learner: Learner, cases: Cases) -> float:
+def auc_or_r2_on(folds: np.ndarray, learner: Learner, cases: Cases) -> float:
     learner = replace(learner, calibrate=False)
-    return merit(cases.y, fixed_model_folds(cases, learner, folds)[0])
+    return auc_or_r2(cases.y, fixed_model_folds(cases, learner, folds)[0])
 
 
-def untuned_merit(learner: Learner, splitter: Splitter, cases: Cases) -> float:
-    return merit_on(splitter.folds(cases), learner, cases)
-
-
-def permutation_test(
-    procedure: Callable[[Cases], float],
-    cases: Cases,
-    n_permutations: int,
-    random_state: int,
-    workers: Workers = SERIAL,
-) -> tuple[float, np.ndarray]:
-    """How often the whole procedure does as well on shuffled labels: p, and the shuffled merits."""
-    task = partial(_permuted_merit, procedure, cases, random_state)
-    observed, *null = workers.map(task, range(n_permutations + 1), "Permuting labels")
-    # A shuffle that cannot be evaluated (NaN) counts against the model.
-    as_good = np.count_nonzero(~(np.array(null) < observed - 1e-12))
-    return (1 + as_good) / (1 + n_permutations), np.array(null)
-
-
-def _permuted_merit(
-    procedure: Callable[[Cases], float], cases: Cases, random_state: int, number: int
-) -> float:
-    if number == 0:
-        return procedure(cases)
-    try:
-        return procedure(shuffle_labels(cases, np.random.default_rng([random_state, number])))
-    except ValueError:  # leaving out one site can leave a shuffled training fold with one class
-        return np.nan
+def untuned_auc_or_r2(learner: Learner, splitter: Splitter, cases: Cases) -> float:
+    return auc_or_r2_on(splitter.folds(cases), learner, cases)

@@ -1,21 +1,15 @@
 """Would more patients help, and how many would a given precision take?"""
 
-import math
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from pciml.learning.cases import Cases, assign_folds, each_split
-from pciml.learning.svm import Learner
-from pciml.learning.validation import HeldOut, merit
+from pciml.learning.fitting.cases import Cases, assign_folds, each_split
+from pciml.learning.fitting.svm import Learner
+from pciml.learning.validation.cross_validation import HeldOut, auc_or_r2
 
 MOST_POINTS = 4
 MOST_REPEATS = 20
-PRECISIONS = (0.15, 0.1, 0.05)
-# At a rate of 0 or 1 the formula asks for nobody.
-PLAUSIBLE_RATES = (0.05, 0.95)
 
 
 def learning_curve(cases: Cases, learner: Learner, folds: np.ndarray) -> list[dict[str, float]]:
@@ -34,25 +28,6 @@ def learning_curve(cases: Cases, learner: Learner, folds: np.ndarray) -> list[di
             patients[point, number] = len(np.unique(seen.subjects))
     name = "r2" if cases.numeric else "auc"
     return [
-        {"patients": float(n), name: merit(cases.y, HeldOut(each, each * np.nan, folds))}
+        {"patients": float(n), name: auc_or_r2(cases.y, HeldOut(each, each * np.nan, folds))}
         for n, each in zip(patients.mean(axis=1), scores, strict=True)
     ]
-
-
-def sample_sizes(metrics: Mapping[str, Any], prevalence: float) -> list[dict[str, float]]:
-    """The patients that give sensitivity and specificity to within each precision, at 95 %."""
-    rates = np.clip(
-        [metrics[key]["value"] for key in ("sensitivity", "specificity")], *PLAUSIBLE_RATES
-    )
-    found = []
-    for precision in PRECISIONS:
-        positives, negatives = 1.96**2 * rates * (1 - rates) / precision**2
-        found.append(
-            {
-                "precision": precision,
-                "positives": math.ceil(positives),
-                "negatives": math.ceil(negatives),
-                "patients": math.ceil(max(positives / prevalence, negatives / (1 - prevalence))),
-            }
-        )
-    return found

@@ -11,7 +11,7 @@ TINY = 1e-12
 
 
 @dataclass(frozen=True)
-class Rule:
+class LinearRule:
     """score = (X[:, columns] - mean) / scale @ coefficients + intercept.
 
     For a numeric target, the score is the prediction. Two classes meet at a score of 0, and the
@@ -48,6 +48,9 @@ class Rule:
     def class_shares(self) -> np.ndarray:
         """The share of each class that the probabilities assume."""
         return assumed_shares(np.reshape(self.prevalence, (1, -1)))[0]
+
+
+Rule = LinearRule  # the name by which `pciml.models` imports it
 
 
 def assumed_shares(prevalences: np.ndarray) -> np.ndarray:

@@ -1,0 +1,1 @@
+"""Turns held-out predictions into the figures of metrics.json."""

@@ -1,0 +1,55 @@
+"""Figures that depend on the prevalence: predictive values, and the sample sizes to plan for."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+PRECISIONS = (0.15, 0.1, 0.05)
+# At a rate of 0 or 1 the formula asks for nobody.
+PLAUSIBLE_RATES = (0.05, 0.95)
+
+
+def predictive_values(
+    sensitivity: float, specificity: float, prevalence: float
+) -> tuple[float, float]:
+    """Positive and negative predictive value, by Bayes' rule; NaN for a call never made."""
+    true_positive, false_positive = sensitivity * prevalence, (1 - specificity) * (1 - prevalence)
+    true_negative, false_negative = specificity * (1 - prevalence), (1 - sensitivity) * prevalence
+
+    def share(right: float, wrong: float) -> float:
+        return right / (right + wrong) if right + wrong else math.nan
+
+    return share(true_positive, false_positive), share(true_negative, false_negative)
+
+
+def at_prevalence(metrics: Mapping[str, Any], prevalence: float) -> dict[str, Any]:
+    """Predictive values; their ranges follow from the ends of the two rates' intervals."""
+    found: dict[str, Any] = {"prevalence": prevalence, "ppv": {}, "npv": {}}
+    for end in ("value", "low", "high"):
+        values = predictive_values(
+            metrics["sensitivity"][end], metrics["specificity"][end], prevalence
+        )
+        for name, value in zip(("ppv", "npv"), values, strict=True):
+            found[name][end] = None if math.isnan(value) else value
+    return found
+
+
+def sample_sizes(metrics: Mapping[str, Any], prevalence: float) -> list[dict[str, float]]:
+    """The patients that give sensitivity and specificity to within each precision, at 95 %."""
+    rates = np.clip(
+        [metrics[key]["value"] for key in ("sensitivity", "specificity")], *PLAUSIBLE_RATES
+    )
+    found = []
+    for precision in PRECISIONS:
+        positives, negatives = 1.96**2 * rates * (1 - rates) / precision**2
+        found.append(
+            {
+                "precision": precision,
+                "positives": math.ceil(positives),
+                "negatives": math.ceil(negatives),
+                "patients": math.ceil(max(positives / prevalence, negatives / (1 - prevalence))),
+            }
+        )
+    return found
