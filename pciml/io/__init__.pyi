@@ -1,6 +1,7 @@
 from .inputs import (
     Inputs as Inputs,
     find_inputs as find_inputs,
+    listed_inputs as listed_inputs,
     protect_inputs as protect_inputs,
     recording_names as recording_names,
 )
@@ -31,6 +32,7 @@ from .recordings.identity import (
 from .recordings.large_epochs import read_epochs as read_epochs, save_epochs as save_epochs
 from .recordings.locate import content_hash as content_hash, recording_files as recording_files
 from .recordings.reading import (
+    is_mne_object as is_mne_object,
     is_simulated as is_simulated,
     open_object as open_object,
     open_recording as open_recording,
@@ -59,6 +61,7 @@ from .results.replacing import (
 )
 from .tables.cohort import Cohort as Cohort, match_label as match_label, read_cohort as read_cohort
 from .tables.columns import find_column as find_column
+from .tables.data_frames import FrameTable as FrameTable
 from .tables.listed_files import names_operators as names_operators
 from .tables.output import csv_text as csv_text, json_text as json_text, write_csv as write_csv
 from .tables.rows import TableOptions as TableOptions

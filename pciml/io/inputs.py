@@ -2,7 +2,7 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,21 +11,24 @@ import pandas as pd
 
 from pciml.errors import InputError
 from pciml.io.recordings.locate import find_recordings, recording_files, recording_name
-from pciml.io.results.replacing import distinct_names, name_key
+from pciml.io.recordings.reading import is_mne_object
+from pciml.io.results.replacing import distinct_names, file_names, name_key
 from pciml.io.tables.cohort import is_cohort, read_cohort
+from pciml.io.tables.data_frames import FrameTable
 from pciml.io.tables.rows import TableOptions
 
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
-    """``table`` has one row for each of ``sources`` (paths or MNE objects), with its `file`.
+    """All the recordings that a command was given: ``sources``, as paths or MNE objects.
 
-    Rows from a cohort table have its other columns too. Without `file`, there are no sources.
+    ``table`` has a row for each, with its `file` and its cells of one of the ``cohort_files``,
+    which are paths or `FrameTable`s. Without the column `file`, there are no sources.
     """
 
     table: pd.DataFrame
     sources: list[Any]
-    cohort_files: list[Path]
+    cohort_files: list[Any]
 
     @property
     def paths(self) -> list[Path]:
@@ -33,21 +36,52 @@ class Inputs:
 
     def names(self) -> list[str]:
         """A name for each recording's outputs, with its folders' names where they must differ."""
-        return recording_names(self.sources)
+        named = zip(self.sources, self.table.get("file", ()), strict=False)
+        return recording_names([each if isinstance(each, Path) else file for each, file in named])
 
 
-def recording_names(sources: Sequence[Any]) -> list[str]:
+def recording_names(sources: Sequence[Path | str]) -> list[str]:
+    """Distinct names for the outputs of files, and of MNE objects that are called by a text."""
     parts = [
         [*source.absolute().parts[1:-1], recording_name(source)]
         if isinstance(source, Path)
-        else [f"recording-{number}"]
-        for number, source in enumerate(sources, start=1)
+        else file_names([source.replace(" ", "-")])
+        for source in sources
     ]
     twins = defaultdict(list)
     for *folders, name in parts:
         twins[name_key(name)].append(Path(*folders))
     shared = {key: len(Path(os.path.commonpath(each)).parts) for key, each in twins.items()}
     return distinct_names(["_".join(each[shared[name_key(each[-1])] :]) for each in parts])
+
+
+@dataclass(frozen=True, eq=False)
+class NamedRecording:
+    """An MNE object, with its key if it was given in a dict."""
+
+    inst: Any
+    name: str = ""
+
+
+def listed_inputs(given: Any, name: str = "") -> list[Path | FrameTable | NamedRecording]:
+    """List a path, a data frame or an MNE object, or a list or a dict of these."""
+    if isinstance(given, FrameTable | NamedRecording):
+        return [given]
+    if isinstance(given, str | os.PathLike):
+        return [Path(given)]
+    if isinstance(given, pd.DataFrame):
+        return [FrameTable.of(given)]
+    if is_mne_object(given):
+        return [NamedRecording(given, name)]
+    if isinstance(given, Mapping):
+        return [each for key, value in given.items() for each in listed_inputs(value, str(key))]
+    if isinstance(given, Iterable):
+        return [each for value in given for each in listed_inputs(value, name)]
+    raise InputError(
+        "An input is a path, a data frame, or an MNE Raw, Epochs or Evoked; got "
+        f"{type(given).__name__}. Make an array an MNE object, or save it as .npy.",
+        "not_a_recording",
+    )
 
 
 def find_inputs(
@@ -62,18 +96,13 @@ def find_inputs(
     options = options or TableOptions()
     sources: list[Any] = []
     tables, cohort_files = [], []
-    several = (
-        isinstance(inputs, Iterable)
-        and not isinstance(inputs, str)
-        and not hasattr(inputs, "ch_names")
-    )
-    for item in inputs if several else [inputs]:
-        if not isinstance(item, str | os.PathLike):
-            tables.append(pd.DataFrame({"file": [f"recording {len(sources) + 1}"]}))
-            sources.append(item)
-        elif Path(item).exists() and is_cohort(Path(item), options=options):
+    for item in listed_inputs(inputs):
+        if isinstance(item, NamedRecording):
+            tables.append(pd.DataFrame({"file": [item.name or f"recording {len(sources) + 1}"]}))
+            sources.append(item.inst)
+        elif isinstance(item, FrameTable) or (item.exists() and is_cohort(item, options=options)):
             cohort = read_cohort(
-                Path(item),
+                item,
                 options=options,
                 need_files=need_files,
                 required=required,
@@ -84,7 +113,7 @@ def find_inputs(
             sources += cohort.paths or []
             cohort_files.append(cohort.source)
         else:
-            paths = _recordings_at(Path(item))
+            paths = _recordings_at(item)
             tables.append(pd.DataFrame({"file": [path.as_posix() for path in paths]}))
             sources += [path.absolute() for path in paths]
     if not tables:
@@ -114,12 +143,13 @@ def _recordings_at(path: Path) -> list[Path]:
     return found
 
 
-def protect_inputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
+def protect_inputs(outputs: Iterable[Path], inputs: Iterable[Any]) -> None:
     """Refuse, before any work, to write over something that is being read."""
     existing = [path for path in outputs if path.is_file()]
     if not existing:
         return
-    read = {_identity(file) for path in inputs if path.exists() for file in _own_files(path)}
+    paths = [each for each in inputs if isinstance(each, Path) and each.exists()]
+    read = {_identity(file) for path in paths for file in _own_files(path)}
     for path in existing:
         if _identity(path) in read:
             raise InputError(

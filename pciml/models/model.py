@@ -1,5 +1,6 @@
 """A trained model: loading, saving, and predictions with the guards on its use."""
 
+import html
 import json
 import os
 from collections.abc import Sequence
@@ -11,8 +12,8 @@ from typing import Any
 import pandas as pd
 
 from pciml import cleaning, io
-from pciml.cohorts import FeatureTable, Loader, feature_table, sessions_of
-from pciml.errors import InputError, check_format_version, notify
+from pciml.cohorts import FeatureTable, Loader, feature_table, same_cleaning, sessions_of
+from pciml.errors import InputError, check_format_version, notify, some
 from pciml.features import FeatureSet, load_feature_set
 from pciml.io import Inputs, find_inputs, write_json
 from pciml.models.export import algorithm_versions
@@ -25,11 +26,45 @@ MOST_BYTES = 20_000_000
 
 
 @public
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Model:
-    """What `load_model` gives. ``content`` holds the file's fields."""
+    """A trained model, as `load_model` gives it. ``content`` holds the file's fields."""
 
     content: ModelFile
+
+    def __repr__(self) -> str:
+        return "\n  ".join([self._title(), *(f"{key}: {text}" for key, text in self._facts())])
+
+    def _repr_html_(self) -> str:
+        rows = "".join(
+            f'<tr><th>{key}</th><td style="text-align: left">{html.escape(text)}</td></tr>'
+            for key, text in self._facts()
+        )
+        return f"<p><b>{html.escape(self._title())}</b></p><table>{rows}</table>"
+
+    def _title(self) -> str:
+        target = self.content.target
+        classes = "" if target.numeric else f" ({' or '.join(target.names)})"
+        return f"Model of {target.column}{classes}"
+
+    def _facts(self) -> list[tuple[str, str]]:
+        """What a display says of the model, by heading."""
+        content, validation = self.content, self.content.validation
+        facts = [("Inputs", some(list(dict.fromkeys(term.column for term in content.terms))))]
+        if content.recipe:
+            facts.append(("Recipe", content.recipe["name"]))
+        for cutoff, upper in zip(content.cutoffs, content.target.names[1:], strict=False):
+            side = "above" if cutoff.positive_above else "below"
+            grey = f"grey zone {cutoff.grey_low:.3g} to {cutoff.grey_high:.3g}"
+            facts.append(("Cut-off", f"{upper} {side} {cutoff.value:.3g} ({grey})"))
+        key, name = ("r2", "R^2") if content.target.numeric else ("auc", "AUC")
+        figure = validation.metrics[key]
+        facts.append((name, f"{figure.value:.2f} (95 % CI {figure.low:.2f} to {figure.high:.2f})"))
+        patients = "simulated patients" if content.provenance.simulated else "patients"
+        return [
+            *facts,
+            ("Trained", f"{content.provenance.date}, {validation.n_patients} {patients}"),
+        ]
 
     def predict(
         self,
@@ -47,8 +82,8 @@ class Model:
     ) -> pd.DataFrame:
         """One row a recording: `prediction`, `probability`, the features, `status` and `message`.
 
-        ``recordings`` are paths or MNE objects, a folder, or a cohort table. A data frame has a
-        `file` column, or else the features themselves, which then pass no check of their set-up.
+        ``recordings`` are paths or MNE objects (a dict names them), a folder, or a cohort table. A
+        data frame has a `file` column, or else the features, whose set-up is then not checked.
         The prediction is empty where the model cannot tell, and `status` says why. The options
         from ``condition`` on are those of `read_recording`.
         """
@@ -69,9 +104,7 @@ class Model:
         if isinstance(recordings, pd.DataFrame):
             table = recordings.reset_index(drop=True)
             measure = self.feature_set and "file" in table
-            return Inputs(
-                table, [Path(str(file)).absolute() for file in table["file"]] if measure else [], []
-            )
+            return _listed_in(table) if measure else Inputs(table, [], [])
         given = [term for term in self.content.terms if not term.measured]
         return find_inputs(
             recordings,
@@ -84,7 +117,7 @@ class Model:
     def _loader(self, loader: Loader) -> Loader:
         """With the model's own recipe and set-up."""
         recipe = cleaning.load_recipe(self.content.recipe) if self.content.recipe else None
-        if recipe and loader.recipe and loader.recipe != recipe:
+        if recipe and loader.recipe and not same_cleaning(loader.recipe, recipe):
             raise InputError(
                 f"The model was trained on recordings cleaned with its own recipe, {recipe.name}, "
                 "and this one differs. Leave out --recipe.",
@@ -121,6 +154,15 @@ class Model:
         now = algorithm_versions(measuring, self.content.recipe is not None)
         outdated = now != self.content.provenance.algorithm_versions
         return verdicts(self.content, inputs.table, table, outdated), table
+
+
+def _listed_in(table: pd.DataFrame) -> Inputs:
+    """The recordings in a data frame's column `file`, which then names each MNE object."""
+    sources, names = [], []
+    for number, cell in enumerate(table["file"].array, start=1):
+        sources.append(cell if io.is_mne_object(cell) else Path(str(cell)).absolute())
+        names.append(f"recording {number}" if io.is_mne_object(cell) else cell)
+    return Inputs(table.assign(file=names), sources, [])
 
 
 def model_file(path: str | os.PathLike) -> Path:

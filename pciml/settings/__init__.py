@@ -2,7 +2,7 @@
 
 from pciml.settings.base import Extended, Settings
 from pciml.settings.checking import validate_settings
-from pciml.settings.options import Names, Pairs, Paths, Repeated, Seeded, option
+from pciml.settings.options import Names, Pairs, Repeated, Seeded, option
 from pciml.settings.overrides import parse_override
 from pciml.settings.parameters import (
     Band,

@@ -1,6 +1,5 @@
 """Declaring an option once, as a Python keyword, a command-line flag and an experiment's key."""
 
-from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
@@ -31,7 +30,6 @@ def option(default: Any, help: str, metavar: str | None = None, **limits: Any) -
 Names = Annotated[list[str], BeforeValidator(_split)]
 Pairs = Annotated[list[str], BeforeValidator(_pairs)]
 Repeated = Annotated[list[str], BeforeValidator(_listed)]
-Paths = Annotated[list[Path], BeforeValidator(_listed), Field(min_length=1)]
 
 
 class Seeded(Settings):

@@ -5,9 +5,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from pciml.io import Request, TableOptions
+from pciml.io import FrameTable, Request, TableOptions, listed_inputs
 from pciml.learning import Folding, Labelling, Shares, StudyProtocol
-from pciml.settings import Names, Paths, Repeated, Seeded, Settings, option
+from pciml.settings import Names, Repeated, Seeded, Settings, option
 
 
 def _some_jobs(jobs: int) -> int:
@@ -20,6 +20,20 @@ def _lower_case(word: Any) -> Any:
     return word.strip().lower() if isinstance(word, str) else word
 
 
+def _one_table(cohort: Any) -> Any:
+    listed = listed_inputs(cohort)
+    if len(listed) != 1 or not isinstance(listed[0], Path | FrameTable):
+        raise ValueError(
+            "a cohort is one table, as a file or a data frame. To label MNE objects, put them "
+            "in a data frame's column `file`, beside `subject` and the labels"
+        )
+    return listed[0]
+
+
+#: Paths, data frames and MNE objects, as `pciml.io.listed_inputs` gives them.
+Recordings = Annotated[list[Any], BeforeValidator(listed_inputs), Field(min_length=1)]
+#: A path, or a data frame as a `FrameTable`.
+CohortTable = Annotated[Any, BeforeValidator(_one_table)]
 #: A name that comes with pciml, a TOML file, or such a file's content.
 Document = str | Path | dict[str, Any]
 
@@ -54,7 +68,9 @@ class Measuring(Caching):
 
 
 class Studying(Measuring):
-    cohort: Path = Field(description="a table with subject and file columns, or a BIDS folder")
+    cohort: CohortTable = Field(
+        description="a table with subject and file columns, or a BIDS folder"
+    )
     columns: Names = option([], 'take these columns as the features; also "eeg_*"', "A,B")
     out: Path = option(..., "the folder for the results", "DIR")
 
@@ -72,14 +88,24 @@ class Reviewing(Settings):
 
 
 class MeasureOptions(Seeded, Reviewing, Measuring):
-    inputs: Paths = Field(description="recordings, folders of them, or cohort tables")
+    inputs: Recordings = Field(description="recordings, folders of them, or cohort tables")
     out: Path | None = option(None, "also write the table to this CSV or JSON file", "FILE")
     uncertainty: bool = option(False, "add intervals, and for PCI^ST its noise floor")
     report: Path | None = option(None, "write a page of pictures for each recording here", "DIR")
+    cleaning_seed: int | None = option(
+        None, "another seed for the recipe (default: --seed)", "N", ge=0, lt=2**32
+    )
+
+    @model_validator(mode="after")
+    def _cleaning_follows_the_seed(self) -> Self:
+        """Spelt out for the experiment file, as those of releases 0.1 and 0.2 cleaned with 0."""
+        if self.cleaning_seed is None and self.recipe and self.seed:
+            self.__dict__["cleaning_seed"] = self.seed
+        return self
 
 
 class CleanOptions(Seeded, Reviewing, Loading):
-    inputs: Paths = Field(description="recordings, folders of them, or cohort tables")
+    inputs: Recordings = Field(description="recordings, folders of them, or cohort tables")
     out: Path = option(..., "the folder for the epochs, records and pages", "DIR")
 
 
@@ -113,7 +139,7 @@ class Applying(Caching):
 
 
 class PredictOptions(Applying):
-    inputs: Paths = Field(description="recordings, folders of them, or cohort tables")
+    inputs: Recordings = Field(description="recordings, folders of them, or cohort tables")
     out: Path | None = option(None, "write the table and a page for each patient here", "DIR")
     subject: str | None = option(None, "the code of the one patient whom all inputs are of", "CODE")
     uncertainty: bool = option(False, "add noise floors and intervals, as --out does")
@@ -121,7 +147,9 @@ class PredictOptions(Applying):
 
 
 class Testing(Labelling, Applying):
-    cohort: Path = Field(description="a labelled table of patients that the model has not seen")
+    cohort: CohortTable = Field(
+        description="a labelled table of patients that the model has not seen"
+    )
     out: Path = option(..., "the folder for the results", "DIR")
     target: str | None = option(None, "the column of labels (default: as in training)", "COLUMN")
 

@@ -5,17 +5,25 @@ from dataclasses import replace
 from functools import partial
 
 from pciml import cleaning, io
-from pciml.cohorts import Cache, Loader, Session, StudyCohort, sessions_of
+from pciml.cohorts import Cache, Loader, Session, StudyCohort, same_cleaning, sessions_of
 from pciml.errors import InputError, collect_notices
 from pciml.features import FeatureSet, PCIlz, load_feature_set
 from pciml.io import Inputs
 from pciml.settings import validate_settings
-from pciml.studies.options import Caching, Loading, Measuring, Reading, Studying, Working
+from pciml.studies.options import (
+    Caching,
+    Loading,
+    MeasureOptions,
+    Measuring,
+    Reading,
+    Studying,
+    Working,
+)
 from pciml.studies.overrules import read_overrules
 from pciml.studies.patterns import WILDCARDS, expand_columns
 from pciml.workers import Workers
 
-# What these give is no TMS-EEG.
+# The default features of the recipes that do not give TMS-EEG.
 FEATURES_OF_RECIPE = {"spes": "spes", "schartner2015": "schartner2015", "clinical": "resting"}
 
 
@@ -29,8 +37,25 @@ def table_options(options: Reading) -> io.TableOptions:
 
 
 def feature_set(options: Measuring, default: str) -> FeatureSet:
-    default = FEATURES_OF_RECIPE.get(str(options.recipe), default)
+    """The features that were asked for, or else those that suit the recipe."""
+    if options.features is None and (chosen := recipe(options)):
+        default = features_of_recipe(chosen, default)
     return load_feature_set(options.features or default, overrides=options.set)
+
+
+def features_of_recipe(recipe: "cleaning.Recipe", default: str) -> str:
+    """Name the feature set that suits a recipe, or a copy of it under any name."""
+    for name, features in FEATURES_OF_RECIPE.items():
+        if same_cleaning(recipe, cleaning.load_recipe(name)):
+            return features
+    return FEATURES_OF_RECIPE.get(recipe.name, default if recipe.pulses else "resting")
+
+
+def recipe(options: Loading, default: str | None = None) -> "cleaning.Recipe | None":
+    named = options.recipe or default
+    if named is None and options.recipe_set:
+        raise InputError("--recipe-set changes a recipe: name one with --recipe.", "bad_settings")
+    return cleaning.load_recipe(named, overrides=options.recipe_set) if named else None
 
 
 def on_own_heads(features: FeatureSet, loader: Loader) -> FeatureSet:
@@ -51,12 +76,11 @@ def loader(
     options: Loading, inputs: Inputs, default_recipe: str | None = None, stems: Sequence[str] = ()
 ) -> Loader:
     """The `sessions` of a command, with its recipe and its cache."""
-    named = options.recipe or default_recipe
-    if named is None and options.recipe_set:
-        raise InputError("--recipe-set changes a recipe: name one with --recipe.", "bad_settings")
-    recipe = cleaning.load_recipe(named, overrides=options.recipe_set) if named else None
+    chosen = recipe(options, default_recipe)
     cache = Cache.at(options.cache) if isinstance(options, Caching) else None
-    return Loader(sessions(options, inputs, stems), recipe, cache=cache)
+    # A model does not know the seed of its cleaning, so training and predicting keep to 0.
+    seed = options.cleaning_seed or 0 if isinstance(options, MeasureOptions) else 0
+    return Loader(sessions(options, inputs, stems), chosen, cache=cache, seed=seed)
 
 
 def study_cohort(

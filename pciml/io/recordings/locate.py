@@ -5,11 +5,13 @@ import os
 import re
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from pciml.errors import InputError, collect_notices, notify, some
 from pciml.io.faults import reading
 from pciml.io.limits import MAX_TABLE_BYTES
 from pciml.io.recordings import bids, formats
+from pciml.io.recordings.samples import samples_hash
 from pciml.io.results.replacing import EARLIER
 
 _DOCUMENTS = (".csv", ".tsv", ".txt", ".md", ".pdf", ".png", ".jpg", ".docx", ".xlsx", "")
@@ -38,9 +40,16 @@ def recording_files(path: str | Path) -> list[Path]:
         return own + bids.sidecars(path)
 
 
-def content_hash(path: str | Path) -> str:
-    """SHA-256 over the content of `recording_files`, whatever their names and folder."""
-    digest, files = hashlib.sha256(), recording_files(path)
+def content_hash(path: Any) -> str:
+    """SHA-256 over the content of `recording_files`, whatever their names and folder.
+
+    Of an MNE object, it is over the samples and everything else that the object holds.
+    """
+    if not isinstance(path, str | os.PathLike):
+        import joblib
+
+        return hashlib.sha256(f"{samples_hash(path)}{joblib.hash(path)}".encode()).hexdigest()
+    digest, files = hashlib.sha256(), recording_files(Path(path))
     if sum(file.stat().st_size for file in files) > MAX_TABLE_BYTES:
         _refuse_if_too_large(Path(path))
     for file in files:

@@ -95,19 +95,27 @@ def open_recording(path: Path, request: Request, *, load: bool = True) -> Record
 
 
 def open_object(inst: Recording, request: Request) -> Recording:
-    """As `open_recording`, for a copy of an MNE object. A Raw that is not loaded stays so."""
-    inst = standardize(inst, load=False)
+    """Give a copy of an MNE object as `open_recording` would give it from a FIF file."""
+    given_unit = units.parse_unit(request.unit) if request.unit is not None else None
+    inst = _copy(inst, load=False)
     with hiding_patient(inst.info):
-        return keep_span(inst, request)
+        if recording_kind(inst) == "average":
+            if inst.kind != "average":
+                raise InputError("It is a standard error. Give the average.", "not_a_recording")
+            events.choose([inst.comment or ""], request.condition)
+        return _finish(Opened(inst, "V"), None, request, given_unit)
 
 
-def _finish(opened: Opened, path: Path, request: Request, given_unit: float | None) -> Recording:
+def _finish(
+    opened: Opened, path: Path | None, request: Request, given_unit: float | None
+) -> Recording:
     inst = replace_rows(opened.inst, opened.triggers) if opened.triggers else opened.inst
     stated = opened.units
     stated = [stated] * len(inst.ch_names) if isinstance(stated, str) else stated
     _use_given(inst, request)
     units.set_aside_other_units(inst, stated, unit_given=request.unit is not None)
-    bids.apply_sidecars(inst, path)
+    if path:
+        bids.apply_sidecars(inst, path)
     inst = keep_span(_standardized(inst), request)
     types = inst.get_channel_types()
     if not set(types).intersection(MEASURED_TYPES):
@@ -151,13 +159,18 @@ def standardize(inst: Recording, *, load: bool = True) -> Recording:
 
     Without ``load``, a Raw that is not loaded stays so.
     """
+    inst = _copy(inst, load)
+    with hiding_patient(inst.info):
+        return _standardized(inst)
+
+
+def _copy(inst: Recording, load: bool) -> Recording:
     load = recording_kind(inst) != "continuous" or load
     inst = inst.copy()
     if load and not is_loaded(inst):
         with mne.use_log_level("error"):
             inst.load_data()
-    with hiding_patient(inst.info):
-        return _standardized(inst)
+    return inst
 
 
 def _standardized(inst: Recording) -> Recording:
@@ -186,6 +199,10 @@ def _apply_projectors(inst: Recording) -> None:
     inst.apply_proj(verbose="error")
     if felt:
         notify(f"The projectors stored with the recording were applied: {some(felt)}.")
+
+
+def is_mne_object(given: Any) -> bool:
+    return isinstance(given, mne.io.BaseRaw | mne.BaseEpochs | mne.Evoked)
 
 
 def recording_kind(inst: Recording) -> Literal["continuous", "epochs", "average"]:

@@ -1,5 +1,6 @@
 """A recording's samples, whether they are in memory or still in their file."""
 
+import hashlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -39,7 +40,7 @@ class SourceRaw(mne.io.BaseRaw):
     ) -> None:
         extras = self._raw_extras[part]
         first = start - extras["first_sample"]
-        for begin, end in pieces(stop - start, extras["orig_nchan"]):
+        for begin, end in time_spans(stop - start, extras["orig_nchan"]):
             block = extras["source"](first + begin, first + end)[rows]
             if mult is None:
                 np.multiply(block, cals, out=data[:, begin:end])
@@ -81,7 +82,7 @@ class Calibrated:
         return self.counts(start, stop) * self.gains[:, np.newaxis] + self.offsets[:, np.newaxis]
 
 
-def pieces(n_times: int, n_channels: int) -> Iterator[tuple[int, int]]:
+def time_spans(n_times: int, n_channels: int) -> Iterator[tuple[int, int]]:
     """The starts and stops that take a recording in pieces of a modest size."""
     length = max(1, PIECE_VALUES // n_channels)
     for start in range(0, n_times, length):
@@ -95,6 +96,21 @@ def is_loaded(inst: Any) -> bool:
 def samples_of(inst: Any) -> np.ndarray:
     """A loaded recording's own array, (trials x) channels x times; `get_data` would copy it."""
     return inst.data if isinstance(inst, mne.Evoked) else inst._data
+
+
+def samples_hash(inst: Any) -> str:
+    """SHA-256 over an MNE object's samples. The object is neither loaded nor changed for it."""
+    if is_loaded(inst):
+        blocks: Any = samples_of(inst)
+    elif isinstance(inst, mne.io.BaseRaw):
+        spans = time_spans(inst.n_times, len(inst.ch_names))
+        blocks = (inst.get_data(None, start, stop, verbose="error") for start, stop in spans)
+    else:
+        blocks = inst.copy().get_data(verbose="error")  # reading trials drops the bad ones
+    digest = hashlib.sha256()
+    for block in blocks:
+        digest.update(block.tobytes())
+    return digest.hexdigest()
 
 
 def scale_rows(inst: Any, rows: Sequence[int], factors: Any) -> None:

@@ -7,7 +7,7 @@ from typing import Any, Self
 import mne
 import numpy as np
 
-from pciml.io.recordings.samples import pieces, replace_rows
+from pciml.io.recordings.samples import replace_rows, time_spans
 
 SAMPLES_PER_STEP = 20  # a line that changes more often is analogue
 
@@ -45,7 +45,7 @@ def trigger_rows(inst: Any) -> list[int]:
 
 def trigger_steps(raw: Any) -> dict[int, Steps | None]:
     """Each trigger channel's steps, by its row."""
-    spans = list(pieces(raw.n_times, 4))
+    spans = list(time_spans(raw.n_times, 4))
     return {
         row: find_steps(raw.get_data([row], *span, verbose="error")[0] for span in spans)
         for row in trigger_rows(raw)

@@ -1,8 +1,10 @@
 """Cohort tables as people save them, to a data frame and the paths of its recordings."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -19,6 +21,7 @@ from pciml.io.tables.columns import (
     no_column,
     typed_frame,
 )
+from pciml.io.tables.data_frames import FrameTable
 from pciml.io.tables.layout import flatten
 from pciml.io.tables.listed_files import locate_listed, locate_operators
 from pciml.io.tables.merging import merge_labels
@@ -37,12 +40,13 @@ class Cohort:
     """A cohort table, one row a recording.
 
     ``table`` is indexed by the row numbers that a spreadsheet shows for ``source``. ``paths`` has
-    each row's recording, or is None if there is no file column.
+    each row's recording, or is None if there is no file column. Of a data frame, ``source`` is a
+    `FrameTable`, and ``paths`` may hold MNE objects.
     """
 
-    source: Path
+    source: Any
     table: pd.DataFrame
-    paths: list[Path] | None
+    paths: list[Any] | None
 
     def column(self, name: str) -> str:
         """The header that a user's spelling means."""
@@ -67,7 +71,7 @@ def is_cohort(path: str | Path, *, options: TableOptions = _DETECT) -> bool:
 
 
 def read_cohort(
-    path: str | Path,
+    path: str | Path | pd.DataFrame | FrameTable,
     *,
     options: TableOptions = _DETECT,
     need_files: bool = True,
@@ -78,8 +82,9 @@ def read_cohort(
 
     Parameters
     ----------
-    path : str or Path
-        The table or folder. Recordings are looked for from the table's own folder.
+    path : str, Path or pandas.DataFrame
+        The table or folder. Recordings are looked for from the table's own folder. A data frame
+        lists them from the working directory, or holds them as MNE objects.
     options : TableOptions
         How to read it, which rows to keep and which labels to merge.
     need_files : bool
@@ -108,55 +113,75 @@ def read_cohort(
     >>> cohort.table["age"].to_dict()
     {2: 41.5, 3: nan}
     """
-    path = Path(path).absolute()
-    with reading(path):
-        if (
-            need_files
-            and path.name == bids_cohort.PARTICIPANTS
-            and bids_cohort.is_root(path.parent)
-        ):
-            path = path.parent
-        names = list(dict.fromkeys([*required, *numeric]))
-        if path.is_dir():
-            folder, table = path, bids_cohort.cohort_table(path, options)
+    names = list(dict.fromkeys([*required, *numeric]))
+    source = _source(path, need_files)
+    is_bids = isinstance(source, Path) and source.is_dir()
+    with _naming(source):
+        if isinstance(source, FrameTable):
+            folder, table = Path.cwd(), source.table
+        elif is_bids:
+            folder, table = source, bids_cohort.cohort_table(source, options)
         else:
-            folder, table = path.parent, _plain_table(path, options, names)
+            folder, table = source.parent, _plain_table(source, options, names)
 
         problems: Problems = []
-        columns = _split_columns(table, problems, path)
+        columns = _split_columns(table, problems, source.name)
         columns = _name_key_columns(columns, options, need_files, problems)
-        columns = without_summaries(columns, problems, path.name)
+        columns = without_summaries(columns, problems, source.name)
         absent = [name for name in names if not find_column(name, columns)]
         problems += [(0, no_column(name, columns)) for name in absent]
         if options.labels and table.rows and not absent:
             chosen_by = [Condition.parse(text).header(columns) for text in options.where]
             used = [*_used(columns, required), *chosen_by]
-            columns = merge_labels(columns, options.labels, used, path.name)
+            columns = merge_labels(columns, options.labels, used, source.name)
         frame = _typed(columns, problems, options, table.separator, names, numeric)
         if options.where and table.rows and not (options.labels and absent):
-            frame = frame.loc[chosen_rows(columns, options.where, path.name)]
+            frame = frame.loc[chosen_rows(columns, options.where, source.name)]
             problems = [one for one in problems if one[0] == 0 or one[0] in frame.index]
-        if path.is_dir():
+        if is_bids:
             bids_cohort.doubt_versions(frame["file"].tolist())
         for header in _used(columns, names):
             if "none" not in map(fold, options.missing):
-                frame[header] = clinical.blank_usual_codes(frame[header], path.name)
+                frame[header] = clinical.blank_usual_codes(frame[header], source.name)
             if frame[header].dtype.kind == "O":
-                doubt_labels(frame[header], path.name)
-            if "subject" in frame and path.is_file():
-                clinical.doubt_gaps(frame, header, path.name)
-        _check_keys(frame, columns, need_files, problems, path)
+                doubt_labels(frame[header], source.name)
+            if "subject" in frame and not is_bids:
+                clinical.doubt_gaps(frame, header, source.name)
+        _check_keys(frame, columns, need_files, problems, source.name)
 
         paths = None
         if "file" in frame and "subject" in frame:
-            paths = locate_listed(frame, folder, path, problems if need_files else None)
+            objects = source.objects if isinstance(source, FrameTable) else {}
+            checked = problems if need_files else None
+            paths = locate_listed(frame, folder, objects, source.name, checked)
         if "forward" in frame:
             frame["forward"] = locate_operators(frame["forward"], folder)
         if problems:
             sentences = [sentence for _, sentence in sorted(problems, key=lambda one: one[0])]
             code = "unknown_column" if len(absent) == len(problems) else "bad_table"
             raise InputError(all_problems(sentences), code)
-    return Cohort(path, frame, paths)
+    return Cohort(source, frame, paths)
+
+
+def _source(given: Any, need_files: bool) -> Path | FrameTable:
+    if isinstance(given, pd.DataFrame | FrameTable):
+        return given if isinstance(given, FrameTable) else FrameTable.of(given)
+    path = Path(given).absolute()
+    lists_files = need_files and path.name == bids_cohort.PARTICIPANTS
+    return path.parent if lists_files and bids_cohort.is_root(path.parent) else path
+
+
+@contextmanager
+def _naming(source: Path | FrameTable) -> Iterator[None]:
+    """Put the table's name before the block's errors."""
+    if isinstance(source, Path):
+        with reading(source):
+            yield
+        return
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{source.name}: {error}", error.code) from None
 
 
 def match_label(values: pd.Series, label: str) -> pd.Series:
@@ -237,7 +262,7 @@ def _typed(
     )
 
 
-def _split_columns(table: Table, problems: Problems, path: Path) -> Columns:
+def _split_columns(table: Table, problems: Problems, source: str) -> Columns:
     if not table.rows:
         problems.append((0, "There are no rows below the header. Add one for each recording."))
     width = max(position for position, header in enumerate(table.header, start=1) if header)
@@ -249,7 +274,7 @@ def _split_columns(table: Table, problems: Problems, path: Path) -> Columns:
             )))  # fmt: skip
     if table.separator and (short := [number for number, row in table.rows if len(row) < width]):
         notify(
-            f"{path.name}: some rows have fewer cells than the header, and their last columns "
+            f"{source}: some rows have fewer cells than the header, and their last columns "
             f"count as missing: {some(short)}."
         )
     columns: Columns = {}
@@ -280,7 +305,7 @@ def _name_key_columns(
 
 
 def _check_keys(
-    frame: pd.DataFrame, columns: Columns, need_files: bool, problems: Problems, path: Path
+    frame: pd.DataFrame, columns: Columns, need_files: bool, problems: Problems, source: str
 ) -> None:
     for key in ("subject", "file") if need_files else ("subject",):
         if key in frame:
@@ -296,6 +321,6 @@ def _check_keys(
         }
         if merged:
             notify(
-                f"{path.name}: codes that differ only in case or spacing count as one subject: "
+                f"{source}: codes that differ only in case or spacing count as one subject: "
                 f"{some(list(merged))}."
             )

@@ -3,25 +3,33 @@
 import os
 import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from pciml.errors import InputError, notify, some
 from pciml.io.paths import find_ignoring_case
 from pciml.io.recordings.locate import content_hash
+from pciml.io.recordings.samples import is_loaded, samples_hash
 
 
 def locate_listed(
-    frame: pd.DataFrame, folder: Path, source: Path, problems: list[tuple[int, str]] | None
-) -> list[Path] | None:
-    """Each row's absolute path; None if a row has no file.
+    frame: pd.DataFrame,
+    folder: Path,
+    objects: Mapping[str, Any],
+    source: str,
+    problems: list[tuple[int, str]] | None,
+) -> list[Any] | None:
+    """Give each row's absolute path, or its MNE object among ``objects``; None if a row has none.
 
     Missing and repeated recordings are looked for only if there is a list to add ``problems`` to.
     """
-    listed = frame["file"].dropna()
+    cells = frame["file"].dropna()
+    in_memory = {row: objects[cell] for row, cell in cells.items() if cell in objects}
+    listed = cells.drop(list(in_memory))
     if problems is None:
         paths = {row: _absolute(folder, written) for row, written in listed.items()}
     else:
@@ -29,20 +37,21 @@ def locate_listed(
         moved = [row for row, written in listed.items() if paths[row] != _absolute(folder, written)]
         if moved:
             notify(
-                f"{source.name}: some files are not exactly where the table says, but were found "
+                f"{source}: some files are not exactly where the table says, but were found "
                 f"(rows {some(moved)}); '{listed[moved[0]]}' was taken to be {paths[moved[0]]}."
             )
         missing = [f"row {row} ({listed[row]})" for row in paths if not os.path.exists(paths[row])]  # noqa: PTH110
-        if missing and len(missing) == len(paths):
+        if missing and len(missing) == len(cells):
             problems.append((0, (
                 f"None of the listed files exists: {some(missing, 3)}. "
                 f"Paths are relative to the table's folder, {folder}."
             )))  # fmt: skip
         elif missing:
-            notify(f"{source.name} lists files that do not exist: {some(missing, 100)}.")
-        problems += _repeats(frame, paths, source)
-        _report_copies(paths, source)
-    return list(paths.values()) if len(paths) == len(frame) else None
+            notify(f"{source} lists files that do not exist: {some(missing, 100)}.")
+        problems += _repeats(frame, paths | {row: Path(cells[row]) for row in in_memory}, source)
+        _report_copies(paths, in_memory, source)
+    found = paths | in_memory
+    return [found[row] for row in frame.index] if len(found) == len(frame) else None
 
 
 def names_operators(cells: Iterable[object]) -> bool:
@@ -75,7 +84,7 @@ def _locate(folder: Path, written: str) -> Path:
     return path
 
 
-def _repeats(frame: pd.DataFrame, paths: dict[int, Path], source: Path) -> list[tuple[int, str]]:
+def _repeats(frame: pd.DataFrame, paths: dict[int, Path], source: str) -> list[tuple[int, str]]:
     """One recording on both sides of a split would flatter every estimate."""
     rows_by_file = defaultdict(list)
     for row, path in paths.items():
@@ -91,11 +100,11 @@ def _repeats(frame: pd.DataFrame, paths: dict[int, Path], source: Path) -> list[
         elif len(frame.loc[rows].drop(columns="file").drop_duplicates()) > 1:
             problems.append((rows[0], f"{listed}, with different values. Keep one."))
         else:
-            notify(f"{source.name}: {listed}, which therefore counts more than once.")
+            notify(f"{source}: {listed}, which therefore counts more than once.")
     return problems
 
 
-def _report_copies(paths: dict[int, Path], source: Path) -> None:
+def _report_copies(paths: dict[int, Path], in_memory: dict[int, Any], source: str) -> None:
     """Only files that agree in length and in a few bytes are read in full."""
     alike = defaultdict(list)
     for row, path in {os.path.realpath(path): (row, path) for row, path in paths.items()}.values():
@@ -107,9 +116,12 @@ def _report_copies(paths: dict[int, Path], source: Path) -> None:
     for row in [row for rows in alike.values() if len(rows) > 1 for row in rows]:
         with suppress(InputError):
             copies[content_hash(paths[row])].append(row)
+    for row, inst in {id(inst): (row, inst) for row, inst in in_memory.items()}.values():
+        if is_loaded(inst):
+            copies[samples_hash(inst)].append(row)
     for rows in copies.values():
         if len(rows) > 1:
             notify(
-                f"{source.name}: the files in rows {some(rows)} are copies of one recording; "
+                f"{source}: the files in rows {some(rows)} are copies of one recording; "
                 "under several subjects, that flatters every estimate."
             )

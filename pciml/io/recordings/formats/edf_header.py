@@ -10,7 +10,7 @@ import numpy as np
 
 from pciml.errors import InputError
 from pciml.io.faults import require_bytes, truncated
-from pciml.io.recordings.samples import pieces
+from pciml.io.recordings.samples import time_spans
 
 _BLOCK = 256  # the header has one for the file, and one for each signal
 
@@ -56,7 +56,7 @@ class Header:
     def stored(self, signal: Signal) -> Iterator[np.ndarray]:
         """A signal's bytes, in pieces of records x samples x bytes."""
         per_record = sum(each.count for each in self.signals)
-        for start, stop in pieces(self.n_records, per_record):
+        for start, stop in time_spans(self.n_records, per_record):
             offset = _BLOCK * (len(self.signals) + 1) + start * per_record * self.sample_bytes
             shape = (stop - start, per_record, self.sample_bytes)
             records = np.memmap(self.path, "u1", "r", offset, shape)
