@@ -65,7 +65,7 @@ def standing_by(prepare: Callable[[], None]) -> Iterator[None]:
 
 
 def aside(task: Callable[[], Result]) -> Result:
-    """The task's result, from the process that stands by or else from this one."""
+    """Run a task in the process that stands by, or here if there is none, and give its result."""
     if (process := _standby.get()) is None:
         return task()
     try:
@@ -86,7 +86,7 @@ def _send(content: Any, pipe: Any) -> None:
 
 
 def _stand_by() -> None:
-    """It ends with its parent, at the end of its input."""
+    """Run the tasks that come on standard input, until the parent closes that."""
     collect_seldom()
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # what a library prints is no answer
@@ -193,7 +193,7 @@ def _start_worker(parent_id: int, deferred: Sequence[str]) -> None:
     defer(deferred)
 
     def watch() -> None:
-        """A killed parent cannot stop its workers, which would go on with its recordings."""
+        """End this worker when its parent has gone, since a killed parent cannot stop it."""
         with suppress(psutil.NoSuchProcess):
             parent = psutil.Process(parent_id)
             while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:

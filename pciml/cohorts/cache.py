@@ -50,7 +50,7 @@ class Cache:
         return self.folder / f"v{CACHE_VERSION}" / key[:2] / f"{key}{ending}"
 
     def get(self, key: str) -> Entry | None:
-        """None for an entry that is absent or damaged; the zip's checksum tells."""
+        """Read an entry, or give None if it is absent or fails the zip's checksum."""
         try:
             with self.path(key, ".npz").open("rb") as file, np.load(file) as stored:
                 return Entry(stored["values"], **json.loads(stored["rest"].item()))
@@ -66,7 +66,7 @@ class Cache:
             self.complain(error)
 
     def complain(self, error: OSError) -> None:
-        """A result is worth more than its cache entry, so the work goes on."""
+        """Warn that the cache cannot be written. The work goes on without it."""
         notify(
             f"Cannot write to the cache in {self.folder} ({error.strerror}), so a rerun starts "
             "anew. Free some space, or name another folder with --cache."
@@ -74,7 +74,7 @@ class Cache:
 
 
 class Spool:
-    """Each recording's entries in turn, on disk: a cohort's pictures would fill the memory."""
+    """A queue of each recording's entries on disk, as a cohort's pictures would fill the memory."""
 
     @cached_property
     def _file(self) -> IO[bytes]:

@@ -46,7 +46,7 @@ class Outcome:
 
 
 def attempt(work: Callable[[], Entry]) -> Entry:
-    """The work's entry with its notices, or an entry that says why there is none."""
+    """Run the work and give its entry with its notices, or an entry that says why it failed."""
     with collect_notices() as notices:
         try:
             entry = work()
@@ -122,7 +122,7 @@ def _compute(
 
 
 def _content_hash(session: Session) -> str | None:
-    """None where the file cannot be read; loading it will say why."""
+    """Hash a file. An MNE object has no hash, nor has a file whose loading will fail."""
     with suppress(InputError, OSError):
         return io.content_hash(session.path) if session.path else None
     return None

@@ -18,7 +18,7 @@ from pciml.workers import Workers
 
 @dataclass(frozen=True)
 class CohortFeatures:
-    """``values`` and ``status`` by the cohort's row numbers; ``table`` is features.csv."""
+    """A cohort's feature ``values`` and each row's ``status``. ``table`` is features.csv."""
 
     values: pd.DataFrame
     status: pd.Series
@@ -31,12 +31,12 @@ class CohortFeatures:
 
     @property
     def n_failed(self) -> int:
-        return int((self.status != "ok").sum()) if self.recordings else 0
+        return int((self.table["status"] != "ok").sum()) if self.recordings else 0
 
 
 @dataclass(frozen=True)
 class StudyCohort:
-    """Its features are those of ``feature_set`` or, without one, its own ``feature_columns``."""
+    """A cohort with the source of its features: a ``feature_set``, its own columns, or both."""
 
     cohort: io.Cohort
     feature_set: FeatureSet | None
@@ -44,17 +44,20 @@ class StudyCohort:
     loader: Loader
     workers: Workers
 
-    def paths(self, rows: pd.Index) -> list[Path]:
-        return pd.Series(self.cohort.paths, self.cohort.table.index)[rows].tolist()
+    def paths(self, rows: pd.Index) -> list[Any]:
+        sources = dict(zip(self.cohort.table.index, self.cohort.paths or [], strict=True))
+        return [sources[row] for row in rows]
 
     def measure(self, rows: pd.Index, **options: Any) -> CohortFeatures:
-        """Failures are told of, and have no values. ``options`` go to `feature_table`."""
+        """Give these rows' features, and tell of failures. ``options`` go to `feature_table`."""
         given = self.cohort.table.loc[rows]
-        if self.feature_set is None:
-            values = given[list(dict.fromkeys(map(self.cohort.column, self.feature_columns)))]
-            status = ("no " + values.isna().idxmax(axis=1)).where(values.isna().any(axis=1), "ok")
+        own = given[list(dict.fromkeys(map(self.cohort.column, self.feature_columns)))]
+        status = pd.Series("ok", rows)
+        if self.feature_columns:
+            status = ("no " + own.isna().idxmax(axis=1)).where(own.isna().any(axis=1), "ok")
             _tell_of_flags(earlier_findings(given)["flags"][status == "ok"], "The table")
-            return CohortFeatures(values, status, given, None)
+        if self.feature_set is None:
+            return CohortFeatures(own, status, given, None)
         measured = feature_table(
             self.paths(rows), self.feature_set, self.loader, workers=self.workers, **options
         )
@@ -72,11 +75,12 @@ class StudyCohort:
         usable = table[table["status"] == "ok"]
         _tell_of_flags(usable["flags"], "features.csv")
         columns = _given_by_all(usable[measured.features])
-        return CohortFeatures(table[columns], table["status"], table, measured)
+        status = status.where(table["status"] == "ok", table["status"])
+        return CohortFeatures(table[columns].join(own), status, table, measured)
 
 
 def _tell_of_flags(flags: pd.Series, listed_in: str) -> None:
-    """A study's figures rest on these recordings too, and may come from what was flagged."""
+    """Say how many recordings are flagged, since a study's figures rest on them too."""
     counts = flags.str.split().explode().value_counts()
     if len(counts):
         found = ", ".join(f"{flag} ({count})" for flag, count in counts.items())
@@ -88,7 +92,7 @@ def _tell_of_flags(flags: pd.Series, listed_in: str) -> None:
 
 
 def _given_by_all(values: pd.DataFrame) -> list[str]:
-    """A column that a rate or a montage cannot give is lost, rather than those recordings."""
+    """List the columns that every recording gives: it is better to lose a column than patients."""
     lacking = values.columns[values.isna().any()].tolist()
     cause = (
         f"{values.isna().any(axis=1).sum()} of the {len(values)} recordings cannot give "

@@ -115,7 +115,7 @@ class Model:
         )
 
     def _loader(self, loader: Loader) -> Loader:
-        """With the model's own recipe and set-up."""
+        """Give the loader the model's own recipe and set-up."""
         recipe = cleaning.load_recipe(self.content.recipe) if self.content.recipe else None
         if recipe and loader.recipe and not same_cleaning(loader.recipe, recipe):
             raise InputError(

@@ -1,14 +1,14 @@
 """`--columns "eeg_*"`: the columns of a table that a pattern stands for."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from fnmatch import fnmatchcase
 
 import pandas as pd
 
 from pciml import io
 from pciml.errors import InputError, notify
-from pciml.features import readable_name
+from pciml.features import FeatureSet, readable_name
 from pciml.quality import RESTING_FIGURES
 from pciml.recordings import listing
 
@@ -52,8 +52,19 @@ def expand_columns(names: Sequence[str], cohort: io.Cohort, used: Sequence[str])
     return columns
 
 
+def check_beside(features: FeatureSet, columns: Iterable[str]) -> None:
+    """Refuse a column of the table that is named like one that measuring will give."""
+    measured = [column for table in features.measures for column in features.columns(table)]
+    if both := [column for column in columns if column in (*measured, *_QUALITY)]:
+        raise InputError(
+            f"--columns takes {listing(both)} from the table, and measuring gives a column of "
+            "that name too. Rename it in the table, or leave it out.",
+            "bad_settings",
+        )
+
+
 def _matches(header: str, pattern: str) -> bool:
-    """As other names of columns do. Brackets may be a choice of letters, or hold a unit."""
+    """Match a header whatever its case. Brackets may be a choice of letters, or hold a unit."""
     literal = io.fold_header(pattern).replace("[", "[[]")
     return fnmatchcase(io.fold_header(header), literal) or fnmatchcase(header, io.fold(pattern))
 

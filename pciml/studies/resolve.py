@@ -20,7 +20,7 @@ from pciml.studies.options import (
     Working,
 )
 from pciml.studies.overrules import read_overrules
-from pciml.studies.patterns import WILDCARDS, expand_columns
+from pciml.studies.patterns import WILDCARDS, check_beside, expand_columns
 from pciml.workers import Workers
 
 # The default features of the recipes that do not give TMS-EEG.
@@ -86,14 +86,17 @@ def loader(
 def study_cohort(
     options: Studying, required: Sequence[str], numeric: Sequence[str], outputs: Sequence[str]
 ) -> StudyCohort:
-    """``required`` and ``numeric`` are columns; ``outputs`` the tables that will be written."""
-    features = None if options.columns else feature_set(options, "wang2022")
-    columns = options.columns
+    """Read a study's cohort, which needs the columns ``required`` and ``numeric``.
+
+    ``outputs`` name the tables that the study will write, and must not be its input.
+    """
+    columns, measures = options.columns, options.features is not None or not options.columns
+    features = feature_set(options, "wang2022") if measures else None
     read = partial(
         io.read_cohort,
         options.cohort,
         options=table_options(options),
-        need_files=not columns,
+        need_files=measures,
         required=required,
     )
     if any(map(WILDCARDS.search, columns)):
@@ -104,4 +107,6 @@ def study_cohort(
     io.protect_inputs((options.out / f"{name}.csv" for name in outputs), [cohort.source])
     loading = loader(options, Inputs(cohort.table, cohort.paths or [], []))
     features = features and on_own_heads(features, loading)
+    if features and columns:
+        check_beside(features, map(cohort.column, columns))
     return StudyCohort(cohort, features, columns, loading, workers(options))
