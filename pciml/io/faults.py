@@ -131,7 +131,7 @@ def require_bytes(path: Path, needed: int) -> None:
 
 
 def unsupported(what: str) -> InputError:
-    """For a sound file of a kind that cannot be read rightly."""
+    """Make the error for an undamaged file of a kind that cannot be read rightly."""
     return InputError(
         f"{what}, which pciml does not read. Export the EEG as EDF or binary BrainVision.",
         "unsupported",

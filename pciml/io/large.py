@@ -66,7 +66,7 @@ def each(arrays: Iterable[np.ndarray], *others: np.ndarray) -> Iterator[np.ndarr
 
 
 def by_piece(work: Callable[[np.ndarray], np.ndarray], data: np.ndarray) -> np.ndarray:
-    """``work(data)``, for work that treats each trial, or else each moment, on its own."""
+    """Give ``work(data)``, for work that treats each trial, or else each moment, on its own."""
     if data.size <= LARGE_VALUES:
         return work(data)
     if data.ndim == 3:
@@ -83,7 +83,7 @@ def by_piece(work: Callable[[np.ndarray], np.ndarray], data: np.ndarray) -> np.n
 
 
 def chosen_trials(trials: np.ndarray, mask: np.ndarray) -> np.ndarray:
-    """``trials[mask]``."""
+    """Give ``trials[mask]``, as a large array if the trials are one."""
     if trials.size <= LARGE_VALUES:
         return trials[mask]
     rows = np.flatnonzero(mask)

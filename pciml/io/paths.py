@@ -31,7 +31,7 @@ def find_companion(header: Path, stated: str) -> Path | None:
 
 
 def companion_name(header: Path, name: str) -> str:
-    """For a message. A renamed file's header has the old name, which may be the patient's."""
+    """Name a companion file in a message, without an old name that may be the patient's."""
     if name.casefold().startswith(header.name.partition(".")[0].casefold()):
         return name
     return f"the {Path(name).suffix} file that its header names"

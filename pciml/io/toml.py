@@ -39,7 +39,7 @@ def read_toml(path: str | Path) -> dict[str, Any]:
 
 
 def _plain_spaces(text: str) -> str:
-    """Text pasted from a page has no-break spaces in its indents and around its equals signs."""
+    """Replace the no-break spaces that pasted text has in indents and around equals signs."""
     return re.sub(r"(?m)^[^\n\"'=]*=?[ \u00a0]*", lambda m: m[0].replace("\u00a0", " "), text)
 
 

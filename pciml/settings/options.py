@@ -12,7 +12,7 @@ def _listed(value: Any) -> Any:
 
 
 def _split(value: Any) -> Any:
-    """Names come as a list, or as one text with commas; a label may be typed as a number."""
+    """List names that come as a list, or as one text with commas. Numbers become text."""
     parts = (str(each).split(",") for each in _listed(value))
     return [name.strip() for names in parts for name in names if name.strip()]
 

@@ -14,7 +14,7 @@ def _rising(pair: tuple[float, float]) -> tuple[float, float]:
 
 
 def _listed(items: Any) -> Any:
-    """One name, or one band, stands for a list of it."""
+    """Put a single name, or a single band, in a list."""
     items = items.tolist() if hasattr(items, "tolist") else items
     one_band = isinstance(items, list | tuple) and items and isinstance(items[0], Real)
     return [items] if one_band or isinstance(items, str) else items

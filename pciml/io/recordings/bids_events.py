@@ -15,7 +15,7 @@ _NAMING = ("trial_type", "value", "type", "event_type")  # columns of events; th
 
 
 def apply_events(raw: Any, path: Path) -> None:
-    """The sidecar's events replace the file's own, whose joins and bad spans stay.
+    """Replace the file's events with the sidecar's, and keep its joins and bad spans.
 
     Every other column is kept as a field of the event, so that it can tell stimuli apart.
     """
@@ -48,7 +48,7 @@ def apply_events(raw: Any, path: Path) -> None:
 
 
 def _event_name(fields: dict[str, str]) -> str:
-    """Converters put a pause or a bad span in any of the naming columns."""
+    """Name an event. Converters put a pause or a bad span in any of the naming columns."""
     labels = [fields[column] for column in _NAMING if column in fields]
     if any(map(events.is_join, labels)):
         return events.JOIN
@@ -58,7 +58,7 @@ def _event_name(fields: dict[str, str]) -> str:
 def _add_markers(
     names: list[str], fields: list[dict[str, str]], samples: np.ndarray, at: np.ndarray, own: Any
 ) -> None:
-    """The file's marker as a field, where the sidecar calls different markers the same."""
+    """Add the file's marker as a field, where the sidecar calls different markers the same."""
     markers = ["+".join(sorted(own[np.abs(at - sample) < 0.75])) for sample in samples]
     told = events.telling_fields(
         names, {k: [f.get(k) for f in fields] for k in set().union(*fields)}

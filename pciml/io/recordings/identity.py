@@ -35,7 +35,7 @@ def anonymous(info: mne.Info) -> mne.Info:
 
 
 def hider(info: mne.Info) -> Callable[[str], str]:
-    """What takes the header's names, numbers and birth date out of a text, such as a note."""
+    """Make a function that takes the header's names, numbers and birth date out of a text."""
     person = info["subject_info"] or {}
     said = " ".join(str(person.get(key) or "") for key in _WHO)
     words = [word for word in re.findall(r"[^\W_]{3,}", said) if not _COMMON.fullmatch(word)]

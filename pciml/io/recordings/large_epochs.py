@@ -19,7 +19,7 @@ STAND_IN_SHARE = 1 / 64
 
 
 def read_epochs(path: Path, n_values: float = math.inf, **options: Any) -> Any:
-    """`mne.read_epochs`, into a `large_array`. To know ``n_values`` spares a second opening."""
+    """Read epochs into a `large_array`. Giving ``n_values`` spares a second opening."""
     if n_values <= large.LARGE_VALUES:
         return mne.read_epochs(path, **options)
     epochs = mne.read_epochs(path, preload=False, **options)
@@ -32,7 +32,7 @@ def read_epochs(path: Path, n_values: float = math.inf, **options: Any) -> Any:
 
 
 def save_epochs(epochs: Any, path: Path) -> None:
-    """``epochs.save``, for epochs without a baseline or metadata, as a cleaning makes them.
+    """Save cleaned epochs, which have no baseline or metadata, without copying them whole.
 
     MNE writes large ones with a few zeros in each trial's place, and the samples are then put in.
     """

@@ -65,7 +65,7 @@ def content_hash(path: Any) -> str:
 
 
 def _refuse_if_too_large(path: Path) -> None:
-    """Before minutes go into its hash. Any other fault shows when the file is read."""
+    """Refuse a recording over the limits before it is hashed. Other faults show on reading."""
     try:
         with collect_notices(), reading(path):
             formats.check_size(path)
@@ -100,7 +100,7 @@ def find_recordings(folder: str | Path) -> list[Path]:
 
 
 def _tell_of_passed_over(paths: set[Path], folder: Path) -> None:
-    """All but pages, records and settings, which pciml itself leaves beside recordings."""
+    """Name the files that are no recordings, except pciml's own pages, records and settings."""
     others = [path for path in paths if path.suffix.lower() not in (".html", ".json", ".toml")]
     others.sort(key=lambda path: (path.suffix.lower() in _DOCUMENTS, path))
     if others:

@@ -135,7 +135,7 @@ def _finish(
 
 
 def _use_given(inst: Recording, request: Request) -> None:
-    """One command serves a whole cohort, so what a file does state is kept."""
+    """Name unnamed channels as asked, and say where the file's own word counts instead."""
     names, sfreq = request.channel_names, inst.info["sfreq"]
     if names and all(map(channels.is_placeholder, inst.ch_names)):
         if len(names) != len(inst.ch_names):
@@ -174,7 +174,7 @@ def _copy(inst: Recording, load: bool) -> Recording:
 
 
 def _standardized(inst: Recording) -> Recording:
-    """Changes ``inst``, and may give another object in its place."""
+    """Standardize ``inst`` in place. The result may be another object."""
     _apply_projectors(inst)
     channels.standardize_channels(inst)
     to_head_frame(inst.info)
@@ -186,7 +186,7 @@ def _standardized(inst: Recording) -> Recording:
 
 
 def _apply_projectors(inst: Recording) -> None:
-    """MNE applies pending projectors at some steps and not at others; here it happens once."""
+    """Apply pending projectors now, since MNE would do so at some steps and not at others."""
     pending = [projector for projector in inst.info["projs"] if not projector["active"]]
     if not pending:
         return

@@ -90,7 +90,7 @@ class _EndToEnd:
         )
 
     def annotations(self) -> mne.Annotations:
-        """Those that begin in a span or reach into it, cut to it."""
+        """Give the annotations that begin in a span or reach into it, cut to that span."""
         edges, sfreq = _edges(self.raw), self.raw.info["sfreq"]
         starts, ends = edges.round().T
         onsets, durations, names = [], [], []

@@ -69,7 +69,7 @@ def as_codes(levels: np.ndarray) -> np.ndarray:
 
 
 def decode_triggers(raw: Any) -> Any:
-    """The Raw, with codes for levels such as 3e-6 and 4e-6, which would pass for one pulse."""
+    """Give whole codes to trigger levels such as 3e-6 and 4e-6, which would pass for one."""
     rows: dict[int, Any] = {}
     for row, steps in trigger_steps(raw).items():
         if steps and not np.array_equal((codes := steps.map(as_codes)).levels, steps.levels):

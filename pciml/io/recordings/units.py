@@ -108,7 +108,7 @@ def _check_plausible(amplitude: float) -> None:
 
 
 def _amplitude(inst: Any, rows: list[int]) -> float:
-    """What 95 % of a typical channel stays within, so that pulses and offsets do not count.
+    """Estimate a typical channel's amplitude from its middle 95 %, without pulses or offsets.
 
     It is 0 if no channel varies: there is then no scale to judge.
     """
@@ -125,7 +125,7 @@ def _amplitude(inst: Any, rows: list[int]) -> float:
 
 
 def _excerpt(inst: Any) -> np.ndarray:
-    """Trials x channels x times; of a long continuous recording, 64 stretches end to end."""
+    """Give samples as trials x channels x times; of a long recording, 64 stretches of it."""
     if isinstance(inst, mne.io.BaseRaw) and (inst.n_times > 64 * 256 or not is_loaded(inst)):
         starts = range(0, inst.n_times, max(256, inst.n_times // 64))
         parts = [inst.get_data(None, start, start + 256, verbose="error") for start in starts]

@@ -123,7 +123,7 @@ def _is_derivative(root: Path) -> bool:
 
 
 def doubt_versions(paths: Collection[str]) -> None:
-    """A pipeline keeps each stage of a recording, and they must not pass for repeats."""
+    """Warn of files that look like stages of one recording, and would pass for repeats."""
     stages = re.compile(r"_(proc|desc)-[^_]*|(_i?eeg)?[_-][^_-]*$")
     counts = Counter(stages.sub("", path) for path in paths)
     if repeated := [name for name, count in counts.items() if count > 1]:
@@ -135,7 +135,7 @@ def doubt_versions(paths: Collection[str]) -> None:
 
 
 def _participants(path: Path, subjects: list[str], options: TableOptions) -> Records:
-    """By the folders' codes, with a word on whoever is missing on either side."""
+    """Match the participants' rows to the folders, and name whoever is missing from either."""
     listed = _rows_by_key(path, "participant_id", "sub-", options)
     if not listed:
         return {}
@@ -159,7 +159,7 @@ def _participants(path: Path, subjects: list[str], options: TableOptions) -> Rec
 
 
 def _respelt(listed: Collection[str], recorded: Collection[str]) -> dict[str, str]:
-    """The folder that each listed code can only mean. A wrong match would swap diagnoses.
+    """Match each listed code to the one folder that it can mean, or else to none.
 
     Punctuation and leading zeros may differ. So may letters that every listed code starts with,
     if the folders are bare numbers, or the reverse.

@@ -35,7 +35,7 @@ class Condition:
 
 
 def chosen_rows(columns: dict[str, Column], where: Sequence[str], source: str) -> list[int]:
-    """Those that meet the conditions on every column. Of a column's values, any will do."""
+    """List the rows that meet the conditions on every column. Any of a column's values will do."""
     matches: dict[tuple[str, bool], set[int]] = defaultdict(set)
     for condition in map(Condition.parse, where):
         if (header := condition.header(columns)) is None:
@@ -61,7 +61,7 @@ def chosen_rows(columns: dict[str, Column], where: Sequence[str], source: str) -
 
 
 def _holding(column: Column, value: str) -> set[int]:
-    """The rows with the very text if there are any, so that 7 is not also subject 007."""
+    """Find the rows with a value. Its exact text goes first, so that 7 is not also 007."""
     pattern = re.compile(".*".join(map(re.escape, cells.label_key(value).split("*"))))
     tests = [
         lambda text: cells.label_key(text) == cells.label_key(value),

@@ -25,7 +25,7 @@ _SCORES = [
 
 
 def without_codes(column: Column, codes: Sequence[str]) -> Column:
-    """With the cells emptied that hold one of the user's codes for a missing value."""
+    """Empty the cells that hold one of the user's codes for a missing value."""
     return {
         row: "" if any(cells.same(text, code) for code in codes) else text
         for row, text in column.items()
@@ -33,7 +33,7 @@ def without_codes(column: Column, codes: Sequence[str]) -> Column:
 
 
 def blank_usual_codes(values: pd.Series, source: str) -> pd.Series:
-    """999 and its kin are missing where they cannot be values, and doubted where they can."""
+    """Blank codes such as 999 where they cannot be values, and warn of them where they can."""
     known = values.dropna()
     texts = known.map("{:g}".format) if values.dtype.kind == "f" else known
     coded = texts.isin([text for text in texts.unique() if _NINES.fullmatch(text)])
@@ -51,7 +51,7 @@ def blank_usual_codes(values: pd.Series, source: str) -> pd.Series:
 
 
 def _is_code(code: float, rest: pd.Series) -> bool | None:
-    """None where it may be."""
+    """Whether a number is a code for a missing value; None if that is unclear."""
     if rest.dtype.kind != "f":
         return rest.nunique() > 1 and not any(map(cells.readings, rest.unique()))
     if rest.nunique() < 2:
@@ -65,7 +65,7 @@ def _is_code(code: float, rest: pd.Series) -> bool | None:
 
 
 def totals(header: str, column: Column, problems: Problems) -> Column:
-    """With 7 for '7 (2-1-2-1-0-1)'. A total that is not the sum of its parts is a problem."""
+    """Read '7 (2-1-2-1-0-1)' as 7, and report a total that is not the sum of its parts."""
     found = {}
     for row, text in column.items():
         match = next(filter(None, (score.fullmatch(fold(text)) for score in _SCORES)), None)
@@ -82,7 +82,7 @@ def totals(header: str, column: Column, problems: Problems) -> Column:
 
 
 def doubt_gaps(frame: pd.DataFrame, header: str, source: str) -> None:
-    """A merged cell, once saved as CSV, holds its value in the first of its rows only."""
+    """Warn of empty cells that look like the rest of a merged cell that was saved as CSV."""
     values, subjects = frame[header], frame["subject"]
     labels = values.dropna()
     follows = subjects == subjects.shift()

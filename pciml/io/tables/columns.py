@@ -35,7 +35,7 @@ def typed_frame(
     decimal: str | None,
     separator: str | None,
 ) -> pd.DataFrame:
-    """Columns of numbers, and those that must be, as float64; the rest as text."""
+    """Make a data frame, with float64 for the columns of numbers and text for the rest."""
     numbers = {}
     for header, column in columns.items():
         read = _readings(column)

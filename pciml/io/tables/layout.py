@@ -11,7 +11,7 @@ from pciml.io.text import fold_header
 
 
 def flatten(table: Table, is_key: IsKey, wanted: Collection[str], source: str) -> Table:
-    """A column with several headers takes the one that is ``wanted``, if any is."""
+    """Undo merged cells and join header rows. Of a column's headers, a ``wanted`` one wins."""
     key = next((at for at, cell in enumerate(table.header) if is_key(cell)), None)
     if key is None:
         return table
@@ -35,7 +35,7 @@ def _padded(row: list[str], width: int) -> list[str]:
 
 
 def _unmerged(table: Table, key: int, source: str) -> list[Row]:
-    """Each cell of a merged range gets its text. One that runs on from the subject is a heading."""
+    """Copy a merged range's text to each of its cells, and leave out merged headings."""
     rows = {number: list(row) for number, row in table.rows}
     end = max(rows, default=0)
     width = max(map(len, [table.header, *rows.values()]))
@@ -75,7 +75,7 @@ def _is_subheader(header: list[str], rows: list[Row], key: int, is_key: IsKey) -
 
 
 def _joined(upper: list[str], lower: list[str], asked: set[str], upper_is_main: bool) -> list[str]:
-    """The main row is that with the subjects' header, and has the first claim to a name."""
+    """Join two header rows. The one with the subjects' header has the first claim to a name."""
     groups: list[str] = []  # an upper header runs on to the right, as a merged cell does
     for top, bottom in zip(upper, lower, strict=True):
         groups.append(top or (groups[-1] if groups and bottom else ""))

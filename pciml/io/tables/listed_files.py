@@ -60,7 +60,7 @@ def names_operators(cells: Iterable[object]) -> bool:
 
 
 def locate_operators(cells: pd.Series, folder: Path) -> pd.Series:
-    """As absolute paths, which still hold in the tables that are written elsewhere."""
+    """Make the forward operators' paths absolute, so that they hold in tables written elsewhere."""
     if not names_operators(cells):
         return cells
     return cells.map(lambda cell: _locate(folder, cell).as_posix(), na_action="ignore")
@@ -85,7 +85,7 @@ def _locate(folder: Path, written: str) -> Path:
 
 
 def _repeats(frame: pd.DataFrame, paths: dict[int, Path], source: str) -> list[tuple[int, str]]:
-    """One recording on both sides of a split would flatter every estimate."""
+    """Report a recording that is listed twice, as it could fall on both sides of a split."""
     rows_by_file = defaultdict(list)
     for row, path in paths.items():
         rows_by_file[os.path.realpath(path)].append(row)
@@ -105,7 +105,7 @@ def _repeats(frame: pd.DataFrame, paths: dict[int, Path], source: str) -> list[t
 
 
 def _report_copies(paths: dict[int, Path], in_memory: dict[int, Any], source: str) -> None:
-    """Only files that agree in length and in a few bytes are read in full."""
+    """Warn of recordings that are copies. Only files that look alike are read in full."""
     alike = defaultdict(list)
     for row, path in {os.path.realpath(path): (row, path) for row, path in paths.items()}.values():
         with suppress(OSError), path.open("rb") as file:

@@ -19,7 +19,7 @@ class Pair:
 
     @classmethod
     def parse(cls, text: str, headers: Collection[str]) -> "Pair":
-        """In COLUMN:OLD=NEW, a colon that follows no header belongs to the label."""
+        """Split COLUMN:OLD=NEW. A colon that follows no header belongs to the label."""
         old, new = (part.strip() for part in text.split("="))
         name, _, label = old.partition(":")
         header = find_column(name, headers) if label else None
@@ -29,7 +29,7 @@ class Pair:
 def merge_labels(
     columns: dict[str, Column], labels: Sequence[str], used: Collection[str | None], source: str
 ) -> dict[str, Column]:
-    """With NEW for OLD in the ``used`` columns that hold it or, if none does, in any other."""
+    """Replace OLD by NEW in the ``used`` columns that hold it or, if none does, in any other."""
     candidates = {header: columns[header] for header in columns if header not in _NO_LABELS}
     pairs: dict[str, list[Pair]] = {}
     for text in labels:
@@ -84,7 +84,7 @@ def _merged(header: str, column: Column, pairs: list[Pair], source: str) -> Colu
 
 
 def _refuse_conflicts(pairs: list[Pair]) -> None:
-    """The result may not depend on the order of the pairs, and a swap would be no merging."""
+    """Refuse pairs whose result would depend on their order, and those that swap labels."""
     for one in pairs:
         for other in pairs:
             clash = cells.same(other.old, one.old) or cells.same(other.old, one.new)

@@ -218,7 +218,7 @@ def _workbook_rows(path: Path, sheet: str | None, is_key: IsKey) -> tuple[list[R
 
 
 def _merged_ranges(page: Any) -> list[Range]:
-    """From the sheet's XML: openpyxl lists them only after building every cell that they span."""
+    """Read the merged ranges in the sheet's XML, as openpyxl would first build all their cells."""
     from openpyxl.utils import range_boundaries
 
     with page._get_source() as source:
@@ -266,7 +266,7 @@ def _sheet_rows(page: Any) -> Iterator[Row]:
 
 
 def _check_formulas(values: Any, formulas: Any, path: Path) -> None:
-    """A script saves formulas without their results, and they would pass for empty cells."""
+    """Warn of formulas that were saved without their results, and so count as empty cells."""
     blank = [
         formula.coordinate
         for cells in zip(_cells_by_row(values), formulas.iter_rows(), strict=True)

@@ -89,7 +89,7 @@ class _Evidence:
         return {h: values[at] for h, values in self.values.items() if not np.isnan(values[at])}
 
     def judge(self, row: int) -> int:
-        """Count the signs. Call it from the top, as later rows sum up the patients above."""
+        """Count the signs that a row is a summary. Call it from the top row down."""
         own = self.rows == row
         others = [column[row] for column in self.columns.values()]
         if row in self.odd and others[1:] and all(map(cells.is_missing, others)):
@@ -117,7 +117,7 @@ class _Evidence:
                 yield from (others & (column == kind), above & (column == kind))
 
     def _computed(self, row: int, rows: np.ndarray) -> int:
-        """Signs from the row's numbers all being one statistic of ``rows``, as far as rounded."""
+        """Count the signs that a row's numbers are all one statistic of ``rows``, once rounded."""
         own = self.numbers_of(row)
         samples = [self.values[header][rows] for header in own]
         samples = [sample[~np.isnan(sample)] for sample in samples]
@@ -147,7 +147,7 @@ def _words(name: str) -> int:
 
 
 def _numbers(column: Column) -> np.ndarray:
-    """Of two readings, such as 1.234 and 1234, that with decimals."""
+    """Read a column's numbers. Of two readings, such as 1.234 and 1234, take the first."""
     return np.array(
         [min(cells.readings(t).values(), key=abs, default=np.nan) for t in column.values()]
     )
@@ -158,7 +158,7 @@ def _decimals(value: float) -> int:
 
 
 def _statistics(values: np.ndarray) -> np.ndarray:
-    """Five that a patient's values hardly ever equal, then those that some patient's do."""
+    """Compute a column's statistics: first five that a patient's value hardly ever equals."""
     n, spread = len(values), values.std(ddof=1)
     rare = [values.mean(), values.sum(), spread, values.std(), spread / np.sqrt(n)]
     return np.array([*rare, n, *np.quantile(values, [0, 0.25, 0.5, 0.75, 1])])

@@ -60,7 +60,7 @@ def _lists_subjects(header: list[str], subject_column: str | None) -> bool:
 
 
 def number_rows(text: str) -> list[list[str]]:
-    """Beside semicolons or tabs, a comma is the decimal mark."""
+    """Split rows of numbers. Beside semicolons or tabs, a comma is the decimal mark."""
     if re.search(r"[;\t]", text):
         text = text.replace(",", ".")
     mark = r"\s*[,;\t]\s*" if re.search(r"[,;\t]", text) else r"\s+"

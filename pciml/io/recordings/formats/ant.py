@@ -68,7 +68,7 @@ def read(path: Path) -> Opened:
 
 
 def restarts(listing: str, n_times: int) -> list[int]:
-    """A .seg file has a date, a time and a length for each segment but the first."""
+    """Find the restarts in a .seg file, which lists each segment but the first."""
     lengths = [
         int(length) for length in re.findall(r"(?m)^\s*\S+[ \t]+\S+[ \t]+(\d+)\s*$", listing)
     ]

@@ -134,7 +134,7 @@ def _read_ascii(path: Path, header: Header) -> np.ndarray:
 
 
 def _place(raw: Any, places: np.ndarray, units: list[str]) -> None:
-    """Among placed 10-20 electrodes, one with neither a place nor such a name is something else."""
+    """Set the positions, and retype a channel that has neither a place nor a 10-20 name."""
     channels.place(raw.info, places)
     placed = [name for name, place in zip(raw.ch_names, places, strict=True) if place.any()]
     if not placed or not all(map(channels.is_scalp_name, placed)):
@@ -152,7 +152,7 @@ def _place(raw: Any, places: np.ndarray, units: list[str]) -> None:
 
 
 def _settle_bad_channels(raw: Any, markers: list[Marker], segment_length: int) -> list[Marker]:
-    """A channel that is marked for most of the time, or in most trials, is a bad channel."""
+    """Mark as bad each channel that is marked for most of the time, or in most trials."""
     step = segment_length or 1
     spans = defaultdict(list)
     for marker in markers:
@@ -185,7 +185,7 @@ def _annotate(raw: Any, markers: list[Marker], header: Header) -> None:
 
 
 def _segments(raw: Any, header: Header, markers: list[Marker], request: Request) -> Any:
-    """Analyzer exports trials end to end, each with a "Time 0" marker."""
+    """Cut out the trials that Analyzer exports end to end, each with a "Time 0" marker."""
     length = header.count("segmentdatapoints") or raw.n_times
     starts = range(0, raw.n_times, length)
     zeros = [marker.sample for marker in markers if marker.kind == "Time 0"] or list(starts)

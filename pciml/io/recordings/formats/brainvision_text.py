@@ -94,7 +94,7 @@ def _date(text: str) -> datetime | None:
 
 
 def positions(header: Header) -> np.ndarray:
-    """Channels x 3, in metres from the sphere's centre; 0 where unknown."""
+    """Give the positions as channels x 3, in metres from the centre; 0 where unknown."""
     lines = [header.coordinates.get(f"ch{n + 1}", "0,0,0") for n in range(len(header.channels))]
     radius, theta, phi = np.array([line.split(",")[:3] for line in lines], dtype=float).T
     theta, phi = np.radians(theta), np.radians(phi)

@@ -110,7 +110,7 @@ def _header(path: Path) -> str:
 
 
 def _value(header: str, key: str) -> str:
-    """Older files spell NumSamples as NUM_SAMPLES."""
+    """Look up a key of the header. Older files spell NumSamples as NUM_SAMPLES."""
     spelling = "_?".join(re.findall("[A-Z][a-z]*", key))
     match = re.search(rf"(?im)^\s*{spelling}\s*=[ \t]*(\S*)", header)
     return match[1] if match else ""

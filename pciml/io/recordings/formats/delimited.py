@@ -90,7 +90,7 @@ def _rows_of(frame: pd.DataFrame, labels: pd.Series, condition: str | None) -> p
 
 
 def _read_bare(path: Path, request: Request) -> Opened:
-    """Numbers without times, with or without a line of channel names above them."""
+    """Read numbers without times, with or without a line of channel names above them."""
     if not is_number_table(path):
         raise InputError(
             "It is no recording: that has a header with 'time_ms' or 'time_s' and the channels' "

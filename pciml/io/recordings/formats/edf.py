@@ -102,7 +102,7 @@ def _trigger(raw: Any, header: Header, signal: Signal, stretch: float) -> Steps 
 
 
 def _annotate(raw: Any, header: Header) -> None:
-    """MNE sets the records end to end, but leaves the events on the clock that had the gaps."""
+    """Mark the gaps between records, and move the events to the clock without gaps."""
     lines = [header.stored(signal) for signal in header.signals if signal.is_annotations]
     records = [
         _NOTE.findall(_UNENDED.sub("\0", b"\0".join(map(bytes, parts)).decode("latin-1") + "\0"))

@@ -33,7 +33,7 @@ class Signal:
         return least + (digital - low) * ((most - least) or 1) / ((high - low) or 1)
 
     def cutoff_hz(self, kind: str) -> float:
-        """``kind`` is HP or LP. It is 0 where the signal states none."""
+        """Give a signal's cut-off of this ``kind``, HP or LP, or 0 if it states none."""
         match = re.search(
             rf"{kind}F?\s*[:=]\s*(\d*[.,]?\d+)\s*(khz|s)?", self.filters, re.IGNORECASE
         )

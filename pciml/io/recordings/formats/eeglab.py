@@ -109,7 +109,7 @@ def _structure(path: Path, names: list[str] | None = None) -> dict[str, Any]:
 
 
 def channel_info(locations: list[dict[str, Any]], n_channels: int, sfreq: float) -> mne.Info:
-    """From EEGLAB's `chanlocs`: names, types, positions and bad marks."""
+    """Read the names, types, positions and bad marks in EEGLAB's `chanlocs`."""
     if len(locations) not in (0, n_channels):
         raise InputError(
             f"It has {n_channels} channels, and locations for {len(locations)}. Make them agree.",
@@ -154,7 +154,7 @@ def _stored(data: Any, path: Path, info: mne.Info, n_times: int) -> Any:
 
 
 def _is_bad_interval(event: dict[str, Any]) -> bool:
-    """Analyzer's mark, as EEGLAB imports it."""
+    """Whether an event is Analyzer's mark of a bad interval, as EEGLAB imports it."""
     return as_text(event.get("code")) == "Bad Interval"
 
 
@@ -176,7 +176,7 @@ def _annotate(raw: Any, listed: list[dict[str, Any]]) -> None:
 
 
 def _with_gaps(samples: np.ndarray, times_ms: Any, sfreq: float) -> np.ndarray:
-    """With NaN for a stretch that was deleted from every trial, so that the rest keeps its time."""
+    """Put NaN where a stretch was deleted from every trial, so that the rest keeps its time."""
     if np.shape(times_ms) != samples.shape[-1:]:
         return samples
     steps = np.diff(np.asarray(times_ms, dtype=float)) * sfreq / 1000
@@ -198,7 +198,7 @@ def _with_gaps(samples: np.ndarray, times_ms: Any, sfreq: float) -> np.ndarray:
 def _by_trial(
     listed: list[dict[str, Any]], n_trials: int, n_samples: int, start_s: float, sfreq: float
 ) -> list[dict[str, Any]]:
-    """EEGLAB's `epoch`, for a writer that gives only `event`."""
+    """Sort the events by trial, for a file that has `event` but no `epoch`."""
     keys = {"type", "latency", *(listed[0] if listed else ())}
     epochs: list[dict[str, Any]] = [
         {f"event{key}": [] for key in sorted(keys)} for _ in range(n_trials)

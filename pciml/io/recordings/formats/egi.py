@@ -81,7 +81,7 @@ def _bad_channels(raw: Any, elements: list[Any]) -> list[str]:
 def _segments(
     raw: Any, categories: Any, starts: list[int], stops: list[int], request: Request
 ) -> Any:
-    """Each segment is one of the file's epochs, and may belong to several categories."""
+    """Read the segments. Each is one of the file's epochs, in one or more categories."""
     found, names = {}, defaultdict(list)
     for category in categories.findall("{*}cat"):
         for segment in category.findall(".//{*}seg"):
@@ -111,7 +111,7 @@ def _segments(
 
 
 def _n_averaged(segment: Any) -> int:
-    """0 for a single trial."""
+    """Count the trials in an average; 0 for a single trial."""
     for key in segment.findall(".//{*}key"):
         if key.findtext("{*}keyCode") == "#seg":
             return int(key.findtext("{*}data"))

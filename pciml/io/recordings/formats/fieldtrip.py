@@ -94,7 +94,7 @@ def _end_to_end(axes: list[np.ndarray]) -> Timing:
 
 
 def _place(inst: Any, electrodes: Any) -> None:
-    """Only 10-20 names tell FieldTrip's many frames apart, so others need a stated one."""
+    """Set the positions, if 10-20 names or the file itself tell their frame."""
     if not isinstance(electrodes, dict):
         return
     places = np.asarray(electrodes.get("chanpos", electrodes.get("elecpos", ())), dtype=float)
@@ -111,7 +111,7 @@ def _place(inst: Any, electrodes: Any) -> None:
 
 
 def _units(header: Any, names: list[str]) -> list[str]:
-    """`hdr` is the original file's, and may be stale: it counts where a guess would fail."""
+    """Take the units in `hdr`, which may be stale, only where a guess would fail."""
     header = header if isinstance(header, dict) else {}
     stated = dict(zip(texts(header.get("label")), texts(header.get("chanunit")), strict=False))
     units = [unit if volts_per(unit := stated.get(name, "")) else "" for name in names]
@@ -135,7 +135,7 @@ def _channel_types(structure: dict[str, Any], names: list[str]) -> list[str]:
 
 
 def _trial_labels(trialinfo: Any, n_trials: int) -> list[str] | None:
-    """By custom the first column has the trigger code; a counter or a latency is no condition."""
+    """Label the trials by the first column of `trialinfo`, unless that is a counter or a time."""
     if not isinstance(trialinfo, np.ndarray) or trialinfo.shape[:1] != (n_trials,):
         return None
     if trialinfo.dtype.kind not in "iuf":

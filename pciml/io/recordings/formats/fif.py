@@ -72,7 +72,7 @@ def check_size(path: Path) -> None:
 
 
 def _follows_another(path: Path) -> bool:
-    """The later parts of split epochs do not say so: only the part before names them."""
+    """Whether another file names this one as its next part. Split epochs do not say so."""
     name = path.name
     earlier = {
         re.sub(r"-1(?=\.fif)", "", name),

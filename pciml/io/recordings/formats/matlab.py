@@ -43,7 +43,7 @@ def check(path: Path) -> None:
 
 
 def _check_length(path: Path) -> None:
-    """Versions 5 to 7 hold one element for each variable, which begins with its length."""
+    """Refuse a cut file of version 5 to 7, where each variable begins with its length."""
     size, position = path.stat().st_size, _HEADER_BYTES
     with path.open("rb") as file:
         order = {b"IM": "<", b"MI": ">"}.get(file.read(_HEADER_BYTES)[-2:])

@@ -54,7 +54,7 @@ def read(path: Path, request: Request) -> Opened:
 
 
 def _sample_width(content: bytes, n_channels: int) -> int:
-    """In 32-bit data the upper half of a sample barely moves; in 16-bit data both halves do."""
+    """Tell 16-bit samples from 32-bit ones, whose upper half barely moves."""
     n_words = len(content) // (4 * n_channels) * 2 * n_channels
     words = np.frombuffer(content, "<i2", n_words).reshape(-1, n_channels, 2).astype(int)
     if len(words) > 10:

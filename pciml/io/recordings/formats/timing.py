@@ -92,7 +92,7 @@ def build(
     types: Sequence[str] | str = "eeg",
     labels: Sequence[str] | None = None,
 ) -> Any:
-    """Epochs from trials x channels x times; Raw or Evoked from channels x times.
+    """Make Epochs of trials x channels x times, or a Raw or an Evoked of channels x times.
 
     Channels x times is an average if ``average`` says so, or if it has a baseline before time 0.
     """

@@ -28,7 +28,7 @@ _MILAN_AXES = (2, 0, 1)  # its `Y` is channels x times x trials
 def from_variables(
     variables: dict[str, Any], request: Request, *, counts_from_one: bool = False
 ) -> Opened:
-    """``counts_from_one``: the file is MATLAB's, so that numbers of channels are unambiguous."""
+    """Make a recording of a file's variables. MATLAB's channel numbers count from one."""
     key = _choose_samples(variables, request.condition)
     samples = np.atleast_2d(variables[key])
     lower = {name.lower(): value for name, value in variables.items() if name != key}
@@ -67,7 +67,7 @@ def from_variables(
 
 
 def _labels(variables: dict[str, Any], shape: tuple[int, ...]) -> list[str] | None:
-    """From the variables that have one of a few values for each trial."""
+    """Label the trials by the variables that have one of a few values for each."""
     fields = {
         name: matlab.items(value)
         for name, value in variables.items()

@@ -61,7 +61,7 @@ def check_size(path: Path) -> None:
 
 
 def _field(node: Any, *keys: str) -> Any:
-    """pyxdf wraps every element of a header in a list."""
+    """Read an element of a header, which pyxdf wraps in a list."""
     for key in keys:
         node = (node.get(key) or [""])[0] or "" if isinstance(node, dict) else ""
     return node
@@ -91,7 +91,7 @@ def _raw(stream: dict[str, Any]) -> tuple[Any, list[str]]:
 
 
 def _joins(stream: dict[str, Any]) -> list[int]:
-    """Where the clock was reset, or the stamps leap by more than their jitter explains."""
+    """Find where the clock was reset, or the stamps leap by more than their jitter explains."""
     resets = [first for first, _ in stream["info"].get("clock_segments", [])]
     steps = np.diff(stream["time_stamps"])
     if not steps.size:
