@@ -30,7 +30,7 @@ Channels = Annotated[
 ]
 
 # They describe one call's data, not the feature, so feature sets and models do not hold them.
-PYTHON_ONLY = ("sfreq", "tmin_ms", "forward", "inverse")
+PYTHON_ONLY: tuple[str, ...] = ("sfreq", "tmin_ms", "forward", "inverse")
 # Without a feature set: how many trials and channels are enough is for the study to say.
 ANY_SIZE: dict[str, Any] = {"min_trials": 0, "min_channels": 0}
 
@@ -75,7 +75,8 @@ class Measure(TransformerMixin, BaseEstimator):
     search_space: ClassVar[Mapping[str, Any]] = {}
     #: What `uncertainty_figures` gives for each column, if the measure has that.
     uncertainty_endings: ClassVar[tuple[str, ...]] = ()
-    channels: Any
+    python_only: ClassVar[tuple[str, ...]] = PYTHON_ONLY
+    channels: Any = None
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Check the parameters; the recordings are not read."""
@@ -128,6 +129,14 @@ class Measure(TransformerMixin, BaseEstimator):
 
     def column_names(self) -> list[str]:
         return [marker.name for marker in self.markers]
+
+    @property
+    def lacks_columns(self) -> bool:
+        """Whether its columns are unknown until `find_columns` has seen a recording."""
+        return False
+
+    def find_columns(self, recording: Recording) -> None:
+        """Learn the names of its columns from this recording, if it can be measured."""
 
     @classmethod
     def column_named(cls, name: str) -> Column | None:
@@ -195,7 +204,7 @@ class Measure(TransformerMixin, BaseEstimator):
 
     def select(self, recording: Recording) -> Recording:
         """The channels that this measure reads."""
-        if self.evoked:
+        if self.reads_response(recording):
             return recording.reduced(self.channels) if self.channels else recording.finite()
         return recording.varying(self.channels).finite()
 
@@ -284,9 +293,9 @@ def parameter_model(measure: type[Measure], python_only: bool = False) -> type[S
 def _parameter_model(measure: Any, python_only: bool) -> type[Settings]:
     types = get_type_hints(measure, include_extras=True)
     fields: dict[str, Any] = {
-        name: (types[name], parameter.default)
+        name: (types[name], ... if parameter.default is parameter.empty else parameter.default)
         for name, parameter in inspect.signature(measure).parameters.items()
-        if python_only or name not in PYTHON_ONLY
+        if python_only or name not in measure.python_only
     }
     return pydantic.create_model(measure.__name__, __base__=Settings, **fields)
 

@@ -10,6 +10,7 @@ from sklearn.pipeline import FeatureUnion
 from pciml.features.base import ANY_SIZE, Measure, measure_each, tell_doubts
 from pciml.features.feature_sets import FeatureSet, set_windows
 from pciml.quality import QualityLimits
+from pciml.recordings import as_sources
 from pciml.settings import validate_settings
 
 
@@ -48,7 +49,11 @@ class SetUnion(FeatureUnion):
         ours = members and all(isinstance(each, Measure) for each in members)
         if self.n_jobs or self.transformer_weights or not ours:
             return super().transform(X, **params)
-        features = self.feature_set()
+        features, X = self.feature_set(), as_sources(X)
+        if waiting := [each for each in members if each.lacks_columns]:
+            for each in waiting:
+                each.fit(X)
+            features = self.feature_set()
         measures = list(features.measures.values())
         doubts = partial(tell_doubts, features.quality, measures, features.channels)
         return measure_each(measures, X, doubts)

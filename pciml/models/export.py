@@ -12,7 +12,7 @@ from scipy.special import logit
 from pciml import cleaning, io
 from pciml.cohorts import digest, earlier_findings
 from pciml.errors import notify
-from pciml.features import FeatureSet, load_feature_set
+from pciml.features import FeatureSet, load_feature_set, version_of
 from pciml.learning import Validated, cutoff_ranges, overlap
 from pciml.models import doubts, marks
 from pciml.models.schema import (
@@ -197,7 +197,7 @@ def withheld_rows(model: ModelFile, validated: Validated) -> pd.Series:
 
 def algorithm_versions(features: FeatureSet | None, cleaned: bool) -> dict[str, int]:
     measures = features.measures if features else {}
-    versions = {f"features.{name}": each.algorithm_version for name, each in measures.items()}
+    versions = {f"features.{name}": version_of(each) for name, each in measures.items()}
     return versions | ({"cleaning": cleaning.ALGORITHM_VERSION} if cleaned else {})
 
 

@@ -9,8 +9,7 @@ import pytest
 from sklearn.base import clone
 
 from pciml.errors import InputError, collect_notices
-from pciml.features import load_feature_set
-from pciml.features.feature_sets import set_names
+from pciml.features import load_feature_set, set_names
 from pciml.simulation import plan_cohort, simulate_recording
 from tests.features.recordings import rest
 

@@ -4,8 +4,8 @@ from typing import get_args, get_type_hints
 
 import pytest
 
-from pciml.features import load_feature_set, readable_name, set_names
-from pciml.features.feature_sets import MEASURES
+from pciml.features import known_column, load_feature_set, readable_name, set_names
+from pciml.features.registry import MEASURES
 
 VARIANTS = {
     "bands": [(0.5, 4), (5, 40), (9, 12)],
@@ -59,3 +59,21 @@ def test_names(column, name):
 )
 def test_a_column_of_the_users_keeps_its_name(column):
     assert readable_name(column) == column
+
+
+def test_a_column_is_known_with_or_without_its_measure():
+    for name in set_names():
+        for column in load_feature_set(name).describe().values():
+            known = known_column(column.name)
+            assert (known.title, known.least, known.most) == (
+                column.title,
+                column.least,
+                column.most,
+            )
+    assert not known_column("pcist_9_12hz").can_be(-999)
+    assert not known_column("relative_power_1_4hz").can_be(99)
+    assert known_column("log_power_1_4hz").can_be(-1)
+    assert not known_column("log_power_1_4hz_sd_mean").can_be(-1)
+    assert known_column("pcilz_whitened").zero_is_noise
+    assert not known_column("scd_whitened").zero_is_noise
+    assert known_column("delta_pcist") is None

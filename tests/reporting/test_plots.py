@@ -150,3 +150,8 @@ def test_a_measure_that_fails_gives_its_reason_and_the_others_their_pictures():
     assert "PCI-ST No picture. This is a continuous recording" in text
     assert "Signal diversity No picture. The recording is too short" in text
     assert page.count("<img") == 3 and "Simulated" not in text
+
+
+def test_a_figure_shows_itself_in_a_notebook():
+    figure = reporting.plot_response(np.eye(3, 800), np.arange(-400, 400))
+    assert figure._repr_png_().startswith(b"\x89PNG")

@@ -11,7 +11,7 @@ from sklearn.base import clone
 from pciml import InputError, io, load_model, studies
 from pciml.errors import collect_notices, listening
 from pciml.features import check_quality, load_feature_set
-from pciml.features.feature_sets import MEASURES
+from pciml.features.registry import MEASURES
 from tests.features.recordings import SCALP, rest, trials, with_data
 from tests.studies.helpers import QUICK
 

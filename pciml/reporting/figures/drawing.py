@@ -18,9 +18,16 @@ WIDTH = 8.4
 MOST_LABELS = 32
 
 
+class NotebookFigure(Figure):
+    """Shows itself in a notebook, which by itself displays figures only once pyplot is in use."""
+
+    def _repr_png_(self) -> bytes:
+        return _png(self)
+
+
 def new_figure(width: float = 7.0, height: float = 3.0) -> Figure:
     """A figure that needs no display and leaves pyplot's state alone; sizes in inches."""
-    return Figure(figsize=(width, height), layout="constrained")
+    return NotebookFigure(figsize=(width, height), layout="constrained")
 
 
 def plain(text: object) -> str:
@@ -36,9 +43,13 @@ def tidy(axes: Axes) -> Axes:
 def data_uri(figure: Figure | str) -> str:
     if isinstance(figure, str):  # drawn already, where the recording was loaded
         return figure
+    return "data:image/png;base64," + base64.b64encode(_png(figure)).decode()
+
+
+def _png(figure: Figure) -> bytes:
     image = io.BytesIO()
     figure.savefig(image, format="png", dpi=130, metadata={"Software": None})
-    return "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
+    return image.getvalue()
 
 
 def require_result(result: Any, kind: type, source: str) -> None:
