@@ -1,5 +1,5 @@
 from .detection.residue import check_no_pulse as check_no_pulse
-from .epoching import INCOMPLETE as INCOMPLETE
+from .detection.spectra import mean_spectrum as mean_spectrum
 from .pipeline import clean as clean
 from .recipe import (
     Recipe as Recipe,
@@ -14,5 +14,5 @@ from .record import (
     Section as Section,
     read_record as read_record,
 )
-from .removal.filters import mean_spectrum as mean_spectrum
+from .review.decisions import INCOMPLETE as INCOMPLETE
 from .review.overrule import Overrule as Overrule

@@ -11,9 +11,11 @@ from pciml.cleaning.recipe import Recipe, load_recipe
 from pciml.cleaning.record import ALGORITHM_VERSION, Cleaned, Evidence
 from pciml.cleaning.removal import montage
 from pciml.cleaning.removal.ica import one_blas_thread
-from pciml.cleaning.review.evidence import component_parts
 from pciml.cleaning.review.overrule import Overrule
-from pciml.cleaning.step import Work
+from pciml.cleaning.state import Log, OpenRecording, TrialSet
+from pciml.cleaning.step import Context, Step, TrialLimits
+from pciml.cleaning.steps.closing import Closing
+from pciml.cleaning.steps.resampling import Resampling
 from pciml.errors import InputError, collect_notices, notify
 from pciml.io import (
     Request,
@@ -26,9 +28,9 @@ from pciml.io import (
     recording_kind,
     standardize,
 )
-from pciml.recordings import write_mark
+from pciml.recordings import write_stamp
 
-MARKED_MS = [*range(0, 60, 4), *range(60, 300, 15), *range(300, 601, 50)]
+STAMPED_MS = [*range(0, 60, 4), *range(60, 300, 15), *range(300, 601, 50)]
 
 
 def clean(
@@ -75,11 +77,12 @@ def clean(
     overrule = overrule or Overrule()
     _check_request(recipe, overrule, random_state)
     with collect_notices() as notices, one_blas_thread():
-        work = _begin(recording, recipe, overrule, int(random_state))
-        with hiding_patient(work.recording.info):
-            for name in recipe.order:
-                getattr(recipe, name).apply(work)
-        cleaned = _finish(work, recipe)
+        state: Any = begin(recording, recipe, int(random_state))
+        context = context_for(state, recipe, overrule)
+        with hiding_patient(state.inst.info):
+            for step in steps_of(recipe):
+                state = step.run(state, context, in_place=True)
+        cleaned = finish(state, recipe, context)
     cleaned.record["notices"] = notices
     for message in notices:
         notify(message)
@@ -98,8 +101,32 @@ def _check_request(recipe: Recipe, overrule: Overrule, random_state: int) -> Non
             )
 
 
-def _begin(recording: Any, recipe: Recipe, overrule: Overrule, random_state: int) -> Work:
-    """With the channels in a fixed order."""
+def steps_of(recipe: Recipe) -> list[Step]:
+    """List the recipe's steps in their order, with the two that every cleaning has."""
+    steps = [getattr(recipe, name) for name in recipe.order]
+    segment_ms = recipe.segments.length_ms if recipe.segments else None
+    resampling = Resampling(sfreq=recipe.sfreq, segment_ms=segment_ms)
+    steps.insert(recipe.order.index("channels"), resampling)
+    return [*steps, Closing(filtered_first=recipe.filters_first)]
+
+
+def context_for(source: OpenRecording, recipe: Recipe, overrule: Overrule) -> Context:
+    """Gather what a step may know of the other steps and of the whole cleaning."""
+    steps, record = [getattr(recipe, name) for name in recipe.order], source.log.record
+    return Context(
+        overrule=overrule,
+        random_state=record["random_state"],
+        reference=record.get("reference", recipe.reference),
+        interpolate=recipe.interpolate,
+        trial_limits=TrialLimits(**recipe.trials.model_dump(exclude={"usual_min_good"})),
+        spare_blinks=any(step.removes_blinks for step in steps),
+        keep_unfiltered=any(s.reads_unfiltered for s in steps[recipe.order.index("filter") :]),
+        identity={k: v for k, v in record["recipe"].items() if k not in ("name", "coil")},
+    )
+
+
+def begin(recording: Any, recipe: Recipe, random_state: int) -> OpenRecording:
+    """Open the recording, with its measured channels in a fixed order, and start the record."""
     if isinstance(recording, str | Path):
         inst = open_recording(Path(recording), Request(), load=False)
     else:
@@ -135,47 +162,62 @@ def _begin(recording: Any, recipe: Recipe, overrule: Overrule, random_state: int
         "random_state": random_state,
         "simulated": is_simulated(inst),
         "recipe": recipe.model_dump(mode="json"),
-        "overrule": overrule.model_dump(mode="json"),
+        "overrule": None,  # set by `finish`, as a kept state can go on under another one
         "recorded_sfreq": info["sfreq"],
         "pulses": None,
         "components": [],
     }
     if recipe.reference == "auto":
         record["reference"] = "average" if montage.is_referential_scalp(info) else "recorded"
-        recipe = recipe.model_copy(update={"reference": record["reference"]})
-    places = zip(names, montage.positions(info), strict=True)
-    known = {name: place for name, place in places if np.isfinite(place[0])}
-    return Work(recipe, overrule, random_state, inst, picks, info, known, record)
+    return OpenRecording(Log(record), inst, picks, info)
 
 
-def _finish(work: Work, recipe: Recipe) -> Cleaned:
-    info, matrix = work.info, work.to_output
-    if work.recipe.reference == "average":
+def finish(state: TrialSet, recipe: Recipe, context: Context) -> Cleaned:
+    """Turn the last state into stamped epochs, in the recipe's reference and span."""
+    log, times_ms = state.log, state.axis.times_ms
+    info, matrix = state.montage.info.copy(), state.montage.to_output
+    if context.reference == "average":
         matrix = matrix - matrix.mean(axis=0)
-    elif recipe.reference == "laplacian":
+    elif context.reference == "laplacian":
         info, laplacian = montage.laplacian(info)
         matrix = laplacian @ matrix
-    if recipe.pulses and work.removed.any():
-        work.facts["removed"] = _envelope(matrix @ work.removed, work.times_ms)
-    glimpses = work.channel_glimpses, work.trial_glimpses
-    evidence = Evidence(*glimpses, work.fingerprints, component_parts(work, matrix), work.times_ms)
-    recipe.cutting.finish(work)
-    work.record["output_channels"] = list(info.ch_names)
-    data = by_piece(lambda trials: matrix @ trials, work.data)
-    epochs = _as_epochs(data, work.times_ms, info, work.recipe, work.record["trials"])
-    content = recipe.model_dump(mode="json", exclude_none=True)
+    facts, parts = dict(log.facts), _component_parts(state, matrix) if recipe.pulses else {}
+    if recipe.pulses and np.any(state.removed.average):
+        facts["removed"] = _envelope(matrix @ np.asarray(state.removed.average), times_ms)
+    facts["recipe"] = recipe.model_dump(mode="json", exclude_none=True)
     if recipe.coil:
-        content["coil"]["site"] = ""  # it changes no sample, and must not set two patients apart
-    write_mark(epochs, work.facts | {"recipe": content})
-    rounds = tuple(section.components for section in work.sections if section.components)
-    sections = tuple(work.sections)
-    return Cleaned(epochs, work.record, work.before, rounds, work.positions, sections, evidence)
+        facts["recipe"]["coil"]["site"] = ""  # it changes no sample, so it must not part patients
+    overrule = context.overrule.model_dump(mode="json")
+    record = log.record | {"overrule": overrule, "output_channels": list(info.ch_names)}
+    start, end = (recipe.pulses and recipe.pulses.crop_ms) or (-np.inf, np.inf)
+    span = slice(*np.searchsorted(times_ms, (start - 1e-6, end + 1e-6)))
+    data = by_piece(lambda trials: matrix @ trials[..., span], state.data)
+    epochs = _as_epochs(data, times_ms[span], info, recipe, context.reference, log.record["trials"])
+    write_stamp(epochs, facts)
+    evidence = Evidence(log.channel_excerpts, log.trial_excerpts, log.fingerprints, parts, times_ms)
+    rounds = tuple(section.components for section in log.sections if section.components)
+    before, positions = state.screening.before, state.montage.positions
+    return Cleaned(epochs, record, before, rounds, positions, log.sections, evidence)
+
+
+def _component_parts(state: TrialSet, to_epochs: np.ndarray) -> dict[str, tuple[Any, Any]]:
+    """Return each ICA component's map and course, whose product is its part in the average.
+
+    That counts the fill, the filter and the baseline. Any other later step would be fitted anew.
+    """
+    parts = {}
+    for letter, (maps, averages) in state.removed.components.items():
+        courses = averages.copy()
+        state.axis.subtract_baseline(courses)
+        for number, part in enumerate(zip((to_epochs @ maps).T, courses, strict=True), start=1):
+            parts[f"{letter}{number}"] = part
+    return parts
 
 
 def _envelope(removed: np.ndarray, times_ms: np.ndarray) -> dict[str, list[float]]:
-    """The RMS over channels, briefly enough for the mark."""
-    sizes = np.interp(MARKED_MS, times_ms, np.sqrt(np.mean(removed**2, axis=0)))
-    return {"times_ms": MARKED_MS, "rms": [float(f"{size:.2g}") for size in sizes]}
+    """Return the RMS over channels, at few enough times and digits to fit in the stamp."""
+    sizes = np.interp(STAMPED_MS, times_ms, np.sqrt(np.mean(removed**2, axis=0)))
+    return {"times_ms": STAMPED_MS, "rms": [float(f"{size:.2g}") for size in sizes]}
 
 
 def _as_epochs(
@@ -183,6 +225,7 @@ def _as_epochs(
     times_ms: np.ndarray,
     info: mne.Info,
     recipe: Recipe,
+    reference: str,
     trials: list[dict[str, Any]],
 ) -> mne.EpochsArray:
     low_hz, high_hz = recipe.filter.band_hz or (0, np.inf)
@@ -191,7 +234,7 @@ def _as_epochs(
         info["highpass"] = float(max(info["highpass"], low_hz))
         info["lowpass"] = float(min(info["lowpass"], high_hz, recipe.sfreq / 2))
         info["sfreq"], info["projs"] = float(recipe.sfreq), []
-        if recipe.reference in ("average", "bipolar"):
+        if reference in ("average", "bipolar"):
             info["custom_ref_applied"] = mne.io.constants.FIFF.FIFFV_MNE_CUSTOM_REF_ON
     kept = [trial for trial in trials if trial["kept"]]
     samples = [

@@ -14,7 +14,7 @@ from pciml.cleaning.step import Step
 from pciml.cleaning.steps.artefacts import Artefacts
 from pciml.cleaning.steps.autoregressive_fill import AutoregressiveFill
 from pciml.cleaning.steps.blinks import Blinks
-from pciml.cleaning.steps.channels import Channels
+from pciml.cleaning.steps.channels import ChannelRejection
 from pciml.cleaning.steps.coil import Coil
 from pciml.cleaning.steps.decay import Decay
 from pciml.cleaning.steps.filter import Filter
@@ -23,10 +23,10 @@ from pciml.cleaning.steps.joint_fit import JointFit
 from pciml.cleaning.steps.mains import Mains
 from pciml.cleaning.steps.pulses import Pulses
 from pciml.cleaning.steps.second_ica import SecondIca
-from pciml.cleaning.steps.segments import Segments
+from pciml.cleaning.steps.segments import Segmentation
 from pciml.cleaning.steps.sound import Sound
 from pciml.cleaning.steps.ssp_sir import SspSir
-from pciml.cleaning.steps.trials import Trials
+from pciml.cleaning.steps.trials import TrialRejection
 from pciml.errors import InputError, check_format_version, suggest
 from pciml.io import read_toml
 from pciml.released import public
@@ -97,9 +97,9 @@ class Recipe(Settings):
     interpolate: bool = False
     steps: tuple[str, ...] | None = None
     pulses: Pulses | None = None
-    segments: Segments | None = None
-    channels: Channels = Channels()
-    trials: Trials = Trials()
+    segments: Segmentation | None = None
+    channels: ChannelRejection = ChannelRejection()
+    trials: TrialRejection = TrialRejection()
     filter: Filter = Filter()
     first_ica: FirstIca | None = None
     second_ica: SecondIca | None = None
@@ -119,7 +119,7 @@ class Recipe(Settings):
         return self._enabled(self.steps) if self.steps else self._format_1_order()
 
     @property
-    def cutting(self) -> Pulses | Segments:
+    def cutting(self) -> Pulses | Segmentation:
         return getattr(self, self.order[0])
 
     @property
@@ -188,7 +188,7 @@ class Recipe(Settings):
                 f"steps must begin with {cut}, channels, trials, since the others work on trials "
                 f"that are cut and judged; filter may also come straight after {cut}"
             )
-        # One spelling for one cleaning, so that recipes in marks, models and caches compare equal.
+        # One spelling for one cleaning, so that recipes in stamps, models and caches compare equal.
         old = tables.keys() <= set(_FORMAT_1) and self.order == self._format_1_order()
         old &= not (self.pulses and self.pulses.find_spikes) and self.reference != "auto"
         self.__dict__.update({"format_version": 1, "steps": None} if old else {"format_version": 2})
@@ -196,7 +196,7 @@ class Recipe(Settings):
 
     @model_serializer(mode="wrap")
     def _without_unused_steps(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        """A recipe's content must not change when pciml gains a step."""
+        """Leave out the newer steps that are unused, so that a stored recipe keeps its hash."""
         return {k: v for k, v in serialize(self).items() if v is not None or k in _FORMAT_1}
 
 

@@ -37,7 +37,7 @@ class Section:
     components: Round | None = None
 
 
-class Glimpse(NamedTuple):
+class Excerpt(NamedTuple):
     """One channel in one trial, as the rules saw it: the lows and highs of its bins, in turn."""
 
     trace_uv: np.ndarray
@@ -48,8 +48,8 @@ class Glimpse(NamedTuple):
 class Evidence:
     """What the page needs to let its reader choose."""
 
-    channels: dict[str, Glimpse]
-    trials: dict[int, Glimpse]
+    channels: dict[str, Excerpt]
+    trials: dict[int, Excerpt]
     fingerprints: dict[str, str]  # of "trials", and of each component that can be overruled
     parts: dict[str, tuple[np.ndarray, np.ndarray]]  # a component's map and course in the average
     times_ms: np.ndarray  # of those courses

@@ -1,10 +1,10 @@
-"""The surface Laplacian, as a matrix."""
+"""The surface Laplacian that wSMI is computed on."""
 
 import mne
 import numpy as np
 
 from pciml.errors import notify
-from pciml.recordings import Recording, directions, fit_sphere, listing
+from pciml.recordings import Recording, directions, listing, surface_laplacian
 
 FEWEST_POSITIONS = 8
 
@@ -34,9 +34,4 @@ def laplacian_for_wsmi(recording: Recording) -> tuple[np.ndarray, np.ndarray]:
     info = mne.create_info(len(positions), recording.sfreq, "eeg")
     for channel, position in zip(info["chs"], positions, strict=True):
         channel["loc"][:3] = position
-    centre, radius = fit_sphere(positions)
-    # The transform is linear, so what it makes of each single channel is its matrix.
-    singles = mne.EvokedArray(np.eye(n_channels)[placed], info, verbose="error")
-    return placed, mne.preprocessing.compute_current_source_density(
-        singles, sphere=(*centre, radius), verbose="error"
-    ).data
+    return placed, surface_laplacian(info)[1] @ np.eye(n_channels)[placed]

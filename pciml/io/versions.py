@@ -5,7 +5,11 @@ from importlib.metadata import version
 
 from pciml import __version__
 
-LIBRARIES = ("numpy", "scipy", "numba", "mne", "scikit-learn", "optuna", "pandas", "statsmodels")
+# Every dependency that reads or computes a number. A test holds this to pyproject.toml.
+LIBRARIES = (
+    "numpy", "scipy", "numba", "mne", "mne-denoise", "scikit-learn", "optuna", "pandas",
+    "statsmodels", "h5py", "pymatreader", "openpyxl",
+)  # fmt: skip
 
 
 def installed_versions() -> dict[str, str]:

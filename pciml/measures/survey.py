@@ -28,7 +28,7 @@ AVERAGED = ("suppressed_share", "heartbeat_share", "mains_share")
 BY_MEDIAN = ("amplitude_uv", "spectral_contrast_db", "neighbour_correlation")
 
 
-class Survey(NamedTuple):
+class SegmentFigures(NamedTuple):
     """The figures of one segment, NaN where it cannot give them."""
 
     seconds: float
@@ -44,8 +44,11 @@ class Survey(NamedTuple):
     only_noise: np.ndarray
 
 
-def survey_segment(data: np.ndarray, sfreq: float, channel_type: str) -> Survey:
-    """Of channels x times in SI units. A channel that is flat or lacks a sample is passed over."""
+Survey = SegmentFigures
+
+
+def survey_segment(data: np.ndarray, sfreq: float, channel_type: str) -> SegmentFigures:
+    """Measure a segment of channels x times, in SI units, without flat or incomplete channels."""
     scalp = channel_type in SCALP_TYPES
     data_uv = data * (1e6 / LAPLACIAN_GAIN if channel_type == "csd" else 1e6)
     seconds = data_uv.shape[1] / sfreq
@@ -54,7 +57,7 @@ def survey_segment(data: np.ndarray, sfreq: float, channel_type: str) -> Survey:
     alive = np.isfinite(lowest) & np.isfinite(highest) & (highest > lowest)
     if not alive.any() or seconds < SHORTEST_S or sfreq < 2 * CONTRAST_EDGES_HZ[-1]:
         nan = np.nan
-        return Survey(seconds, nan, nan, nan, nan, nan, nan, 0, muscle, clipped, noise)
+        return SegmentFigures(seconds, nan, nan, nan, nan, nan, nan, 0, muscle, clipped, noise)
     at_rail = (data_uv == lowest[:, None]) | (data_uv == highest[:, None])
     held = at_rail[:, 1:] & at_rail[:, :-1]
     clipped[alive] = np.count_nonzero(held, axis=1)[alive] / held.shape[1]
@@ -80,7 +83,7 @@ def survey_segment(data: np.ndarray, sfreq: float, channel_type: str) -> Survey:
     freqs_hz, power = _power_by_second(data, sfreq)
     if scalp:
         muscle[alive] = _muscle_shares(freqs_hz, power)
-    return Survey(
+    return SegmentFigures(
         seconds=seconds,
         suppressed_share=max(_suppressed_share(each, seconds) for each in versions),
         heartbeat_share=float(beat_share),
@@ -95,7 +98,7 @@ def survey_segment(data: np.ndarray, sfreq: float, channel_type: str) -> Survey:
     )
 
 
-def pool_surveys(surveys: Sequence[Survey], channels: Any = ...) -> dict[str, float | None]:
+def pool_surveys(surveys: Sequence[SegmentFigures], channels: Any = ...) -> dict[str, float | None]:
     """The figures of the segments together, None where none has it. ``channels`` is an index."""
     seconds = np.array([each.seconds for each in surveys])
     figures: dict[str, float | None] = {}
@@ -145,13 +148,13 @@ def _band(
 
 
 def _median_of_channels(data: np.ndarray) -> np.ndarray:
-    """Never one channel's own value, which would leave that channel at 0."""
+    """Average the middle two or three channels: a plain median would leave one of them at 0."""
     middle = len(data) // 2
     return np.sort(data, axis=0)[middle - 1 : len(data) - middle + 1].mean(axis=0)
 
 
 def _suppressed_share(data_uv: np.ndarray, seconds: float) -> float:
-    """Muscle lies above this band, and percentiles pass over what is left of a QRS complex."""
+    """Return the share of suppressed seconds. The band and percentiles ignore muscle and ECG."""
     slow_uv = _band(fft.dct(data_uv, norm="forward"), seconds, (0, 13), SLOW_RATE_HZ)
     length = min(SLOW_RATE_HZ, slow_uv.shape[1])
     ranked = np.sort(sliding_window_view(slow_uv, length, axis=1)[:, :: length // 4])
@@ -183,12 +186,12 @@ def _band_densities(cosines: np.ndarray, seconds: float) -> np.ndarray:
 
 
 def _contrast_db(densities: np.ndarray) -> np.ndarray:
-    """The strongest band over the weakest, in which white noise has none."""
+    """Return the strongest band's density over the weakest's in dB, which is 0 for white noise."""
     return 10 * np.log10(densities.max(axis=-1) / densities.min(axis=-1))
 
 
 def _closest_agreement(cosines: np.ndarray, seconds: float) -> tuple[np.ndarray, int]:
-    """Of each channel with its closest match in 2-20 Hz, and the number of frequencies.
+    """Return each channel's agreement with its closest match in 2-20 Hz, and the number of votes.
 
     Signs give each frequency one vote, so the chance level is known whatever the spectrum.
     """
@@ -198,7 +201,7 @@ def _closest_agreement(cosines: np.ndarray, seconds: float) -> tuple[np.ndarray,
 
 
 def _only_noise(cosines: np.ndarray, seconds: float) -> np.ndarray:
-    """The medians over channels pass over a few such channels, but LZc does not."""
+    """Find the channels that hold only noise: a flat spectrum, unlike any other channel."""
     flat = _contrast_db(_band_densities(cosines, seconds)) < NOISE_CONTRAST_DB
     return flat & (_closest_agreement(cosines, seconds)[0] < NOISE_AGREEMENT)
 

@@ -2,15 +2,21 @@
 
 from pciml.recordings.dropouts import (
     EVERY_ROW,
-    Dropout,
+    ConstantRun,
     chains,
     failing_rows,
     find_dropouts,
     spans_between,
     tell_of_dropouts,
 )
-from pciml.recordings.geometry import fit_sphere
-from pciml.recordings.mark import read_mark, write_mark
+from pciml.recordings.geometry import (
+    Head,
+    fit_head,
+    fit_sphere,
+    scalp_positions,
+    surface_laplacian,
+    unit_vectors,
+)
 from pciml.recordings.preparing import as_sources, from_mne, prepare
 from pciml.recordings.recording import (
     Recording,
@@ -20,15 +26,16 @@ from pciml.recordings.recording import (
     listing,
     row_means,
 )
+from pciml.recordings.regions import Lobe, directions, spread_channels
 from pciml.recordings.segments import (
-    Lobe,
     Segments,
     all_channels_vary,
     cut_segments,
-    directions,
     long_stretches,
     mean_spectrum,
     overlapping_pieces,
-    spread_channels,
     varying_stretches,
 )
+from pciml.recordings.stamp import read_stamp, write_stamp
+
+read_mark, write_mark = read_stamp, write_stamp

@@ -1,4 +1,4 @@
-"""Where channels stand still: lost data that were filled in, or an amplifier that has stopped.
+"""Finding drop-outs: lost data that were filled in, or an amplifier that has stopped.
 
 Coarse steps and low voltage repeat values too. So a run of equal samples is a drop-out only if
 chance cannot explain it, and a short one must also begin or end with a jump. A short run at a
@@ -21,10 +21,12 @@ SHORT_MS = 2000
 SURE_MS = 10_000  # no converter is so coarse
 EVERY_ROW = -1
 
-Part = TypeVar("Part")
+Span = TypeVar("Span")
 
 
-class Dropout(NamedTuple):
+class ConstantRun(NamedTuple):
+    """A drop-out as it is found: in samples of one stretch, on one row or on `EVERY_ROW`."""
+
     stretch: int
     row: int
     start: int
@@ -42,21 +44,21 @@ class _Converter:
     repeat_rate: np.ndarray
 
 
-def find_dropouts(stretches: Sequence[np.ndarray], sfreq: float) -> list[Dropout]:
-    """In stretches of channels x times, as recorded. A channel that never varies has none."""
+def find_dropouts(stretches: Sequence[np.ndarray], sfreq: float) -> list[ConstantRun]:
+    """Find the drop-outs in unfiltered stretches of channels x times. A flat channel has none."""
     if not stretches or (converter := _converter(stretches)) is None:
         return []
     margin = _samples(SURE_MS + FLANK_MS, sfreq)
-    found: list[Dropout] = []
+    found: list[ConstantRun] = []
     for number, data in enumerate(stretches):
         runs = []
         for piece in io.pieces(data):
             first = max(0, piece.start - margin)
             near = data[:, first : piece.stop + margin]
-            for row, start, stop, saturated in _still_runs(near, converter, sfreq):
+            for row, start, stop, saturated in _constant_runs(near, converter, sfreq):
                 start, stop = max(first + start, piece.start), min(first + stop, piece.stop)
                 if start < stop:
-                    runs.append(Dropout(number, row, start, stop, saturated))
+                    runs.append(ConstantRun(number, row, start, stop, saturated))
         for run in sorted(runs):
             last = found[-1] if found else None
             if last and last._replace(start=last.stop, stop=run.stop) == run:
@@ -67,9 +69,9 @@ def find_dropouts(stretches: Sequence[np.ndarray], sfreq: float) -> list[Dropout
 
 
 def failing_rows(
-    dropouts: Sequence[Dropout], stretches: Sequence[np.ndarray], sfreq: float
+    dropouts: Sequence[ConstantRun], stretches: Sequence[np.ndarray], sfreq: float
 ) -> list[int]:
-    """The few channels whose own drop-outs touch most of the time: better lost than the time."""
+    """Find the few channels with drop-outs most of the time, to be left out instead of it."""
     block = _samples(SHORT_MS, sfreq)
     touched: dict[int, set[tuple[int, int]]] = {}
     for number, row, start, stop, _ in dropouts:
@@ -82,23 +84,23 @@ def failing_rows(
 
 
 def tell_of_dropouts(seconds: float, channels: Iterable[str | None], saturated: bool) -> None:
-    """None stands for all channels at once."""
+    """Tell the user how much was left out, and where. A channel of None stands for all."""
     where = some(list(dict.fromkeys(name or "all channels" for name in channels)))
     cause = "drop-outs, or an amplifier at its limit" if saturated else "drop-outs"
     notify(f"Left out {seconds:.5g} s in which the signal is constant ({cause}) on {where}.")
 
 
 def chains(
-    groups: Sequence[Sequence[Part]], size: Callable[[Part], int], least: int, sfreq: float
-) -> list[list[Part]]:
-    """Parts to join into stretches of ``least`` samples; none unless that doubles the usable time.
+    groups: Sequence[Sequence[Span]], size: Callable[[Span], int], least: int, sfreq: float
+) -> list[list[Span]]:
+    """Group spans into chains of ``least`` samples to join, if that doubles the usable time.
 
-    Only drop-outs lie between the parts of a group, and one lost sample must not cost a short clip
-    everything. A join is a small step in the signal, so no part is shorter than ``SHORT_MS``.
+    Only drop-outs lie between the spans of a group, and one lost sample must not cost a short clip
+    everything. A join is a small step in the signal, so no span is shorter than ``SHORT_MS``.
     """
     found = []
     for group in groups:
-        chain: list[Part] = []
+        chain: list[Span] = []
         for part in group:
             if size(part) >= _samples(SHORT_MS, sfreq):
                 chain.append(part)
@@ -113,7 +115,7 @@ def chains(
 
 
 def spans_between(length: int, spans: Iterable[Sequence[int]]) -> list[tuple[int, int]]:
-    """What is left of so many samples without these spans. An empty span is a join."""
+    """Return the spans of ``length`` samples that lie between these. An empty span is a join."""
     left, start = [], 0
     for begin, end in [*sorted(map(tuple, spans)), (length, length)]:
         if min(begin, length) > start:
@@ -127,7 +129,7 @@ def _samples(length_ms: float, sfreq: float) -> int:
 
 
 def _converter(stretches: Sequence[np.ndarray]) -> _Converter | None:
-    """None if no value ever comes twice in a row, or no channel varies."""
+    """Estimate the digitiser's properties; None if no value repeats, or no channel varies."""
     n_rows = len(stretches[0])
     low, high, step = np.full(n_rows, np.inf), np.full(n_rows, -np.inf), np.full(n_rows, np.inf)
     n_changes, n_runs, repeats = np.zeros(n_rows), np.zeros(n_rows), False
@@ -151,7 +153,7 @@ def _converter(stretches: Sequence[np.ndarray]) -> _Converter | None:
     return _Converter(low, high, step, (n_runs + 1) / (n_changes + 1))
 
 
-def _still_runs(
+def _constant_runs(
     data: np.ndarray, converter: _Converter, sfreq: float
 ) -> Iterator[tuple[int, int, int, bool]]:
     """Each drop-out's row, start and stop, and whether it lies at the end of a channel's range."""
@@ -159,7 +161,7 @@ def _still_runs(
     same = (data[:, 1:] == data[:, :-1]) & np.isfinite(data[:, 1:])
 
     def judged(rows: np.ndarray, repeats: np.ndarray) -> list[tuple[int, int, bool]]:
-        """The runs in which all these rows stand still. What half of them do counts."""
+        """Find the drop-outs that these rows share. A jump or clipping must show in half."""
         rate = np.prod(converter.repeat_rate[rows])
         starts, stops, unlikely = _runs(repeats, rate, _samples(FLANK_MS, sfreq))
         rows = rows[:, np.newaxis]
@@ -186,7 +188,7 @@ def _still_runs(
 def _runs(
     same: np.ndarray, usual_rate: float, flank: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The runs of equal samples, and which are too long for the repeats on their quieter side."""
+    """Find runs of equal samples, and which are too long for chance, given the repeats nearby."""
     starts, ends = np.flatnonzero(np.diff(same, prepend=False, append=False)).reshape(-1, 2).T
     repeats = np.flatnonzero(same)
     before = np.searchsorted(repeats, starts) - np.searchsorted(repeats, starts - flank)

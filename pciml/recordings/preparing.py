@@ -14,13 +14,13 @@ from pciml.errors import InputError, notify
 from pciml.io import is_gap
 from pciml.measures import as_floats, is_flat
 from pciml.recordings.dropouts import EVERY_ROW, failing_rows, find_dropouts
-from pciml.recordings.mark import read_mark
-from pciml.recordings.recording import Recording, Still, extremes, listing, sample_times_ms
+from pciml.recordings.recording import Dropout, Recording, extremes, listing, sample_times_ms
 from pciml.recordings.reference import is_reference
+from pciml.recordings.stamp import read_stamp
 
 
 def from_mne(inst: Any) -> Recording:
-    """From an MNE object that `pciml.io` has standardised."""
+    """Make a `Recording` of an MNE object that `pciml.io` has standardised."""
     info, kind = inst.info, io.recording_kind(inst)
     channels = io.measured_channels(info)
     if not channels:
@@ -46,8 +46,8 @@ def from_mne(inst: Any) -> Recording:
         n_trials = int(inst.nave)
     types = sorted(set(info.get_channel_types(channels)))
     bad_types = info.get_channel_types(info["bads"]) if info["bads"] else []
-    mark = read_mark(inst)
-    cut = kind == "epochs" and "recorded_s" in mark
+    stamp = read_stamp(inst)
+    cut = kind == "epochs" and "recorded_s" in stamp
     recording = Recording(
         kind=kind,
         data=io.read_samples(inst, [inst.ch_names.index(name) for name in channels]),
@@ -61,16 +61,16 @@ def from_mne(inst: Any) -> Recording:
         passband_hz=(float(info["highpass"]), float(info["lowpass"])),
         breaks_ms=tuple(breaks),
         n_trials=n_trials,
-        n_bad_channels=sum(each in types for each in bad_types) + mark.get("n_bad_channels", 0),
+        n_bad_channels=sum(each in types for each in bad_types) + stamp.get("n_bad_channels", 0),
         simulated=io.is_simulated(inst),
-        cleaning=mark,
+        cleaning=stamp,
         onsets_ms=tuple(inst.events[:, 0] * 1000 / info["sfreq"]) if cut else (),
     )
     return _with_dropouts(_without_flat_channels(recording))
 
 
 def _without_flat_channels(recording: Recording) -> Recording:
-    """Flat channels are bad ones, marked or not. A single one at 0 may be the reference."""
+    """Leave flat channels out as bad ones, but for a single one at 0 that is the reference."""
     pieces = (
         [recording.data] if recording.kind == "average" else [d for _, d in recording.stretches()]
     )
@@ -94,7 +94,7 @@ def _without_flat_channels(recording: Recording) -> Recording:
 
 
 def _with_dropouts(recording: Recording) -> Recording:
-    """Found as recorded, before a filter smears them. A response's pulse may be held on purpose."""
+    """Find drop-outs before a filter smears them; not in responses, whose pulse may be held."""
     if recording.kind == "average" or recording.times_ms[0] < 0:
         return recording
     stretches, step_ms = recording.stretches(), 1000 / recording.sfreq
@@ -105,7 +105,7 @@ def _with_dropouts(recording: Recording) -> Recording:
         first_ms = recording.times_ms[0] if epoched else stretches[number][0]
         span_ms = first_ms + start * step_ms, first_ms + stop * step_ms
         channel = None if row == EVERY_ROW else recording.channels[row]
-        dropouts.append(Still(channel, number if epoched else 0, *span_ms, saturated))
+        dropouts.append(Dropout(channel, number if epoched else 0, *span_ms, saturated))
     recording = replace(recording, dropouts=tuple(dropouts))
     rows = failing_rows(found, arrays, recording.sfreq)
     if not (names := tuple(recording.channels[row] for row in rows)):
@@ -116,7 +116,7 @@ def _with_dropouts(recording: Recording) -> Recording:
 
 
 def prepare(source: Any, *, sfreq: float | None = None, tmin_ms: float | None = None) -> Recording:
-    """From a path, an MNE object, or an array of channels x times with its timing."""
+    """Make a `Recording` of a path, an MNE object, or channels x times with their timing."""
     if isinstance(source, Recording):
         return source
     if isinstance(source, str | os.PathLike):

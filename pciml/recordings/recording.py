@@ -15,11 +15,12 @@ from pciml.errors import InputError, notify, suggest
 from pciml.io import SETUPS
 from pciml.measures import tolerance_ms
 from pciml.recordings.dropouts import spans_between
+from pciml.recordings.geometry import known_positions
 
 Stretch = tuple[float, np.ndarray]  # its start in ms, and channels x times
 
 
-class Still(NamedTuple):
+class Dropout(NamedTuple):
     """A drop-out on one channel or, if that is None, on all, in the recording's ``times_ms``."""
 
     channel: str | None
@@ -36,7 +37,7 @@ class Recording:
     ``data`` is in volts: channels x times, or trials x channels x times for the kind "epochs".
     A bare array may be an average or continuous. ``breaks_ms`` lists the joins and bad spans.
     ``dead`` names the flat channels that were left out, and ``reference`` one at 0 that was kept.
-    ``cleaning`` is the mark of `pciml.cleaning`, if that made the recording.
+    ``cleaning`` is the stamp of `pciml.cleaning`, if that made the recording.
     ``data`` and ``times_ms`` may be too large for memory: see `pciml.io.large`.
     ``coil_site`` and the file of a ``forward`` operator come from a cohort table.
     """
@@ -56,7 +57,7 @@ class Recording:
     dead: tuple[str, ...] = ()
     reference: str | None = None
     cleaning: dict[str, Any] = field(default_factory=dict)
-    dropouts: tuple[Still, ...] = ()
+    dropouts: tuple[Dropout, ...] = ()
     coil_site: str | None = None
     forward: Path | None = None
     onsets_ms: tuple[float, ...] = ()  # where the segments that a cleaning kept had been
@@ -78,9 +79,7 @@ class Recording:
         """Channels x 3 in metres, NaN for a channel without a position."""
         if self.info is None:
             return np.full((len(self.channels), 3), np.nan)
-        positions = np.array([channel["loc"][:3] for channel in self._channel_records()])
-        known = np.isfinite(positions).all(axis=1) & positions.any(axis=1)
-        return np.where(known[:, np.newaxis], positions, np.nan)
+        return known_positions(self._channel_records())
 
     @property
     def saturated_s(self) -> float:
@@ -156,7 +155,7 @@ class Recording:
         return referenced
 
     def finite(self) -> Self:
-        """Itself, or an error if a sample outside the bad spans is NaN or infinite."""
+        """Return the recording, or refuse it if a sample outside the bad spans is not finite."""
         continuous = self.kind == "continuous"
         with np.errstate(invalid="ignore"):  # any such sample shows in the average, which is kept
             if not continuous and np.isfinite(self.average).all():
@@ -242,7 +241,7 @@ class Recording:
         return groups
 
     def _samples(self, spans_ms: Sequence[tuple[float, float]]) -> np.ndarray:
-        """An edge belongs to the nearest sample, whatever rounding the file did to it."""
+        """Turn spans into samples, each edge to the nearest, since files round their times."""
         samples = (np.reshape(spans_ms, (-1, 2)) - self.times_ms[0]) * self.sfreq / 1000
         return np.ceil(samples - 0.5).clip(0, len(self.times_ms)).astype(int)
 
@@ -264,7 +263,7 @@ class Recording:
 
 
 def extremes(data: np.ndarray) -> np.ndarray:
-    """The last axis, cut down to a few values with the same least and greatest, or the same NaN."""
+    """Reduce the last axis to a few values that keep its minimum and maximum, or its NaN."""
     if data.ndim == 3:
         return np.array([np.stack([e.min(1), e.max(1)], axis=1) for e in io.each(data)])
     parts = (data[:, piece] for piece in io.pieces(data))
@@ -290,7 +289,7 @@ def _resampled_in_pieces(
 
 
 def row_means(data: np.ndarray) -> np.ndarray:
-    """Channels x 1."""
+    """Return each channel's mean, as channels x 1."""
     sums = [data[:, piece].sum(axis=1, keepdims=True) for piece in io.pieces(data)]
     return np.sum(sums, axis=0) / data.shape[1]
 

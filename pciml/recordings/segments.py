@@ -1,4 +1,4 @@
-"""Which channels and which stretches of spontaneous activity get measured, piece by piece.
+"""Which stretches of spontaneous activity get measured, piece by piece.
 
 A recording can be too large for memory (`pciml.io.large`). So loop over `cut_segments`, or over the
 `overlapping_pieces` of a stretch, and keep the results, never the data.
@@ -8,65 +8,17 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress, groupby
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 from pciml import io, measures
 from pciml.errors import InputError, notify
-from pciml.measures import Spectrum, is_flat, k_medoids
+from pciml.measures import Spectrum, is_flat
 from pciml.recordings.dropouts import chains, tell_of_dropouts
 from pciml.recordings.recording import Recording, Stretch, extremes, listing, row_means
 
-Lobe = Literal["frontal", "parietal", "temporal", "occipital"]
-HEAD_CENTRE_M = (0.0, 0.015, 0.037)  # of a sphere through the template's electrodes
 FEWEST_SAMPLES = 16
-
-
-def directions(recording: Recording) -> np.ndarray:
-    """From the head's centre to each channel: right, forwards, up. NaN if not on the scalp."""
-    offsets = recording.positions - HEAD_CENTRE_M
-    if recording.channel_type not in ("eeg", "csd"):
-        offsets[:] = np.nan
-    return offsets / np.linalg.norm(offsets, axis=1, keepdims=True)
-
-
-def lobes(recording: Recording) -> np.ndarray:
-    """The lobe under each scalp channel, by its direction from the head's centre; else ""."""
-    _, front, up = directions(recording).T
-    if np.isnan(front).all():
-        raise InputError(
-            "Lobes need scalp channels with positions. Use standard names, or list the channels.",
-            "needs_positions",
-        )
-    # Each border runs halfway between two rows of the 10-10 system. The C row counts as frontal.
-    return np.select(
-        [np.isnan(front), front < -0.71, (up < 0.21) & (front < 0.45), front > -0.09],
-        ["", "occipital", "temporal", "frontal"],
-        "parietal",
-    )
-
-
-def spread_channels(recording: Recording, n_channels: int | None, lobe: Lobe | None) -> Recording:
-    """At most ``n_channels``: k-medoids of their positions, or else evenly through their order."""
-    names = np.array(recording.channels)
-    if lobe:
-        names = names[lobes(recording) == lobe]
-        if len(names) < 2:
-            raise InputError(
-                f"The {lobe} lobe lies under {len(names)} of the channels, and needs at least 2.",
-                "too_few_channels",
-            )
-        recording = recording.pick(names.tolist())
-    if n_channels is None or len(names) <= n_channels:
-        return recording
-    placed = ~np.isnan(recording.positions[:, 0])
-    positions = recording.positions[placed]
-    if len(np.unique(positions, axis=0)) >= n_channels:
-        picked = names[placed][k_medoids(positions, n_channels)]
-    else:
-        picked = names[np.linspace(0, len(names) - 1, n_channels).round().astype(int)]
-    return recording.pick(picked.tolist())
 
 
 def all_channels_vary(recording: Recording, pieces: Sequence[np.ndarray], what: str) -> list[bool]:
@@ -129,7 +81,7 @@ def _tell_of_dropouts(recording: Recording) -> None:
 
 
 def _joined_across_dropouts(recording: Recording, least: int) -> list[Stretch]:
-    """Empty unless the stretches between the drop-outs are too short by themselves."""
+    """Join the stretches between drop-outs if they are too short alone; else return none."""
     groups = recording.stretch_groups()
     runs = chains(groups, lambda each: each[1].shape[1], least, recording.sfreq)
     total = sum(map(_n_samples, runs))
@@ -173,7 +125,7 @@ def mean_spectrum(
 
 @dataclass(frozen=True, eq=False)
 class _Stretch:
-    """An unbroken stretch, of which any span is as if the whole were resampled and filtered."""
+    """An unbroken stretch that is resampled and filtered span by span, as if it were whole."""
 
     start_ms: float
     recorded: np.ndarray
@@ -183,7 +135,7 @@ class _Stretch:
 
     @property
     def n_samples(self) -> int:
-        """So many that they cover the stretch's whole duration."""
+        """The number of resampled samples that cover the stretch's whole duration."""
         return -(-self.recorded.shape[1] * self.ratio[0] // self.ratio[1])
 
     @cached_property

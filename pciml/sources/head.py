@@ -3,12 +3,10 @@
 MNE's sphere model approximates the same series, but takes seconds to set up in every new process.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.polynomial import legendre
 
-from pciml.errors import InputError
+from pciml.recordings import Head as Head, fit_head as fit_head
 
 # Rush and Driscoll's head. Radii are shares of the scalp's.
 BRAIN_RADIUS = 0.87
@@ -21,34 +19,6 @@ SKULL_TO_TISSUE = 1 / 80
 LOWEST_SOURCE = -0.3
 # Terms fall as CORTEX_RADIUS ** n.
 N_TERMS = 60
-PLAUSIBLE_RADIUS_M = (0.04, 0.15)
-
-
-@dataclass(frozen=True, eq=False)
-class Head:
-    """The sphere that best fits a montage, in metres and MNE's head coordinates."""
-
-    centre: np.ndarray
-    radius: float
-    electrodes: np.ndarray
-    """Unit vectors from the centre, channels x 3."""
-
-
-def fit_head(positions: np.ndarray) -> Head:
-    """Fit a sphere to electrode positions (channels x 3, metres) by least squares."""
-    design = np.column_stack([2 * positions, np.ones(len(positions))])
-    solution, _, rank, _ = np.linalg.lstsq(design, (positions**2).sum(axis=1), rcond=1e-5)
-    centre = solution[:3]
-    distances = np.linalg.norm(positions - centre, axis=1, keepdims=True)
-    radius = float(distances.mean())
-    if rank < 4 or not PLAUSIBLE_RADIUS_M[0] < radius < PLAUSIBLE_RADIUS_M[1]:
-        fault = "lie in one plane" if rank < 4 else f"lie on a sphere of radius {radius:.3g} m"
-        raise InputError(
-            f"The electrode positions {fault}, which is no head. Source modelling needs 3-D "
-            "positions in metres: set them with set_montage().",
-            "needs_positions",
-        )
-    return Head(centre, radius, (positions - centre) / distances)
 
 
 def spread_over_cortex(n_points: int) -> np.ndarray:

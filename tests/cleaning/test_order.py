@@ -10,7 +10,7 @@ from pciml.cleaning import Recipe, Section, clean, load_recipe, read_record
 from pciml.cleaning.removal import ica
 from pciml.cleaning.step import Step
 from pciml.errors import InputError, collect_notices
-from pciml.recordings import read_mark
+from pciml.recordings import read_stamp
 from pciml.reporting.pages.cleaning import cleaning_page
 from tests.cleaning.recordings import run, tms_raw
 from tests.cleaning.variants import VARIANTS, cleaned_variant, digest
@@ -23,10 +23,10 @@ TWO_STEPS = json.loads((SAMPLES / "cleaned-0.1.0-two-ica-steps.json").read_text(
 
 
 class Halve(Step):
-    def apply(self, work):
-        work.data /= 2
-        work.record["halve"] = work.facts["gain"] = 0.5
-        work.sections.append(Section("Halving", ("Half is left.",)))
+    def apply(self, state, context):
+        section = Section("Halving", ("Half is left.",))
+        halved = state.transform(lambda trial: trial / 2)
+        return halved.logged(section, record={"halve": 0.5}, facts={"gain": 0.5})
 
 
 class Later(Recipe):
@@ -69,14 +69,14 @@ def test_an_order_that_cannot_work_is_refused(overrides, words):
         load_recipe("schartner2015", overrides=overrides)
 
 
-def test_a_new_step_reaches_the_samples_the_record_the_mark_and_the_page(monkeypatch):
+def test_a_new_step_reaches_the_samples_the_record_the_stamp_and_the_page(monkeypatch):
     monkeypatch.setattr("pciml.reporting.pages.cleaning.Recipe", Later)
     raw, recipe = tms_raw(pulse_v=0)[0], load_recipe("schartner2015")
     later = Later(**recipe.model_dump(), halve={}, steps=[*recipe.order, "halve"])
     with collect_notices():
         plain, halved = clean(raw, recipe=recipe), clean(raw, recipe=later)
     assert halved.epochs.get_data() == pytest.approx(plain.epochs.get_data() / 2)
-    assert halved.record["halve"] == read_mark(halved.epochs)["gain"] == 0.5
+    assert halved.record["halve"] == read_stamp(halved.epochs)["gain"] == 0.5
     assert (plain.record["format_version"], halved.record["format_version"]) == (1, 2)
     assert "<p>Half is left.</p>" in cleaning_page(halved, name="x")
 

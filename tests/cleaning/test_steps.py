@@ -5,7 +5,8 @@ import pytest
 from scipy import ndimage, signal
 from sklearn.decomposition import FastICA
 
-from pciml.cleaning.removal.filters import apply_filter, mean_spectrum
+from pciml.cleaning.detection.spectra import spectrum_by_second
+from pciml.cleaning.removal.filters import apply_filter
 from pciml.cleaning.removal.ica import fast_ica
 from pciml.cleaning.steps.pulses import Pulses
 from pciml.cleaning.steps.second_ica import SecondIca, classify, spectral_slopes
@@ -18,14 +19,14 @@ def test_the_cubic_is_one_least_squares_fit_through_both_flanks():
     known = np.r_[85:90, 111:116]
     wanted = data.copy()
     wanted[90:111] = np.polynomial.Polynomial.fit(known, data[known], 3)(np.arange(90, 111))
-    Pulses(flank_ms=5).fill_cuts(data, 100, 1000)
+    Pulses(flank_ms=5).cuts.fill(data, 100, 1000)
     assert data == pytest.approx(wanted)
 
 
 def test_a_flank_never_reaches_into_the_next_cut():
     line = np.arange(300.0)
     data = line + 1e3 * np.isin(line, (100, 124))
-    Pulses(extra_cuts_ms=[(22, 26)]).fill_cuts(data, 100, 1000)
+    Pulses(extra_cuts_ms=[(22, 26)]).cuts.fill(data, 100, 1000)
     assert data == pytest.approx(line)
 
 
@@ -34,7 +35,7 @@ def test_the_median_is_blended_in_by_a_tukey_window():
     weight = np.zeros(200)
     weight[91:110] = signal.windows.tukey(19, 8 / 18)
     wanted = data + weight * (ndimage.median_filter(data, 23) - data)
-    Pulses(cut_ms=(-5, 5), fill="median", flank_ms=3).fill_cuts(data, 100, 1000)
+    Pulses(cut_ms=(-5, 5), fill="median", flank_ms=3).cuts.fill(data, 100, 1000)
     assert data == pytest.approx(wanted)
 
 
@@ -49,7 +50,7 @@ def test_the_filter_is_scipys_butterworth_run_both_ways():
 def test_the_spectrum_is_welchs():
     trials = RNG(0).normal(size=(3, 2, 700))
     wanted = signal.welch(trials, 200, nperseg=200, noverlap=0)[1].mean(axis=0)
-    assert mean_spectrum(trials, 200)[1][:, 1:-1] == pytest.approx(wanted[:, 1:-1])
+    assert spectrum_by_second(trials, 200)[1][:, 1:-1] == pytest.approx(wanted[:, 1:-1])
 
 
 def test_ica_agrees_with_scikit_learn_and_stops_at_the_rank():

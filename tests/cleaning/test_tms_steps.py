@@ -11,7 +11,7 @@ from pciml.cleaning.steps.autoregressive_fill import error_filter, fill_weights
 from pciml.cleaning.steps.ssp_sir import fading, muscle_maps, rebuilding
 from pciml.errors import InputError
 from pciml.io.recordings.channels import TEMPLATE
-from pciml.recordings import read_mark
+from pciml.recordings import read_stamp
 from pciml.reporting.pages.cleaning import cleaning_page
 from tests.cleaning.recordings import NAMES, SHORT, run, tms_raw
 
@@ -144,7 +144,7 @@ def test_a_recharge_spike_is_found_and_cut_and_the_recipe_stays_as_given(untouch
     [(start, end)] = cleaned.record["pulses"]["spikes_ms"]
     assert 172 < start < 178 and 182 < end < 188
     assert abs(average_uv(cleaned) - untouched).max() < 3
-    assert load_recipe(read_mark(cleaned.epochs)["recipe"]) == load_recipe(recipe)
+    assert load_recipe(read_stamp(cleaned.epochs)["recipe"]) == load_recipe(recipe)
     assert not run(tms_raw()[0], recipe=recipe).record["pulses"]["spikes_ms"]
     assert load_recipe("wang2022", overrides=["pulses.find_spikes=true"]).format_version == 2
 
@@ -166,7 +166,7 @@ def test_the_cost_under_the_coil_is_that_of_what_was_removed_there():
 
 def test_the_coils_site_does_not_make_another_recipe():
     marks = [
-        read_mark(run(tms_raw()[0], recipe=only("coil", coil={"site": site})).epochs)
+        read_stamp(run(tms_raw()[0], recipe=only("coil", coil={"site": site})).epochs)
         for site in ("F3", "P4")
     ]
     assert marks[0] == marks[1]

@@ -1,7 +1,7 @@
 """Where the pulses are: by trigger, or from their artefact."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import mne
 import numpy as np
@@ -10,12 +10,17 @@ from scipy import signal
 from pciml import io
 from pciml.errors import InputError, notify
 
-if TYPE_CHECKING:
-    from pciml.cleaning.steps.pulses import Pulses
-
 MIN_INTERVAL_MS = 100
 SAME_EVENT_MS = 5
 _NOT_EVENTS = ("bad", "edge", "boundary", "new segment")
+
+
+class PulseSearch(NamedTuple):
+    source: str
+    event: str
+    min_slope_ratio: float
+    extra_cuts_ms: tuple[tuple[float, float], ...]
+    min_count: int
 
 
 def event_types(raw: mne.io.BaseRaw) -> dict[str, np.ndarray]:
@@ -123,7 +128,7 @@ def steepness(data: np.ndarray) -> np.ndarray:
     return result
 
 
-def artefact_onsets(data: np.ndarray, sfreq: float, options: "Pulses") -> np.ndarray:
+def artefact_onsets(data: np.ndarray, sfreq: float, options: PulseSearch) -> np.ndarray:
     """The samples at which pulse artefacts begin, in channels x times."""
     steep = steepness(data)
     distance = max(1, round(MIN_INTERVAL_MS * sfreq / 1000))
@@ -144,14 +149,10 @@ def artefact_onsets(data: np.ndarray, sfreq: float, options: "Pulses") -> np.nda
 
 
 def find_pulses(
-    events: Mapping[str, np.ndarray],
-    data: np.ndarray,
-    sfreq: float,
-    options: "Pulses",
-    min_count: int,
+    events: Mapping[str, np.ndarray], data: np.ndarray, sfreq: float, options: PulseSearch
 ) -> tuple[np.ndarray, str | None]:
     """The pulses' samples, and the event that gave them (None: the artefact did)."""
-    event = None
+    event, min_count = None, options.min_count
     if options.source != "artefact":
         tolerance = SAME_EVENT_MS * sfreq / 1000
         event = choose_event(events, options.event, min_count=min_count, tolerance=tolerance)
@@ -188,7 +189,7 @@ def find_pulses(
 def _refuse_several_kinds(
     pulses: np.ndarray, events: Mapping[str, np.ndarray], sfreq: float, least: int
 ) -> None:
-    """Events too rare to be taken for the pulses may still sort them, as by site or as sham."""
+    """Refuse pulses that rarer events divide into groups, as by coil site or into real and sham."""
     groups: dict[bytes, str] = {}
     for name, samples in events.items():
         marked = np.zeros(len(pulses), dtype=bool)

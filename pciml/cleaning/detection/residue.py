@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
-from pciml.cleaning.removal.filters import MAINS_HZ
+from pciml.cleaning.timing import TimeAxis
 from pciml.errors import InputError, notify
 from pciml.measures import check_times
 
@@ -95,7 +95,7 @@ def _jump(data: np.ndarray, size: np.ndarray, times: np.ndarray, sfreq: float) -
 
 
 def check_cleaned(average_volts: np.ndarray, times_ms: np.ndarray) -> None:
-    """As `check_no_pulse`, with the remedies for an artefact that a recipe has left."""
+    """Refuse as `check_no_pulse` does, with the remedies for an artefact that a recipe has left."""
     if finding := _finding(average_volts, times_ms):
         raise InputError(
             f"The recipe left a stimulation artefact in the response: {finding}. Widen "
@@ -104,8 +104,9 @@ def check_cleaned(average_volts: np.ndarray, times_ms: np.ndarray) -> None:
         )
 
 
-def notice_spikes(average_volts: np.ndarray, times_ms: np.ndarray, cut: np.ndarray) -> None:
-    """A recharge spike shows only before the low-pass, which makes it look like a response."""
+def notice_spikes(average_volts: np.ndarray, axis: TimeAxis) -> None:
+    """Warn of a recharge spike in an unfiltered average. Filtered, it looks like a response."""
+    times_ms, cut = axis.times_ms, axis.cut
     smooth = ndimage.median_filter(average_volts, size=(1, 7), mode="nearest")
     spikes = np.abs(average_volts - smooth) * ~ndimage.binary_dilation(cut, iterations=3)
     heights = np.ptp(smooth[:, ~cut], axis=1)
@@ -118,13 +119,3 @@ def notice_spikes(average_volts: np.ndarray, times_ms: np.ndarray, cut: np.ndarr
             f"ms, perhaps the stimulator's recharge: add [{at_ms - 4:.0f}, {at_ms + 4:.0f}] to "
             "pulses.extra_cuts_ms."
         )
-
-
-def notice_mains(freqs_hz: np.ndarray, power: np.ndarray) -> None:
-    """Mains at a frequency that the recipe does not notch would pass for synchrony."""
-    for line in MAINS_HZ:
-        distance = np.abs(freqs_hz - line)
-        if freqs_hz[-1] > line + 5:
-            beside = power[:, (distance > 3) & (distance < 7)].mean(axis=1)
-            if np.mean(power[:, distance.argmin()] > 5 * beside) > 0.25:
-                notify(f"Mains at {line} Hz remain: set filter.notch_hz to [{line}, {2 * line}].")

@@ -1,52 +1,47 @@
-"""What steps that remove components share: the fit, and the removal after the user's word."""
+"""What the rounds of ICA share: deciding on their components, and subtracting the bad ones."""
+
+from dataclasses import replace
 
 import numpy as np
 
-from pciml.cleaning.record import Round, Section
-from pciml.cleaning.rejection import decide, kept_mask
-from pciml.cleaning.removal.ica import fast_ica
-from pciml.cleaning.review.fingerprints import check_components
-from pciml.cleaning.step import Work
-
-# Enough for 64 components many times over; neighbouring samples add little but time.
-MAX_SAMPLES = 50_000
+from pciml.cleaning.record import Section
+from pciml.cleaning.review.decisions import decide, kept_mask
+from pciml.cleaning.review.fingerprints import checked_components
+from pciml.cleaning.review.overrule import Overrule, choices_of
+from pciml.cleaning.state import TrialSet
+from pciml.cleaning.step import Context, Step
 
 
-def fit_components(
-    data: np.ndarray, usable: np.ndarray, max_components: int, seed: list[int]
-) -> tuple[np.ndarray, np.ndarray]:
-    """ICA's maps and filters, with each trial freed of its mean and thinned at its own phase."""
-    columns = np.flatnonzero(usable)
-    step = -(-len(data) * len(columns) // MAX_SAMPLES)
-    thinned = [trial[:, columns[row % step :: step]] for row, trial in enumerate(data)]
-    samples = np.hstack([part - part.mean(axis=1, keepdims=True) for part in thinned], dtype=float)
-    return fast_ica(samples, max_components, np.random.default_rng(seed))
+class IcaRound(Step):
+    def choices(self, overrule: Overrule) -> Overrule:
+        return choices_of(overrule, "components", self.letter)
 
-
-def remove_components(
-    work: Work,
-    letter: str,
-    title: str,
-    maps: np.ndarray,
-    filters: np.ndarray,
-    faults: dict[int, str],
-    scores: dict[str, np.ndarray],
-) -> None:
-    """Subtract, record and show the faulty ones. What lies outside the fitted ones is left."""
-    drop, keep = (
-        [label for label in labels if label.upper().startswith(letter)]
-        for labels in (work.overrule.drop_components, work.overrule.keep_components)
-    )
-    labels = [f"{letter}{n + 1}" for n in range(len(filters))]
-    check_components(work, letter, labels, maps)
-    decisions = decide("component", labels, faults, drop, keep)
-    for index, decision in enumerate(decisions):
-        decision["scores"] = {key: round(float(score[index]), 3) for key, score in scores.items()}
-    averages = filters @ work.data.mean(axis=0)
-    work.removable[letter] = maps, averages
-    shown = Round(work.scalp_names, work.to_scalp @ maps, averages, work.times_ms, decisions)
-    work.sections.append(Section(title, components=shown))
-    work.record["components"] += decisions
-    dropped = ~kept_mask(decisions)
-    work.facts["n_removed_components"] = int(np.sum(~kept_mask(work.record["components"])))
-    work.transform(lambda trial: trial - maps[:, dropped] @ (filters[dropped] @ trial))
+    def _remove(
+        self,
+        state: TrialSet,
+        context: Context,
+        title: str,
+        ica: tuple[np.ndarray, np.ndarray],
+        faults: dict[int, str],
+        scores: dict[str, np.ndarray],
+    ) -> TrialSet:
+        """Subtract, record and show components. What the ICA's maps do not span is left."""
+        (maps, filters), record, overrule = ica, state.log.record, context.overrule
+        labels = [f"{self.letter}{n + 1}" for n in range(len(filters))]
+        earlier = [each["kept"] for each in record["trials"] + record["components"]]
+        inputs = context.identity, context.random_state, state.montage.names, earlier
+        fingerprints = checked_components(labels, maps, inputs, overrule)
+        drop, keep = overrule.drop_components, overrule.keep_components
+        decisions = decide("component", labels, faults, drop, keep)
+        for index, decision in enumerate(decisions):
+            decision["scores"] = {key: round(float(row[index]), 3) for key, row in scores.items()}
+        averages, so_far = filters @ state.data.mean(axis=0), record["components"] + decisions
+        components = state.removed.components | {self.letter: (maps, averages.copy())}
+        state = replace(state, removed=replace(state.removed, components=components)).logged(
+            Section(title, components=state.shown(maps, averages, decisions)),
+            record={"components": so_far},
+            facts={"n_removed_components": int(np.sum(~kept_mask(so_far)))},
+            fingerprints=fingerprints,
+        )
+        dropped = ~kept_mask(decisions)
+        return state.transform(lambda trial: trial - maps[:, dropped] @ (filters[dropped] @ trial))

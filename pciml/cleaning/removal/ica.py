@@ -15,6 +15,8 @@ from pciml.errors import notify
 
 MAX_ITERATIONS = 200
 TOLERANCE = 1e-5
+# Enough for 64 components many times over; neighbouring samples add little but time.
+MAX_SAMPLES = 50_000
 # Variance below this share of the largest is rounding, as after an average reference.
 RANK_TOLERANCE = 1e-10
 
@@ -25,7 +27,7 @@ _users = 0
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """ICA magnifies the rounding that differs with the number of BLAS threads.
+    """Hold BLAS to one thread, since ICA magnifies the rounding that differs with their number.
 
     The limit is process-wide, so it is lifted only when the last thread that needs it is done.
     """
@@ -47,6 +49,17 @@ def one_blas_thread() -> Iterator[None]:
             _users -= 1
             if not _users:
                 _limit.close()
+
+
+def fit_components(
+    data: np.ndarray, usable: np.ndarray, max_components: int, seed: list[int]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Fit `fast_ica` to trials, each less its mean, and thinned from a different first sample."""
+    columns = np.flatnonzero(usable)
+    step = -(-len(data) * len(columns) // MAX_SAMPLES)
+    thinned = [trial[:, columns[row % step :: step]] for row, trial in enumerate(data)]
+    samples = np.hstack([part - part.mean(axis=1, keepdims=True) for part in thinned], dtype=float)
+    return fast_ica(samples, max_components, np.random.default_rng(seed))
 
 
 def fast_ica(

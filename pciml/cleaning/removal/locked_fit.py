@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from pciml.cleaning.removal.locked_model import Model
+from pciml.cleaning.removal.expected_eeg import ExpectedEeg
 from pciml.cleaning.removal.locked_shapes import Shapes
 
 N_UPDATES = 8
@@ -22,7 +22,7 @@ LEARNT_SHARE = 0.5
 
 
 @dataclass(frozen=True, eq=False)
-class Estimator:
+class ArtefactReadout:
     """The chosen shapes, and the linear map from a trial to their sizes, in any unit."""
 
     kinds: np.ndarray
@@ -32,30 +32,30 @@ class Estimator:
     readout: np.ndarray  # shapes x (channels x bins)
 
     def artefact(self, trial: np.ndarray, *kinds: str) -> np.ndarray:
-        """Channels x times; all of it, unless kinds are named."""
+        """Return the trial's artefact, channels x times: all of it, or the named kinds."""
         sizes = self.readout @ (trial @ self.means.T).ravel()
         return (self.maps.T * sizes * (np.isin(self.kinds, kinds) if kinds else 1)) @ self.courses
 
 
-class Fit:
-    """Of one average, in microvolts. Each `refine` goes on from the one before."""
+class ShapeSelection:
+    """The search for the artefacts in one average, in microvolts. Each `refine` continues it."""
 
-    def __init__(self, average: np.ndarray, model: Model) -> None:
-        self.model = model
-        self.binned = average @ model.bins.means.T
-        self.general_space = model.whitener @ model.brain_in_space @ model.whitener.T
+    def __init__(self, average: np.ndarray, eeg: ExpectedEeg) -> None:
+        self.eeg = eeg
+        self.binned = average @ eeg.bins.means.T
+        self.general_space = eeg.whitener @ eeg.brain_in_space @ eeg.whitener.T
         self.in_space = FIRST_RESPONSE_UV**2 * self.general_space
-        self.in_time = model.brain_in_time
+        self.in_time = eeg.brain_in_time
         self.variances: dict[Shapes, np.ndarray] = {}
 
-    def refine(self, families: list[Shapes]) -> Estimator:
-        """Families that are new start with all their shapes, the others with those still left."""
-        model, first = self.model, not self.variances
+    def refine(self, families: list[Shapes]) -> ArtefactReadout:
+        """Select and fit shapes once more. Those that an earlier round dropped stay out."""
+        eeg, first = self.eeg, not self.variances
         # In these axes the noise has a variance of 1, and the response of `space` x `time`.
         space, space_axes = np.linalg.eigh(self.in_space)
-        time, time_axes = linalg.eigh(self.in_time, model.noise_in_time)
+        time, time_axes = linalg.eigh(self.in_time, eeg.noise_in_time)
         space, time = np.maximum(space, 0), np.maximum(time, 0)
-        to_space, weights = space_axes.T @ model.whitener, 1 / (1 + np.outer(space, time))
+        to_space, weights = space_axes.T @ eeg.whitener, 1 / (1 + np.outer(space, time))
 
         variances = np.concatenate(
             [self.variances.get(each, np.full(len(each), FIRST_VARIANCE)) for each in families]
@@ -65,11 +65,11 @@ class Fit:
         all_courses = np.vstack([each.courses for each in families])
         live = np.flatnonzero(variances)
         in_space = (all_maps @ to_space.T)[maps[live]]
-        in_time = (all_courses @ model.bins.means.T @ time_axes)[courses[live]]
+        in_time = (all_courses @ eeg.bins.means.T @ time_axes)[courses[live]]
         design = in_space[:, :, None] * in_time[:, None, :] * np.sqrt(weights)
         design = design.reshape(len(live), weights.size)
         data = to_space @ self.binned @ time_axes
-        early = all_courses @ model.bins.means[np.searchsorted(model.bins.centres_ms, 30)]
+        early = all_courses @ eeg.bins.means[np.searchsorted(eeg.bins.centres_ms, 30)]
         kept, kept_variances, covariance = _select(
             design @ design.T,
             design @ (data * np.sqrt(weights)).ravel(),
@@ -89,7 +89,7 @@ class Fit:
         self._learn_response(rest, space, space_axes, time, time_axes)
         readout = (to_space.T @ readout @ time_axes.T).reshape(len(kept), self.binned.size)
         shapes = kinds[chosen], all_maps[maps[chosen]], all_courses[courses[chosen]]
-        return Estimator(*shapes, model.bins.means, readout)
+        return ArtefactReadout(*shapes, eeg.bins.means, readout)
 
     def _learn_response(
         self,
@@ -99,11 +99,11 @@ class Fit:
         time: np.ndarray,
         time_axes: np.ndarray,
     ) -> None:
-        """Its likeliest size, and the covariances of its expected value given ``rest``."""
+        """Update the response's covariances from ``rest``, the average without the artefacts."""
         general, axes = np.linalg.eigh(self.general_space)
         sizes, power = np.geomspace(0.01, 1e4, 49), (axes.T @ space_axes @ rest) ** 2
-        expected = 1 + sizes[:, None, None] * np.outer(general, time)
-        size = sizes[np.sum(np.log(expected) + power / expected, axis=(1, 2)).argmin()]
+        variance = 1 + sizes[:, None, None] * np.outer(general, time)
+        size = sizes[np.sum(np.log(variance) + power / variance, axis=(1, 2)).argmin()]
 
         weights = 1 / (1 + np.outer(space, time))
         maps = space_axes @ (rest * weights * np.sqrt(time) * space[:, None])
@@ -111,7 +111,7 @@ class Fit:
         self.in_space = (1 - LEARNT_SHARE) * size * self.general_space
         self.in_space += LEARNT_SHARE * maps @ maps.T / n_courses
         courses = (rest * weights * time * np.sqrt(space)[:, None]) @ np.linalg.inv(time_axes)
-        usual = self.model.brain_in_time
+        usual = self.eeg.brain_in_time
         learnt = courses.T @ courses * np.trace(usual) / np.sum(courses**2)
         self.in_time = (1 - LEARNT_SHARE) * usual + LEARNT_SHARE * learnt
 

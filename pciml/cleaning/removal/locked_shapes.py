@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from pciml.cleaning.removal.locked_model import Model
+from pciml.cleaning.removal.expected_eeg import ExpectedEeg
 from pciml.cleaning.removal.scalp import Scalp, peak_one
 
 # Sums of these with one sign give any exponential or power law.
@@ -31,28 +31,28 @@ class Shapes:
 
 
 def decays(n_channels: int, times_ms: np.ndarray) -> Shapes:
-    """Each electrode discharges at its own pace."""
+    """Offer exponential decays on each single electrode, as each discharges at its own pace."""
     return Shapes("decay", np.eye(n_channels), _falling(times_ms, DECAYS_MS), one_signed=True)
 
 
-def muscles(average: np.ndarray, times_ms: np.ndarray, model: Model) -> Shapes:
+def muscles(average: np.ndarray, times_ms: np.ndarray, eeg: ExpectedEeg) -> Shapes:
     """Maps of what is too fast and large for brain or decay, with any twitch and a slow tail."""
-    centres = model.bins.centres_ms
+    centres = eeg.bins.centres_ms
     first_ms = centres[centres > 0][0]
     early = (centres > 0) & (centres < first_ms + 50)
     slow = np.exp(-centres[early] / np.c_[[10, 25, 70, np.inf]])
     fast = linalg.null_space(slow)
     brain, noise = (
         fast.T @ each[np.ix_(early, early)] @ fast
-        for each in (model.brain_in_time, model.noise_in_time)
+        for each in (eeg.brain_in_time, eeg.noise_in_time)
     )
     ratios, axes = linalg.eigh(brain, noise)
-    twitches = average @ model.bins.means[early].T @ fast @ (axes / np.sqrt(1 + 5 * ratios))
-    _, sizes, courses = np.linalg.svd(model.whitener @ twitches, full_matrices=False)
+    twitches = average @ eeg.bins.means[early].T @ fast @ (axes / np.sqrt(1 + 5 * ratios))
+    _, sizes, courses = np.linalg.svd(eeg.whitener @ twitches, full_matrices=False)
     # Twice the largest singular value of noise.
     large = sizes > 2 * np.sum(np.sqrt(twitches.shape))
     maps = peak_one(courses[large][:MOST_MUSCLES] @ twitches.T)
-    twitch = model.bins.triangles[(centres > 0) & (centres < TWITCH_END_MS)]
+    twitch = eeg.bins.triangles[(centres > 0) & (centres < TWITCH_END_MS)]
     tails = _falling(times_ms, DECAYS_MS[DECAYS_MS < LONGEST_TAIL_MS])
     return Shapes("muscle", maps, np.vstack([twitch, tails]))
 
@@ -64,15 +64,15 @@ def blink_courses(maps: np.ndarray, times_ms: np.ndarray) -> Shapes:
     return Shapes("blink", maps, np.exp(-0.5 * (paces / 0.11) ** 2) * (times_ms > 0))
 
 
-def blink_maps(rest: np.ndarray, known: Shapes, scalp: Scalp, model: Model) -> Shapes:
+def blink_maps(rest: np.ndarray, known: Shapes, scalp: Scalp, eeg: ExpectedEeg) -> Shapes:
     """Any map near the eyes, with the course of the blink in ``rest``; empty if it has none.
 
     A blink can be fifty times the response, so the last few per cent of its map matter.
     """
     usual = known.maps[0] - known.maps[0].mean()
-    weights = np.linalg.solve(model.brain_in_space, usual)
+    weights = np.linalg.solve(eeg.brain_in_space, usual)
     weights -= weights.mean()
-    centres, means = model.bins.centres_ms, model.bins.means
+    centres, means = eeg.bins.centres_ms, eeg.bins.means
     binned = means @ (weights @ rest) / (weights @ usual)
     binned -= binned[(centres > -200) & (centres < 0)].mean()
     sizes = np.linalg.lstsq(means @ known.courses.T, binned, rcond=0.01)[0]

@@ -7,35 +7,22 @@ import mne
 import numpy as np
 
 from pciml.errors import InputError
-from pciml.recordings import fit_sphere
+from pciml.recordings import fit_sphere, scalp_positions, surface_laplacian
 
 # Spherical splines through fewer electrodes are guesses.
 MIN_POSITIONS = {"interpolation": 6, "laplacian": 16}
 _CONTACT = re.compile(r"(.*?\D)0*(\d+)")
 
 
-def positions(info: mne.Info) -> np.ndarray:
-    """Channels x 3, in metres; NaN for all but scalp electrodes with a known place."""
-    places = np.array([channel["loc"][:3] for channel in info["chs"]])
-    on_scalp = np.isin(info.get_channel_types(), ("eeg", "csd"))
-    places[~(on_scalp & np.isfinite(places).all(axis=1) & places.any(axis=1))] = np.nan
-    return places
-
-
 def has_position(info: mne.Info) -> np.ndarray:
-    return np.isfinite(positions(info)[:, 0])
+    return np.isfinite(scalp_positions(info)[:, 0])
 
 
 def is_referential_scalp(info: mne.Info) -> bool:
-    """Not so if the names are pairs that end in more electrodes than the two ears."""
+    """Tell scalp EEG against one reference, or the ears, from bipolar and intracranial channels."""
     ends = {name.rpartition("-")[2].strip().casefold() for name in info.ch_names if "-" in name}
     paired = len({end for end in ends if not end.isdigit()}) > 2
     return set(info.get_channel_types()) == {"eeg"} and not paired
-
-
-def _identity(info: mne.Info, picks: np.ndarray) -> mne.EvokedArray:
-    """Whatever MNE does to this, it leaves the matrix that does it."""
-    return mne.EvokedArray(np.eye(len(picks)), mne.pick_info(info, picks), verbose="error")
 
 
 def interpolation(info: mne.Info, good: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -44,15 +31,17 @@ def interpolation(info: mne.Info, good: np.ndarray) -> tuple[np.ndarray, np.ndar
     matrix = np.eye(len(good))
     if good[placed].all() or np.sum(good & placed) < MIN_POSITIONS["interpolation"]:
         return good, matrix[np.ix_(good, good)]
-    identity = _identity(info, np.flatnonzero(placed))
+    # What MNE makes of the identity is the matrix of its interpolation.
+    on_scalp = mne.pick_info(info, np.flatnonzero(placed))
+    identity = mne.EvokedArray(np.eye(placed.sum()), on_scalp, verbose="error")
     identity.info["bads"] = [info.ch_names[row] for row in np.flatnonzero(placed & ~good)]
-    identity.interpolate_bads(origin=fit_sphere(positions(info)[placed])[0], verbose="error")
+    identity.interpolate_bads(origin=fit_sphere(scalp_positions(on_scalp))[0], verbose="error")
     matrix[np.ix_(placed, placed)] = identity.data
     return good | placed, matrix[np.ix_(good | placed, good)]
 
 
 def laplacian(info: mne.Info) -> tuple[mne.Info, np.ndarray]:
-    """The spherical-spline surface Laplacian (Perrin et al. 1989), in V/m^2."""
+    """Return the channels of the surface Laplacian and the matrix to them, or refuse too few."""
     placed = np.flatnonzero(has_position(info) & np.isin(info.get_channel_types(), "eeg"))
     if len(placed) < MIN_POSITIONS["laplacian"]:
         raise InputError(
@@ -61,11 +50,8 @@ def laplacian(info: mne.Info) -> tuple[mne.Info, np.ndarray]:
             "names, or do without it: --recipe-set reference=average (or recorded).",
             "no_positions",
         )
-    centre, radius = fit_sphere(positions(info)[placed])
-    result = mne.preprocessing.compute_current_source_density(
-        _identity(info, placed), sphere=(*centre, radius), verbose="error"
-    )
-    return result.info, result.data @ np.eye(len(info.ch_names))[placed]
+    result, matrix = surface_laplacian(mne.pick_info(info, placed))
+    return result, matrix @ np.eye(len(info.ch_names))[placed]
 
 
 def bipolar(info: mne.Info) -> tuple[mne.Info, np.ndarray]:

@@ -6,9 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from pciml.cleaning.step import Work
-from pciml.recordings import fit_sphere
-from pciml.sources import Head, lead_field, spread_over_cortex
+from pciml.recordings import Head, fit_sphere, unit_vectors
+from pciml.sources import lead_field, spread_over_cortex
 
 MIN_POSITIONS = 8
 N_SOURCES = 300
@@ -21,34 +20,34 @@ FOREHEAD = 0.75
 
 @dataclass(frozen=True, eq=False)
 class Scalp:
-    """``head`` has the electrodes of the ``placed`` channels; maps are 0 on the others."""
+    """A head with the electrodes of the ``placed`` channels. Its maps are 0 on the others."""
 
     head: Head
     placed: np.ndarray
 
     @classmethod
-    def of(cls, work: Work, names: list[str]) -> Self | None:
-        """None if too few of the channels have a position."""
-        placed = np.array([name in work.positions for name in names])
+    def of(cls, positions: dict[str, np.ndarray], names: list[str]) -> Self | None:
+        """Place the named channels on the head; return None if too few have a position."""
+        placed = np.array([name in positions for name in names])
         if placed.sum() < MIN_POSITIONS:
             return None
-        centre, radius = fit_sphere(np.array(list(work.positions.values())))
-        offsets = np.array([work.positions[name] for name in np.array(names)[placed]]) - centre
-        return cls(Head(centre, radius, offsets / np.linalg.norm(offsets, axis=1)[:, None]), placed)
+        centre, radius = fit_sphere(np.array(list(positions.values())))
+        places = np.array([positions[name] for name in np.array(names)[placed]])
+        return cls(Head(centre, radius, unit_vectors(places - centre)), placed)
 
     @cached_property
     def directions(self) -> np.ndarray:
         return self._on_all(self.head.electrodes)
 
     def field(self, sources: np.ndarray) -> np.ndarray:
-        """Channels x dipoles: at each source a radial one, and half as strong one on each axis."""
+        """Return channels x dipoles: at each source a radial one, and a weaker one on each axis."""
         along_axes = [np.tile(axis / 2, (len(sources), 1)) for axis in np.eye(3)]
         moments = np.vstack([sources, *along_axes])
         return self._on_all(lead_field(self.head, np.tile(sources, (4, 1)), moments))
 
     @cached_property
     def brain_covariance(self) -> np.ndarray:
-        """Of sources all over the cortex, at a mean variance of about 1.
+        """The channels' covariance from sources all over the cortex, at a variance of about 1.
 
         Real maps are sharper than three spheres allow, so a part that falls off within 4 cm is
         added. Without it, cleaning takes a focal response for an electrode's noise.
@@ -97,7 +96,7 @@ def block_means(data: np.ndarray, length: int) -> np.ndarray:
 
 
 def quiet_covariance(trials: np.ndarray, scalp: Scalp | None) -> np.ndarray:
-    """Of the channels, at a mean variance of 1, in the 60 % of trials with the stillest eyes."""
+    """Return the channels' covariance, scaled to 1, in the 60 % of trials that blink least."""
     trials = trials - trials.mean(axis=-1, keepdims=True)
     if scalp and len(scalp.forehead):
         swings = np.abs(trials[:, scalp.forehead].mean(axis=1)).max(axis=1)

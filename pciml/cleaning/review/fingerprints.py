@@ -1,4 +1,4 @@
-"""What a choice of trials or components was made for, so that it never meets others.
+"""Fingerprints of trials and components, so that a saved choice is never applied to others.
 
 An overrule's ``fingerprints`` are texts such as "trials 1f0c..." and "B3 9a41... 2.1 -0.4 ...".
 """
@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pciml.cleaning.step import Work
+from pciml.cleaning.review.overrule import Overrule
 from pciml.errors import InputError
 
 N_PROJECTIONS = 4
@@ -17,37 +17,36 @@ N_PROJECTIONS = 4
 MAP_TOLERANCE = 0.02
 
 
-def check_trials(work: Work) -> None:
-    onsets_ms = [onset and round(onset) for onset in work.onsets_ms]
-    now = work.fingerprints["trials"] = _digest(onsets_ms)
-    if _stated(work).get("trials", now) != now:
+def checked_trials(onsets_ms: list[float | None], overrule: Overrule) -> dict[str, str]:
+    """Return the trials' fingerprint, or refuse an overrule that states another."""
+    now = _digest([onset and round(onset) for onset in onsets_ms])
+    if _stated(overrule).get("trials", now) != now:
         raise InputError(
             "The overrule's trials were chosen when the recording was cut at other times, so "
             "their numbers mean other trials now. Clean with the earlier recipe and options, or "
             "undo the choice of trials, clean, and choose again.",
             "bad_overrule",
         )
+    return {"trials": now}
 
 
-def check_components(work: Work, letter: str, labels: list[str], maps: np.ndarray) -> None:
-    """A component is the same if all that went into the ICA is, and its map too."""
-    record = work.record
-    basis = _digest(
-        {key: value for key, value in record["recipe"].items() if key not in ("name", "coil")},
-        work.random_state,
-        work.names,
-        [each["kept"] for each in record["trials"] + record["components"]],
-    )
+def checked_components(
+    labels: list[str], maps: np.ndarray, inputs: tuple[Any, ...], overrule: Overrule
+) -> dict[str, str]:
+    """Return each component's fingerprint, or refuse an overrule that chose other components.
+
+    A component is the same if its map is, and the ``inputs`` of its ICA.
+    """
     rows, turns = np.arange(1, len(maps) + 1), np.arange(1, N_PROJECTIONS + 1)
-    projections = np.cos(np.outer(turns, rows**2)) @ maps * 1e6
-    for label, values in zip(labels, projections.T, strict=True):
-        work.fingerprints[label] = " ".join([basis, *(f"{value:.4g}" for value in values)])
-    chosen = {*map(str.upper, work.overrule.drop_components + work.overrule.keep_components)}
+    projections, basis = np.cos(np.outer(turns, rows**2)) @ maps * 1e6, _digest(*inputs)
+    now = {
+        label: " ".join([basis, *(f"{value:.4g}" for value in values)])
+        for label, values in zip(labels, projections.T, strict=True)
+    }
+    chosen = {*map(str.upper, overrule.drop_components + overrule.keep_components)}
+    stated = _stated(overrule).items()
     if stale := [
-        label
-        for label, stated in _stated(work).items()
-        if label in chosen and label.startswith(letter)
-        if not _alike(stated, work.fingerprints.get(label, ""))
+        key for key, text in stated if key in chosen and not _alike(text, now.get(key, ""))
     ]:
         raise InputError(
             f"The overrule's choice of {', '.join(stale)} was made for other components than the "
@@ -55,10 +54,11 @@ def check_components(work: Work, letter: str, labels: list[str], maps: np.ndarra
             "as before, or undo that choice, clean, and choose again.",
             "bad_overrule",
         )
+    return now
 
 
-def _stated(work: Work) -> dict[str, str]:
-    return dict(text.partition(" ")[::2] for text in work.overrule.fingerprints)
+def _stated(overrule: Overrule) -> dict[str, str]:
+    return dict(text.partition(" ")[::2] for text in overrule.fingerprints)
 
 
 def _alike(stated: str, now: str) -> bool:

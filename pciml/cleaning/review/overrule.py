@@ -1,6 +1,10 @@
 """A user's choices for one recording, which override the rules' findings."""
 
-from pciml.cleaning.step import Name
+import mne
+import numpy as np
+
+from pciml.cleaning.parameters import Name
+from pciml.io import canonical_name
 from pciml.released import public
 from pciml.settings import Count, Extended
 
@@ -38,3 +42,18 @@ class Overrule(Extended):
     fingerprints: tuple[str, ...] = ()
 
     added = ("fingerprints",)
+
+
+def choices_of(overrule: Overrule, kind: str, prefix: str = "") -> Overrule:
+    """Narrow an overrule to the "channels", "trials" or "components" whose labels begin so."""
+    fields = {
+        key: [each for each in getattr(overrule, key) if str(each).upper().startswith(prefix)]
+        for key in (f"drop_{kind}", f"keep_{kind}")
+    }
+    stated = [text for text in overrule.fingerprints if text.startswith(prefix or kind)]
+    return Overrule.model_validate(fields | {"fingerprints": stated})
+
+
+def unwanted_channels(info: mne.Info, overrule: Overrule) -> np.ndarray:
+    """Tell which channels the file marks as bad or the overrule drops."""
+    return np.isin(info.ch_names, [*info["bads"], *map(canonical_name, overrule.drop_channels)])

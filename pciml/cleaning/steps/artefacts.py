@@ -1,4 +1,4 @@
-"""Artefacts of resting EEG, told by what no brain does.
+"""Rejecting resting segments for pops, clipping, pulses, muscle and impossible voltages.
 
 A segment's size beside the others is no sign: bursts, discharges and slow waves stand out too.
 """
@@ -9,8 +9,10 @@ import numpy as np
 from pydantic import Field
 
 from pciml import io
-from pciml.cleaning.step import Ratio, Step, Work
-from pciml.io import canonical_name
+from pciml.cleaning.parameters import Ratio
+from pciml.cleaning.review.overrule import Overrule, unwanted_channels
+from pciml.cleaning.state import CutRecording
+from pciml.cleaning.step import Context, Step
 from pciml.settings import Positive
 
 Share = Annotated[float, Field(gt=0, le=1)]
@@ -22,6 +24,7 @@ HUGE_OVER_RMS = 20  # the waves of a high-voltage EEG stay below this
 
 class Artefacts(Step):
     before_judging = True
+    overwrites = False
 
     max_scalp_uv: Positive = 1000
     pop_uv: Positive = 100
@@ -30,42 +33,45 @@ class Artefacts(Step):
     max_extra_muscle: Share = 0.1
     max_channel_share: Share = 0.2
 
-    def apply(self, work: Work) -> None:
-        names = work.info.ch_names
-        unwanted = {*work.info["bads"], *map(canonical_name, work.overrule.drop_channels)}
-        good = np.array([name not in unwanted for name in names])
-        good[list(work.channel_faults)] = False
-        views = {
-            t: v for t, v in zip(work.rows, work.views, strict=True) if t not in work.trial_faults
-        }
-        if not (views and good.any()):  # the judges will say so
-            return
-        rms_uv = np.median(np.nan_to_num([work.surveys[trial].amplitude_uv for trial in views]))
+    def choices(self, overrule: Overrule) -> Overrule:
+        return Overrule(drop_channels=overrule.drop_channels)
+
+    def apply(self, state: CutRecording, context: Context) -> CutRecording:
+        names, known, figures = state.info.ch_names, state.screening, state.screening.figures
+        good = ~unwanted_channels(state.info, context.overrule)
+        good[list(known.channel_faults)] = False
+        trials = zip(known.rows, state.views, strict=True)
+        views = {trial: view for trial, view in trials if trial not in known.trial_faults}
+        if not (views and good.any()):  # the rejection of channels and trials will say so
+            return state
+        rms_uv = np.median(np.nan_to_num([figures[trial].amplitude_uv for trial in views]))
         most_uv = max(self.max_scalp_uv, HUGE_OVER_RMS * float(rms_uv))
         found = {
-            trial: self._of_channels(work, trial, view, good, most_uv)
+            trial: self._of_channels(state, trial, view, good, most_uv)
             for trial, view in zip(views, io.each(views.values()), strict=True)
         }
-        for row, fault in self._culprits(list(found.values()), int(good.sum())).items():
-            work.channel_faults[row], good[row] = fault, False
-        muscle = {trial: work.surveys[trial].muscle_shares[good].mean() for trial in views}
+        culprits = self._culprits(list(found.values()), int(good.sum()))
+        good[list(culprits)] = False
+        muscle = {trial: figures[trial].muscle_shares[good].mean() for trial in views}
         # Muscle that never stops is flagged, not rejected: nothing would be left to judge.
         usual = np.quantile(list(muscle.values()), 0.5, method="lower")
+        spoilt = dict(known.trial_faults)
         for trial, faults in found.items():
-            if work.surveys[trial].n_pulses:
-                work.trial_faults[trial] = "a pulse on several channels"
+            if figures[trial].n_pulses:
+                spoilt[trial] = "a pulse on several channels"
             elif rows := [row for row in faults if good[row]]:
-                work.trial_faults[trial] = f"{faults[rows[0]]} on {names[rows[0]]}"
+                spoilt[trial] = f"{faults[rows[0]]} on {names[rows[0]]}"
             elif muscle[trial] > usual + self.max_extra_muscle:
-                work.trial_faults[trial] = "a burst of muscle"
+                spoilt[trial] = "a burst of muscle"
+        return state.screened(trial_faults=spoilt, channel_faults=known.channel_faults | culprits)
 
     def _of_channels(
-        self, work: Work, trial: int, view: np.ndarray, good: np.ndarray, most_uv: float
+        self, state: CutRecording, trial: int, view: np.ndarray, good: np.ndarray, most_uv: float
     ) -> dict[int, str]:
-        """One segment's faults, by channel. Intracranial discharges can be huge and local."""
+        """Find one segment's faults, by channel. Intracranial discharges can be huge and local."""
         rows = np.flatnonzero(good)
         faults: dict[int, str] = {}
-        if set(work.info.get_channel_types()) == {"eeg"}:
+        if set(state.info.get_channel_types()) == {"eeg"}:
             size_uv = np.abs(view[rows] - np.median(view[rows], axis=0)) * 1e6
             peaks = size_uv.max(axis=1)
             if len(rows) >= FEWEST_FOR_POPS:
@@ -76,7 +82,7 @@ class Artefacts(Step):
                 faults |= dict.fromkeys(rows[peaks > least].tolist(), "an electrode pop")
             huge = f"over {most_uv:.0f} \N{MICRO SIGN}V"
             faults |= dict.fromkeys(rows[peaks > most_uv].tolist(), huge)
-        clipped = work.surveys[trial].clipped_shares[rows] > self.max_clipped_share
+        clipped = state.screening.figures[trial].clipped_shares[rows] > self.max_clipped_share
         return faults | dict.fromkeys(rows[clipped].tolist(), "clipping")
 
     def _culprits(self, found: list[dict[int, str]], n_channels: int) -> dict[int, str]:

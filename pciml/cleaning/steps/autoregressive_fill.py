@@ -9,7 +9,8 @@ import numpy as np
 from pydantic import Field
 from scipy import fft, linalg, ndimage
 
-from pciml.cleaning.step import Step, Work
+from pciml.cleaning.state import TrialSet
+from pciml.cleaning.step import Context, Step
 
 
 class AutoregressiveFill(Step):
@@ -18,15 +19,15 @@ class AutoregressiveFill(Step):
     enabled: bool = True
     order_ms: Annotated[float, Field(ge=1, le=50)] = 30
 
-    def apply(self, work: Work) -> None:
-        cut = work.cut
-        before = (work.times_ms < 0) & ~cut
-        order = max(1, min(round(self.order_ms * work.sfreq / 1e3), before.sum() // 3))
+    def apply(self, state: TrialSet, context: Context) -> TrialSet:
+        cut = state.axis.cut
+        before = (state.axis.times_ms < 0) & ~cut
+        order = max(1, min(round(self.order_ms * state.axis.sfreq / 1e3), before.sum() // 3))
         near = ndimage.binary_dilation(cut, iterations=order + 1)
         weights = np.array(
             [
                 fill_weights(error_filter(channel[:, before], order), cut[near])
-                for channel in work.data.swapaxes(0, 1)
+                for channel in state.data.swapaxes(0, 1)
             ]
         )
 
@@ -34,7 +35,7 @@ class AutoregressiveFill(Step):
             trial[:, cut] = np.einsum("cij,cj->ci", weights, trial[:, near & ~cut])
             return trial
 
-        work.transform(fill)
+        return state.transform(fill)
 
 
 def error_filter(trials: np.ndarray, order: int) -> np.ndarray:

@@ -1,6 +1,6 @@
 """Bad channels are found and set aside, to be rebuilt at the end where the recipe says so."""
 
-from collections.abc import Sequence
+from dataclasses import replace
 from typing import Annotated, Any
 
 import mne
@@ -8,19 +8,15 @@ import numpy as np
 from pydantic import Field
 
 from pciml import io
-from pciml.cleaning.epoching import resample_trials
-from pciml.cleaning.rejection import (
-    background,
-    decide,
-    kept_mask,
-    peak_sizes,
-    refuse_kept_gaps,
-    summary,
-)
-from pciml.cleaning.removal import montage
-from pciml.cleaning.review.evidence import channel_glimpses
-from pciml.cleaning.step import Ratio, Step, Work
-from pciml.cleaning.steps.trials import Trials
+from pciml.cleaning.detection.outliers import background, may_be_blinks, peak_ratios
+from pciml.cleaning.parameters import Ratio
+from pciml.cleaning.record import Excerpt
+from pciml.cleaning.removal.montage import bipolar, interpolation
+from pciml.cleaning.review.decisions import decide, kept_mask, refuse_kept_gaps, summary
+from pciml.cleaning.review.excerpts import channel_excerpts
+from pciml.cleaning.review.overrule import Overrule, choices_of
+from pciml.cleaning.state import Montage, TrialSet
+from pciml.cleaning.step import Context, Step, TrialLimits
 from pciml.errors import InputError, notify
 from pciml.io import canonical_name
 from pciml.settings import Positive
@@ -28,53 +24,65 @@ from pciml.settings import Positive
 UNSTEADY_SHARE = 0.15
 
 
-class Channels(Step):
+class ChannelRejection(Step):
+    overwrites = False
+
     flat_uv: Positive = 0.1
     noisy_ratio: Ratio = 5
     max_after_cut_uv: Positive = 5000
     max_bad_share: Annotated[float, Field(ge=0, lt=1)] = 0.3
     usual_max_bad: Annotated[int, Field(ge=0)] = 10
 
-    def apply(self, work: Work) -> None:
-        resample_trials(work)
-        decisions = work.record["channels"] = self._judge(work)
-        good, recorded = kept_mask(decisions), np.array(work.info.ch_names)
-        work.data = io.by_piece(lambda trials: trials[:, good], work.data)
-        work.names = recorded[good].tolist()
-        # Interpolation leaves no trace of the bad channels.
-        work.facts["n_bad_channels"] = int(np.sum(~good))
+    def choices(self, overrule: Overrule) -> Overrule:
+        return choices_of(overrule, "channels")
 
-        present, work.to_scalp = montage.interpolation(work.info, good)
-        work.scalp_names, work.to_output = recorded[present].tolist(), work.to_scalp
-        if not work.recipe.interpolate:
-            present, work.to_output = good, np.eye(good.sum())
+    def apply(self, state: TrialSet, context: Context) -> TrialSet:
+        decisions, excerpts = self._judge(state, context)
+        good, recorded = kept_mask(decisions), np.array(state.montage.names)
+        present, to_scalp = interpolation(state.montage.info, good)
+        names, scalp_names = recorded[good].tolist(), recorded[present].tolist()
+        to_output = to_scalp
+        if not context.interpolate:
+            present, to_output = good, np.eye(good.sum())
         elif left_out := ", ".join(recorded[~present]):
             notify(
                 f"Bad channels could not be rebuilt without positions and are left out: {left_out}."
             )
         for decision, rebuilt in zip(decisions, (present & ~good).tolist(), strict=True):
             decision["interpolated"] = rebuilt
-        work.info = mne.pick_info(work.info, np.flatnonzero(present))
-        work.info["bads"] = []
-        if work.recipe.reference == "bipolar":
-            work.info, pairs = montage.bipolar(work.info)
-            work.data = io.by_piece(lambda trials: pairs @ trials, work.data)
-            work.names = work.scalp_names = work.info.ch_names
-            work.to_output = work.to_scalp = np.eye(len(pairs))
+        info = mne.pick_info(state.montage.info, np.flatnonzero(present))
+        info["bads"] = []
+        if context.reference == "bipolar":
+            info, pairs = bipolar(info)
+            of_recorded = pairs @ np.eye(len(good))[good]
+            data = io.by_piece(lambda trials: of_recorded @ trials, state.data)
+            names = scalp_names = info.ch_names
+            to_output = to_scalp = np.eye(len(pairs))
+        else:
+            data = io.by_piece(lambda trials: trials[:, good], state.data)
+        montage = Montage(names, scalp_names, to_scalp, info, to_output, state.montage.positions)
+        return replace(state, data=data, montage=montage).logged(
+            record={"channels": decisions},
+            facts={"n_bad_channels": int(np.sum(~good))},  # interpolation leaves no trace of them
+            channel_excerpts=excerpts,
+        )
 
-    def _judge(self, work: Work) -> list[dict[str, Any]]:
-        names, trials_uv = work.info.ch_names, background(work)
-        work.channel_glimpses = channel_glimpses(work, trials_uv)
-        faults = unsteady_channels(trials_uv, names, work.recipe.trials)
+    def _judge(self, state: TrialSet, context: Context) -> tuple[list[Any], dict[str, Excerpt]]:
+        names, known, bads = state.montage.names, state.screening, state.montage.info["bads"]
+        trials_uv, peaks = background(state.data, state.axis)
+        faults = unsteady_channels(peaks, names, context.trial_limits)
         faults |= channel_faults(trials_uv, self)
-        faults |= work.channel_faults
-        faults |= {names.index(name): "marked as bad in the file" for name in work.info["bads"]}
+        for channel, offset_uv in enumerate(known.after_cut_uv):
+            if offset_uv > self.max_after_cut_uv:
+                faults[channel] = f"still at {offset_uv:.0f} \N{MICRO SIGN}V when the cut ends"
+        faults |= known.channel_faults
+        faults |= {names.index(name): "marked as bad in the file" for name in bads}
         drop, keep = (
             [name if name in names else canonical_name(name) for name in wanted]
-            for wanted in (work.overrule.drop_channels, work.overrule.keep_channels)
+            for wanted in (context.overrule.drop_channels, context.overrule.keep_channels)
         )
         decisions = decide("channel", names, faults, drop, keep)
-        refuse_kept_gaps("channel", decisions, work.channel_faults)
+        refuse_kept_gaps("channel", decisions, known.channel_faults)
         n_bad = int(np.sum(~kept_mask(decisions)))
         if n_bad > self.max_bad_share * len(names) or len(names) - n_bad < 2:
             raise InputError(
@@ -86,10 +94,10 @@ class Channels(Step):
             )
         if n_bad > self.usual_max_bad:
             notify(f"{n_bad} channels are bad; the usual limit is {self.usual_max_bad}.")
-        return decisions
+        return decisions, channel_excerpts(state, trials_uv, peaks)
 
 
-def channel_faults(trials_uv: np.ndarray, options: Channels) -> dict[int, str]:
+def channel_faults(trials_uv: np.ndarray, options: ChannelRejection) -> dict[int, str]:
     """Flat and noisy channels. Medians over trials leave passing faults to `trial_faults`.
 
     Brain and eyes show on several electrodes, so only what a channel does not share with its
@@ -117,13 +125,12 @@ def channel_faults(trials_uv: np.ndarray, options: Channels) -> dict[int, str]:
     return faults
 
 
-def unsteady_channels(
-    trials_uv: np.ndarray, names: Sequence[str], options: Trials
-) -> dict[int, str]:
-    """Channels that would cost many trials which are otherwise good."""
-    peaks, ratios, single = peak_sizes(trials_uv, names, spare_eyes=True)
-    outsize = (single > options.one_channel_ratio) | (peaks > options.max_uv)
-    otherwise_good = np.median(ratios, axis=1, keepdims=True) <= options.most_channels_ratio
+def unsteady_channels(peaks: np.ndarray, names: list[str], limits: TrialLimits) -> dict[int, str]:
+    """Find the channels that would cost many trials which are otherwise good."""
+    ratios = peak_ratios(peaks)
+    outsize = (ratios > limits.one_channel_ratio) & ~may_be_blinks(peaks, names)
+    outsize |= peaks > limits.max_uv
+    otherwise_good = np.median(ratios, axis=1, keepdims=True) <= limits.most_channels_ratio
     counts = np.sum(outsize & otherwise_good, axis=0)
     return {
         channel: f"unsteady: outsize peaks in {counts[channel]} of {len(peaks)} trials"

@@ -3,11 +3,15 @@
 Test signals from the cortex under the coil go through the very operations that the trials did.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
+from pciml.cleaning.parameters import Name
 from pciml.cleaning.record import Section
 from pciml.cleaning.removal.scalp import Scalp
-from pciml.cleaning.step import Name, Step, Work
+from pciml.cleaning.state import TrialSet
+from pciml.cleaning.step import Context, Step
 from pciml.errors import InputError, notify, suggest
 from pciml.io import canonical_name
 
@@ -18,22 +22,23 @@ USUAL_MOST_LOST = 0.5
 
 class Coil(Step):
     needs_pulses = needs_scalp = True
+    overwrites = False
 
     enabled: bool = True
     site: Name = ""
 
-    def apply(self, work: Work) -> None:
-        scalp = Scalp.of(work, work.scalp_names)
+    def apply(self, state: TrialSet, context: Context) -> TrialSet:
+        scalp = Scalp.of(state.montage.positions, state.montage.scalp_names)
         if scalp is None:
             notify(
                 "What cleaning cost under the coil is unknown: too few channels have a position."
             )
-            return
-        site = self._given_site(work) or _estimated_site(work)
-        source = work.positions[site] - scalp.head.centre
+            return state
+        site = self._given_site(state.montage.positions) or _estimated_site(state)
+        source = state.montage.positions[site] - scalp.head.centre
         maps = scalp.field(source[None] / np.linalg.norm(source)).T
-        early, late = (_lost(work, maps, peaks_ms) for peaks_ms in (EARLY_MS, LATE_MS))
-        work.record["coil"] = {
+        early, late = (_lost(state, maps, peaks_ms) for peaks_ms in (EARLY_MS, LATE_MS))
+        found = {
             "site": site,
             "estimated": not self.site,
             "lost_early": round(early, 3),
@@ -53,47 +58,49 @@ class Coil(Step):
             "This is the amplitude that waves from the cortex there, in a spherical head, lose to "
             "bad channels and to the removal of artefacts. The frequency filter is not counted."
         )
-        work.sections.insert(0, Section("What cleaning cost", (cost, where, method)))
         if late > USUAL_MOST_LOST:
             notify(f"{cost} Little is left of a response there.")
+        sections = (Section("What cleaning cost", (cost, where, method)), *state.log.sections)
+        state = replace(state, log=replace(state.log, sections=sections))
+        return state.logged(record={"coil": found})
 
-    def _given_site(self, work: Work) -> str:
-        site = self.site if self.site in work.positions else canonical_name(self.site)
-        if self.site and site not in work.positions:
+    def _given_site(self, positions: dict[str, np.ndarray]) -> str:
+        site = self.site if self.site in positions else canonical_name(self.site)
+        if self.site and site not in positions:
             raise InputError(
                 f"coil.site is '{self.site}', and the recording has no electrode of that name "
-                f"with a position. {suggest(self.site, work.positions)}",
+                f"with a position. {suggest(self.site, positions)}",
                 "bad_settings",
             )
         return site if self.site else ""
 
 
-def _estimated_site(work: Work) -> str:
+def _estimated_site(state: TrialSet) -> str:
     """The electrode around which the pulse's artefact is largest."""
-    times_ms, average = work.before
+    times_ms, average = state.screening.before
     pulse = average[:, np.abs(times_ms) <= 10]
-    channels = work.record["channels"]
+    channels = state.log.record["channels"]
     sizes = {
         decision["channel"]: size
         for decision, size in zip(channels, np.ptp(pulse, axis=1), strict=True)
-        if decision["channel"] in work.positions and decision["finding"] != "flat"
+        if decision["channel"] in state.montage.positions and decision["finding"] != "flat"
     }
-    places = np.array([work.positions[name] for name in sizes])
+    places = np.array([state.montage.positions[name] for name in sizes])
     near = np.exp(-np.sum((places[:, None] - places) ** 2, axis=-1) / 0.04**2)
     return list(sizes)[np.argmax(near @ list(sizes.values()) / near.sum(axis=1))]
 
 
-def _lost(work: Work, maps: np.ndarray, peaks_ms: tuple[int, ...]) -> float:
-    """One minus the slope of the cleaned test signals on the true ones."""
-    good = [work.scalp_names.index(name) for name in work.names]
+def _lost(state: TrialSet, maps: np.ndarray, peaks_ms: tuple[int, ...]) -> float:
+    """Return the share of test signals that is lost: 1 minus the slope of cleaned on true."""
+    good = [state.montage.scalp_names.index(name) for name in state.montage.names]
     kept = whole = 0.0
     for peak_ms in peaks_ms:
-        course = np.exp(-0.5 * (4 * (work.times_ms / peak_ms - 1)) ** 2)
+        course = np.exp(-0.5 * (4 * (state.axis.times_ms / peak_ms - 1)) ** 2)
         for scalp_map in maps:
             true = np.outer(scalp_map, course / np.sqrt(peak_ms))
             cleaned = true[good] - true[good].mean(axis=0)
-            for operation in work.operations:
+            for operation in state.removed.operations:
                 cleaned = operation(cleaned)
-            kept += np.sum(true * (work.to_scalp @ cleaned))
+            kept += np.sum(true * (state.montage.to_scalp @ cleaned))
             whole += np.sum(true**2)
     return float(np.clip(1 - kept / whole, 0, 1))

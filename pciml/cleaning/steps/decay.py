@@ -1,7 +1,8 @@
 """A decay for each electrode: the joint fit without muscle and blinks, to follow other steps."""
 
-from pciml.cleaning.step import Step, Work
-from pciml.cleaning.steps.joint_fit import remove_locked
+from pciml.cleaning.removal.locked import remove_locked
+from pciml.cleaning.state import TrialSet
+from pciml.cleaning.step import Context, Step
 
 
 class Decay(Step):
@@ -9,5 +10,5 @@ class Decay(Step):
 
     enabled: bool = True
 
-    def apply(self, work: Work) -> None:
-        remove_locked(work, ("decay",), "decay", "Decay of the electrodes")
+    def apply(self, state: TrialSet, context: Context) -> TrialSet:
+        return remove_locked(state, ("decay",), "decay", "Decay of the electrodes")

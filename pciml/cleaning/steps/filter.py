@@ -1,13 +1,16 @@
 """Band-pass and notches: before [channels] on the whole recording, else on each trial."""
 
+from copy import deepcopy
+from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
-from pciml.cleaning.detection import residue
+from pciml.cleaning.detection.residue import notice_spikes
 from pciml.cleaning.removal.filters import apply_filter
-from pciml.cleaning.step import Step, Work
+from pciml.cleaning.state import CutRecording, TrialSet
+from pciml.cleaning.step import Context, Step
 from pciml.settings import Band
 
 
@@ -16,14 +19,19 @@ class Filter(Step):
     order: Annotated[int, Field(ge=1, le=8)] = 2
     notch_hz: tuple[Annotated[float, Field(gt=2)], ...] = ()
 
-    def apply(self, work: Work) -> None:
-        design = self.band_hz, self.order, self.notch_hz
-        if work.recipe.filters_first:
-            for stretch in work.stretches:
-                apply_filter(stretch, work.info["sfreq"], *design)
-            return
-        if work.recipe.pulses:
-            residue.notice_spikes(work.data.mean(axis=0), work.times_ms, work.cut)
-        if "second_ica" in work.recipe.order[work.recipe.order.index("filter") :]:
-            work.unfiltered = work.data.astype(np.float32)
-        apply_filter(work.data, work.recipe.sfreq, *design)
+    def apply(self, state: CutRecording | TrialSet, context: Context) -> CutRecording | TrialSet:
+        axis = replace(state.axis, filtered_to_hz=self.band_hz[1] if self.band_hz else np.inf)
+        design = axis.nominal_sfreq, self.band_hz, self.order, self.notch_hz
+        if isinstance(state, CutRecording):
+            for stretch in state.stretches:
+                apply_filter(stretch, *design)
+            return replace(state, axis=axis)
+        if axis.cuts:
+            notice_spikes(state.data.mean(axis=0), axis)
+        unfiltered = state.data.astype(np.float32) if context.keep_unfiltered else None
+        apply_filter(state.data, *design)
+        # The page shows each component's part in the final average, which is filtered.
+        removed = replace(state.removed, components=deepcopy(state.removed.components))
+        for _, courses in removed.components.values():
+            apply_filter(courses, *design)
+        return replace(state, axis=axis, removed=removed, unfiltered=unfiltered)

@@ -5,16 +5,19 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from pciml.cleaning.removal.components import fit_components, remove_components
+from pciml.cleaning.parameters import Ratio, Window
+from pciml.cleaning.removal.components import IcaRound
 from pciml.cleaning.removal.filters import apply_filter
-from pciml.cleaning.step import Ratio, Step, Window, Work
+from pciml.cleaning.removal.ica import fit_components
+from pciml.cleaning.state import TrialSet
+from pciml.cleaning.step import Context
 from pciml.errors import notify
 from pciml.settings import Count
 
 TITLE = "First ICA: TMS-evoked muscle and decay"
 
 
-class FirstIca(Step):
+class FirstIca(IcaRound):
     needs_pulses = True
     letter = "A"
 
@@ -24,12 +27,12 @@ class FirstIca(Step):
     muscle_window_ms: Window = (11, 30)
     muscle_ratio: Ratio = 8
 
-    def apply(self, work: Work) -> None:
-        data, times_ms, cut = work.data, work.times_ms, work.cut
+    def apply(self, state: TrialSet, context: Context) -> TrialSet:
+        data, times_ms, cut = state.data, state.axis.times_ms, state.axis.cut
         # Drift would use up the components, so they are fitted on a copy without it.
         steady = data.astype(np.float32)
-        apply_filter(steady, work.sfreq, (1, np.inf))
-        maps, filters = fit_components(steady, ~cut, self.max_components, [work.random_state, 1])
+        apply_filter(steady, state.axis.sfreq, (1, np.inf))
+        maps, filters = fit_components(steady, ~cut, self.max_components, [context.random_state, 1])
         averages = filters @ data.mean(axis=0)
         evoked = np.sum(maps**2, axis=0) * np.sum(averages[:, ~cut] ** 2, axis=1)
         top = np.argsort(-evoked, kind="stable")[: self.n_judged]
@@ -46,7 +49,9 @@ class FirstIca(Step):
         text = "TMS-evoked muscle or decay: {:.1f} times its mean size at {:g}-{:g} ms"
         found = np.flatnonzero(ratios >= self.muscle_ratio).tolist()
         faults = {index: text.format(ratios[index], start, end) for index in found}
-        remove_components(work, self.letter, TITLE, maps, filters, faults, {"early_ratio": ratios})
+        scores = {"early_ratio": ratios}
+        state = self._remove(state, context, TITLE, (maps, filters), faults, scores)
         # The first fill leant on the muscle that is now gone.
-        assert work.recipe.pulses
-        work.recipe.pulses.fill_cuts(data, work.zero, work.recipe.sfreq)
+        state.axis.fill_cuts(data)
+        state.axis.fill_cuts(state.removed.components[self.letter][1])
+        return state

@@ -1,15 +1,20 @@
 """The second ICA, with TESA's rules for eyes, persistent muscle and electrode noise."""
 
+from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 from scipy import stats
 
-from pciml.cleaning.removal.components import fit_components, remove_components
-from pciml.cleaning.removal.filters import MAINS_HZ, mean_spectrum
-from pciml.cleaning.step import Name, Ratio, Step, Work
+from pciml.cleaning.detection.spectra import spectrum_by_second
+from pciml.cleaning.parameters import Name, Ratio
+from pciml.cleaning.removal.components import IcaRound
+from pciml.cleaning.removal.ica import fit_components
+from pciml.cleaning.state import TrialSet
+from pciml.cleaning.step import Context
 from pciml.errors import notify
+from pciml.measures import MAINS_HZ
 from pciml.settings import Band, Positive
 
 TITLE = "Second ICA: eyes, persistent muscle and electrode noise"
@@ -17,7 +22,8 @@ TITLE = "Second ICA: eyes, persistent muscle and electrode noise"
 EVOKED_MS = (50, 300)
 
 
-class SecondIca(Step):
+class SecondIca(IcaRound):
+    removes_blinks = reads_unfiltered = True
     letter = "B"
 
     enabled: bool = True
@@ -32,22 +38,23 @@ class SecondIca(Step):
     spare_evoked: bool = True
     evoked_ratio: Ratio = 4
 
-    def apply(self, work: Work) -> None:
-        data, times_ms, cut, recipe = work.data, work.times_ms, work.cut, work.recipe
-        maps, filters = fit_components(data, ~cut, self.max_components, [work.random_state, 2])
-        slopes, top_hz = None, min(work.info["lowpass"], recipe.sfreq / 2)
-        if recipe.filters_first and recipe.filter.band_hz:
-            top_hz = min(top_hz, recipe.filter.band_hz[1])
+    def apply(self, state: TrialSet, context: Context) -> TrialSet:
+        data, axis, montage = state.data, state.axis, state.montage
+        ica = fit_components(data, ~axis.cut, self.max_components, [context.random_state, 2])
+        maps, filters = ica
+        slopes, top_hz = None, min(montage.info["lowpass"], axis.nominal_sfreq / 2)
+        # The filter removes the band that tells muscle.
+        trials = state.unfiltered
+        if trials is None:
+            trials, top_hz = data, min(top_hz, axis.filtered_to_hz)
         if top_hz >= self.muscle_band_hz[1]:
-            # The filter removes the band that tells muscle.
-            trials = data if work.unfiltered is None else work.unfiltered
-            slopes = spectral_slopes(trials, filters, work.sfreq, self.muscle_band_hz)
+            slopes = spectral_slopes(trials, filters, axis.sfreq, self.muscle_band_hz)
         else:
             notify(f"Persistent muscle was not looked for: the recording ends at {top_hz:g} Hz.")
-        work.unfiltered = None
-        evoked = evoked_ratios(data, filters, times_ms) if cut.any() else None
-        faults, scores = classify(work.to_scalp @ maps, work.scalp_names, slopes, evoked, self)
-        remove_components(work, self.letter, TITLE, maps, filters, faults, scores)
+        evoked = evoked_ratios(data, filters, axis.times_ms) if axis.cuts else None
+        on_scalp = montage.to_scalp @ maps
+        faults, scores = classify(on_scalp, montage.scalp_names, slopes, evoked, self)
+        return self._remove(replace(state, unfiltered=None), context, TITLE, ica, faults, scores)
 
 
 def classify(
@@ -113,7 +120,7 @@ def spectral_slopes(
     trials: np.ndarray, filters: np.ndarray, sfreq: float, band_hz: tuple[float, float]
 ) -> np.ndarray:
     """Each component's slope of log power on log frequency, away from the mains."""
-    freqs_hz, power = mean_spectrum(filters.astype(trials.dtype) @ trials, sfreq)
+    freqs_hz, power = spectrum_by_second(filters.astype(trials.dtype) @ trials, sfreq)
     used = (freqs_hz >= band_hz[0]) & (freqs_hz <= band_hz[1])
     used &= np.abs(freqs_hz[:, None] - MAINS_HZ).min(axis=1) > 2.01
     return np.polyfit(np.log(freqs_hz[used]), np.log(power[:, used].T), 1)[0]

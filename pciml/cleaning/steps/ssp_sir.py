@@ -10,9 +10,11 @@ import numpy as np
 from pydantic import Field
 from scipy import signal, special
 
-from pciml.cleaning.record import Round, Section
+from pciml.cleaning.parameters import Window
+from pciml.cleaning.record import Section
 from pciml.cleaning.removal.scalp import Scalp
-from pciml.cleaning.step import Step, Window, Work
+from pciml.cleaning.state import TrialSet
+from pciml.cleaning.step import Context, Step
 from pciml.errors import InputError, notify
 from pciml.settings import Positive
 
@@ -27,39 +29,33 @@ class SspSir(Step):
     above_hz: Positive = 100
     variance: Annotated[float, Field(gt=0, lt=1)] = 0.99
 
-    def apply(self, work: Work) -> None:
-        scalp = Scalp.of(work, work.names)
+    def apply(self, state: TrialSet, context: Context) -> TrialSet:
+        scalp = Scalp.of(state.montage.positions, state.montage.names)
         if scalp is None:
             notify("SSP-SIR was left out: too few channels have a position.")
-            return
-        if self.above_hz >= (top_hz := _top_hz(work)):
+            return state
+        top_hz = min(state.montage.info["lowpass"], state.axis.sfreq / 2, state.axis.filtered_to_hz)
+        if self.above_hz >= top_hz:
             raise InputError(
                 f"SSP-SIR finds muscle above {self.above_hz:g} Hz, and the trials end at "
                 f"{top_hz:g} Hz. List ssp_sir before filter, or lower ssp_sir.above_hz.",
                 "bad_settings",
             )
-        average = work.data.mean(axis=0)
-        during = work.window(self.window_ms, "ssp_sir.window_ms")
-        maps = muscle_maps(average, work.sfreq, during, self.above_hz, self.variance)
+        average = state.data.mean(axis=0)
+        during = state.axis.window(self.window_ms, "ssp_sir.window_ms")
+        maps = muscle_maps(average, state.axis.sfreq, during, self.above_hz, self.variance)
         operator = rebuilding(maps, scalp.brain_covariance)
-        fade = fading(work.times_ms, self.window_ms)
-        work.transform(lambda trial: trial + fade * (operator @ trial - trial))
+        fade = fading(state.axis.times_ms, self.window_ms)
+        state = state.transform(lambda trial: trial + fade * (operator @ trial - trial))
 
-        work.record["ssp_sir"] = {"n_maps": maps.shape[1]}
         finding = f"muscle: largest above {self.above_hz:g} Hz"
         decisions = [
             {"component": f"s{number + 1}", "kept": False, "finding": finding, "overruled": False}
             for number in range(maps.shape[1])
         ]
-        courses = fade * (maps.T @ average)
-        shown = Round(work.scalp_names, work.to_scalp @ maps, courses, work.times_ms, decisions)
-        work.sections.append(Section("SSP-SIR: TMS-evoked muscle", components=shown))
-
-
-def _top_hz(work: Work) -> float:
-    order, band_hz = work.recipe.order, work.recipe.filter.band_hz
-    filtered = band_hz and order.index("filter") < order.index("ssp_sir")
-    return min(work.info["lowpass"], work.sfreq / 2, band_hz[1] if band_hz and filtered else np.inf)
+        shown = state.shown(maps, fade * (maps.T @ average), decisions)
+        section = Section("SSP-SIR: TMS-evoked muscle", components=shown)
+        return state.logged(section, record={"ssp_sir": {"n_maps": maps.shape[1]}})
 
 
 def muscle_maps(
@@ -73,7 +69,7 @@ def muscle_maps(
 
 
 def rebuilding(maps: np.ndarray, brain_covariance: np.ndarray) -> np.ndarray:
-    """From channels to the minimum-norm sources that explain all but the maps, and back."""
+    """Return the matrix that projects the maps out, and rebuilds the rest by minimum norm."""
     centring = np.eye(len(maps)) - 1 / len(maps)
     projection = centring - maps @ maps.T
     projected = projection @ brain_covariance @ projection

@@ -1,57 +1,62 @@
 """Bad trials are dropped, and the others get their reference and baseline."""
 
-from collections.abc import Sequence
+from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from pciml import io
-from pciml.cleaning.rejection import (
-    background,
-    decide,
-    kept_mask,
-    peak_sizes,
-    refuse_kept_gaps,
-    summary,
-)
-from pciml.cleaning.review.evidence import trial_glimpses
-from pciml.cleaning.review.fingerprints import check_trials
-from pciml.cleaning.step import Ratio, Step, Work
+from pciml.cleaning.detection.outliers import background, may_be_blinks, peak_ratios
+from pciml.cleaning.parameters import Ratio
+from pciml.cleaning.record import Excerpt
+from pciml.cleaning.review.decisions import decide, kept_mask, refuse_kept_gaps, summary
+from pciml.cleaning.review.excerpts import trial_excerpts
+from pciml.cleaning.review.fingerprints import checked_trials
+from pciml.cleaning.review.overrule import Overrule, choices_of
+from pciml.cleaning.state import TrialSet
+from pciml.cleaning.step import Context, Step
 from pciml.errors import InputError, notify
 from pciml.settings import Count, Positive
 
-MICROVOLTS = "\N{MICRO SIGN}V"
 
+class TrialRejection(Step):
+    overwrites = False
 
-class Trials(Step):
     max_uv: Positive = 1000
     most_channels_ratio: Ratio = 3
     one_channel_ratio: Ratio = 8
     min_good: Count = 20
     usual_min_good: Count = 80
 
-    def apply(self, work: Work) -> None:
-        decisions = work.record["trials"] = self._judge(work)
-        work.data = io.chosen_trials(work.data, kept_mask(decisions)[work.rows])
-        if work.recipe.reference == "average":
-            for trial in io.each(work.data):
-                trial -= trial.mean(axis=0)
-        work.recipe.cutting.subtract_baseline(work)
+    def choices(self, overrule: Overrule) -> Overrule:
+        return choices_of(overrule, "trials")
 
-    def _judge(self, work: Work) -> list[dict[str, Any]]:
-        recipe, overrule = work.recipe, work.overrule
-        spare_eyes = not {"second_ica", "blinks"}.isdisjoint(recipe.order)
-        check_trials(work)
-        trials_uv = background(work)
-        work.trial_glimpses = trial_glimpses(work, trials_uv)
-        by_row = trial_faults(trials_uv, work.names, self, spare_eyes=spare_eyes)
-        faults = {work.rows[row]: fault for row, fault in by_row.items()} | work.trial_faults
-        numbers = list(range(1, len(work.onsets_ms) + 1))
+    def apply(self, state: TrialSet, context: Context) -> TrialSet:
+        fingerprints = checked_trials(state.screening.onsets_ms, context.overrule)
+        decisions, excerpts = self._judge(state, context)
+        kept = kept_mask(decisions)[state.screening.rows]
+        data = io.chosen_trials(state.data, kept)
+        if context.reference == "average":
+            for trial in io.each(data):
+                trial -= trial.mean(axis=0)
+        state.axis.subtract_baseline(data)
+        screening = replace(state.screening, rows=list(compress(state.screening.rows, kept)))
+        return replace(state, data=data, screening=screening).logged(
+            record={"trials": decisions}, trial_excerpts=excerpts, fingerprints=fingerprints
+        )
+
+    def _judge(self, state: TrialSet, context: Context) -> tuple[list[Any], dict[int, Excerpt]]:
+        known, overrule = state.screening, context.overrule
+        trials_uv, peaks = background(state.data, state.axis)
+        by_row = self._outsize(peaks, state.montage.names, context.spare_blinks)
+        faults = {known.rows[row]: fault for row, fault in by_row.items()} | known.trial_faults
+        numbers = list(range(1, len(known.onsets_ms) + 1))
         decisions = decide("trial", numbers, faults, overrule.drop_trials, overrule.keep_trials)
-        refuse_kept_gaps("trial", decisions, work.trial_faults)
-        for decision, onset_ms in zip(decisions, work.onsets_ms, strict=True):
+        refuse_kept_gaps("trial", decisions, known.trial_faults)
+        for decision, onset_ms in zip(decisions, known.onsets_ms, strict=True):
             decision["onset_ms"] = onset_ms
-        n_good, unit = int(kept_mask(decisions).sum()), "trials" if recipe.pulses else "segments"
+        n_good, unit = int(kept_mask(decisions).sum()), "trials" if state.axis.cuts else "segments"
         if n_good < self.min_good:
             dropped = f" Dropped: {summary(decisions)}." if n_good < len(decisions) else ""
             hint = " A jump at one time in all trials belongs in pulses.extra_cuts_ms."
@@ -62,20 +67,17 @@ class Trials(Step):
             )
         if n_good < self.usual_min_good:
             notify(f"Only {n_good} {unit} are good; the usual minimum is {self.usual_min_good}.")
-        return decisions
+        return decisions, trial_excerpts(state, trials_uv, peaks)
 
-
-def trial_faults(
-    trials_uv: np.ndarray, names: Sequence[str], options: Trials, *, spare_eyes: bool
-) -> dict[int, str]:
-    """Trials with an outsize peak. ``spare_eyes`` leaves blinks in, for a later step."""
-    peaks, ratios, single = peak_sizes(trials_uv, names, spare_eyes=spare_eyes)
-    faults = {}
-    for row in range(len(peaks)):
-        if peaks[row].max() > options.max_uv:
-            faults[row] = f"{peaks[row].max():.0f} {MICROVOLTS} on {names[peaks[row].argmax()]}"
-        elif (most := np.median(ratios[row])) > options.most_channels_ratio:
-            faults[row] = f"{most:.1f} times the usual peak on most channels"
-        elif (one := single[row].max()) > options.one_channel_ratio:
-            faults[row] = f"{one:.1f} times the usual peak on {names[single[row].argmax()]}"
-    return faults
+    def _outsize(self, peaks: np.ndarray, names: list[str], spare_blinks: bool) -> dict[int, str]:
+        """Find the trials with an outsize peak. ``peaks`` is trials x channels, in microvolts."""
+        ratios, faults = peak_ratios(peaks), {}
+        single = np.where(spare_blinks & may_be_blinks(peaks, names), 0, ratios)
+        for row, peak in enumerate(peaks):
+            if peak.max() > self.max_uv:
+                faults[row] = f"{peak.max():.0f} \N{MICRO SIGN}V on {names[peak.argmax()]}"
+            elif (most := np.median(ratios[row])) > self.most_channels_ratio:
+                faults[row] = f"{most:.1f} times the usual peak on most channels"
+            elif (one := single[row].max()) > self.one_channel_ratio:
+                faults[row] = f"{one:.1f} times the usual peak on {names[single[row].argmax()]}"
+        return faults

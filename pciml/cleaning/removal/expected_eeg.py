@@ -10,8 +10,8 @@ from typing import Self
 import numpy as np
 from scipy import linalg, optimize
 
-from pciml.cleaning.removal.filters import MAINS_HZ
 from pciml.cleaning.removal.scalp import Scalp, block_means, quiet_covariance
+from pciml.measures import MAINS_HZ
 
 # The background is a sum of processes that forget at these paces, and mains.
 MEMORIES_MS = (0.01, 5, 20, 80, 400, 3000)
@@ -21,7 +21,7 @@ LEVEL_VARIANCE = 1e3
 
 @dataclass(frozen=True, eq=False)
 class Bins:
-    """Triangles that add up to 1, and the means under them of the samples that were measured."""
+    """Overlapping triangular bins of time, and the weights that average their measured samples."""
 
     centres_ms: np.ndarray
     triangles: np.ndarray  # bins x times
@@ -43,8 +43,8 @@ class Bins:
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
-    """``whitener`` takes the reference out, and makes the background alike in every direction."""
+class ExpectedEeg:
+    """The covariances of response and background. ``whitener`` also takes the reference out."""
 
     bins: Bins
     background: np.ndarray  # channels x channels
@@ -74,7 +74,7 @@ class Model:
 
 
 def _autocovariance(trials: np.ndarray, lags_ms: np.ndarray) -> np.ndarray:
-    """Fitted to how far samples differ at each lag, which a trial's level does not touch."""
+    """Fit the background's autocovariance to its variogram, which ignores each trial's offset."""
     kernels = np.vstack(
         [
             np.exp(-lags_ms / np.c_[list(MEMORIES_MS)]),
@@ -90,7 +90,7 @@ def _autocovariance(trials: np.ndarray, lags_ms: np.ndarray) -> np.ndarray:
 
 
 def _response_in_time(times_ms: np.ndarray) -> np.ndarray:
-    """It rises from 5 to 25 ms and fades after 400, with waves that slow down, and slow ones."""
+    """Return a response's covariance in time: it rises from 5 to 25 ms, slows, and fades at 400."""
     after = np.maximum(times_ms, 0)
     envelope = np.clip((after - 5) / 20, 0, 1) / np.sqrt(1 + (after / 400) ** 4)
     paces = 9 * np.log(after + 60), after / 50
