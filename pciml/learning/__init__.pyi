@@ -10,7 +10,6 @@ from .assessment.held_out import (
 from .assessment.participants import included as included
 from .assessment.prevalence import at_prevalence as at_prevalence
 from .assessment.tables import (
-    held_out_columns as held_out_columns,
     metrics_table as metrics_table,
     prevalence_columns as prevalence_columns,
     probability_columns as probability_columns,
@@ -23,12 +22,7 @@ from .estimators import (
 )
 from .fitting.cases import Cases as Cases, each_split as each_split, subject_codes as subject_codes
 from .fitting.grey_zone import cutoff_ranges as cutoff_ranges, overlap as overlap
-from .fitting.linear_rule import (
-    LinearRule as LinearRule,
-    Rule as Rule,
-    of_each_class as of_each_class,
-)
-from .fitting.svm import Learner as Learner
+from .fitting.linear_rule import LinearRule as LinearRule, Rule as Rule
 from .groups import compare_groups as compare_groups
 from .procedure import measure_and_validate as measure_and_validate
 from .recalibration import measure_and_recalibrate as measure_and_recalibrate
@@ -39,8 +33,6 @@ from .tuning import check_search as check_search, measure_and_search as measure_
 from .validated import Validated as Validated
 from .validation.cross_validation import (
     HeldOut as HeldOut,
-    Splitter as Splitter,
-    cross_validate as cross_validate,
 )
 from .validation.protocol import (
     Folding as Folding,

@@ -29,7 +29,7 @@ def _cases(X: np.ndarray, y: np.ndarray, groups: Any, select_by: Any, n_clinical
 
 
 def _rising(y: np.ndarray, pos_label: Any, ordered: Any) -> list[Any]:
-    """The classes from the negative or lowest one up."""
+    """Check the labels, and list the classes from the negative or lowest one up."""
     check_classification_targets(y)
     classes, ordered = np.unique(y).tolist(), None if ordered is False else ordered
     if ordered is None and type_of_target(y) != "binary":

@@ -42,7 +42,7 @@ class Target(Extended):
     def choose(
         cls, values: pd.Series, positive: Sequence[str] = (), negative: Sequence[str] = ()
     ) -> Self:
-        """The labels that the user named, as the table spells them, and the rest inferred."""
+        """Find the labels that the user named, as the table spells them, and infer the rest."""
         column, known = str(values.name), values.dropna()
         labels = [label_text(value) for value in sorted(known.unique())]
         if len(labels) < 2:
@@ -89,7 +89,7 @@ class Target(Extended):
 
     @classmethod
     def in_order(cls, values: pd.Series, ordered: Sequence[str]) -> Self:
-        """The classes that the user named, as the table spells them."""
+        """Find the ordered classes that the user named, as the table spells them."""
         if len(ordered) == 2:
             return cls.choose(values, ordered[1:], ordered[:1])
         known = values.dropna()
@@ -121,7 +121,7 @@ class Target(Extended):
 
     @property
     def classes(self) -> list[list[str]]:
-        """The labels of each class, from the negative or lowest one up."""
+        """List the labels of each class, from the negative or lowest one up."""
         return [[label] for label in self.ordered] or [self.negative, self.positive]
 
     @property
@@ -130,11 +130,11 @@ class Target(Extended):
 
     @property
     def boundary_names(self) -> list[str]:
-        """What lies above each boundary between two classes."""
+        """Name each boundary between two classes after what lies above it."""
         return [*(f"{name} or above" for name in self.names[1:-1]), self.names[-1]]
 
     def encode(self, table: pd.DataFrame) -> pd.Series:
-        """The number, or 0, 1... for the classes; NaN where the label is missing or another."""
+        """Code the classes as 0, 1..., or keep the number. Missing or other labels are NaN."""
         values = table[self.column]
         if self.change_from:
             change = values - table[self.change_from]
@@ -151,7 +151,7 @@ class Target(Extended):
         return encoded
 
     def tell_of_other_labels(self, table: pd.DataFrame) -> None:
-        """Such as VS for UWS, whose rows would be lost unnoticed."""
+        """Warn of labels that are of no class, such as VS for UWS, as their rows are lost."""
         others = table.loc[self.encode(table).isna(), self.column].dropna().map(label_text)
         if len(others) and not self.change_from:
             notify(
@@ -160,7 +160,7 @@ class Target(Extended):
             )
 
     def as_y(self, encoded: pd.Series) -> np.ndarray:
-        """Of the type by which `Cases` tells the sorts of target apart."""
+        """Convert to bool for two classes, int for ordered ones, and float for a number."""
         return encoded.to_numpy().astype(float if self.numeric else int if self.ordered else bool)
 
     def check_sizes(self, patients: Sequence[int], n_folds: int) -> None:
@@ -182,7 +182,7 @@ class Target(Extended):
         )
 
     def shares(self, prevalence: float | Sequence[float] | None) -> np.ndarray | None:
-        """Each class's share, from --prevalence."""
+        """Turn --prevalence into a share for each class."""
         if prevalence is None or self.numeric:
             return None
         shares = np.array(
@@ -211,7 +211,7 @@ def _spelt(values: pd.Series, labels: Sequence[str]) -> list[str]:
 
 
 def _grades(labels: Sequence[str], present: Iterable[Any]) -> list[str]:
-    """MCS+ and MCS-, for MCS. Not MCS*, whose patients behave as in UWS."""
+    """Find the labels' subgrades: MCS+ and MCS-, but not MCS*, who behave as in UWS."""
     stems = {io.fold(label) for label in labels}
     grade = re.compile(r"(.*?[^\W\d_])[ _(-]*(?:[+-]|plus|minus)\)?")
     matches = ((label, grade.fullmatch(io.fold(str(label)))) for label in present)

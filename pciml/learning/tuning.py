@@ -142,7 +142,7 @@ def check_search(training: TrainingSet, search: Search) -> None:
 
 
 def _candidates(training: TrainingSet, name: str, entries: list[list[Entry]]) -> np.ndarray:
-    """The next searched table's values. Its entries are taken off, to free their memory."""
+    """Stack a searched table's values by case. Its entries are taken off, to free memory."""
     for path, (entry, *_) in zip(training.source.paths(training.rows), entries, strict=True):
         if entry.code != "ok":
             raise InputError(f"{path.name}: {entry.message}", entry.code)

@@ -66,7 +66,7 @@ class Validated:
 
     @cached_property
     def setups(self) -> pd.Series:
-        """Of the recordings that were used, by their row."""
+        """Give the set-up of each recording that was used, by its row."""
         setups = self.measured.recordings.setups if self.measured.recordings else None
         return pd.Series(setups, self.measured.status.index, dtype=object)[
             self.training.rows
@@ -77,7 +77,7 @@ class Validated:
         return self.training.method + (", with the search inside each fold" if self.search else "")
 
     def assessment(self, withheld: pd.Series) -> Assessment:
-        """``withheld`` marks the measured rows to which the exported model gives no verdict."""
+        """Set up the assessment. ``withheld`` marks the rows that the model gives no verdict."""
         training, protocol = self.training, self.training.protocol
         table, exclusions = training.cohort.table, training.exclusions
         unscored = exclusions != ""
@@ -100,7 +100,7 @@ class Validated:
         )
 
     def metrics(self, assessment: Assessment) -> dict[str, Any]:
-        """The content of metrics.json, but for what the exported model adds."""
+        """Compute the content of metrics.json, but for what the exported model adds."""
         training, cases, protocol = self.training, self.cases, self.training.protocol
         grouped = map(
             training.cohort.column, filter(None, [*protocol.subgroup, protocol.leave_out])
@@ -131,7 +131,7 @@ class Validated:
         return found
 
     def predictions(self, input_names: list[str]) -> pd.DataFrame:
-        """Each case's held-out prediction, averaged over the repeats."""
+        """Tabulate each case's held-out prediction, averaged over the repeats."""
         training, held_out, target = self.training, self.held_out, self.training.target
         table = pd.DataFrame({"subject": training.column_by_case("subject")})
         if training.protocol.aggregate:
@@ -145,7 +145,7 @@ class Validated:
         return table.assign(simulated="yes") if self.measured.simulated else table
 
     def pipeline(self) -> Pipeline:
-        """From recordings; or, with --columns or --clinical, from a matrix of all the inputs."""
+        """Fit a pipeline on recordings or, with --columns or --clinical, on a matrix."""
         learner, cases, target = self.learner, self.cases, self.training.target
         svm: Any = (
             SVMRegressor()
@@ -167,7 +167,7 @@ class Validated:
             return Pipeline([("features", features), ("svm", svm)])
         from sklearn.compose import ColumnTransformer  # slow to import, and seldom needed
 
-        # The study did without a column that some recording could not give.
+        # The training did without a column that some recording could not give.
         used = ColumnTransformer([("used", "passthrough", [names.index(c) for c in self.columns])])
         used.fit(np.zeros((1, len(names))))
         return Pipeline([("features", features), ("columns", used), ("svm", svm)])

@@ -16,7 +16,7 @@ DENSEST_CAP = 300  # channels, which may outnumber the samples of a short epoch
 
 
 def as_floats(values: ArrayLike, name: str = "The data") -> np.ndarray:
-    """Finite float64 values, of any shape. They may share memory with the input."""
+    """Convert to finite float64 values of any shape. They may share memory with the input."""
     if np.ma.is_masked(values):
         raise InputError(f"{name} have masked values. Fill or remove them first.", "not_finite")
     try:
@@ -44,7 +44,7 @@ def as_floats(values: ArrayLike, name: str = "The data") -> np.ndarray:
 
 
 def as_channels(data: ArrayLike) -> np.ndarray:
-    """Finite float64 values, channels x times."""
+    """Convert to finite float64 values, channels x times."""
     array = as_floats(data)
     if array.ndim != 2:
         remedy = {
@@ -61,7 +61,7 @@ def as_channels(data: ArrayLike) -> np.ndarray:
 def as_segment(
     data: ArrayLike, *, min_samples: int, min_channels: int = 1, plausible_channels: int = 0
 ) -> np.ndarray:
-    """A stretch of ongoing activity, channels x times, in which every channel varies.
+    """Check a stretch of ongoing activity, channels x times, in which every channel must vary.
 
     More channels than samples mean a transposed array, unless they are ``plausible_channels``.
     """
@@ -93,7 +93,7 @@ def refuse_short(n_samples: int, min_samples: int) -> None:
 
 
 def is_flat(data: np.ndarray) -> np.ndarray:
-    """Whether each channel is constant along the last axis."""
+    """Tell whether each channel is constant along the last axis."""
     low, high = data.min(axis=-1), data.max(axis=-1)
     return high - low <= FLAT * np.maximum(np.abs(low), np.abs(high))
 
@@ -114,7 +114,7 @@ def refuse_flat(flat: np.ndarray) -> None:
 
 
 def as_bits(values: ArrayLike, *, shape: Sequence[str]) -> np.ndarray:
-    """A new C-ordered uint8 array of zeros and ones, with the axes that ``shape`` names."""
+    """Copy to a C-ordered uint8 array of zeros and ones, with the axes that ``shape`` names."""
     if isinstance(values, np.ndarray) and values.dtype == bool and values.size:
         array = values
     else:
@@ -131,7 +131,7 @@ def as_bits(values: ArrayLike, *, shape: Sequence[str]) -> np.ndarray:
 
 
 def whole(value: Any, name: str, *, least: int) -> int:
-    """An option that counts something."""
+    """Check that an option is a whole number in its range."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(
             f"{name} must be a whole number of at least {least}, not {value!r}.", "bad_option"
@@ -142,7 +142,7 @@ def whole(value: Any, name: str, *, least: int) -> int:
 def number(
     value: Any, name: str, *, least: float = 0, most: float = math.inf, strict: bool = False
 ) -> float:
-    """A finite option from ``least`` (above it, if ``strict``) to ``most``."""
+    """Check that an option is finite, from ``least`` (above it, if ``strict``) to ``most``."""
     if isinstance(value, Real) and not isinstance(value, bool):
         result = float(value)
         if math.isfinite(result) and least <= result <= most and not (strict and result == least):
@@ -154,7 +154,7 @@ def number(
 
 
 def interval(value: Any, name: str, code: str) -> tuple[float, float]:
-    """Two finite numbers, the smaller first."""
+    """Check that an option is two finite numbers, the smaller first."""
     try:
         start, end = (float(edge) for edge in value)
     except (TypeError, ValueError):
@@ -165,7 +165,7 @@ def interval(value: Any, name: str, code: str) -> tuple[float, float]:
 
 
 def choice(value: Any, name: str, choices: Sequence[str]) -> str:
-    """One of a few names."""
+    """Check that an option is one of the choices."""
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"Unknown {name} {value!r}. {suggest(str(value), choices)}", "bad_option")
     return value

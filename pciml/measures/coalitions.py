@@ -6,14 +6,14 @@ from pciml.measures.compiled import kernel
 
 
 def dictionary_size(bits: np.ndarray) -> int:
-    """Entries in the Lempel-Ziv-Welch dictionary of a sequence of booleans."""
+    """Count the entries in the Lempel-Ziv-Welch dictionary of a sequence of booleans."""
     # An entry takes at least one new bit. Pages that the tree does not reach cost no memory.
     tree = np.zeros((len(bits) + 2, 2), np.int32)
     return _grow_dictionary(np.array(bits, np.uint8), tree)
 
 
 def column_entropy(bits: np.ndarray) -> float:
-    """Entropy in bits of the columns of a boolean matrix."""
+    """Compute the entropy in bits of the columns of a boolean matrix."""
     words = np.zeros((-(-len(bits) // 64), bits.shape[1]), np.uint64)
     for row, values in enumerate(bits):
         words[row // 64] |= values.astype(np.uint64) << np.uint64(row % 64)
@@ -21,7 +21,7 @@ def column_entropy(bits: np.ndarray) -> float:
 
 
 def synchrony(phases: np.ndarray, threshold_rad: float) -> tuple[np.ndarray, float]:
-    """The entropy of each channel's synchrony columns, and the share of pairs in synchrony."""
+    """Compute each channel's synchrony coalition entropy, and the share of pairs in synchrony."""
     n_channels, n_samples = phases.shape
     phases = np.array(phases, order="C")
     words = np.empty((-(-n_channels // 64), n_samples), np.uint64)
@@ -36,7 +36,7 @@ def synchrony(phases: np.ndarray, threshold_rad: float) -> tuple[np.ndarray, flo
 
 
 def _entropy(words: np.ndarray) -> float:
-    """Entropy of columns that are packed 64 rows to a word."""
+    """Compute the entropy of columns that are packed 64 rows to a word."""
     keys = words[0]
     for word in words[1:]:
         # Ranks are small enough to combine exactly, however many rows there are.

@@ -14,7 +14,7 @@ ROUNDING = 1e-13
 
 
 def principal_axes(response: np.ndarray, max_var: float) -> tuple[np.ndarray, np.ndarray]:
-    """Left singular vectors (components x channels), and the per cent of power before each.
+    """Find the principal axes (components x channels), and the per cent of power before each.
 
     They are the fewest that hold ``max_var`` per cent, each with its largest weight positive.
     """

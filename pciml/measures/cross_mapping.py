@@ -11,7 +11,7 @@ INFINITY = 0x7F800000  # the bits of a float32
 def nearest_neighbors(
     library: np.ndarray, queries: np.ndarray, k: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each query's nearest library states in the first 1, 2, ... dimensions.
+    """Find each query's nearest library states in the first 1, 2, ... dimensions.
 
     Both inputs are dimensions x states. Returns indices and squared distances, dimensions x
     queries x k, nearest first; of equally near states, the earlier. Single precision doubles the
@@ -35,13 +35,13 @@ def nearest_neighbors(
 
 
 def _aligned(size: int) -> np.ndarray:
-    """Empty float32 values that start on a cache line, so that no vector straddles two."""
+    """Allocate float32 values that start on a cache line, so that no vector straddles two."""
     spare = np.empty(size + 16, np.float32)
     return spare[-spare.ctypes.data % 64 // 4 :][:size]
 
 
 def neighbor_weights(indices: np.ndarray, squares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """`nearest_neighbors`' result as indices and weights, each queries x dimensions x k."""
+    """Weight the neighbours by distance. Gives indices and weights, queries x dimensions x k."""
     indices, squares = indices.transpose(1, 0, 2), squares.transpose(1, 0, 2)
     # Less the nearest distance, or all of a query's weights could underflow.
     weights = np.exp(np.subtract(squares[..., :1], squares, dtype=np.float64, order="C"))
@@ -52,7 +52,7 @@ def neighbor_weights(indices: np.ndarray, squares: np.ndarray) -> tuple[np.ndarr
 def forecast_skill(
     indices: np.ndarray, weights: np.ndarray, known: np.ndarray, truth: np.ndarray
 ) -> np.ndarray:
-    """Correlations of forecasts with the truth, targets x dimensions.
+    """Correlate the neighbours' forecasts with the truth, as targets x dimensions.
 
     ``known`` holds the targets at the library's times and ``truth`` at the first queries', both
     C-ordered times x targets. The columns of ``truth`` have a mean of 0 and a variance of 1.
@@ -114,7 +114,7 @@ def _search(
 
 @inlined
 def _bits(square: float) -> np.int32:
-    """An integer that sorts like the square. Only integers' minima are found many at a time."""
+    """View a square as an integer of the same order, as only integers' minima are vectorised."""
     return np.float32(square).view(np.int32)
 
 

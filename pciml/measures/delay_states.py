@@ -22,11 +22,11 @@ class DelayCoordinates:
 
     @property
     def reach(self) -> int:
-        """How many samples of past a state needs."""
+        """Count the samples of past that a state needs."""
         return (len(self.mixing) - 1) * self.delay
 
     def states(self, channel: np.ndarray, times: np.ndarray) -> np.ndarray:
-        """Dimensions x times. Each time is the index of a state's latest sample."""
+        """Build the states, dimensions x times. A time is the index of a state's latest sample."""
         pasts = sliding_window_view(channel, self.reach + 1)[:, :: -self.delay]
         return self.mixing @ pasts[times - self.reach].T
 
@@ -51,7 +51,7 @@ def delay_coordinates(
 
 
 def standardized(data: np.ndarray) -> np.ndarray:
-    """A C-ordered copy in which each channel has a mean of 0 and a variance of 1."""
+    """Copy to a C-ordered array in which each channel has a mean of 0 and a variance of 1."""
     result = np.array(data, order="C")
     result -= result.mean(axis=1, keepdims=True)
     result /= result.std(axis=1, keepdims=True)

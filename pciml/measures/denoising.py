@@ -52,7 +52,10 @@ def denoise(
     random_state: int,
     bar: float = 1,
 ) -> Denoised:
-    """``trials`` is finite, and trials x channels x times. Strengths above ``bar`` are kept."""
+    """Keep the average's components that are ``bar`` times as strong as chance, or more.
+
+    ``trials`` is finite, and trials x channels x times.
+    """
     baseline, response = baseline_and_response(times_ms, trials.shape[2], baseline_ms, response_ms)
     offsets = trials[..., baseline].mean(axis=2, keepdims=True)
     responses = trials[..., response] - offsets
@@ -72,7 +75,7 @@ def denoise(
 
 
 def _weights_and_patterns(responses: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each trial's share of the average; and the trials' scalp patterns, with their sizes.
+    """Find each trial's weight in the average, and the trials' scalp patterns and their sizes.
 
     A trial counts by the inverse of its whitened power, so a blink or a twitch counts for little.
     """
@@ -92,7 +95,7 @@ def _weights_and_patterns(responses: np.ndarray) -> tuple[np.ndarray, np.ndarray
 
 
 def _whitened_in_time(trials: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Otherwise the slow waves of the EEG set a bar that a fast response does not reach."""
+    """Whiten the time courses, or slow waves would set a bar that no fast response reaches."""
     weighted = (trials * np.sqrt(weights)[:, None, None]).reshape(-1, trials.shape[2])
     power, courses = np.linalg.eigh(weighted.T @ weighted)
     present = power > FILTERED_OUT * power[-1]
@@ -100,7 +103,7 @@ def _whitened_in_time(trials: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 
 def _most_by_chance(trials: np.ndarray, random_state: int) -> float:
-    """What the largest singular value of the trials' sum exceeds with probability `ALPHA`."""
+    """Find the 1 - `ALPHA` quantile of the largest singular value, under random sign flips."""
     rng = np.random.default_rng(whole(random_state, "random_state", least=0))
     sums = np.tensordot(rng.choice([-1.0, 1.0], (N_FLIPS, len(trials))), trials, 1)
     if sums.shape[1] > sums.shape[2]:
@@ -120,7 +123,7 @@ class DenoisedResult(PCIstResult):
 def pcist_denoised(
     trials: np.ndarray, times_ms: np.ndarray, *, random_state: int, bar: float = 1, **options: Any
 ) -> DenoisedResult:
-    """``options`` are those of `pcist`, with both windows."""
+    """Compute PCI^ST of the denoised average. ``options`` are `pcist`'s, with both windows."""
     windows = options["baseline_ms"], options["response_ms"]
     denoised = denoise(trials, times_ms, *windows, random_state, bar)
     if len(denoised.courses):

@@ -203,14 +203,14 @@ def _detrended(data: np.ndarray) -> np.ndarray:
 
 @dataclass
 class _Signals:
-    """Detrended channels x times, and what the measures share, worked out when first needed."""
+    """Holds detrended channels x times, and computes what the measures share when first needed."""
 
     data: np.ndarray
     threshold_rad: float
 
     @cached_property
     def hilbert(self) -> np.ndarray:
-        """The analytic signal's imaginary part, by real transforms at half the cost."""
+        """Compute the analytic signal's imaginary part, by real transforms at half the cost."""
         return fft.irfft(-1j * fft.rfft(self.data), self.data.shape[1])
 
     @cached_property

@@ -20,7 +20,7 @@ SHIFT_SHARES = (0.05, 0.25)  # of the segment: past what a channel remembers, an
 
 @dataclass(frozen=True, eq=False)
 class EmbeddingSummary:
-    """The four quantities, for channels, regions or surrogates."""
+    """The four quantities of a `CrossEmbeddingResult`, for channels, regions or surrogates."""
 
     complexity: np.ndarray
     directionality: np.ndarray
@@ -199,7 +199,7 @@ def cross_embedding(
 def mean_embedding(
     results: Iterable[CrossEmbeddingResult], weights: np.ndarray
 ) -> CrossEmbeddingResult:
-    """The weighted mean of segments' results, which may come one by one."""
+    """Take the weighted mean of segments' results, which may come one by one."""
     own: dict[str, Any] = dict.fromkeys((*QUANTITIES, "curves"), 0.0)
     shifted: dict[str, Any] = dict.fromkeys(QUANTITIES, 0.0)
     for result, weight in zip(results, weights / weights.sum(), strict=True):
@@ -209,7 +209,7 @@ def mean_embedding(
 
 
 def _truth(series: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """Times x channels, standardised, at those of the times that the data reach."""
+    """Standardise the values to forecast (times x channels), at the times that the data reach."""
     truth = series[times[times < len(series)]]
     truth -= truth.mean(axis=0)
     spread = truth.std(axis=0)
@@ -217,7 +217,7 @@ def _truth(series: np.ndarray, times: np.ndarray) -> np.ndarray:
 
 
 def _read_curves(curves: np.ndarray) -> np.ndarray:
-    """Complexity, embeddedness and relative embeddedness, from curves along the last axis."""
+    """Read complexity, embeddedness and relative embeddedness from curves on the last axis."""
     best = curves.max(axis=-1, keepdims=True)
     enough = (curves >= best - 0.05 * np.abs(best)).argmax(axis=-1, keepdims=True)
     gained = np.take_along_axis(curves, enough, axis=-1) - curves[..., :1]

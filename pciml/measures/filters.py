@@ -94,13 +94,13 @@ def _checked_band(sfreq: float, band_hz: Sequence[float]) -> tuple[float, float]
 
 
 def settling_samples(sfreq: float, band_hz: Sequence[float]) -> int:
-    """How far from a cut `band_pass` gives, to rounding, what it gives for the uncut data."""
+    """Count the samples from a cut after which `band_pass` gives what it gives for uncut data."""
     return math.ceil(8 * _design(sfreq, *_checked_band(sfreq, band_hz))[2])
 
 
 @lru_cache(maxsize=256)
 def _design(sfreq: float, low: float, high: float) -> tuple[np.ndarray, np.ndarray, float]:
-    """The two sections, their state under a constant 1, and the samples to decay to 1 %.
+    """Design the band filter: its two sections, their steady state, and their decay to 1 %.
 
     They are those of `scipy.signal.butter`, which takes longer to import than a command to filter.
     """
@@ -201,7 +201,7 @@ def resample(
 
 
 def rate_ratio(sfreq: float, new_sfreq: float) -> tuple[int, int]:
-    """So many new samples for so many old ones."""
+    """Express a change of rate as whole numbers: so many new samples for so many old ones."""
     new_sfreq = number(new_sfreq, "new_sfreq", least=sfreq / 1000, most=sfreq * 1000)
     return Fraction(new_sfreq / sfreq).limit_denominator(10_000).as_integer_ratio()
 
@@ -209,7 +209,7 @@ def rate_ratio(sfreq: float, new_sfreq: float) -> tuple[int, int]:
 def resample_span(
     data: np.ndarray, up: int, down: int, mean: np.ndarray, first: int, stop: int
 ) -> np.ndarray:
-    """Samples ``first`` to ``stop`` of `resample`, from only the data that bear on them.
+    """Compute samples ``first`` to ``stop`` of `resample`, from only the data that bear on them.
 
     ``mean`` is that of the whole data, channels x 1.
     """
@@ -224,7 +224,7 @@ def resample_span(
 
 
 def _polyphase(data: np.ndarray, up: int, down: int) -> np.ndarray:
-    """`scipy.signal.resample_poly` with the edges held, but quick to import."""
+    """Resample as `scipy.signal.resample_poly` does with edges held, without its slow import."""
     half, cutoff = RESAMPLING_REACH * max(up, down), 1 / max(up, down)
     lags = np.arange(-half, half + 1.0)
     kaiser = special.i0(5 * np.sqrt(1 - (lags / half) ** 2)) / special.i0(5.0)
@@ -240,7 +240,7 @@ def _polyphase(data: np.ndarray, up: int, down: int) -> np.ndarray:
 def _convolve(
     rows: np.ndarray, taps: np.ndarray, up: int, down: int, margin: int, result: np.ndarray
 ) -> None:
-    """``taps`` are symmetric, at ``up`` times the rate of the rows, which have margins."""
+    """Filter and decimate rows with margins. ``taps`` are symmetric, at ``up`` x their rate."""
     for row in range(len(rows)):
         for new in range(result.shape[1]):
             start = new * down + margin * up - len(taps) // 2

@@ -17,7 +17,7 @@ LEAST_SHARPNESS = 0.1
 
 
 def find_beats(data: np.ndarray, fast: np.ndarray) -> np.ndarray:
-    """The samples of the beats, or none. ``fast`` is the QRS band of ``data``."""
+    """Find the samples of the heartbeats, if any. ``fast`` is the QRS band of ``data``."""
     beats = next(filter(len, map(_beats, _spiky_sources(fast))), np.empty(0, int))
     if len(beats):
         qrs = signal.detrend(_template(data, beats, QRS))
@@ -27,7 +27,7 @@ def find_beats(data: np.ndarray, fast: np.ndarray) -> np.ndarray:
 
 
 def locked_to(beats: np.ndarray, data: np.ndarray) -> np.ndarray:
-    """The part of the data that repeats with every beat."""
+    """Extract the part of the data that repeats with every beat."""
     cycle = CYCLE[: int(np.median(np.diff(beats)))]
     locked = np.zeros_like(data)
     places = (beats[:, None] + cycle).clip(0, data.shape[1] - 1)
@@ -36,19 +36,19 @@ def locked_to(beats: np.ndarray, data: np.ndarray) -> np.ndarray:
 
 
 def without(beats: np.ndarray, data: np.ndarray) -> np.ndarray:
-    """Beats differ a little, so their strongest map goes altogether, and then what repeats."""
+    """Remove the heartbeat: its strongest map whole, as beats vary, and then what still repeats."""
     strongest = np.linalg.svd(np.diff(_template(data, beats, QRS)), full_matrices=False)[0][:, :1]
     rest = data - strongest @ (strongest.T @ data)
     return rest - locked_to(beats, rest)
 
 
 def _template(data: np.ndarray, beats: np.ndarray, samples: np.ndarray) -> np.ndarray:
-    """The median, since a mean would take in the bursts between suppressions."""
+    """Take the median beat. A mean would take in the bursts between suppressions."""
     return np.median(data.take(beats[:, None] + samples, axis=1, mode="clip"), axis=1)
 
 
 def _spiky_sources(data: np.ndarray) -> np.ndarray:
-    """Single units of FastICA, started from the maps that most peaks share. Peaks point up."""
+    """Extract spiky sources by FastICA, from the maps that most peaks share. Peaks point up."""
     variances, maps = np.linalg.eigh(data @ data.T / data.shape[1])
     kept = variances > 1e-4 * variances[-1]
     white = (maps[:, kept] / np.sqrt(variances[kept])).T @ data
@@ -65,7 +65,7 @@ def _spiky_sources(data: np.ndarray) -> np.ndarray:
 
 
 def _beats(source: np.ndarray) -> np.ndarray:
-    """The source's peaks if they are a heart's, and else none."""
+    """Find a source's peaks, and keep them only if they are alike and regular as a heart's."""
     fewest = int(FEWEST_PER_S * len(source) / RATE_HZ)
     peaks = signal.find_peaks(source, distance=REFRACTORY)[0]
     if len(peaks) >= fewest:

@@ -9,7 +9,7 @@ from pciml.measures.checks import as_floats, whole
 
 
 def k_medoids(positions: ArrayLike, k: int) -> np.ndarray:
-    """Ascending indices of ``k`` of the positions (points x coordinates) that stand for them all.
+    """Pick ``k`` positions (points x coordinates) that stand for all, as ascending indices.
 
     Partitioning around medoids: add the best point ``k`` times, then swap while that lowers the
     summed distance to the nearest pick. Neither the points' order nor their unit matters.

@@ -47,13 +47,13 @@ def _fewest_samples(order: int, delay: int) -> int:
 
 
 def pattern_samples(data: np.ndarray, order: int, delay: int) -> int:
-    """How many samples one pattern spans, or an error if the data could not hold each once."""
+    """Count the samples that a pattern spans. Refuses data too short to hold each pattern once."""
     refuse_short(data.shape[1], _fewest_samples(order, delay))
     return (order - 1) * delay + 1
 
 
 def pattern_counts(data: np.ndarray, order: int, delay: int) -> np.ndarray:
-    """How often each ordering occurs, channels x orderings. The counts of pieces add up."""
+    """Count the ordinal patterns, channels x patterns. The counts of stretches add up."""
     patterns = (_patterns(np.array(channel, float), order, delay) for channel in data)
     return np.array([np.bincount(each, minlength=math.factorial(order)) for each in patterns])
 
@@ -105,7 +105,7 @@ def wsmi(data: ArrayLike, order: int = 3, delay: int = 8) -> np.ndarray:
 
 @kernel
 def _patterns(channel: np.ndarray, order: int, delay: int) -> np.ndarray:
-    """The orderings' numbers in the factorial base. Negating the signal reverses the numbers."""
+    """Number each ordinal pattern in the factorial base. Negating the signal reverses the order."""
     length = len(channel) - (order - 1) * delay
     patterns = np.zeros(length, np.intp)
     for first in range(order - 1):
@@ -122,7 +122,7 @@ def _patterns(channel: np.ndarray, order: int, delay: int) -> np.ndarray:
 def _symbol_bits(
     data: np.ndarray, order: int, delay: int, n_symbols: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """When each symbol occurs, as symbols x words of 64 times x channels, and how often."""
+    """Mark when each symbol occurs (symbols x words of 64 times x channels), and count it."""
     n_words = (data.shape[1] - (order - 1) * delay + 63) // 64
     bits = np.zeros((n_symbols, n_words, len(data)), np.uint64)
     counts = np.zeros((n_symbols, len(data)), np.uint64)
@@ -163,7 +163,7 @@ def _shared_information(bits: np.ndarray, counts: np.ndarray) -> np.ndarray:
 
 @inlined
 def _ones(word: np.uint64) -> np.uint64:
-    """The number of set bits, in the form that the compiler turns into one instruction."""
+    """Count the set bits, in the form that the compiler turns into one instruction."""
     u = np.uint64
     word -= (word >> u(1)) & u(0x5555555555555555)
     word = (word & u(0x3333333333333333)) + ((word >> u(2)) & u(0x3333333333333333))

@@ -18,7 +18,7 @@ STRIPE = 256  # columns that are copied together, which keeps a transposition in
 
 
 def word_ends(sequences: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The row and the column of each new word's last bit."""
+    """Find the row and the column of each new word's last bit."""
     if sequences.size > MAX_BITS:
         raise InputError(
             f"There are {sequences.size} bits, and at most {MAX_BITS} can be counted.", "too_large"
@@ -42,7 +42,7 @@ def word_ends(sequences: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _sort_suffixes(bits: np.ndarray, lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The runs in the order of their suffixes, and each run's place in that order.
+    """Sort the runs by their suffixes. Gives that order, and each run's place in it.
 
     Suffixes go by their first bit and then by their runs' lengths, with a row's end last. Keys of
     their beginnings settle most; ties are broken by looking twice as far each time.
@@ -66,7 +66,7 @@ def _sort_suffixes(bits: np.ndarray, lengths: np.ndarray) -> tuple[np.ndarray, n
 def _fill_keys(
     bits: np.ndarray, lengths: np.ndarray, symbols: np.ndarray, index_bits: int, keys: np.ndarray
 ) -> int:
-    """Pack a run's bit, the lengths from it on, and its number. At least so many lengths fit."""
+    """Pack each run's bit, next lengths and number in a sort key. Gives how many lengths fit."""
     for length in lengths:
         symbols[length] = 1
     n_symbols = 0
@@ -163,7 +163,7 @@ def _parse(
 
 @inlined
 def _nearest(leads: np.ndarray, peaks: np.ndarray, place: int, step: int, least: int) -> int:
-    """The first place in one direction with so long a lead; without any, one outside."""
+    """Find the next place in one direction with a lead of ``least`` or more, or one outside."""
     while 0 <= place < len(leads) and leads[place] < least:
         if peaks[place // BLOCK] < least:
             place = place // BLOCK * BLOCK + (BLOCK - 1) * (step > 0)

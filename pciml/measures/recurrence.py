@@ -23,7 +23,7 @@ CELLS_PER_SAMPLE = 8  # of the table that finds a value's place among the sorted
 def transition_curves(
     baseline: np.ndarray, response: np.ndarray, n_steps: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Ascending thresholds, and the transitions of the baseline and of the response at each.
+    """Count the transitions of the baseline and the response, at ascending thresholds.
 
     The windows are components x samples x embedding dimensions; the results, components x steps.
     """
@@ -46,7 +46,7 @@ def transition_curves(
 
 
 class _Lines(NamedTuple):
-    """One window of every component, ready to tell how many samples lie below any value."""
+    """One window of every component, sorted and indexed to count the samples below any value."""
 
     signals: np.ndarray
     ordered: np.ndarray
@@ -86,7 +86,7 @@ def _fill_tables(ordered: np.ndarray, tables: np.ndarray) -> None:
 def _up_to(
     line: np.ndarray, table: np.ndarray, scale: float, value: float, distance: float
 ) -> np.int64:
-    """How many samples have ``sample - value <= distance``, by that very comparison.
+    """Count the samples with ``sample - value <= distance``, by that very comparison.
 
     ``value + distance`` must lie within the samples' range.
     """
@@ -109,7 +109,7 @@ def _fill_thresholds(
 
 @kernel
 def _fill_steps(steps: np.ndarray, first: float, last: float) -> None:
-    """A sorted np.linspace."""
+    """Fill ``steps`` with the values of np.linspace, in ascending order."""
     n = len(steps) - 1
     for i in range(n + 1):
         steps[i if first <= last else n - i] = (last - first) / n * i + first if i < n else last
@@ -117,7 +117,7 @@ def _fill_steps(steps: np.ndarray, first: float, last: float) -> None:
 
 @kernel
 def _median_distance(line: np.ndarray, table: np.ndarray) -> float:
-    """The median of all n x n distances, by counting those within ever better guesses."""
+    """Find the median of all n x n distances, by counting those within ever better guesses."""
     n, scale = len(line) - 1, _cells_per_unit(line)
     rank = (n * n - 1) // 2
     low, high = 0.0, line[n - 1] - line[0]

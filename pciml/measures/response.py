@@ -18,14 +18,14 @@ LOCKING_RUN_MS = 25
 
 
 class PowerChange(NamedTuple):
-    """Frequencies x times."""
+    """The change of power after the pulse, as frequencies x times."""
 
     decibels: np.ndarray
     significant: np.ndarray
 
 
 def power_change(trials: np.ndarray, sfreq: float, baseline: slice) -> PowerChange:
-    """The single trials' Morlet power at `FREQS_HZ` over the baseline's, and its paired t test."""
+    """Compare the trials' Morlet power at `FREQS_HZ` with the baseline's, by a paired t test."""
     n_times = trials.shape[-1]
     margin = min(n_times - 1, round(3 * N_CYCLES / (2 * np.pi * FREQS_HZ[0]) * sfreq))
     centred = trials - trials.mean(axis=-1, keepdims=True)
@@ -51,7 +51,7 @@ def slow_part(average: np.ndarray, sfreq: float) -> np.ndarray:
 
 
 def phase_locking(trials: np.ndarray, sfreq: float, baseline: slice) -> tuple[np.ndarray, float]:
-    """The locking across trials above `LOCKING_HZ` at each time, and its limit under chance."""
+    """Compute the phase locking across trials above `LOCKING_HZ`, and its limit under chance."""
     phases = np.angle(signal.hilbert(_zero_phase(trials, sfreq, LOCKING_HZ, "highpass")))
     locking = np.abs(np.exp(1j * phases).mean(axis=0)).mean(axis=0)
     # A baseline holds few cycles, so its mean may fall well below that of random phases.
@@ -60,7 +60,7 @@ def phase_locking(trials: np.ndarray, sfreq: float, baseline: slice) -> tuple[np
 
 
 def last_run_ms(above: np.ndarray, times_ms: np.ndarray, sfreq: float) -> float:
-    """The end of the last run of `LOCKING_RUN_MS` or more; 0 without one."""
+    """Find when the last run of `LOCKING_RUN_MS` or more ends. Without one, that is 0."""
     runs = ndimage.binary_opening(above, np.ones(max(2, round(LOCKING_RUN_MS * sfreq / 1000))))
     return float(times_ms[runs].max(initial=0))
 

@@ -97,7 +97,7 @@ def window_samples(window_ms: float, sfreq: float) -> int:
 
 
 def welch(arrays: Iterable[np.ndarray], sfreq: float, length: int) -> Spectrum:
-    """`spectrum` without its checks, of arrays that come one by one, none under ``length``."""
+    """Compute `spectrum` unchecked, from arrays that come one by one, none under ``length``."""
     taper = np.hanning(length + 1)[:-1]
     power: Any = 0.0
     n_windows = 0
@@ -304,7 +304,7 @@ def _listed(segments: Any) -> Sequence[ArrayLike]:
 
 
 def _checked_range(spectrum: Spectrum, band: Any, name: str) -> tuple[float, float, float]:
-    """The band's edges, and the spacing of the spectrum's bins."""
+    """Check a band against the spectrum. Gives its edges, and the spacing of the bins."""
     if not isinstance(spectrum, Spectrum):
         raise InputError(
             f"Pass the result of spectrum(data, sfreq), not {type(spectrum).__name__}.",
@@ -331,14 +331,14 @@ def _checked_range(spectrum: Spectrum, band: Any, name: str) -> tuple[float, flo
 
 
 def _bin_edges(spectrum: Spectrum, band: Any, name: str) -> np.ndarray:
-    """The edges of all bins, clipped to the band: their differences weigh the bins."""
+    """Clip the edges of all bins to the band, so that their differences weigh the bins."""
     low, high, step = _checked_range(spectrum, band, name)
     freqs = spectrum.freqs_hz
     return np.clip(np.append(freqs - step / 2, freqs[-1] + step / 2), low, high)
 
 
 def _bins(spectrum: Spectrum, range_hz: Any, *, least: int) -> np.ndarray:
-    """A mask of the frequencies in a range, both ends included."""
+    """Mask the frequencies in a range, both ends included."""
     low, high, step = _checked_range(spectrum, range_hz, "range_hz")
     inside = (spectrum.freqs_hz >= low - step / 1000) & (spectrum.freqs_hz <= high + step / 1000)
     if inside.sum() < least:

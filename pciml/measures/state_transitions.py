@@ -145,7 +145,7 @@ def pcist_grid(
     embed_dim: int = 1,
     embed_delay: int = 1,
 ) -> np.ndarray:
-    """Exactly the values of `pcist`, k x min_snr x max_var, for about the cost of one."""
+    """Compute `pcist` exactly for a grid of k x min_snr x max_var, at about the cost of one."""
     if any(np.ndim(values) != 1 or not len(values) for values in (k, min_snr, max_var)):
         raise InputError("k, min_snr and max_var must each list at least one value.", "bad_option")
     k = [number(value, "k") for value in k]
@@ -169,20 +169,20 @@ def _per_cent(max_var: float) -> float:
 
 @dataclass(frozen=True)
 class _Layout:
-    """Where the windows lie in the cropped epoch, and how samples make states."""
+    """Holds where the windows lie in the cropped epoch, and the lags of the embedding."""
 
     baseline: slice
     response: slice
     lags: tuple[int, ...]
 
     def window(self, name: str) -> slice:
-        """The latest samples of a window's states. The baseline's first have too little past."""
+        """Select the latest sample of each state, but not where the baseline lacks a past."""
         if choice(name, "window", ("baseline", "response")) == "response":
             return self.response
         return slice(self.lags[-1], self.baseline.stop)
 
     def states(self, components: np.ndarray, window: slice) -> np.ndarray:
-        """From ... x times to ... x samples x embedding dimensions."""
+        """Embed a window, from ... x times to ... x samples x embedding dimensions."""
         if len(self.lags) == 1:
             return components[..., window, np.newaxis]
         lagged = [components[..., window.start - lag : window.stop - lag] for lag in self.lags]
@@ -191,7 +191,7 @@ class _Layout:
 
 @dataclass(frozen=True)
 class _Parts:
-    """All that does not depend on k, with one row for each component."""
+    """The components and their transition counts, which do not depend on k. Each has a row."""
 
     components: np.ndarray
     snr: np.ndarray
@@ -203,7 +203,7 @@ class _Parts:
     n_response: int
 
     def contributions(self, k: float | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each component's contribution, and the step at which it is reached."""
+        """Compute each component's contribution, and the step at which it is reached."""
         excess = self.nst_response - k * self.nst_baseline
         return np.maximum(0, self.n_response * excess.max(axis=-1)), excess.argmax(axis=-1)
 

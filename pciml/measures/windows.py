@@ -12,7 +12,7 @@ MIN_WINDOW_SAMPLES = 5
 
 
 def check_times(times_ms: ArrayLike, n_samples: int) -> float:
-    """The sampling rate in Hz, if there is one time for each sample, evenly spaced and in ms."""
+    """Check that the times are even, in ms, and one a sample. Gives the sampling rate in Hz."""
     times = as_floats(times_ms, "The times")
     if times.shape != (n_samples,):
         raise InputError(
@@ -41,21 +41,21 @@ def check_times(times_ms: ArrayLike, n_samples: int) -> float:
 
 
 def tolerance_ms(times: np.ndarray) -> float:
-    """How far a time may be from where it was meant to be, after a trip through float32."""
+    """Bound the error that a time can have after a trip through float32."""
     step = (times[-1] - times[0]) / (len(times) - 1)
     rounding = 2.4e-7 * max(abs(times[0]), abs(times[-1]))
     return float(min(max(rounding, step / 1000), step / 10))
 
 
 def window_slice(times_ms: ArrayLike, window_ms: Sequence[float], name: str) -> slice:
-    """The samples with start <= time < end. Errors call the window by ``name``."""
+    """Select the samples with start <= time < end. Errors call the window by ``name``."""
     times = as_floats(times_ms, "The times")
     check_times(times, times.size)
     return slice_of(times, window_ms, name)
 
 
 def slice_of(times: np.ndarray, window_ms: Sequence[float], name: str) -> slice:
-    """`window_slice` for float64 times that have passed `check_times`."""
+    """Do as `window_slice`, for float64 times that have passed `check_times`."""
     step = (times[-1] - times[0]) / (len(times) - 1)
     start, end = interval(window_ms, name, "bad_window")
     tolerance = tolerance_ms(times)
@@ -82,7 +82,7 @@ def slice_of(times: np.ndarray, window_ms: Sequence[float], name: str) -> slice:
 def baseline_and_response(
     times_ms: ArrayLike, n_samples: int, baseline_ms: Sequence[float], response_ms: Sequence[float]
 ) -> tuple[slice, slice]:
-    """The samples of both windows, which must come in this order."""
+    """Select the samples of both windows, which must come in this order."""
     check_times(times_ms, n_samples)
     times = np.asarray(times_ms, dtype=float)
     baseline = slice_of(times, baseline_ms, "baseline_ms")

@@ -32,7 +32,7 @@ def bootstrap_threshold(
     n_resamples: int,
     random_state: int,
 ) -> float:
-    """The 1 - alpha quantile of the largest absolute source value in resampled averages.
+    """Find the 1 - alpha quantile of the largest absolute source value in resampled averages.
 
     ``baseline`` is trials x times x signals, with the mean of its average removed. ``weights``
     gives the standardised sources: it is sources x signals, or one scale for each signal where the
@@ -61,13 +61,13 @@ def bootstrap_threshold(
 
 @lru_cache(maxsize=1)
 def _draws(n_trials: int, n_times: int, n_draws: int, random_state: int) -> np.ndarray:
-    """Trials x draws. The next recording of a cohort often needs the same."""
+    """Draw baseline samples, trials x draws. Cached, as a cohort's recordings often agree."""
     rng = np.random.default_rng(random_state)
     return rng.integers(n_times, size=(n_trials, n_draws), dtype=np.uint16)
 
 
 def _screen_sources(baseline: np.ndarray, scales: np.ndarray, draws: np.ndarray) -> np.ndarray:
-    """Each draw's largest absolute sum over trials."""
+    """Find each draw's largest absolute sum over trials."""
     maxima = np.zeros(draws.shape[1], np.float32)
     for first in range(0, len(scales), SOURCES_AT_ONCE):
         part = slice(first, first + SOURCES_AT_ONCE)
@@ -79,7 +79,7 @@ def _screen_sources(baseline: np.ndarray, scales: np.ndarray, draws: np.ndarray)
 def _screen_projections(
     baseline: np.ndarray, weights: np.ndarray, draws: np.ndarray, n_top: int
 ) -> np.ndarray:
-    """The same after projection, but too low for draws that are not among the ``n_top`` largest.
+    """Find each draw's largest source value. It may be too low outside the ``n_top`` largest.
 
     A group of similar sources is projected only for the draws in which a bound lets it reach the
     top. Whitening the noise first makes the bounds tight, and changes no source's value.
@@ -128,7 +128,7 @@ def _similar_rows(rows: np.ndarray) -> list[np.ndarray]:
 
 
 def _squared_bounds(sums: np.ndarray, groups: list[np.ndarray]) -> np.ndarray:
-    """Upper bounds on the square of each group's largest value, groups x draws."""
+    """Bound the square of each group's largest value from above, as groups x draws."""
     bases, radii = (
         np.array(each, np.float32) for each in zip(*map(_ellipsoid, groups), strict=True)
     )
@@ -142,7 +142,7 @@ def _squared_bounds(sums: np.ndarray, groups: list[np.ndarray]) -> np.ndarray:
 
 
 def _ellipsoid(group: np.ndarray) -> tuple[np.ndarray, float]:
-    """A few rows B and a number r, such that (w.x)^2 <= |Bx|^2 + r|x|^2 for every row w and any x.
+    """Find a few rows B and a number r with (w.x)^2 <= |Bx|^2 + r|x|^2 for every row w and any x.
 
     That holds if the rows lie within the ellipsoid of B'B + rI. Any such ellipsoid will do; it is
     made small by fitting it again with more weight on the rows that stick out.
@@ -178,7 +178,7 @@ def _add_squares(
 
 
 def _sum_draws(baseline: np.ndarray, draws: np.ndarray) -> np.ndarray:
-    """For each draw, the sum over trials of the drawn samples: draws x signals, then zeros."""
+    """Sum each draw's samples over the trials, as draws x signals, padded with zeros."""
     n_trials, n_times, n_signals = baseline.shape
     n_rows = n_trials * n_times
     width = -(-n_signals // 32) * 32  # whole vectors of the processor
@@ -189,7 +189,7 @@ def _sum_draws(baseline: np.ndarray, draws: np.ndarray) -> np.ndarray:
 
 
 def _aligned_zeros(n_rows: int, width: int) -> np.ndarray:
-    """They start on a line of the processor's cache, so that no vector lies across two."""
+    """Allocate zeros that start on a cache line, so that no vector straddles two."""
     values = np.zeros(n_rows * width + 16, np.float32)
     return values[-values.ctypes.data % 64 // 4 :][: n_rows * width].reshape(n_rows, width)
 

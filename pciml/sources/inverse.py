@@ -34,7 +34,7 @@ class Inverse:
     """The lead field, channels x sources, unless the kernel is the user's own."""
 
     def whitened_kernel(self, baseline: np.ndarray) -> np.ndarray:
-        """The kernel for the noise of this baseline, trials x times x channels."""
+        """Compute the inverse kernel for the noise of a baseline, trials x times x channels."""
         if self.field is None:
             raise InputError(
                 "An inverse operator has its own noise covariance. Leave out whiten.", "bad_option"
@@ -50,7 +50,7 @@ class Inverse:
 
 
 def template_inverse(info: mne.Info, channels: list[str], n_sources: int) -> Inverse:
-    """Radial sources in three spheres that are fitted to the channels' positions."""
+    """Build the inverse for radial sources in three spheres, fitted to the channels' positions."""
     # float32 is what a FIF file keeps, so a montage is the same one after saving.
     electrodes = np.array(
         [info["chs"][info.ch_names.index(name)]["loc"][:3] for name in channels], np.float32
@@ -78,7 +78,7 @@ def _template(electrodes: bytes, n_sources: int) -> tuple[np.ndarray, np.ndarray
 
 
 def minimum_norm(field: np.ndarray, whitener: np.ndarray | None = None) -> np.ndarray:
-    """The weighted minimum-norm kernel (sources x channels) of a lead field, for any reference."""
+    """Compute the weighted minimum-norm kernel (sources x channels), for any reference."""
     field = field - field.mean(axis=0)
     weighted = field / (field**2).sum(axis=0) ** DEPTH_EXPONENT
     if whitener is not None:
@@ -105,7 +105,7 @@ def read_forward(path: Path) -> mne.Forward:
 
 
 def forward_inverse(forward: mne.Forward, channels: list[str]) -> Inverse:
-    """The weighted minimum norm on a user's head model, with currents normal to the cortex."""
+    """Build the weighted minimum norm on a user's head model, for currents normal to cortex."""
     if not isinstance(forward, mne.Forward):
         raise InputError(
             f"forward must be an MNE Forward, not {type(forward).__name__}. "
@@ -127,7 +127,7 @@ def forward_inverse(forward: mne.Forward, channels: list[str]) -> Inverse:
 
 
 def operator_inverse(operator: mne.minimum_norm.InverseOperator, channels: list[str]) -> Inverse:
-    """A user's inverse operator as it stands, with currents normal to the cortex."""
+    """Take a user's inverse operator as it stands, with currents normal to the cortex."""
     if not isinstance(operator, mne.minimum_norm.InverseOperator):
         raise InputError(
             f"inverse must be an MNE InverseOperator, not {type(operator).__name__}. "

@@ -18,7 +18,7 @@ def permutation_test(
     n_resamples: int,
     rng: np.random.Generator,
 ) -> tuple[np.ndarray, float]:
-    """Which sources differ from baseline (sources x times), and the least such absolute t.
+    """Mark the sources that differ from baseline (sources x times), and give the least such |t|.
 
     ``differences`` is trials x times x signals, and ``weights`` sources x signals, or None where
     the signals are the sources. Where nothing differs, the t is infinite.

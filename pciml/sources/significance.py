@@ -16,7 +16,7 @@ from pciml.released import public
 from pciml.sources.bootstrap import bootstrap_threshold
 from pciml.sources.inverse import forward_inverse, operator_inverse, template_inverse
 from pciml.sources.permutation import permutation_test
-from pciml.sources.trials import Trials, trials_of_epochs, trials_of_estimates
+from pciml.sources.trials import TrialWindows, trials_of_epochs, trials_of_estimates
 
 MIN_CHANNELS = 16
 MOST_SOURCES = 100_000
@@ -63,7 +63,10 @@ class SignificantSources:
         return self.scattering_from(self.positions[strongest])
 
     def scattering_from(self, position: ArrayLike) -> float:
-        """SCS: distance in mm of significant sources from a position (in metres), as SCD sums."""
+        """SCS: the significant sources' summed distance in mm from a position, mean over time.
+
+        The position is in metres.
+        """
         origin = as_floats(position, "The coordinates")
         if origin.shape != (3,):
             raise InputError(f"A position is x, y and z, not {position!r}.", "bad_option")
@@ -239,7 +242,7 @@ class _Statistics:
         whole(self.random_state, "random_state", least=0)
 
     def run(
-        self, trials: Trials, kernel: np.ndarray | None, positions: np.ndarray
+        self, trials: TrialWindows, kernel: np.ndarray | None, positions: np.ndarray
     ) -> SignificantSources:
         """Test the sources that ``kernel`` makes of the signals; without one, the signals."""
         self._check_size(trials, kernel, len(positions))
@@ -268,7 +271,7 @@ class _Statistics:
             matrix[scales == 0] = False
         return SignificantSources(matrix, trials.times_ms, positions, current, threshold)
 
-    def _check_size(self, trials: Trials, kernel: np.ndarray | None, n_sources: int) -> None:
+    def _check_size(self, trials: TrialWindows, kernel: np.ndarray | None, n_sources: int) -> None:
         n_trials, n_baseline, n_signals = trials.baseline.shape
         if self.test == "bootstrap":
             if self.n_resamples * n_baseline * self.alpha < 1:
@@ -290,7 +293,7 @@ class _Statistics:
 
 
 def _scales(baseline: np.ndarray, current: np.ndarray) -> np.ndarray:
-    """One over each source's baseline standard deviation, or 0 where it has none."""
+    """Invert each source's baseline standard deviation. A source without one gets 0."""
     spread = baseline.std(axis=1)
     varies = spread > FLAT * max(np.abs(baseline).max(), np.abs(current).max())
     if not varies.any():

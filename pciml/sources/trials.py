@@ -33,7 +33,7 @@ Window = tuple[float, float]
 
 
 @dataclass(frozen=True, eq=False)
-class Trials:
+class TrialWindows:
     baseline: np.ndarray
     """Trials x times x signals. So is the response, which may hold only the trials' average."""
     response: np.ndarray
@@ -42,7 +42,7 @@ class Trials:
 
 
 class _Cutter:
-    """Resamples and cuts, as one matrix: a product is far quicker than filtering every signal."""
+    """Resamples and cuts by one matrix product, which is far quicker than filtering each signal."""
 
     def __init__(
         self, times_ms: np.ndarray, baseline_ms: Window, response_ms: Window, sfreq: float
@@ -63,8 +63,8 @@ class _Cutter:
         self.baseline, self.response = matrix[baseline], matrix[response]
         self.times_ms = times_ms[response]
 
-    def cut(self, trials: Iterable[np.ndarray], each_response: bool) -> Trials:
-        """Each trial is signals x the times of `span`. Only some tests need each one's response."""
+    def cut(self, trials: Iterable[np.ndarray], each_response: bool) -> TrialWindows:
+        """Cut trials of signals x the times of `span`. Only some tests need each one's response."""
         baselines, responses = [], []
         total: Any = 0
         for trial in trials:
@@ -80,13 +80,13 @@ class _Cutter:
                 total += trial
         _check_count(len(baselines))
         responses = responses or [self.response @ total.T / len(baselines)]
-        return Trials(np.array(baselines), np.array(responses), self.times_ms)
+        return TrialWindows(np.array(baselines), np.array(responses), self.times_ms)
 
 
 def _resampling_matrix(
     times_ms: np.ndarray, own_sfreq: float, sfreq: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """New times x old times, and the new times."""
+    """Express the resampling as a matrix of new x old times. Also gives the new times."""
     n_times = len(times_ms)
     if n_times**2 * sfreq / own_sfreq > MOST_WEIGHTS:
         raise InputError(
@@ -109,8 +109,8 @@ def trials_of_epochs(
     response_ms: Window,
     sfreq: float,
     each_response: bool,
-) -> Trials:
-    """The named channels, against their average."""
+) -> TrialWindows:
+    """Cut the named channels of the epochs, against their average reference."""
     cutter = _Cutter(1000 * epochs.times, baseline_ms, response_ms, sfreq)
     _check_count(len(epochs.events))
     rows = [epochs.ch_names.index(name) for name in channels]
@@ -131,8 +131,8 @@ def trials_of_estimates(
     response_ms: Window,
     sfreq: float,
     each_response: bool,
-) -> tuple[Trials, np.ndarray]:
-    """The sources' own currents, and their positions (sources x 3)."""
+) -> tuple[TrialWindows, np.ndarray]:
+    """Cut the currents of source estimates. Also gives their positions, sources x 3."""
     remaining = iter(estimates if isinstance(estimates, Iterable) else [estimates])
     first = next(remaining, None)
     if first is None:

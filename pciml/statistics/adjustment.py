@@ -19,7 +19,7 @@ def is_number(values: pd.Series) -> bool:
 
 
 def terms_of(values: pd.Series) -> np.ndarray:
-    """Rows x terms: a number standardised, or each level but one. A constant has no term."""
+    """Code a covariate as rows x terms: a number standardised, or each level but the first."""
     if is_number(values) and values.nunique() > 1:
         numbers = values.to_numpy(float)
         return ((numbers - numbers.mean()) / numbers.std())[:, None]
@@ -37,7 +37,7 @@ def are_separable(*terms: np.ndarray) -> bool:
 
 
 def has_enough_repeats(n_values: int, n_subjects: int, n_terms: int) -> bool:
-    """For a random intercept. With fewer, the fit leans on them and raises false alarms."""
+    """Tell whether repeats suffice for a random intercept. Too few raise false alarms."""
     return n_values - n_subjects >= n_terms + SPARE_VALUES
 
 

@@ -57,7 +57,7 @@ class CellMeans:
         return t_row(contrast @ self.means, float(error), df)
 
     def _error_df(self, axes: np.ndarray) -> float:
-        """Satterthwaite's degrees of freedom of the sandwich along ``axes`` (basis x contrasts)."""
+        """Compute Satterthwaite's degrees of freedom along ``axes`` (basis x contrasts)."""
         within = 0.0
         shared = np.zeros((len(axes), len(axes)))
         for directions, leverage in zip(self.directions, self.leverages, strict=True):
@@ -135,7 +135,7 @@ def _variance_ratio(
     counts: np.ndarray,
     products: np.ndarray,
 ) -> float:
-    """The subjects' variance over the residual one, by restricted maximum likelihood.
+    """Estimate the subjects' variance over the residual one, by restricted maximum likelihood.
 
     ``rest`` holds the residuals of least squares. ``totals``, ``sizes`` and ``counts`` are, by
     subject, their sum, their number and the design's sum. ``products`` is the design's Gram matrix.

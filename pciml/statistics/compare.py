@@ -157,7 +157,7 @@ def compare_groups(
 
 
 def group_labels(groups: pd.Series) -> pd.Categorical:
-    """The labels as text, in a categorical's own order or else sorted; missing stays missing."""
+    """Turn labels into text, in a categorical's own order or else sorted. Missing stays missing."""
     labels = pd.Categorical(groups).remove_unused_categories()
     texts = [_text(label) for label in labels.categories]
     if pd.api.types.is_string_dtype(groups.dtype):
@@ -224,7 +224,7 @@ def _check_groups(labels: pd.Categorical, column: object) -> None:
 
 
 def _levels(design: pd.DataFrame | None, features: list[str]) -> pd.DataFrame:
-    """The design as text, without the features that have no level at all."""
+    """Turn the design into text, without the features that have no level at all."""
     if design is None:
         return pd.DataFrame()
     design = design.rename(index=str, columns=str).dropna(how="all")

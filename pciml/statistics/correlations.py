@@ -20,7 +20,7 @@ Points = dict[tuple[str, str], pd.DataFrame]
 def correlations_table(
     features: pd.DataFrame, covariates: pd.DataFrame, subjects: np.ndarray, correction: Correction
 ) -> tuple[pd.DataFrame, Points]:
-    """The table, and by (feature, covariate) the subjects' points: `value` and `covariate`."""
+    """Correlate each feature with each covariate. Also gives the subjects' points, by that pair."""
     rows, points = [], {}
     for covariate in covariates:
         for feature in features:
@@ -62,7 +62,7 @@ def _test(r: float, df: int, error_of_z: float) -> Row:
 
 
 def _within_subjects(recordings: pd.DataFrame) -> Row:
-    """Whether a subject's value rises when its own covariate does.
+    """Test whether a subject's value rises when its own covariate does.
 
     r is that of the departures from each subject's means. The test is a t test of the subjects'
     own slopes, since a test of r would count every recording as independent.

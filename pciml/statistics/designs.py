@@ -24,7 +24,7 @@ class Crossing:
 
 
 def find_crossings(design: pd.DataFrame) -> list[Crossing]:
-    """The full crossings in a table of levels, feature columns x factors.
+    """Find the full crossings in a table of levels, feature columns x factors.
 
     A complete design is its own crossing. Wang's is not complete: it varies the window at one
     rate, and the rate in one window. So for each set of factors, this takes the largest crossing
@@ -57,12 +57,12 @@ def _crossings_of(design: pd.DataFrame, crossed: list[str]) -> Iterator[Crossing
 
 
 def effects(factors: list[str]) -> list[tuple[str, ...]]:
-    """The main effects, then the interactions."""
+    """List the main effects, then the interactions."""
     return [part for n in range(1, len(factors) + 1) for part in combinations(factors, n)]
 
 
 def effect_contrasts(sizes: dict[str, int], effect: tuple[str, ...]) -> np.ndarray:
-    """Orthonormal contrasts x cells; factors outside the effect are averaged over (type III)."""
+    """Build an effect's orthonormal contrasts x cells, averaged over other factors (type III)."""
     parts = [
         linalg.helmert(size) if factor in effect else np.full((1, size), size**-0.5)
         for factor, size in sizes.items()

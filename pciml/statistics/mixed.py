@@ -31,7 +31,7 @@ _COLUMNS = (
 def mixed_model_table(
     recordings: pd.DataFrame, means: pd.DataFrame, crossings: list[Crossing], correction: Correction
 ) -> pd.DataFrame:
-    """Both frames are indexed by subject and group, and have a column per feature."""
+    """Fit the mixed models. Both frames are indexed by subject and group, a column a feature."""
     rows = []
     for crossing in crossings:
         found = _model_rows(means[crossing.columns], crossing.sizes)
@@ -49,7 +49,7 @@ def mixed_model_table(
 def adjusted_table(
     recordings: pd.DataFrame, adjust: pd.DataFrame, correction: Correction
 ) -> pd.DataFrame:
-    """Each feature by group and the covariates, which ``adjust`` holds row for row."""
+    """Model each feature by group and by the covariates, which ``adjust`` holds row for row."""
     rows = [
         {"feature": feature, **row}
         for feature in recordings
@@ -61,7 +61,7 @@ def adjusted_table(
 
 
 def _adjusted_rows(values: pd.Series, adjust: pd.DataFrame) -> list[Row]:
-    """A row for the groups, one for each pair of them, and one for each covariate."""
+    """Test the groups, each pair of them, and each covariate, with a row for each."""
     used = values.notna().to_numpy()
     present = values[used].index.unique().to_frame(index=False)
     counts = present.groupby("group", observed=False).size()
@@ -89,7 +89,7 @@ def _adjusted_rows(values: pd.Series, adjust: pd.DataFrame) -> list[Row]:
 
 
 def _model_rows(values: pd.DataFrame, sizes: dict[str, int]) -> list[Row]:
-    """A row for each effect; for one feature alone, also a row for each pair of groups."""
+    """Test each effect and, for one feature alone, each pair of groups, with a row for each."""
     present = values.notna().groupby(["subject", "group"], observed=True).any()
     counts = present.groupby("group", observed=False).sum().min(axis=1)
     counts = counts[testable_groups(counts)]

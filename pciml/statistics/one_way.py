@@ -30,7 +30,7 @@ Test = Callable[[np.ndarray], Row]
 
 
 def descriptives_table(by_feature: dict[str, pd.DataFrame], counts: pd.DataFrame) -> pd.DataFrame:
-    """``counts`` holds the number of recordings with a value, groups x features."""
+    """Describe each feature by group. ``counts`` are recordings with a value, groups x features."""
     rows = []
     for feature, wide in by_feature.items():
         for group in wide:
@@ -203,12 +203,12 @@ def _plain_means(wide: np.ndarray) -> CellMeans:
 
 
 def _clustered_t(wide: np.ndarray) -> Row:
-    """The paired t test where all subjects are paired, and its extension where some are not."""
+    """Run the paired t test if all subjects are paired, and its extension if some are not."""
     return _plain_means(wide).t_test(np.array([1.0, -1.0]))
 
 
 def _clustered_anova(wide: np.ndarray) -> Row:
-    """Likewise, the repeated-measures ANOVA with Greenhouse and Geisser's correction."""
+    """Run the repeated-measures ANOVA (Greenhouse-Geisser), or its extension to missing cells."""
     return _plain_means(wide).f_test(linalg.helmert(wide.shape[1])) | _eta_squared(wide)
 
 

@@ -21,7 +21,7 @@ from pciml.statistics.rows import (
 def repeated_anova_table(
     means: pd.DataFrame, crossings: list[Crossing], correction: Correction
 ) -> pd.DataFrame:
-    """``means`` is indexed by subject and group, and has a column per feature."""
+    """Test every effect. ``means`` is indexed by subject and group, and has a column a feature."""
     rows = []
     for crossing in crossings:
         complete = means[crossing.columns].dropna()
@@ -59,7 +59,7 @@ def _group_within_subjects(
 
 
 def _test(values: np.ndarray, groups: np.ndarray, between: np.ndarray, within: np.ndarray) -> Row:
-    """One type III effect, with Greenhouse and Geisser's correction.
+    """Test one type III effect, with Greenhouse and Geisser's correction.
 
     ``values`` is subjects x cells, ``between`` contrasts x groups, ``within`` contrasts x cells.
     """

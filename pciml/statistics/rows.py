@@ -20,7 +20,7 @@ class Untestable(Exception):
 
 
 def attempt(test: Callable[..., Row], *arguments: Any) -> Row:
-    """The figures of a test, or else the reason why there are none."""
+    """Run a test, and give its figures or else the reason why there are none."""
     try:
         return test(*arguments)
     except Untestable as problem:
@@ -38,14 +38,14 @@ def require_variation(values: ArrayLike, name: str = "feature") -> None:
 
 
 def require_two_subjects(counts: pd.Series) -> None:
-    """``counts`` gives the number of subjects with a value, by group."""
+    """Refuse a group of under two subjects. ``counts`` are the subjects with a value, by group."""
     for group, count in counts.items():
         if count < 2:
             raise Untestable(f"group {group} has fewer than two subjects with a value")
 
 
 def testable_groups(counts: pd.Series) -> list[str]:
-    """The groups of two subjects or more, so that a stray label does not stop a test of all.
+    """Keep the groups of two subjects or more, so that a stray label does not stop a test of all.
 
     Where that leaves nothing to compare, every group, so that the test can name the small one.
     """
@@ -58,7 +58,7 @@ def f_row(statistic: float, df1: float, df2: float) -> Row:
 
 
 def t_row(difference: float, error: float, df: float) -> Row:
-    """A two-sided t test, with the 95 % interval of the difference."""
+    """Run a two-sided t test, with the 95 % interval of the difference."""
     margin = stats.t.ppf(0.975, df) * error
     return {
         "statistic": difference / error,
@@ -72,7 +72,7 @@ def t_row(difference: float, error: float, df: float) -> Row:
 def corrected_table(
     rows: Sequence[Row], columns: str, family: str, correction: Correction
 ) -> pd.DataFrame:
-    """A table of the given columns, then p, its corrected value, and the reason.
+    """Tabulate the given columns, then p, its corrected value, and the reason.
 
     Rows that agree in the ``family`` column are corrected together; empty rows do not count.
     """

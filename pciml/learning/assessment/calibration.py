@@ -1,4 +1,4 @@
-"""Do the probabilities of two classes hold, and would acting on them do good?"""
+"""Calibration and decision curves of the probabilities of two classes."""
 
 from typing import Any
 
@@ -13,7 +13,7 @@ UNKNOWN = {"value": None, "low": None, "high": None}
 
 
 def calibration_line(y: np.ndarray, probability: np.ndarray, subjects: np.ndarray) -> dict:
-    """The slope of a logistic regression on logit p, and the intercept with logit p as offset."""
+    """Estimate the calibration slope on logit p, and the intercept with logit p as offset."""
     logits, ones = logit(np.clip(probability, TINY, 1 - TINY)), np.ones(len(y))
     # Where a line parts the classes without an error, every steeper slope fits better.
     overlaps = logits[y].min() < logits[~y].max() and logits[~y].min() < logits[y].max()
@@ -25,7 +25,10 @@ def calibration_line(y: np.ndarray, probability: np.ndarray, subjects: np.ndarra
 
 
 def _last_coefficient(y: np.ndarray, X: np.ndarray, offset: Any, subjects: np.ndarray) -> dict:
-    """With Wald's interval, by the larger of the model's variance and that over patients."""
+    """Fit a logistic regression, and give its last coefficient with Wald's interval.
+
+    The variance is the larger of the model's own and the one clustered by patient.
+    """
 
     def likelihood(weights: np.ndarray) -> float:
         return log_expit(np.where(y, 1, -1) * (X @ weights + offset)).sum()
@@ -48,7 +51,7 @@ def _last_coefficient(y: np.ndarray, X: np.ndarray, offset: Any, subjects: np.nd
 
 
 def calibration_curve(y: np.ndarray, probability: np.ndarray, weights: np.ndarray) -> list[dict]:
-    """The observed share of positives in groups of like probability."""
+    """Compare the predicted and observed share of positives, in bins of probability."""
     order = np.argsort(probability, kind="stable")
     return [
         {
@@ -61,7 +64,7 @@ def calibration_curve(y: np.ndarray, probability: np.ndarray, weights: np.ndarra
 
 
 def decision_curve(y: np.ndarray, probability: np.ndarray, weights: np.ndarray) -> list[dict]:
-    """The net benefit of acting from each probability up, beside that of acting on everyone."""
+    """Compute the net benefit at each threshold, beside that of treating everyone."""
 
     def net_benefit(acted: Any, threshold: float) -> float:
         worth = np.where(y, 1, -threshold / (1 - threshold))

@@ -26,7 +26,7 @@ CONFOUNDS = {
 
 
 def find_confounds(training: TrainingSet, setups: pd.Series, cases: Cases) -> list[dict[str, Any]]:
-    """Each is warned of, too."""
+    """List, and warn of, the properties of the recordings that predict the label."""
     facts = pd.DataFrame(setups.tolist(), setups.index).reindex(training.rows)
     if "channels" in facts:
         facts["n_channels"] = facts["channels"].map(len)
@@ -58,7 +58,7 @@ def find_confounds(training: TrainingSet, setups: pd.Series, cases: Cases) -> li
 
 
 def predicts_label(values: np.ndarray, y: np.ndarray, subjects: np.ndarray) -> float | None:
-    """The p-value with which something that should not predict the label does so, or None."""
+    """Test whether the values predict the label. Gives p if they do, and else None."""
     known = ~np.isnan(values)
     # One case a patient and label, so that repeated recordings do not count twice.
     first = np.unique(np.c_[subjects[known], y[known]], axis=0, return_index=True)[1]

@@ -32,7 +32,7 @@ class Difference(Estimate):
 def estimate_metrics(
     y: np.ndarray, subjects: np.ndarray, held_out: HeldOut, random_state: int = 0
 ) -> dict[str, Estimate]:
-    """Each metric's mean over repeats; one that these cases cannot give is left out."""
+    """Estimate each metric that these cases can give, as its mean over the repeats."""
     weights = _weights(subjects, random_state)
     with np.errstate(divide="ignore", invalid="ignore"):
         kind = {"b": _class_metrics, "f": _numeric_metrics}.get(y.dtype.kind, _ordered_metrics)
@@ -42,7 +42,7 @@ def estimate_metrics(
 
 
 def _weights(subjects: np.ndarray, random_state: int) -> np.ndarray:
-    """The cohort as it is, then its bootstrap draws."""
+    """Stack the cases' weights: all ones in the first row, then the bootstrap draws."""
     return np.vstack([np.ones(len(subjects)), bootstrap_weights(subjects, N_DRAWS, random_state)])
 
 
@@ -98,7 +98,7 @@ def _numeric_metrics(y: np.ndarray, held_out: HeldOut, weights: np.ndarray) -> d
 def _widen(
     estimates: dict[str, Estimate], y: np.ndarray, subjects: np.ndarray
 ) -> dict[str, Estimate]:
-    """Take in each metric's score interval: the bootstrap alone is certain of a perfect result."""
+    """Widen each interval to its score interval, as the bootstrap is sure of a perfect result."""
     n_all = len(set(subjects))
     if y.dtype == bool:
         n_positive, n_negative = len(set(subjects[y])), len(set(subjects[~y]))
@@ -125,14 +125,14 @@ def _widen(
 
 
 def wilson_interval(share: float, n: float) -> tuple[float, float]:
-    """Unlike SciPy's, this takes a share that is no whole count: a mean over repeats."""
+    """Compute Wilson's interval. Unlike SciPy's, it takes a share that is no whole count."""
     centre = (share + Z**2 / (2 * n)) / (1 + Z**2 / n)
     half = Z * np.sqrt(max(0, share * (1 - share)) / n + Z**2 / (4 * n**2)) / (1 + Z**2 / n)
     return max(0.0, float(centre - half)), min(1.0, float(centre + half))
 
 
 def _auc_score_interval(auc: float, m: int, n: int) -> tuple[float, float]:
-    """The AUCs within Z of the observed one, each under its own Hanley-McNeil variance."""
+    """Find the AUCs within Z of the observed one, each by its own Hanley-McNeil variance."""
 
     def excess(true: float) -> float:
         shape = (1 - true) / (2 - true) + true / (1 + true)
@@ -148,7 +148,7 @@ def _auc_score_interval(auc: float, m: int, n: int) -> tuple[float, float]:
 def paired_difference(
     y: np.ndarray, subjects: np.ndarray, first: HeldOut, second: HeldOut, random_state: int = 0
 ) -> Difference:
-    """The first model's AUC, or R^2, minus the second's, both on the same resampled patients."""
+    """Subtract the second model's AUC or R^2 from the first's, in a paired bootstrap."""
     weights = _weights(subjects, random_state)
     with np.errstate(divide="ignore", invalid="ignore"):
         one, other = (
@@ -222,6 +222,6 @@ def estimates(y: np.ndarray, subjects: np.ndarray, held_out: HeldOut, seed: int)
 def rival_estimates(
     y: np.ndarray, subjects: np.ndarray, exported: HeldOut, rival: HeldOut, seed: int
 ) -> dict[str, Any]:
-    """A rival's metrics, and the exported model's AUC, or R^2, less the rival's."""
+    """Estimate a rival's metrics, and the exported model's gain in AUC or R^2 over it."""
     gain = asdict(paired_difference(y, subjects, exported, rival, seed))
     return estimates(y, subjects, rival, seed) | {"r2_gain" if is_number(y) else "auc_gain": gain}

@@ -1,4 +1,4 @@
-"""All that is said of held-out predictions, whether cross-validated or from an outside cohort."""
+"""The metrics of held-out predictions, whether cross-validated or from an outside cohort."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
@@ -23,7 +23,7 @@ NOT_CHARACTERISTICS = ("subject", "file", "simulated", "status", "flags", "messa
 
 @dataclass(frozen=True)
 class Assessment:
-    """A cohort's ``table``, and what became of its rows; the three Series have its index.
+    """Computes the metrics of a cohort's predictions. The three Series have its table's index.
 
     ``exclusions`` says why a row was not scored, or is "". ``case_of_row`` gives a scored row's
     place in ``y``, ``subjects`` and ``held_out``. ``withheld`` marks the rows of which the model
@@ -48,7 +48,7 @@ class Assessment:
     def metrics(
         self, inputs: Collection[str], subgroups: Mapping[str, pd.Series]
     ) -> dict[str, Any]:
-        """``inputs`` are the features' columns; ``subgroups`` have a value for each row."""
+        """Compute all metrics. ``inputs`` name the features; ``subgroups`` have a value a row."""
         y, subjects, held_out, target = self.y, self.subjects, self.held_out, self.target
         if target.numeric or target.ordered:
             found = estimates(y, subjects, held_out, self.seed)
@@ -96,17 +96,17 @@ class Assessment:
 
     @cached_property
     def _shares(self) -> np.ndarray:
-        """Of the classes, where the model would be used: as given, or as in this cohort."""
+        """Give the classes' shares in use: those of --prevalence, or else this cohort's."""
         here = np.bincount(self.y, minlength=len(self.target.names)) / len(self.y)
         return here if self.wanted is None else self.wanted
 
     def _weights(self, shares: np.ndarray) -> np.ndarray:
-        """Of the cases, such that the classes have these shares."""
+        """Weight the cases so that the classes have these shares."""
         classes = self.y.astype(int)
         return shares[classes] / np.bincount(classes)[classes]
 
     def _boundary(self, boundary: int) -> dict[str, Any]:
-        """How well those above a boundary are told from those below it."""
+        """Compute the metrics of telling the cases above a boundary from those below it."""
         held_out = self.held_out.by_boundary()[boundary]
         y, given = self.y > boundary, held_out.probabilities.mean(axis=0)
         acted_on = given
@@ -126,7 +126,7 @@ class Assessment:
         }
 
     def _pairs(self) -> list[dict[str, Any]]:
-        """The AUC of each pair of ordered classes, as far ones flatter the mean."""
+        """Compute the AUC of each pair of ordered classes, as distant ones flatter the mean."""
         found, scores = [], self.held_out.by_boundary()[0]
         for lower, upper in combinations(np.unique(self.y), 2):
             rows = np.isin(self.y, (lower, upper))
@@ -143,7 +143,10 @@ class Assessment:
         return ~self._by_case(self.withheld, "all").to_numpy(bool)
 
     def _confusion(self) -> dict[str, Any]:
-        """Observed x predicted, then no verdict. Those could all be right, or all wrong."""
+        """Count observed x predicted classes, with a last column for no verdict.
+
+        The worst and best rates take the cases without a verdict as all wrong, or all right.
+        """
         n_classes, y = len(self.target.names), self.y.astype(int)
         counts, calls = np.zeros((n_classes, n_classes + 1)), self.held_out.calls()
         for repeat in np.where(self._has_verdict, calls, n_classes):
@@ -172,7 +175,7 @@ class Assessment:
         }
 
     def _above_their_label(self) -> dict[str, Any]:
-        """The unresponsive patients, or else those of the lowest class, called more aware.
+        """List the unresponsive patients, or those of the lowest class, called more aware.
 
         Each stands once, with the recording that is least like their label.
         """

@@ -1,4 +1,4 @@
-"""Who was in a study: the flow of patients, and what they were like."""
+"""The participants: how many were left out and why, and their characteristics."""
 
 from collections.abc import Collection
 from typing import Any
@@ -15,7 +15,7 @@ UNLABELLED = "no label"
 def included(
     subjects: pd.Series, labels: pd.Series, reasons: pd.Series, target: Target
 ) -> dict[str, Any]:
-    """Who was included, and who was left out and why. ``reasons`` is "" for a row that was used."""
+    """Count the rows used and left out. ``reasons`` is "" for a row that was used."""
     used = reasons == ""
     by_class = {}
     if not target.numeric:
@@ -31,7 +31,7 @@ def included(
 
 
 def class_of_rows(table: pd.DataFrame, target: Target) -> pd.Series:
-    """Each row's class, in their order; a label that is of none stands for itself."""
+    """Name each row's class, as an ordered category. A label of no class keeps its name."""
     labels = target.encode(table)
     if target.numeric:
         names, known = labels.map(lambda _: "all", na_action="ignore"), ["all"]
@@ -45,7 +45,7 @@ def class_of_rows(table: pd.DataFrame, target: Target) -> pd.Series:
 
 
 def flow(subjects: pd.Series, classes: pd.Series, reasons: pd.Series) -> list[dict[str, Any]]:
-    """From the table, by each reason for leaving rows out, to the analysis.
+    """Count the patients and rows at each step from the table to the analysis.
 
     A patient is lost only with their last row of a class, and counts once, so the numbers add up.
     """
@@ -66,7 +66,7 @@ def flow(subjects: pd.Series, classes: pd.Series, reasons: pd.Series) -> list[di
 def characteristics(
     table: pd.DataFrame, classes: pd.Series, ignored: Collection[str]
 ) -> list[dict[str, Any]]:
-    """By class: the quartiles of each column of numbers, and the counts of each category."""
+    """Describe the patients by class: quartiles for numbers, and counts for categories."""
     first = ~pd.DataFrame({"subject": table["subject"], "class": classes}).duplicated()
     # What differs between a patient's rows describes a recording, not the patient.
     of_patient = table.groupby([table["subject"], classes], observed=True).nunique().max() <= 1
@@ -93,7 +93,7 @@ def characteristics(
 
 
 def _describes(values: pd.Series) -> bool:
-    """False for what names patients: text that few share, and long numbers that none do."""
+    """Tell a characteristic from an identifier, such as rare text or a long unique number."""
     known = values.dropna()
     if known.empty:
         return False

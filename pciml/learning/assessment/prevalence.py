@@ -14,7 +14,7 @@ PLAUSIBLE_RATES = (0.05, 0.95)
 def predictive_values(
     sensitivity: float, specificity: float, prevalence: float
 ) -> tuple[float, float]:
-    """Positive and negative predictive value, by Bayes' rule; NaN for a call never made."""
+    """Compute PPV and NPV by Bayes' rule. That of a class which is never predicted is NaN."""
     true_positive, false_positive = sensitivity * prevalence, (1 - specificity) * (1 - prevalence)
     true_negative, false_negative = specificity * (1 - prevalence), (1 - sensitivity) * prevalence
 
@@ -25,7 +25,7 @@ def predictive_values(
 
 
 def at_prevalence(metrics: Mapping[str, Any], prevalence: float) -> dict[str, Any]:
-    """Predictive values; their ranges follow from the ends of the two rates' intervals."""
+    """Compute PPV and NPV, with ranges from the intervals of sensitivity and specificity."""
     found: dict[str, Any] = {"prevalence": prevalence, "ppv": {}, "npv": {}}
     for end in ("value", "low", "high"):
         values = predictive_values(
@@ -37,7 +37,7 @@ def at_prevalence(metrics: Mapping[str, Any], prevalence: float) -> dict[str, An
 
 
 def sample_sizes(metrics: Mapping[str, Any], prevalence: float) -> list[dict[str, float]]:
-    """The patients that give sensitivity and specificity to within each precision, at 95 %."""
+    """Count the patients needed to estimate sensitivity and specificity to each precision."""
     rates = np.clip(
         [metrics[key]["value"] for key in ("sensitivity", "specificity")], *PLAUSIBLE_RATES
     )

@@ -1,4 +1,4 @@
-"""The columns that predictions have in a table."""
+"""Predictions and metrics as the columns of a table."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -14,7 +14,7 @@ EXPORTED = "exported model"
 
 
 def probability_names(target: Target, ending: str = "") -> dict[str, str]:
-    """By class: the positive one's column, or one for each ordered class."""
+    """Name the probability's column of the positive class, or of each ordered class."""
     if target.ordered:
         return {name: f"probability_{name}{ending}" for name in target.names}
     return {target.names[1]: f"probability{ending}"}
@@ -23,7 +23,7 @@ def probability_names(target: Target, ending: str = "") -> dict[str, str]:
 def probability_columns(
     target: Target, probabilities: np.ndarray, ending: str = ""
 ) -> dict[str, np.ndarray]:
-    """From cases x classes."""
+    """Turn probabilities, cases x classes, into named columns."""
     names = probability_names(target, ending).values()
     return dict(zip(names, probabilities.T[-len(names) :], strict=True))
 
@@ -39,7 +39,7 @@ def prevalence_columns(
 def held_out_columns(
     target: Target, held_out: HeldOut, prevalence: float | list[float] | None
 ) -> dict[str, np.ndarray]:
-    """Each case's cross-validated prediction, averaged over the repeats."""
+    """Average each case's cross-validated predictions over the repeats, as columns."""
     if target.numeric:
         return {"prediction": held_out.scores.mean(axis=0)}
     probabilities = held_out.class_probabilities()
@@ -54,7 +54,7 @@ def held_out_columns(
 
 
 def metrics_table(metrics: Mapping[str, Any]) -> pd.DataFrame:
-    """One row a model, as the commands print it."""
+    """Lay the metrics out with one row a model, as the commands print them."""
     models = {f"{EXPORTED}: {name}": each for name, each in metrics.get("boundaries", {}).items()}
     models = (
         {EXPORTED: metrics} | models | metrics.get("comparisons", {}) | metrics.get("features", {})

@@ -1,4 +1,4 @@
-"""The rows that a model learns from, and the ways to split and shuffle them by patient."""
+"""The rows that a model learns from, and the ways to split and resample them by patient."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -41,17 +41,17 @@ class Cases:
         return replace(self, X=self.X[:, np.asarray(columns)], n_clinical=n_clinical)
 
     def beside(self, boundary: int) -> np.ndarray:
-        """The mask of the two classes that meet there."""
+        """Mask the cases of the two classes that meet at a boundary."""
         return (self.y == boundary) | (self.y == boundary + 1)
 
     def pairs(self, margins: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-        """Of each boundary's cases: the margins, which are in its upper class, the subjects."""
+        """Yield, for the cases beside each boundary: margins, who is above it, and subjects."""
         for at, column in enumerate(margins.reshape(len(margins), -1).T):
             rows = self.beside(at)
             yield column[rows], self.y[rows] > at, self.subjects[rows]
 
     def class_sizes(self) -> list[int]:
-        """The patients in each class, or all patients for a numeric target."""
+        """Count the patients in each class, or all patients for a numeric target."""
         masks = [slice(None)] if self.numeric else [self.y == at for at in range(self.n_classes)]
         return [int(np.count_nonzero(np.bincount(self.subjects[mask]))) for mask in masks]
 
@@ -64,7 +64,7 @@ def is_number(y: np.ndarray) -> bool:
 
 
 def subject_codes(subjects: ArrayLike | None, n_cases: int) -> np.ndarray:
-    """Codes 0, 1, ... in the sorted order of the names; without names, one patient a case."""
+    """Number the patients in the order of their names. Without names, each case is a patient."""
     if subjects is None:
         return np.arange(n_cases)
     codes = np.unique(np.asarray(subjects), return_inverse=True)[1]
@@ -74,7 +74,7 @@ def subject_codes(subjects: ArrayLike | None, n_cases: int) -> np.ndarray:
 
 
 def assign_folds(cases: Cases, n_folds: int, n_repeats: int, random_state: int) -> np.ndarray:
-    """Each case's test fold in each repeat (repeats x cases), stratified and by patient.
+    """Assign each case a test fold in each repeat (repeats x cases), stratified and by patient.
 
     Patients are lined up by their label and dealt out like cards. Those seen in both classes
     stand between the two, so every fold gets both classes.
@@ -102,12 +102,12 @@ def assign_folds(cases: Cases, n_folds: int, n_repeats: int, random_state: int) 
 
 
 def each_split(folds: np.ndarray) -> list[tuple[int, np.ndarray]]:
-    """Every repeat's number with the mask of each of its test folds."""
+    """List each test fold as its repeat's number and a mask of the cases."""
     return [(repeat, row == fold) for repeat, row in enumerate(folds) for fold in np.unique(row)]
 
 
 def bootstrap_weights(subjects: np.ndarray, n_draws: int, random_state: int) -> np.ndarray:
-    """How often each case is drawn (draws x cases) when whole patients are resampled."""
+    """Resample whole patients, and count how often each case is drawn (draws x cases)."""
     patient = np.unique(subjects, return_inverse=True)[1]
     n_patients = patient.max() + 1
     rng = np.random.default_rng(random_state)

@@ -1,4 +1,4 @@
-"""Rules for where the line between the classes goes."""
+"""The ways to place a cut-off: the SVM's own, Youden's, or by sensitivity or specificity."""
 
 import math
 import re
@@ -11,7 +11,7 @@ _REQUIRED = re.compile(r"(sensitivity|specificity)\s*(?:>=|[=:])\s*(\d*\.?\d+)\s
 
 
 def parse_cutoff(rule: str) -> tuple[str, float]:
-    """The rule's name, and the share that it requires (NaN where it requires none)."""
+    """Read --cutoff as a name, and the share that it requires (NaN where it requires none)."""
     text = rule.strip().casefold()
     if text in ("svm", "youden"):
         return text, math.nan
@@ -27,7 +27,7 @@ def parse_cutoff(rule: str) -> tuple[str, float]:
 
 
 def find_threshold(scores: np.ndarray, positive: np.ndarray, rule: str) -> float:
-    """The SVM score above which a case counts as positive, midway between two observed scores."""
+    """Find the score above which a case is positive, midway between two observed scores."""
     name, required = parse_cutoff(rule)
     if name == "svm" or len(levels := np.unique(scores)) == 1:
         return 0.0

@@ -1,4 +1,4 @@
-"""How sure a cut-off is, and the values around it that tell the classes apart poorly."""
+"""The confidence interval of a cut-off, and the grey zone around it."""
 
 from dataclasses import replace
 
@@ -15,7 +15,7 @@ Range = tuple[float, float]
 
 
 def cutoff_ranges(cases: Cases, learner: Learner, rule: LinearRule) -> list[tuple[Range, Range]]:
-    """The 95 % interval over patients of each cut-off of a one-feature rule, and its grey zone.
+    """Bootstrap each cut-off of a one-feature rule, and give its 95 % interval and grey zone.
 
     The grey zone is that interval, widened to take in the values where a line would misjudge
     more than a tenth of each class.
@@ -42,7 +42,7 @@ def cutoff_ranges(cases: Cases, learner: Learner, rule: LinearRule) -> list[tupl
 
 
 def overlap(values: np.ndarray, above: np.ndarray) -> list[float]:
-    """The ends of any stretch where a line misjudges over a tenth of each class."""
+    """Find the range, if any, in which a cut-off misjudges over a tenth of each class."""
     start = np.quantile(values[above], GREY_ZONE_ERROR)
     end = np.quantile(values[~above], 1 - GREY_ZONE_ERROR)
     return [float(start), float(end)] if start < end else []

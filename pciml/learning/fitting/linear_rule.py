@@ -12,7 +12,7 @@ TINY = 1e-12
 
 @dataclass(frozen=True)
 class LinearRule:
-    """score = (X[:, columns] - mean) / scale @ coefficients + intercept.
+    """A fitted linear model: score = (X[:, columns] - mean) / scale @ coefficients + intercept.
 
     For a numeric target, the score is the prediction. Two classes meet at a score of 0, and the
     log odds of the positive one are slope x score, so the class and its probability always agree.
@@ -33,20 +33,20 @@ class LinearRule:
         return (X[:, self.columns] - self.mean) / self.scale @ self.coefficients + self.intercept
 
     def margins(self, X: np.ndarray) -> np.ndarray:
-        """The score less the threshold: cases, and for ordered classes cases x boundaries."""
+        """Subtract the threshold from the scores. Ordered classes give cases x boundaries."""
         return np.subtract.outer(self.score(X), self.threshold)
 
     def probability(self, X: np.ndarray) -> np.ndarray:
-        """Of lying above the boundary, shaped like `margins`."""
+        """Compute the probability of lying above each boundary, shaped like `margins`."""
         return above_boundaries(self.slope * self.margins(X))
 
     def cutoff(self) -> Any:
-        """Each threshold of a rule of one feature, in the feature's unit."""
+        """Express each threshold of a one-feature rule in the feature's unit."""
         per_score = self.scale[0] / self.coefficients[0] if self.coefficients[0] else np.nan
         return self.mean[0] + (self.threshold - self.intercept) * per_score
 
     def class_shares(self) -> np.ndarray:
-        """The share of each class that the probabilities assume."""
+        """Give the share of each class that the probabilities assume."""
         return assumed_shares(np.reshape(self.prevalence, (1, -1)))[0]
 
 
@@ -54,7 +54,7 @@ Rule = LinearRule  # the name by which `pciml.models` imports it
 
 
 def assumed_shares(prevalences: np.ndarray) -> np.ndarray:
-    """Cases x classes, from the prevalence that each boundary assumes."""
+    """Turn the prevalence that each boundary assumes into shares, cases x classes."""
     log_odds = logit(np.clip(prevalences, TINY, 1 - TINY))
     return _from_log_odds(log_odds.reshape(len(log_odds), -1))
 
@@ -64,19 +64,19 @@ def _from_log_odds(log_odds: np.ndarray) -> np.ndarray:
 
 
 def above_boundaries(log_odds: np.ndarray) -> np.ndarray:
-    """The probability of lying above each boundary, from the log odds of its two classes."""
+    """Turn the log odds at each boundary into the probability of lying above it."""
     if log_odds.ndim == 1:
         return expit(log_odds)
     return np.minimum(1, _from_log_odds(log_odds)[:, :0:-1].cumsum(axis=1)[:, ::-1])
 
 
 def of_each_class(above: np.ndarray) -> np.ndarray:
-    """Cases x classes, from the probability of lying above each boundary."""
+    """Turn the probability of lying above each boundary into that of each class."""
     above = above.reshape(len(above), -1)
     return np.insert(above, 0, 1, axis=1) - np.insert(above, above.shape[1], 0, axis=1)
 
 
 def at_shares(probabilities: np.ndarray, assumed: ArrayLike, shares: ArrayLike) -> np.ndarray:
-    """Bayes' rule: cases x classes, where the classes have other shares than those assumed."""
+    """Move probabilities (cases x classes) to other shares of the classes, by Bayes' rule."""
     weighted = probabilities * np.divide(shares, assumed)
     return weighted / weighted.sum(axis=1, keepdims=True)

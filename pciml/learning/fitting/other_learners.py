@@ -17,7 +17,7 @@ NAMES = ("logistic", "forest")
 
 @dataclass(frozen=True)
 class OtherLearner:
-    """Ordered classes get a copy of the estimator for each boundary, so that any will do."""
+    """Fits a scikit-learn estimator to the SVM's inputs, once for each boundary of the classes."""
 
     estimator: Any
     n_best: int
@@ -67,7 +67,7 @@ class _Fitted:
 def other_learners(
     asked: Sequence[Any], labels: Cases, n_best: int, seed: int
 ) -> dict[str, OtherLearner]:
-    """By name. Each is tried once on the ``labels``, so that one that cannot work is found now."""
+    """Build the learners of --also by name, and try each, so that a bad one is refused early."""
     named = [each if isinstance(each, tuple) else (_name(each), each) for each in asked]
     names = io.distinct_names([str(name) for name, _ in named], taken=["untuned", "exported model"])
     found = {}

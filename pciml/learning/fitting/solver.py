@@ -16,7 +16,7 @@ MOST_STEPS = 1000
 def fit_margins(
     X: np.ndarray, intercepts: np.ndarray, signs: np.ndarray, targets: np.ndarray, costs: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The w and b that minimise |w|^2 / 2 + sum of cost x max(0, target - sign x (x.w + b))^2.
+    """Find w and b to minimise |w|^2 / 2 + sum of cost x max(0, target - sign x (x.w + b))^2.
 
     ``intercepts`` says which of the b each row of ``X`` has.
     """
@@ -30,7 +30,7 @@ def fit_margins(
 def _finite_newton(
     rows: np.ndarray, targets: np.ndarray, costs: np.ndarray, penalties: np.ndarray
 ) -> np.ndarray:
-    """Keerthi and DeCoste 2005: ridge regression on the rows that fall short, until they settle."""
+    """Repeat a ridge regression on the rows inside the margin (Keerthi and DeCoste 2005)."""
 
     def loss(weights: np.ndarray, slack: np.ndarray) -> float:
         return penalties @ weights**2 + costs @ np.maximum(slack, 0) ** 2

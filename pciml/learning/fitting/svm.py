@@ -69,7 +69,7 @@ class Learner:
         )
 
     def _unseen_margins(self, cases: Cases, rule: LinearRule) -> np.ndarray:
-        """Each case's, from an SVM that did not see its patient, where there are enough."""
+        """Score each case by an SVM that did not see its patient, if there are enough."""
         margins = rule.margins(cases.X)
         n_folds = min(CALIBRATION_FOLDS, cases.smallest_class())
         if n_folds > 1:
@@ -80,7 +80,7 @@ class Learner:
 
 @dataclass(frozen=True, kw_only=True)
 class Recalibrator(Learner):
-    """Keeps the ``parent``'s weights in proportion, and fits all else anew."""
+    """Fits the cut-offs and probabilities anew, with the ``parent``'s weights in proportion."""
 
     parent: LinearRule
 
@@ -97,7 +97,7 @@ class Recalibrator(Learner):
 
 
 def _fit_classes(X: np.ndarray, cases: Cases, C: float) -> tuple[np.ndarray, np.ndarray]:
-    """One direction for all boundaries. At each, its two classes weigh the same."""
+    """Fit one direction for all boundaries, with the two classes of each weighted equally."""
     counts = np.bincount(cases.y, minlength=cases.n_classes)
     if not counts.all():
         raise InputError("A training fold lacks a class. Use fewer folds.", "too_few_patients")
@@ -108,7 +108,7 @@ def _fit_classes(X: np.ndarray, cases: Cases, C: float) -> tuple[np.ndarray, np.
 
 
 def _fit_number(X: np.ndarray, cases: Cases, C: float) -> tuple[np.ndarray, np.ndarray]:
-    """Each case stands twice: its prediction may be neither too low nor too high."""
+    """Fit a support vector regression, with each case once for each side of the tube."""
     centre, unit, n = cases.y.mean(), spread(cases.y), 2 * len(X)
     signs = np.repeat([1.0, -1.0], len(X))
     targets = signs * np.tile((cases.y - centre) / unit, 2) - SVR_EPSILON
@@ -119,12 +119,12 @@ def _fit_number(X: np.ndarray, cases: Cases, C: float) -> tuple[np.ndarray, np.n
 
 
 def _plain(values: np.ndarray) -> Any:
-    """Two classes have one boundary, and so a number in place of an array."""
+    """Unwrap the value of a single boundary, which is all that two classes have."""
     return values if len(values) > 1 else float(values[0])
 
 
 def _platt_slope(margins: np.ndarray, upper: np.ndarray, subjects: np.ndarray) -> float:
-    """Of Platt's sigmoid through the boundary, with the two classes weighing the same."""
+    """Fit the slope of Platt's sigmoid through the boundary, with balanced classes."""
     # Platt's softened targets keep separable classes from giving certainty.
     n_cases = np.where(upper, upper.sum(), (~upper).sum())
     n_patients = [len(np.unique(subjects[mask])) for mask in (upper, ~upper)]
@@ -139,12 +139,12 @@ def _platt_slope(margins: np.ndarray, upper: np.ndarray, subjects: np.ndarray) -
 
 
 def spread(values: np.ndarray) -> np.ndarray:
-    """The standard deviation, and 1 for a constant, whose computed one is rounding error."""
+    """Give the standard deviation, but 1 for a constant, whose own is rounding error."""
     return np.where(np.ptp(values, axis=0) > 0, values.std(axis=0), 1.0)
 
 
 def best_columns(cases: Cases, n_best: int) -> np.ndarray:
-    """The features that correlate most with the guide or the label, then the clinical columns."""
+    """Select the features that correlate most with the guide or label, and all clinical ones."""
     n_columns = cases.X.shape[1]
     n_features = n_columns - cases.n_clinical
     if n_features <= n_best:

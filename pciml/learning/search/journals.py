@@ -1,4 +1,4 @@
-"""A search's finished studies on disk, each as an Optuna journal."""
+"""Finished searches on disk, each as an Optuna journal."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -12,7 +12,7 @@ from optuna.trial import FrozenTrial
 
 from pciml.io import whole_file
 
-# Part of the stored studies' key: raise it when a seed starts to give other trials.
+# Part of the journals' key: raise it when a seed starts to give other trials.
 JOURNAL_VERSION = 1
 
 
@@ -39,7 +39,7 @@ def write_journal(path: Path, trials: Sequence[FrozenTrial]) -> None:
 
 
 def read_journal(path: Path) -> list[FrozenTrial]:
-    """No trials where the file is absent or damaged: the study is then run again."""
+    """Read a search's trials. An absent or damaged file has none, and the search runs again."""
     if not path.is_file():
         return []
     try:

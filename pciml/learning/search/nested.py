@@ -17,7 +17,7 @@ from pciml.workers import SERIAL, Workers
 
 @dataclass(frozen=True)
 class Nested:
-    """A nested search's result. ``searches`` has one for each outer split, then one on everyone."""
+    """The result of a nested search. ``searches`` has the trials of each fold, then of everyone."""
 
     held_out: HeldOut
     kept: list[np.ndarray]
@@ -33,7 +33,7 @@ class Nested:
         store: Path | None = None,
         workers: Workers = SERIAL,
     ) -> Self:
-        """Each finished study goes to ``store``, and those found there are not run again."""
+        """Run the searches that ``store`` lacks, and predict each test fold with its winner."""
         masks = [*(~test for _, test in each_split(folds)), np.ones(len(cases.y), bool)]
         names = search_names(len(masks))
         folder = store and store / search.key(cases, folds)

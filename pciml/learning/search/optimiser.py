@@ -1,4 +1,4 @@
-"""Optuna searches over features and C, one inside each outer training fold."""
+"""One search of the feature parameters and C, as an Optuna study."""
 
 import hashlib
 from collections.abc import Iterator, Mapping, Sequence
@@ -47,7 +47,7 @@ class Search:
         return max(1, round(self.n_trials * SPREAD_SHARE))
 
     def apply(self, cases: Cases, trial: FrozenTrial) -> tuple[Cases, Learner]:
-        """The cases with a trial's features, and the learner with its C."""
+        """Give the cases a trial's features, and the learner its C."""
         params = trial.params  # a running trial copies them at each call
         chosen = [
             self.candidates[table][(slice(None), *(params[f"{table}.{key}"] for key in grid))]
@@ -57,7 +57,7 @@ class Search:
         return replace(cases, X=np.hstack([*chosen, cases.X])), learner
 
     def tuned_features(self, feature_set: FeatureSet, trial: FrozenTrial) -> FeatureSet:
-        """With a trial's parameters, and its tables in the order of the columns from `apply`."""
+        """Set a trial's parameters, and order the tables as `apply` orders the columns."""
         parameters = self.space.parameters(trial.params)
         tuned = {
             name: feature_set.measures[name].with_params(each) for name, each in parameters.items()
@@ -66,7 +66,7 @@ class Search:
         return replace(feature_set, measures=tuned | fixed)
 
     def distributions(self) -> dict[str, BaseDistribution]:
-        """Numbers are indexed in their order, so that TPE can use it; the rest are categories."""
+        """Describe the space to Optuna. Numbers keep their order, so that TPE can use it."""
         found: dict[str, BaseDistribution] = {}
         for name, choices in self.space.dimensions.items():
             ordered = all(type(choice) in (int, float) for choice in choices)
@@ -79,7 +79,7 @@ class Search:
         return found
 
     def run(self, cases: Cases, task: tuple[int, np.ndarray]) -> list[FrozenTrial]:
-        """One fresh study, which sees only the cases in the mask. ``task`` is (number, mask)."""
+        """Search afresh on some cases alone. ``task`` is the search's number, and their mask."""
         search_number, train = task
         seed = int(
             np.random.SeedSequence([self.learner.random_state, search_number]).generate_state(1)[0]
@@ -96,7 +96,7 @@ class Search:
                 if number >= self.n_spread and (swept := next(sweeps, None)):
                     study.enqueue_trial(swept)
                 trial = study.ask(distributions)
-                # A study's parameters are positions in lists; this is what they stand for.
+                # A trial's parameters are positions in lists; this is what they stand for.
                 params = trial.params
                 choices = {n: each[params[n]] for n, each in self.space.dimensions.items()}
                 trial.set_user_attr("choices", params | choices)
@@ -110,7 +110,7 @@ class Search:
         return study.trials
 
     def key(self, cases: Cases, folds: np.ndarray) -> str:
-        """Differs whenever the searches could."""
+        """Hash everything on which the trials depend."""
         hashed = hashlib.sha256()
         for array in (
             *self.candidates.values(),
@@ -138,7 +138,7 @@ class Search:
 def _spread(
     distributions: Mapping[str, BaseDistribution], count: int, rng: np.random.Generator
 ) -> list[dict[str, Any]]:
-    """A Latin hypercube: unlike random draws, it cannot miss the one band that matters."""
+    """Draw a Latin hypercube. Unlike random draws, it cannot miss the one band that matters."""
     columns: dict[str, Any] = {}
     for name, distribution in distributions.items():
         shares = (rng.permutation(count) + rng.random()) / count
@@ -154,7 +154,7 @@ def _spread(
 def _sweeps(
     study: optuna.Study, distributions: Mapping[str, BaseDistribution]
 ) -> Iterator[dict[str, Any]]:
-    """The best trial so far with each choice of one category, then of the next.
+    """Vary the best trial so far through the choices of each category in turn.
 
     TPE learns little about unordered choices in so few trials, and would miss the best window of
     the best band.
@@ -167,11 +167,11 @@ def _sweeps(
 
 
 def best_trial(trials: Sequence[FrozenTrial]) -> FrozenTrial:
-    """The first of the best."""
+    """Pick the completed trial with the highest score, and of equals the first."""
     complete = [trial for trial in trials if trial.state == TrialState.COMPLETE]
     if not complete:
         raise InputError(
-            f"None of a study's {len(trials)} trials had parameters that every recording supports. "
+            f"None of the {len(trials)} trials had parameters that every recording supports. "
             "Take windows outside the epoch and bands past Nyquist out of the search space.",
             "bad_search_space",
         )
@@ -179,7 +179,7 @@ def best_trial(trials: Sequence[FrozenTrial]) -> FrozenTrial:
 
 
 def importances(search: Search, searches: Sequence[Sequence[FrozenTrial]]) -> dict[str, float]:
-    """Each parameter's share in the inner score's variation (fANOVA), largest first.
+    """Estimate each parameter's share in the inner score's variation (fANOVA), largest first.
 
     Only the evenly spread trials count: TPE's own soon stop varying what matters most.
     """

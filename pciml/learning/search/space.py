@@ -17,23 +17,15 @@ from pciml.settings import Settings, validate_settings
 
 FORMAT_VERSION = 1
 MOST_CANDIDATES = 200_000
-DEFAULT_C = {"low": 0.01, "high": 100.0}
-DEFAULT_PCIST = {
-    "band": [[1, 4], [5, 8], [9, 12], [13, 20], [21, 45], [1, 45]],
-    "response_ms": {"start": [0, 21, 101, 201], "end": [100, 200, 300]},
-    "baseline_ms": [[-400, -50], [-250, -50]],
-    "k": {"low": 1.0, "high": 2.0, "step": 0.2},
-    "min_snr": [1.0, 1.1, 1.2, 1.4, 1.7, 2.0],
-    "max_var": [90, 95, 99],
-}
-DEFAULT_SPACE = {"format_version": FORMAT_VERSION, "pcist": DEFAULT_PCIST, "svm": {"C": DEFAULT_C}}
+DEFAULT_SVM = {"C": {"low": 0.01, "high": 100.0}}
+DEFAULT_SPACE = {"format_version": FORMAT_VERSION, "pcist": PCIst.search_space, "svm": DEFAULT_SVM}
 
 Grids = dict[str, dict[str, list[Any]]]  # table -> parameter -> its choices
 
 
 @dataclass(frozen=True)
 class Space:
-    """Each feature parameter's choices, and the range of the SVM's C (on a log scale)."""
+    """Holds each feature parameter's choices, and the range of the SVM's C (on a log scale)."""
 
     grids: Grids
     C: tuple[float, float] | None
@@ -45,16 +37,13 @@ class Space:
         feature_set: FeatureSet | None,
         fixed: Collection[str] = (),
     ) -> Self:
-        """From a TOML file or its content. None gives the default space, less ``fixed`` keys."""
+        """Read a TOML file or its content. None gives the default, less the ``fixed`` keys."""
         measures = feature_set.measures if feature_set else {}
         source = (
             f"Search space {space}" if isinstance(space, str | os.PathLike) else "The search space"
         )
         if space is None:
-            first = [name for name, each in measures.items() if isinstance(each, PCIst)][:1]
-            held = {key.replace("bands", "band") for key in fixed}
-            free = {key: choices for key, choices in DEFAULT_PCIST.items() if key not in held}
-            space = {**dict.fromkeys(first, free), "svm": {"C": DEFAULT_C}}
+            space = _default(measures, {key.replace("bands", "band") for key in fixed})
         content = dict(space) if isinstance(space, Mapping) else io.read_toml(os.fspath(space))
         check_format_version(content.pop("format_version", 1), FORMAT_VERSION, source)
         grids, C = {}, None
@@ -75,11 +64,11 @@ class Space:
 
     @property
     def dimensions(self) -> dict[str, list[Any]]:
-        """The choices by the names that a study uses, such as "pcist.k"."""
+        """Give the choices by their names in a trial, such as "pcist.k"."""
         return {f"{t}.{key}": each for t, grid in self.grids.items() for key, each in grid.items()}
 
     def parameters(self, picks: Mapping[str, int]) -> dict[str, dict[str, Any]]:
-        """The transformers' parameters for one index on each dimension."""
+        """Turn an index on each dimension into the transformers' parameters."""
         return {
             table: {key: choices[picks[f"{table}.{key}"]] for key, choices in grid.items()}
             for table, grid in self.grids.items()
@@ -88,6 +77,15 @@ class Space:
     def content(self) -> dict[str, Any]:
         svm = {"svm": {"C": dict(zip(("low", "high"), self.C, strict=True))}} if self.C else {}
         return {"format_version": FORMAT_VERSION, **self.grids, **svm}
+
+
+def _default(measures: Mapping[str, Measure], fixed: Collection[str]) -> dict[str, Any]:
+    """Take the space that each measure proposes, for the first table of that measure."""
+    space: dict[str, Any] = {}
+    for name, measure in measures.items():
+        if all(type(measure) is not type(measures[earlier]) for earlier in space):
+            space[name] = {k: each for k, each in measure.search_space.items() if k not in fixed}
+    return space | {"svm": DEFAULT_SVM}
 
 
 class _Range(Settings):
@@ -121,7 +119,7 @@ def _grid(table: Mapping[str, Any], measure: Measure, place: str) -> dict[str, l
     model, grid = parameter_model(type(measure)), {}
     for key, spec in table.items():
         choices = _choices(spec, f"{place} {key}")
-        if key == "band":  # one at a time, which is what a search usually wants
+        if key == "band" and key not in model.model_fields:  # one of `bands` at a time
             key, choices = "bands", [band and [band] for band in choices]
         checked = [validate_settings(model, {key: each}, source=place) for each in choices]
         values = [each.model_dump(mode="json")[key] for each in checked]
@@ -159,7 +157,7 @@ def _choices(spec: Any, place: str) -> list[Any]:
 
 @dataclass(frozen=True)
 class GridPart:
-    """The values of one measure for every combination in its grid. They see no label."""
+    """Measures a recording with every combination of parameters in a grid. It sees no label."""
 
     measure: Measure
     grid: Mapping[str, Sequence[Any]]
@@ -178,7 +176,7 @@ class GridPart:
 
 
 def choice_text(choice: Any) -> str:
-    """A choice as people write it: [[9, 12]] is "9 to 12"."""
+    """Write a choice as people would: [[9, 12]] is "9 to 12"."""
     if not isinstance(choice, list):
         return f"{choice:g}" if isinstance(choice, float) else str(choice)
     is_range = len(choice) == 2 and all(isinstance(each, float) for each in choice)

@@ -1,4 +1,4 @@
-"""Cross-validation by patient, and the permutation test of a whole procedure."""
+"""Cross-validation by patient, and the AUC of its held-out predictions."""
 
 import time
 from collections.abc import Callable, Sequence
@@ -25,7 +25,7 @@ WORTH_WORKERS_SECONDS = 8  # they take about half of that to start
 
 @dataclass(frozen=True)
 class HeldOut:
-    """What models said of cases that they were not fitted on; each array is repeats x cases.
+    """Holds the predictions for cases that a model was not fitted on, each as repeats x cases.
 
     For ordered classes, ``scores`` and ``probabilities`` have a last axis of boundaries: each is
     the question whether a case lies above that boundary. ``prevalences``, shaped alike, are what
@@ -59,15 +59,15 @@ class HeldOut:
         ]
 
     def calls(self) -> np.ndarray:
-        """The number of the class that each case was put in."""
+        """Give the number of the class that each case was put in."""
         return (np.atleast_3d(self.scores) > 0).sum(axis=2)
 
     def class_probabilities(self) -> np.ndarray:
-        """Cases x classes, averaged over the repeats."""
+        """Average each class's probability over the repeats, as cases x classes."""
         return of_each_class(self.probabilities.mean(axis=0))
 
     def at_shares(self, shares: np.ndarray) -> np.ndarray:
-        """The same at these shares of the classes. A cut-off rule assumes others in each fold."""
+        """Do the same at other shares of the classes. Each fold may have assumed its own."""
         at_equal_shares = [
             at_shares(of_each_class(above), assumed_shares(prevalences), 1)
             for above, prevalences in zip(self.probabilities, self.prevalences, strict=True)
@@ -112,7 +112,7 @@ def predict_folds(
 def cross_validate(
     models: Sequence[tuple[Cases, Fitter]], folds: np.ndarray, workers: Workers = SERIAL
 ) -> list[tuple[HeldOut, list[np.ndarray]]]:
-    """`predict_folds` for several models on the same folds, one task a repeat."""
+    """Run `predict_folds` for several models on the same folds, with one task a repeat."""
     if workers == Workers(jobs=None) and _seconds(models, folds) < WORTH_WORKERS_SECONDS:
         workers = SERIAL
     repeats = list(workers.map(partial(_one_repeat, models), list(folds), "Cross-validating"))
@@ -131,7 +131,7 @@ def cross_validate(
 
 
 def _seconds(models: Sequence[tuple[Cases, Fitter]], folds: np.ndarray) -> float:
-    """About how long one process would take."""
+    """Estimate how long one process would take."""
     start = time.process_time()
     for cases, learner in models:
         learner.fit(cases)
@@ -151,7 +151,7 @@ def fixed_model_folds(
 
 
 def weighted_auc(y: np.ndarray, held_out: HeldOut, weights: np.ndarray) -> np.ndarray:
-    """The AUC under each row of case weights (draws x cases); NaN where a class is absent.
+    """Compute the AUC under each row of weights (draws x cases); NaN where a class is absent.
 
     Only cases of one test fold are compared: scores of different models do not share a scale, and
     pooling them pulls a useless model's AUC below 0.5. Ordered classes get the mean over all
@@ -169,7 +169,7 @@ def weighted_auc(y: np.ndarray, held_out: HeldOut, weights: np.ndarray) -> np.nd
 def _auc_of_pair(
     lower: np.ndarray, upper: np.ndarray, scores: np.ndarray, splits: list, weights: np.ndarray
 ) -> np.ndarray:
-    """``weights`` are cases x draws."""
+    """Compute the AUC of two classes, within test folds. ``weights`` are cases x draws."""
     ordered, pairs = np.zeros((2, weights.shape[1]))
     for repeat, test in splits:
         positive, negative = np.flatnonzero(test & upper), np.flatnonzero(test & lower)
@@ -185,7 +185,7 @@ def _auc_of_pair(
 
 
 def auc_or_r2(y: np.ndarray, held_out: HeldOut) -> float:
-    """The one figure that searches raise and permutations test: AUC, or R^2 for a number."""
+    """Compute the figure that searches raise and permutations test: AUC, or R^2 for a number."""
     if is_number(y):
         return float(1 - np.mean((held_out.scores - y) ** 2) / y.var())
     return float(weighted_auc(y, held_out, np.ones((1, len(y))))[0])
@@ -193,7 +193,7 @@ def auc_or_r2(y: np.ndarray, held_out: HeldOut) -> float:
 
 @dataclass(frozen=True)
 class Splitter:
-    """Stratified folds of patients or, given each case's site, one fold a site."""
+    """Splits patients into stratified folds or, given each case's site, into one fold a site."""
 
     n_folds: int = 5
     n_repeats: int = 20

@@ -1,4 +1,4 @@
-"""Would more patients help, and how many would a given precision take?"""
+"""The learning curve, which shows whether more patients would help."""
 
 from dataclasses import replace
 
@@ -13,7 +13,7 @@ MOST_REPEATS = 20
 
 
 def learning_curve(cases: Cases, learner: Learner, folds: np.ndarray) -> list[dict[str, float]]:
-    """The merit on the same test folds, after learning from ever more of each training fold."""
+    """Compute the AUC or R^2 on the same test folds, from ever more of each training fold."""
     folds, learner = folds[:MOST_REPEATS], replace(learner, calibrate=False, cutoff="svm")
     splits = each_split(folds)
     fewest = min(cases.rows(~test).smallest_class() for _, test in splits)

@@ -17,7 +17,7 @@ def permutation_test(
     random_state: int,
     workers: Workers = SERIAL,
 ) -> tuple[float, np.ndarray]:
-    """How often the whole procedure does as well on shuffled labels: p, and the shuffled merits."""
+    """Rerun the procedure on shuffled labels. Gives p, and the AUC or R^2 of each shuffle."""
     task = partial(_permuted_auc_or_r2, procedure, cases, random_state)
     observed, *null = workers.map(task, range(n_permutations + 1), "Permuting labels")
     # A shuffle that cannot be evaluated (NaN) counts against the model.
@@ -37,7 +37,7 @@ def _permuted_auc_or_r2(
 
 
 def shuffle_labels(cases: Cases, rng: np.random.Generator) -> Cases:
-    """The cases as they could be if labels had nothing to do with features.
+    """Permute the labels by patient, so that they have nothing to do with the features.
 
     Patients with one label exchange it, all their recordings together. A patient with several
     (awake and asleep) has them exchanged among that patient's own states. The guide and the

@@ -1,4 +1,4 @@
-"""What a study predicts, from what, and how it is validated."""
+"""The options that say what a model predicts, from what, and how it is validated."""
 
 from typing import Annotated, Any, Literal, Self
 
@@ -11,7 +11,7 @@ SHARES_TOLERANCE = 0.021  # 0.33,0.33,0.33 will do
 
 
 def _shares(value: Any) -> Any:
-    """One share, or one for each class."""
+    """Read --prevalence as one share, or one for each class."""
     if value is None:
         return None
     try:
@@ -27,7 +27,7 @@ def _shares(value: Any) -> Any:
 
 
 def _learners(value: Any) -> list[Any]:
-    """Names, with commas or in a list; estimators; or a mapping of names to estimators."""
+    """Read --also: names with commas or in a list, estimators, or a mapping of both."""
     if isinstance(value, dict):
         return list(value.items())
     found: list[Any] = []
@@ -97,7 +97,7 @@ class StudyProtocol(Folding, Labelling):
     permutations: int = option(0, "shuffles of the labels, for a p-value", "N", ge=0, le=100_000)
 
     def columns_needed(self) -> tuple[list[str], list[str]]:
-        """The cohort's columns that must be there, and those that must hold numbers."""
+        """List the cohort's columns that must be there, and those that must hold numbers."""
         scores = [self.target, self.change_from] if self.change_from else []
         named = [self.target, self.leave_out, *self.clinical, *self.subgroup]
         return list(filter(None, named)), list(filter(None, [*scores, self.select_by]))

@@ -30,7 +30,7 @@ OUTLIER_SPANS = 10  # from the median, in spans of the middle 80 %
 
 @dataclass(frozen=True)
 class TrainingSet:
-    """``exclusions`` says for each row of the cohort why it is left out, or "" if it is used."""
+    """The labelled rows of a cohort. ``exclusions`` says why each is left out, or is ""."""
 
     protocol: StudyProtocol
     source: StudyCohort
@@ -40,7 +40,7 @@ class TrainingSet:
 
     @classmethod
     def of(cls, source: StudyCohort, protocol: StudyProtocol, target: Target | None = None) -> Self:
-        """Everything is checked here that can be without reading a recording."""
+        """Choose the rows, and check all that can be checked without reading a recording."""
         parse_cutoff(protocol.cutoff)
         table, column = source.cohort.table, source.cohort.column
         features = set(map(column, source.feature_columns))
@@ -78,7 +78,7 @@ class TrainingSet:
         return replace(training, others=others) if others else training
 
     def without(self, status: pd.Series) -> Self:
-        """After leaving out the rows whose status is not "ok"."""
+        """Leave out the rows whose status is not "ok"."""
         exclusions = self.exclusions.copy()
         exclusions.update(status[status != "ok"])
         return replace(self, exclusions=exclusions)
@@ -150,7 +150,7 @@ class TrainingSet:
 
     @cached_property
     def case_of_row(self) -> np.ndarray:
-        """Cases are numbered by subject and label, so the table's order changes no fold."""
+        """Number the cases by subject and label, so that the table's order changes no fold."""
         keys = pd.DataFrame({"subject": self.table["subject"], "y": self.target.encode(self.table)})
         if not self.protocol.aggregate:
             own = [*map(self.cohort.column, self.source.feature_columns)] or ["file"]
@@ -166,7 +166,7 @@ class TrainingSet:
         return self.by_case(self.table[self.cohort.column(name)], how)
 
     def pool(self, values: np.ndarray) -> np.ndarray:
-        """An array with one row for each used row, as one with a row for each case."""
+        """Aggregate an array with a row for each used row into one with a row for each case."""
         order = np.argsort(self.case_of_row, kind="stable")
         starts = np.flatnonzero(np.diff(self.case_of_row[order], prepend=-1))
         if len(starts) == len(order):
@@ -178,7 +178,7 @@ class TrainingSet:
 
     @cached_property
     def clinical(self) -> pd.DataFrame:
-        """Numbers as they are, and one column for each level of a category, by (column, level)."""
+        """Code the clinical columns by (column, level): numbers as they are, categories one-hot."""
         columns: dict[tuple[str, str], pd.Series] = {}
         for name in dict.fromkeys(map(self.cohort.column, self.protocol.clinical)):
             values = self.table[name]
@@ -213,7 +213,7 @@ class TrainingSet:
 
     @cached_property
     def labels(self) -> Cases:
-        """The cases before anything is measured."""
+        """Give the cases without features, as they are known before anything is measured."""
         return self.cases(pd.DataFrame(index=self.rows))
 
     @property
