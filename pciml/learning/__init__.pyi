@@ -31,9 +31,7 @@ from .search.space import DEFAULT_SPACE as DEFAULT_SPACE, Space as Space, choice
 from .targets import Target as Target, label_text as label_text
 from .tuning import check_search as check_search, measure_and_search as measure_and_search
 from .validated import Validated as Validated
-from .validation.cross_validation import (
-    HeldOut as HeldOut,
-)
+from .validation.cross_validation import HeldOut as HeldOut
 from .validation.protocol import (
     Folding as Folding,
     Labelling as Labelling,

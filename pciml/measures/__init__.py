@@ -10,7 +10,7 @@ from pciml.measures.checks import (
     number,
     whole,
 )
-from pciml.measures.compiled import kernel
+from pciml.measures.compiled import aligned_zeros, kernel
 from pciml.measures.compression import kolmogorov_complexity
 from pciml.measures.delay_states import correlation_dimension, pca_dimension
 from pciml.measures.denoising import Denoised, DenoisedResult, denoise, pcist_denoised

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
+import numpy as np
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -22,3 +23,9 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
     """Make a function part of the kernels that call it, with no compilation of its own."""
     return numba.njit(inline="always")(function)
+
+
+def aligned_zeros(n_rows: int, width: int) -> np.ndarray:
+    """Allocate float32 zeros that start on a cache line, so that no vector straddles two."""
+    values = np.zeros(n_rows * width + 16, np.float32)
+    return values[-values.ctypes.data % 64 // 4 :][: n_rows * width].reshape(n_rows, width)

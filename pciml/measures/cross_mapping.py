@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pciml.measures.compiled import inlined, kernel
+from pciml.measures.compiled import aligned_zeros, inlined, kernel
 
 BLOCK = 256  # library states that share a running minimum
 INFINITY = 0x7F800000  # the bits of a float32
@@ -19,25 +19,19 @@ def nearest_neighbors(
     """
     n_dims, n_states = library.shape
     n_blocks = -(-n_states // BLOCK)
-    padded = _aligned(n_dims * n_blocks * BLOCK).reshape(n_dims, -1)
+    padded = aligned_zeros(n_dims, n_blocks * BLOCK)
     padded[:, :n_states], padded[:, n_states:] = library, np.inf
     shape = (queries.shape[1], n_dims, k)
     indices, squares = np.empty(shape, np.uint32), np.empty(shape, np.float32)
     _search(
         padded.reshape(n_dims, n_blocks, BLOCK),
         np.array(queries.T, np.float32, order="C"),
-        _aligned(n_blocks * BLOCK).reshape(n_blocks, BLOCK),
+        aligned_zeros(n_blocks, BLOCK),
         np.empty(n_blocks, np.int32),
         indices,
         squares,
     )
     return indices.transpose(1, 0, 2), squares.transpose(1, 0, 2)
-
-
-def _aligned(size: int) -> np.ndarray:
-    """Allocate float32 values that start on a cache line, so that no vector straddles two."""
-    spare = np.empty(size + 16, np.float32)
-    return spare[-spare.ctypes.data % 64 // 4 :][:size]
 
 
 def neighbor_weights(indices: np.ndarray, squares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.linalg import lapack
 
-from pciml.measures import kernel
+from pciml.measures import aligned_zeros, kernel
 
 # These set the speed, never the result.
 N_GROUPS = 24
@@ -182,16 +182,10 @@ def _sum_draws(baseline: np.ndarray, draws: np.ndarray) -> np.ndarray:
     n_trials, n_times, n_signals = baseline.shape
     n_rows = n_trials * n_times
     width = -(-n_signals // 32) * 32  # whole vectors of the processor
-    rows, sums = (_aligned_zeros(count, width) for count in (n_rows, draws.shape[1]))
+    rows, sums = (aligned_zeros(count, width) for count in (n_rows, draws.shape[1]))
     rows[:, :n_signals] = baseline.reshape(n_rows, -1)
     _add_draws(rows.reshape(n_trials, n_times, width), draws, sums)
     return sums
-
-
-def _aligned_zeros(n_rows: int, width: int) -> np.ndarray:
-    """Allocate zeros that start on a cache line, so that no vector straddles two."""
-    values = np.zeros(n_rows * width + 16, np.float32)
-    return values[-values.ctypes.data % 64 // 4 :][: n_rows * width].reshape(n_rows, width)
 
 
 @kernel

@@ -166,7 +166,7 @@ def paired_difference(
     draws = draws[1:][np.isfinite(draws[1:])]
     tail = min(np.sum(draws <= 0), np.sum(draws >= 0))
     p = min(1.0, float(2 * (tail + 1) / (len(draws) + 1)))
-    return Difference(estimate.value, estimate.low, estimate.high, p)
+    return Difference(**asdict(estimate), p=p)
 
 
 def compare_aucs(
@@ -214,9 +214,9 @@ def compare_aucs(
 
 
 def estimates(y: np.ndarray, subjects: np.ndarray, held_out: HeldOut, seed: int) -> dict[str, Any]:
-    return {
-        name: asdict(each) for name, each in estimate_metrics(y, subjects, held_out, seed).items()
-    }
+    """Give `estimate_metrics` as plain dicts, as metrics.json and model.json hold them."""
+    found = estimate_metrics(y, subjects, held_out, seed)
+    return {name: asdict(each) for name, each in found.items()}
 
 
 def rival_estimates(

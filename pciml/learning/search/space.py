@@ -5,20 +5,20 @@ import os
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
+from uuid import uuid4
 
 import numpy as np
 
 from pciml import io
 from pciml.cohorts import Entry, attempt
 from pciml.errors import InputError, check_format_version, collect_notices, suggest
-from pciml.features import FeatureSet, Measure, PCIst, definition, or_none, parameter_model
+from pciml.features import FeatureSet, Measure, PCIst, cache_key, or_none, parameter_model
 from pciml.recordings import Recording
 from pciml.settings import Settings, validate_settings
 
 FORMAT_VERSION = 1
 MOST_CANDIDATES = 200_000
 DEFAULT_SVM = {"C": {"low": 0.01, "high": 100.0}}
-DEFAULT_SPACE = {"format_version": FORMAT_VERSION, "pcist": PCIst.search_space, "svm": DEFAULT_SVM}
 
 Grids = dict[str, dict[str, list[Any]]]  # table -> parameter -> its choices
 
@@ -86,6 +86,9 @@ def _default(measures: Mapping[str, Measure], fixed: Collection[str]) -> dict[st
         if all(type(measure) is not type(measures[earlier]) for earlier in space):
             space[name] = {k: each for k, each in measure.search_space.items() if k not in fixed}
     return space | {"svm": DEFAULT_SVM}
+
+
+DEFAULT_SPACE = {"format_version": FORMAT_VERSION, **_default({"pcist": PCIst()}, ())}
 
 
 class _Range(Settings):
@@ -163,8 +166,8 @@ class GridPart:
     grid: Mapping[str, Sequence[Any]]
 
     def key(self) -> Any:
-        version = self.measure.algorithm_version
-        return ["grid", definition(self.measure), version, list(self.grid.items())]
+        key = cache_key(self.measure) or [uuid4().hex]  # never found again, if it must not be
+        return ["grid", *key, list(self.grid.items())]
 
     def __call__(self, recording: Recording) -> Entry:
         with collect_notices():  # most concern candidates that nobody will use
