@@ -23,7 +23,7 @@ import numpy as np
 import psutil
 
 from pciml import studies
-from pciml.studies.indexing import write_index
+from pciml.reporting import cohort_page
 from tests.cleaning.recordings import tms_raw
 
 N_ROWS, N_OPENINGS, N_WORKERS = 500, 5, 3
@@ -38,8 +38,7 @@ def index(recording):
     file = folder / "index.html"
     (row,) = json.loads(re.search('id="cohort">(.*?)</script>', file.read_text("utf-8"))[1])["rows"]
     rows = [row | {"name": f"patient{n}", "snr": 1 + n * 7 % 50} for n in range(N_ROWS)]
-    file.unlink()
-    write_index(file, "clean", rows, [{}] * N_ROWS)
+    file.write_text(cohort_page(rows, verb="clean", file=file.name), "utf-8")
 
     def clocks():
         """The wall's, and the processor time of all the browser's processes."""

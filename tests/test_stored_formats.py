@@ -13,7 +13,7 @@ from pciml.features import load_feature_set
 from pciml.learning.search.journals import read_journal
 from pciml.learning.search.space import Space
 from pciml.simulation import plan_cohort, simulate_recording
-from pciml.studies.experiments import read_experiment
+from pciml.studies.running import read_experiment
 
 RUN = Path(__file__).parent / "samples/run-v1"
 RECALIBRATED = RUN.with_name("run-v2")

@@ -14,5 +14,11 @@ from .record import (
     Section as Section,
     read_record as read_record,
 )
+from .review.blinding import (
+    blind_text as blind_text,
+    page_names as page_names,
+    shown_name as shown_name,
+)
 from .review.decisions import INCOMPLETE as INCOMPLETE
 from .review.overrule import Overrule as Overrule
+from .review.overrule_files import HASH_LENGTH as HASH_LENGTH, read_overrules as read_overrules

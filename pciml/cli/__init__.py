@@ -13,15 +13,15 @@ DONE, SOME_FAILED, NOTHING_DONE, INTERRUPTED = 0, 1, 2, 130
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Without ``arguments``, the process is taken to be the command's own."""
+    """Run a command and give its exit status. Without ``arguments``, it has the process alone."""
     if arguments is None:
-        process.hasten()
+        process.shorten_start()
     if hasattr(sys.stdout, "reconfigure"):  # a legacy code page lacks most names' letters
         sys.stdout.reconfigure(errors="backslashreplace")
     verb, options = parse(sys.argv[1:] if arguments is None else list(arguments))
     debug = options.pop("debug", False)
     try:
-        with process.helper(verb, options) if arguments is None else nullcontext():
+        with process.tracking_process(verb, options) if arguments is None else nullcontext():
             return _run(verb, options)
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

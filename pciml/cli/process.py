@@ -13,14 +13,14 @@ SELDOM_CALLED = ("scipy.stats", "scipy.signal", "scipy.ndimage", "h5py", "pymatr
 TRACKED = ("train", "tune", "recalibrate", "demo")
 
 
-def hasten() -> None:
-    """Call it before the libraries are imported."""
+def shorten_start() -> None:
+    """Put off imports and garbage collection. Call it before the libraries are imported."""
     collect_seldom()
     defer(SELDOM_CALLED)
 
 
-def helper(verb: str, options: dict[str, Any]) -> AbstractContextManager:
-    """The second process of a command that will be recorded in MLflow."""
+def tracking_process(verb: str, options: dict[str, Any]) -> AbstractContextManager:
+    """Start the process that loads MLflow meanwhile, if the command will be recorded there."""
     if verb not in TRACKED:
         return nullcontext()
     from pciml.tracking import tracking_ahead

@@ -41,23 +41,39 @@ from .recordings.reading import (
     standardize as standardize,
 )
 from .recordings.request import Request as Request, request_among as request_among
+from .results.cleaned import (
+    EPOCHS as EPOCHS,
+    PAGE as PAGE,
+    RECORD as RECORD,
+    cleaned_names as cleaned_names,
+    made_from as made_from,
+    without_own_epochs as without_own_epochs,
+)
+from .results.experiments import (
+    FILE_NAME as FILE_NAME,
+    Experiment as Experiment,
+    load_experiment as load_experiment,
+    stored_experiment as stored_experiment,
+    stored_inputs as stored_inputs,
+    stored_name as stored_name,
+)
 from .results.files import (
-    make_folder as make_folder,
     whole_file as whole_file,
     write_json as write_json,
     write_text as write_text,
 )
+from .results.folder import (
+    ResultsFolder as ResultsFolder,
+    make_folder as make_folder,
+    open_results as open_results,
+)
+from .results.manifest import Output as Output, path_hash as path_hash
 from .results.replacing import (
-    EARLIER as EARLIER,
     distinct_names as distinct_names,
-    earlier_folder as earlier_folder,
     file_names as file_names,
     name_key as name_key,
     new_result as new_result,
     numbered as numbered,
-    rename_earlier as rename_earlier,
-    set_aside as set_aside,
-    tell_of_earlier as tell_of_earlier,
 )
 from .tables.cohort import Cohort as Cohort, match_label as match_label, read_cohort as read_cohort
 from .tables.columns import find_column as find_column

@@ -18,6 +18,16 @@ from .figures.thumbnails import thumbnail as thumbnail
 from .pages.cleaning import cleaning_page as cleaning_page
 from .pages.cohort import cohort_page as cohort_page
 from .pages.comparison import comparison_page as comparison_page
+from .pages.index_rows import (
+    INDEX as INDEX,
+    SECOND_INDEX as SECOND_INDEX,
+    cleaning_figures as cleaning_figures,
+    measured_figures as measured_figures,
+    measures_index as measures_index,
+    outcome_cells as outcome_cells,
+    shown_columns as shown_columns,
+    write_index as write_index,
+)
 from .pages.patient import draw_patient as draw_patient, patient_page as patient_page
 from .pages.recording import draw_recording as draw_recording, recording_page as recording_page
 from .pages.training import (

@@ -1,5 +1,6 @@
 """`pciml clean`."""
 
+import tomllib
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -8,22 +9,16 @@ from typing import Any
 
 import pandas as pd
 
-from pciml import cleaning, io
-from pciml.cohorts import Entry, Loader, attempt, digest, mark_simulated
+from pciml import cleaning, io, reporting
+from pciml.cohorts import Entry, Loader, Session, attempt, digest, mark_simulated
 from pciml.errors import InputError, collect_notices, notify
-from pciml.io import find_inputs, protect_inputs, write_json, write_text
-from pciml.reporting import cleaning_page
+from pciml.io import EPOCHS, PAGE, RECORD, find_inputs, protect_inputs, write_json, write_text
 from pciml.settings import validate_settings
 from pciml.studies import resolve
-from pciml.studies.blinding import blind_text, page_names, shown_name
-from pciml.studies.clean_names import EPOCHS, PAGE, RECORD, files_of, made_from, output_names
-from pciml.studies.experiments import FILE_NAME, store_experiment, stored_experiment
-from pciml.studies.folders import keep_experiment
-from pciml.studies.indexing import INDEX, cleaning_figures, outcome, shown_columns, write_index
 from pciml.studies.options import CleanOptions
-from pciml.studies.overrules import HASH_LENGTH
-from pciml.studies.result import Result
+from pciml.studies.result import Result, with_notebook_progress
 
+COHORT = "cohort.csv"
 COUNTS = {
     "n_trials": ("trials", True),
     "dropped_trials": ("trials", False),
@@ -32,12 +27,13 @@ COUNTS = {
 }
 
 
+@with_notebook_progress
 def clean(inputs: Any, **options: Any) -> Result:
     """Write clean epochs, a record and a page for each recording. Finished ones are not redone.
 
     Parameters
     ----------
-    inputs : str, Path or list of them
+    inputs : path, DataFrame, MNE object, or a list or dict of them
         Recordings, folders of them, or cohort tables.
     **options
         The flags of ``pciml clean --help``, with underscores. ``out`` is needed.
@@ -58,131 +54,143 @@ def clean(inputs: Any, **options: Any) -> Result:
     ['ok']
     """
     given = validate_settings(CleanOptions, {"inputs": inputs, **options}, source="clean")
+    experiment, out = io.Experiment("clean", given), given.out.absolute()
     found = find_inputs(given.inputs, options=resolve.table_options(given))
-    shown = shown_columns(given.show, found)
-    out = given.out.absolute()
-    names, earlier = output_names(found, out), io.earlier_folder(out)
-    loader = resolve.loader(given, found, default_recipe="wang2022", stems=names)
-    epochs_files = [f"{name}{EPOCHS}" for name in names]
-    cohort_file = ["cohort.csv"] if found.cohort_files else []
-    protect_inputs(
-        (out / file for file in epochs_files + cohort_file), found.cohort_files + found.paths
-    )
+    found = io.without_own_epochs(found, given.inputs, out)
+    shown = reporting.shown_columns(given.show, found)
+    if not out.exists():  # so that faulty options leave no folder behind
+        with collect_notices():
+            resolve.loader(given, found, default_recipe="wang2022")
     io.make_folder(out)
+    with io.open_results(out) as folder:  # names are chosen and filled under one lock
+        names = io.cleaned_names(found, out, folder.manifest)
+        loader = resolve.loader(given, found, default_recipe="wang2022", stems=names)
+        targets = [name + EPOCHS for name in names] + [COHORT] * bool(found.cohort_files)
+        protect_inputs((out / file for file in targets), found.cohort_files + found.paths)
+        task = partial(_clean_one, replace(loader, sessions=()), out, folder.earlier, given.seed)
+        entries = list(resolve.workers(given).map(task, loader.sessions, "Cleaning"))
+        results = _results(entries, names)
+        done = results["status"] == "ok"
 
-    task = partial(_clean_one, loader, out, earlier, given.seed)
-    tasks = list(zip(found.paths, names, strict=True))
-    try:
-        entries = list(resolve.workers(given).map(task, tasks, "Cleaning"))
-    finally:
-        io.tell_of_earlier(earlier)
-    rows = []
-    for entry, file in zip(entries, epochs_files, strict=True):
-        done = entry.code == "ok"
-        if not done and (out / file).exists():
-            notify(f"{given.out / file} is left from an earlier run, and is no result of this one.")
-        message = " ".join(entry.notices) if done else entry.message
-        counts = {count: entry.facts.get(count) for count in COUNTS}
-        rows.append(
-            {"epochs": file if done else None, **counts, "status": entry.code, "message": message}
-        )
-    results = pd.DataFrame(rows).astype(dict.fromkeys(COUNTS, "Int64"))
-    done = results["status"] == "ok"
-
-    summary = [f"Epochs, records and pages: {given.out}"] if done.any() else []
-    if cohort_file and done.any():
-        _write_cohort(out / "cohort.csv", found.table.assign(file=results["epochs"])[done])
-        summary.append(f"The cohort table of the cleaned recordings: {given.out / 'cohort.csv'}")
-    keep_experiment("clean", out)
-    hashes = [entry.facts.get("input_sha256") for entry in entries]
-    with io.new_result(out, earlier=earlier) as scratch:
-        stored = store_experiment(
-            "clean",
-            given,
-            out / FILE_NAME,
-            scratch,
-            tables=found.cohort_files,
-            recordings=dict(zip(found.paths, hashes, strict=True)),
-            recipe=loader.recipe_content(),
-        )
-    if (earlier / stored.name).exists():
-        summary.append(f"The experiment file of the run before: {earlier / stored.name}")
-    run = _keep_for_review(stored)
-    listed = [
-        _index_row(entry, out, name, path, loader.overrules.get(path)) | {"run": run}
-        for entry, name, path in zip(entries, names, found.paths, strict=True)
-    ]
-    write_index(out / INDEX, "clean", listed, shown)
-    summary.append(f"Review them all: {given.out / INDEX}")
+        cleaned = list(zip(loader.sessions, entries, strict=True))
+        hashes = {
+            each.path: entry.facts.get("input_sha256") for each, entry in cleaned if each.path
+        }
+        experiment.add(found.cohort_files, hashes, recipe=loader.recipe_content())
+        summary = [f"Epochs, records and pages: {given.out}"] if done.any() else []
+        run, review = experiment.run_id(out), _keep_for_review(experiment, out)
+        outputs = [_output(folder, *each, run, failed=not done.any()) for each in cleaned]
+        for output, cells in zip(outputs, shown, strict=True):
+            output.row |= {"run": review, "shown": cells}
+        own = [review]
+        if found.cohort_files and done.any():
+            _write_cohort(folder, found.table.assign(file=results["epochs"])[done])
+            summary.append(f"The cohort table of the cleaned recordings: {given.out / COHORT}")
+            own.append(COHORT)
+        folder.register([*outputs, *(io.Output(verb="clean", run=run, files=[f]) for f in own)])
+        with folder.storing(experiment, failed=not done.any()):
+            pass
+        reporting.write_index(folder, "clean", reporting.INDEX, [output.row for output in outputs])
+    summary.append(f"Review them all: {given.out / reporting.INDEX}")
     table = found.table.filter(["subject", "file"]).join(results)
     table = mark_simulated(table, [entry.facts or None for entry in entries])
     return Result(table, int((~done).sum()), summary, nothing_done=not done.any())
 
 
-def _keep_for_review(experiment: Path) -> str:
-    """The name of a copy that outlives later runs on other inputs, for the index's command."""
-    content = stored_experiment(experiment)
-    name = f"review-{digest(content['inputs'], content.get('where'))[:6]}.toml"
-    write_text(experiment.with_name(name), experiment.read_text("utf-8"))
+def _results(entries: list[Entry], names: list[str]) -> pd.DataFrame:
+    rows = []
+    for entry, name in zip(entries, names, strict=True):
+        done = entry.code == "ok"
+        counts = {count: entry.facts.get(count) for count in COUNTS}
+        message = " ".join(entry.notices) if done else entry.message
+        file = name + EPOCHS if done else None
+        rows.append({"epochs": file, **counts, "status": entry.code, "message": message})
+    return pd.DataFrame(rows).astype(dict.fromkeys(COUNTS, "Int64"))
+
+
+def _files_of(name: str) -> list[str]:
+    return [name + EPOCHS, name + RECORD, *(each + PAGE for each in cleaning.page_names(name))]
+
+
+def _keep_for_review(experiment: io.Experiment, out: Path) -> str:
+    """Write a copy of the experiment that outlives later runs, for the index's command."""
+    text = experiment.text(out)
+    content = tomllib.loads(text)
+    name = f"review-{digest(content.get('inputs'), content.get('where'))[:6]}.toml"
+    write_text(out / name, text)
     return name
 
 
-def _index_row(
-    entry: Entry, out: Path, name: str, path: Path, overrule: cleaning.Overrule | None
-) -> dict[str, Any]:
-    """A recording that failed keeps its earlier page, where the choices can be mended."""
-    row: dict[str, Any] = {"overrule": overrule.model_dump() if overrule else {}}
+def _output(
+    folder: io.ResultsFolder, session: Session, entry: Entry, run: str, *, failed: bool
+) -> io.Output:
+    """A recording's files, and its row of the index.
+
+    One that failed keeps its earlier page, where the choices can be mended. Files that were made
+    from another recording lose the name, unless the whole run has ``failed``.
+    """
+    out, name, path = folder.path, session.name, session.path
+    row: dict[str, Any] = {"overrule": session.overrule.model_dump() if session.overrule else {}}
+    content, before = entry.facts.get("input_sha256"), io.made_from(out, name)
     with suppress(InputError, OSError, KeyError):
-        content = entry.facts.get("input_sha256") or io.content_hash(path)
-        row["recording"] = content[:HASH_LENGTH]
-        record = cleaning.read_record(out / f"{name}{RECORD}")
-        row |= record["review"] if entry.code == "ok" else {}
-        row |= {
-            "version": _version(record["files"]["key"]),
-            "overrule": record["overrule"],
-            "page": shown_name(name) + PAGE,
-        }
-    return row | outcome(name, entry.code, entry.message or row.get("message", ""), path)
+        content = content or (path and io.content_hash(path))
+        row["recording"] = (content or "")[: cleaning.HASH_LENGTH]
+        if before == content:
+            record = cleaning.read_record(out / f"{name}{RECORD}")
+            row |= record["review"] if entry.code == "ok" else {}
+            row |= {"version": _version(record["files"]["key"]), "overrule": record["overrule"]}
+            row["page"] = cleaning.shown_name(name) + PAGE
+    row |= reporting.outcome_cells(name, entry.code, entry.message or row.get("message", ""), path)
+    files = [file for file in _files_of(name) if (out / file).exists()]
+    output = io.Output(verb="clean", run=run, name=row["name"], files=files, row=row)
+    if entry.code == "ok":
+        output.inputs = [content] if content else []
+        output.source = io.path_hash(path, out) if path else ""
+    elif not failed and before not in (content, None) and path and path.exists():
+        folder.move_away(files)
+        output.files = []
+    elif holder := folder.manifest.owner(name + EPOCHS):
+        notify(f"{out / name}{EPOCHS} is left from an earlier run, and is no result of this one.")
+        return holder.model_copy(update={"name": output.name, "files": files, "row": row})
+    return output
 
 
 def _version(key: str) -> str:
-    """Tells the cleanings of a recording apart, for the browser."""
+    """A short hash by which the browser tells the cleanings of a recording apart."""
     return digest(key)[:10]
 
 
-def _write_cohort(file: Path, table: pd.DataFrame) -> None:
-    text = io.csv_text(table)
+def _write_cohort(folder: io.ResultsFolder, table: pd.DataFrame) -> None:
+    file, text = folder.path / COHORT, io.csv_text(table)
     if file.is_file() and set(file.read_bytes().splitlines()) - set(text.encode().splitlines()):
-        io.rename_earlier(file, "cohort-earlier")
+        folder.keep_as(COHORT, "cohort-earlier")
     write_text(file, text)
 
 
-def _clean_one(
-    loader: Loader, out: Path, earlier: Path, seed: int, task: tuple[Path, str]
-) -> Entry:
-    """The task is a recording, and the name of its files."""
-    path, name = task
+def _clean_one(loader: Loader, out: Path, earlier: Path, seed: int, session: Session) -> Entry:
+    """Clean a recording in a worker, unless its files are there already."""
+    name, path = session.name, session.path
 
     def work() -> Entry:
-        files, content = files_of(name), None
-        try:
-            content = io.content_hash(path)
-        finally:
-            # First, so that a failure leaves no other recording's epochs under this one's name.
-            if path.exists() and made_from(out, name) not in (content, None):
-                io.set_aside(out, files, earlier)
-        key = f"{content}-{digest(loader.key(path, content), seed)}"
-        record = _finished_record(out, name, key)
+        content = io.content_hash(path) if path else ""
+        key = f"{content}-{digest(loader.key(session, content), seed)}"
+        record = _finished_record(out, name, key) if path else None
         if record is None:
-            with io.new_result(out, together=[files], last=name + RECORD, earlier=earlier) as new:
-                record = _write(loader, path, new, name, seed, key)
+            files = _files_of(name)
+            with io.new_result(out, together=files, last=name + RECORD, earlier=earlier) as new:
+                record = _write(loader, session, new, seed, key)
+                if path and io.content_hash(path) != content:
+                    message = f"{path.name} changed while it was cleaned. Run again."
+                    raise InputError(message, "file_error")
         for notice in record["notices"]:
             notify(notice)
         counts = {
             name: sum(decision["kept"] == kept for decision in record[key])
             for name, (key, kept) in COUNTS.items()
         }
-        return Entry(facts={**counts, "input_sha256": content, "simulated": record["simulated"]})
+        return Entry(
+            facts={**counts, "input_sha256": content or None, "simulated": record["simulated"]}
+        )
 
     return attempt(work)
 
@@ -191,28 +199,42 @@ def _finished_record(out: Path, name: str, key: str) -> dict[str, Any] | None:
     with suppress(InputError):
         record = cleaning.read_record(out / f"{name}{RECORD}")
         files = {"key": key, "epochs_sha256": io.content_hash(out / f"{name}{EPOCHS}")}
-        whole = "review" in record and all((out / file).exists() for file in files_of(name))
+        whole = "review" in record and all((out / file).exists() for file in _files_of(name))
         if record.get("files") == files and whole:
             return record
     return None
 
 
-def _write(loader: Loader, path: Path, out: Path, name: str, seed: int, key: str) -> dict[str, Any]:
+def _at_coil_site(
+    recipe: "cleaning.Recipe", site: str | None, names: list[str]
+) -> "cleaning.Recipe":
+    """The recipe with the coil over the table's ``site``, unless it names one itself."""
+    if not site or not recipe.coil or recipe.coil.site:
+        return recipe
+    if site not in names and io.canonical_name(site) not in names:
+        notify(f"The table's coil_site, {site}, is no electrode here, so the site is estimated.")
+        return recipe
+    return recipe.model_copy(update={"coil": recipe.coil.model_copy(update={"site": site})})
+
+
+def _write(loader: Loader, session: Session, out: Path, seed: int, key: str) -> dict[str, Any]:
     assert loader.recipe is not None
+    name = session.name
     with collect_notices() as notices:
-        cleaned = cleaning.clean(
-            loader.read(path),
-            recipe=loader.recipe,
-            overrule=loader.overrules.get(path),
-            random_state=seed,
-        )
+        inst = session.read()
+        recipe = _at_coil_site(loader.recipe, session.coil_site, inst.ch_names)
+        cleaned = cleaning.clean(inst, recipe=recipe, overrule=session.overrule, random_state=seed)
+        del inst  # the raw samples are not needed for the page
     cleaned.record["notices"] = list(dict.fromkeys(notices + cleaned.record["notices"]))
     io.save_epochs(cleaned.epochs, out / f"{name}{EPOCHS}")
-    review = cleaning_figures(cleaned, loader.recipe, seed)
-    notices = [blind_text(notice, path) for notice in cleaned.record["notices"]]
+    features = resolve.features_of_recipe(recipe, "pcist")
+    review = reporting.cleaning_figures(cleaned, recipe, features, seed)
+    notices = [cleaning.blind_text(notice, session.path) for notice in cleaned.record["notices"]]
     blind = replace(cleaned, record=cleaned.record | {"notices": notices})
-    page = cleaning_page(blind, name=shown_name(name), version=_version(key), review=review)
-    for each in page_names(name):
+    page = reporting.cleaning_page(
+        blind, name=cleaning.shown_name(name), version=_version(key), review=review
+    )
+    for each in cleaning.page_names(name):
         write_text(out / f"{each}{PAGE}", page)
     # The record moves into place last, and holds the hash of the epochs that it describes.
     files = {"key": key, "epochs_sha256": io.content_hash(out / f"{name}{EPOCHS}")}

@@ -13,20 +13,29 @@ from pciml.reporting import comparison_page
 from pciml.settings import validate_settings
 from pciml.statistics import check_adjustment, compare_groups
 from pciml.studies import resolve
-from pciml.studies.experiments import store_study
-from pciml.studies.folders import ADJUSTED_TABLE, COMPARISON_TABLES, writing
 from pciml.studies.options import CompareOptions
-from pciml.studies.result import Result
+from pciml.studies.publishing import add_cohort
+from pciml.studies.result import Result, with_notebook_progress
 
 USUAL_SCORE = "crs_r"
+TABLES = (
+    "features",
+    "descriptives",
+    "anova",
+    "pairwise",
+    "correlations",
+    "repeated_anova",
+    "mixed_model",
+)
 
 
-def compare(cohort: str | os.PathLike, **options: Any) -> Result:
+@with_notebook_progress
+def compare(cohort: str | os.PathLike | pd.DataFrame, **options: Any) -> Result:
     """Test each feature for differences between groups, and write CSV tables and report.html.
 
     Parameters
     ----------
-    cohort : str or Path
+    cohort : str, Path or DataFrame
         A table with a row a recording, or a BIDS folder.
     **options
         The flags of ``pciml compare --help``, with underscores. ``by`` and ``out`` are needed.
@@ -46,9 +55,9 @@ def compare(cohort: str | os.PathLike, **options: Any) -> Result:
     {'age'}
     """
     given = validate_settings(CompareOptions, {"cohort": cohort, **options}, source="compare")
-    shown = ADJUSTED_TABLE if given.adjust else "pairwise"
+    experiment, shown = io.Experiment("compare", given), "adjusted" if given.adjust else "pairwise"
     with collect_notices(pass_on=True) as notices:
-        required, outputs = [given.by, *given.adjust], [*COMPARISON_TABLES, shown]
+        required, outputs = [given.by, *given.adjust], [*TABLES, shown]
         source = resolve.study_cohort(given, required, given.correlate, outputs)
         table, by = source.cohort.table, source.cohort.column(given.by)
         if table[by].nunique() < 2:
@@ -59,14 +68,14 @@ def compare(cohort: str | os.PathLike, **options: Any) -> Result:
             notify(f"{n_ungrouped} rows have no {by}, and are left out.")
         table = table[table[by].notna()]
         adjust = table[list(dict.fromkeys(map(source.cohort.column, given.adjust)))]
-        given_features = map(source.cohort.column, source.feature_columns)
+        given_features = list(map(source.cohort.column, source.feature_columns))
         for note in check_adjustment(adjust, table[by], table["subject"], given_features):
             notify(note)
         io.make_folder(given.out)
-        measured = source.measure(table.index)
         covariates = table[[source.cohort.column(name) for name in given.correlate]]
-        if not given.correlate and USUAL_SCORE in table and USUAL_SCORE not in measured.values:
+        if not given.correlate and USUAL_SCORE in table and USUAL_SCORE not in given_features:
             covariates = _usual_score(source.cohort.source, given, table.index)
+        measured = source.measure(table.index)
     design = source.feature_set.design() if source.feature_set else None
     comparison = compare_groups(
         measured.values,
@@ -80,16 +89,19 @@ def compare(cohort: str | os.PathLike, **options: Any) -> Result:
     page = comparison_page(comparison, by=by, simulated=measured.simulated, notices=notices)
     marked = {"simulated": "yes"} if measured.simulated else {}
     tables = {name: each.assign(**marked) for name, each in comparison.tables.items()}
-    with writing("compare", given.out, last="report.html") as scratch:
+    add_cohort(experiment, source, measured)
+    with (
+        io.open_results(given.out) as folder,
+        folder.storing(experiment, last="report.html") as scratch,
+    ):
         for name, each in {"features": measured.table, **tables}.items():
             io.write_csv(scratch / f"{name}.csv", each)
         write_text(scratch / "report.html", page)
-        store_study("compare", given, scratch, source, measured)
     return Result(tables[shown], measured.n_failed, [f"Report: {given.out / 'report.html'}"])
 
 
-def _usual_score(path: Path, given: CompareOptions, rows: pd.Index) -> pd.DataFrame:
-    """Read as a column that was asked for is: with its totals, and without codes such as 999."""
+def _usual_score(path: Path | io.FrameTable, given: CompareOptions, rows: pd.Index) -> pd.DataFrame:
+    """Read the CRS-R like a column that was asked for: as totals, and without codes like 999."""
     options, required = resolve.table_options(given), [given.by, *given.adjust, USUAL_SCORE]
     try:
         cohort = io.read_cohort(path, options=options, need_files=False, required=required)

@@ -15,23 +15,24 @@ from pciml.models import Model, ModelFile, at_prevalence_columns, load_model, pa
 from pciml.reporting import evaluation_report
 from pciml.settings import validate_settings
 from pciml.studies import resolve
-from pciml.studies.experiments import store_application
-from pciml.studies.folders import writing
 from pciml.studies.options import EvaluateOptions
 from pciml.studies.publishing import finding, write_files
-from pciml.studies.result import Result
+from pciml.studies.result import Result, with_notebook_progress
 
 RIVAL = "other model"
 
 
-def evaluate(model: str | os.PathLike, cohort: str | os.PathLike, **options: Any) -> Result:
+@with_notebook_progress
+def evaluate(
+    model: str | os.PathLike, cohort: str | os.PathLike | pd.DataFrame, **options: Any
+) -> Result:
     """Test an exported model, unchanged, on a labelled cohort that it has not seen.
 
     Parameters
     ----------
     model : str or Path
         A model.json, or its folder.
-    cohort : str or Path
+    cohort : str, Path or DataFrame
         A table of subjects, labels, and recordings or values.
     **options
         The flags of ``pciml evaluate --help``.
@@ -55,7 +56,7 @@ def evaluate(model: str | os.PathLike, cohort: str | os.PathLike, **options: Any
     given = validate_settings(
         EvaluateOptions, {"model": model, "cohort": cohort, **options}, source="evaluate"
     )
-    loaded = load_model(given.model)
+    experiment, loaded = io.Experiment("evaluate", given), load_model(given.model)
     content, target = loaded.content, loaded.content.target
     wanted, rival = target.shares(given.prevalence), _rival(given, target)
     protect_inputs([given.out / "predictions.csv"], [given.cohort])
@@ -93,9 +94,13 @@ def evaluate(model: str | os.PathLike, cohort: str | os.PathLike, **options: Any
 
     table.insert(table.columns.get_loc("prediction"), "observed", observed)
     table = table.assign(**at_prevalence_columns(content, table["score"], wanted))
-    with writing("evaluate", given.out, last="metrics.json") as scratch:
+    hashes = measured.content_hashes if measured else None
+    experiment.add(found.cohort_files, hashes, recipe=loader.recipe_content())
+    with (
+        io.open_results(given.out) as folder,
+        folder.storing(experiment, last="metrics.json") as scratch,
+    ):
         write_files(scratch, {"predictions.csv": table, **report.files}, metrics)
-        store_application("evaluate", given, scratch, found, loader, measured)
     n_failed = int((table["status"] != "ok").sum())
     return Result(learning.metrics_table(metrics), n_failed, finding(metrics, given.out), metrics)
 
@@ -108,7 +113,7 @@ def _assessment(
     wanted: np.ndarray | None,
     seed: int,
 ) -> Assessment:
-    """``rivals`` have a score for each row of the cohort."""
+    """Pair the verdicts with the labels. ``rivals`` have a score for each row of the cohort."""
     labels, exclusions = model.target.encode(cohort), verdicts["status"].replace("ok", "")
     for name, rival in rivals.items():
         silent = np.isnan(rival.by_boundary()[0].scores[0])
@@ -192,7 +197,7 @@ def _rival(given: EvaluateOptions, target: Target) -> Model | None:
 
 
 def _rival_scores(rival: Model, given: EvaluateOptions, target: Target) -> HeldOut:
-    """The other model's, rising with this one's classes."""
+    """Score the cohort with the other model, so that scores rise with this one's classes."""
     found = rival.find_inputs(given.cohort, resolve.table_options(given))
     loader = resolve.loader(given, found)
     table, _ = rival.assess(found, loader, workers=resolve.workers(given))

@@ -1,5 +1,6 @@
 """`pciml measure`."""
 
+from collections.abc import Iterator
 from functools import partial
 from itertools import chain
 from pathlib import Path
@@ -7,30 +8,24 @@ from typing import Any
 
 import pandas as pd
 
-from pciml import io, reporting
+from pciml import cleaning, io, reporting
 from pciml.cohorts import Drawing, FeatureTable, Spool, digest, feature_table
 from pciml.errors import InputError, notify
 from pciml.features import FeatureSet
 from pciml.io import find_inputs, protect_inputs, write_text
 from pciml.settings import validate_settings
-from pciml.studies import indexing, resolve
-from pciml.studies.blinding import page_names
-from pciml.studies.experiments import (
-    store_experiment,
-    stored_experiment,
-    stored_inputs,
-    stored_name,
-)
+from pciml.studies import resolve
 from pciml.studies.options import MeasureOptions
-from pciml.studies.result import Result
+from pciml.studies.result import Result, with_notebook_progress
 
 
+@with_notebook_progress
 def measure(inputs: Any, **options: Any) -> Result:
     """Compute each recording's features, and check its quality.
 
     Parameters
     ----------
-    inputs : str, Path or list of them
+    inputs : path, DataFrame, MNE object, or a list or dict of them
         Recordings, folders of them, or cohort tables.
     **options
         The flags of ``pciml measure --help``, with underscores.
@@ -50,11 +45,12 @@ def measure(inputs: Any, **options: Any) -> Result:
     (['ok'], True)
     """
     given = validate_settings(MeasureOptions, {"inputs": inputs, **options}, source="measure")
+    experiment = io.Experiment("measure", given)
     feature_set = resolve.feature_set(given, "pcist")
     found = find_inputs(given.inputs, options=resolve.table_options(given))
     if given.show and not given.report:
         raise InputError("--show adds columns to the pages: give --report too.", "bad_settings")
-    shown = indexing.shown_columns(given.show, found)
+    shown = reporting.shown_columns(given.show, found) if given.report else []
     loader, workers = resolve.loader(given, found), resolve.workers(given)
     feature_set = resolve.on_own_heads(feature_set, loader)
     if given.out:
@@ -79,85 +75,76 @@ def measure(inputs: Any, **options: Any) -> Result:
         collect=drawn.append if given.report else None,
     )
     table = measured.beside(found.table)
-    has_values = table[measured.features].notna().any(axis=1)
-    summary = []
-    if given.out:
-        experiment = given.out.with_suffix(".experiment.toml")
-        files = [given.out.name, stored_name(experiment).name]
-        pages, folder = _pages_of(stored_name(experiment)), given.out.parent
-        earlier = io.earlier_folder(folder)
-        with io.new_result(folder, together=[files], last=files[0], earlier=earlier) as scratch:
-            as_json = given.out.suffix.lower() == ".json"
-            write_text(scratch / files[0], io.json_text(table) if as_json else io.csv_text(table))
-            store_experiment(
-                "measure",
-                given,
-                experiment,
-                scratch,
-                tables=found.cohort_files,
-                recordings=measured.content_hashes,
-                features=feature_set.content(),
-                recipe=loader.recipe_content(),
-            )
-        io.tell_of_earlier(earlier)
-        outlived = [page.name for page in pages] if (earlier / files[0]).exists() else []
-        if outlived and (moved := io.set_aside(pages[0].parent, outlived)):
-            io.tell_of_earlier(moved)
+    failed = not table[measured.features].notna().any(axis=None)
+    documents = {"features": feature_set.content(), "recipe": loader.recipe_content()}
+    experiment.add(found.cohort_files, measured.content_hashes, **documents)
+    summary, stored = [], True
+    if given.out and (stored := _write_table(given.out, table, experiment, failed)):
         summary.append(f"Table: {given.out}")
-    if given.report:
-        index = _write_pages(given.report, found, feature_set, measured, drawn, shown)
-        summary.append(f"Pictures: {index}")
-    n_failed = int((table["status"] != "ok").sum())
-    return Result(table, n_failed, summary, nothing_done=not has_values.any())
+    if given.report and stored:
+        with io.open_results(given.report) as folder:
+            index = reporting.measures_index(folder)
+            outputs: list[io.Output] = []
+            with folder.storing(experiment, outputs, file=None, failed=failed) as scratch:
+                outputs += _write_pages(scratch, index, found, feature_set, measured, drawn)
+                for output, source, cells in zip(outputs, found.sources, shown, strict=True):
+                    output.inputs = experiment.input_hashes([source])
+                    output.row["shown"] = cells
+            if folder.stored:
+                reporting.write_index(folder, "measure", index, [each.row for each in outputs])
+                summary.append(f"Pictures: {given.report / index}")
+    return Result(table, int((table["status"] != "ok").sum()), summary, nothing_done=failed)
+
+
+def _write_table(file: Path, table: pd.DataFrame, experiment: io.Experiment, failed: bool) -> bool:
+    """Store the table and say whether it was. An earlier one moves away with its pages."""
+    beside = file.with_suffix(".experiment.toml")
+    with io.open_results(file.parent) as folder:
+        report = io.stored_experiment(io.stored_name(beside)).get("report")
+        names = io.recording_names([*io.stored_inputs(io.stored_name(beside))])
+        with folder.storing(experiment, file=beside.name, last=file.name, failed=failed) as scratch:
+            as_json = file.suffix.lower() == ".json"
+            write_text(scratch / file.name, io.json_text(table) if as_json else io.csv_text(table))
+    if report and (folder.earlier / file.name).exists() and (file.parent / report).is_dir():
+        with io.open_results(file.parent / report) as pages:
+            pages.displace([*chain(*_page_files(names))])
+    return folder.stored
 
 
 def _write_pages(
     folder: Path,
+    index: str,
     found: io.Inputs,
     feature_set: FeatureSet,
     measured: FeatureTable,
     drawn: Spool,
-    shown: list[dict[str, str]],
-) -> Path:
-    """A page for each recording that has a value, and their index."""
-    names, index, listed = found.names(), indexing.measures_index(folder), []
-    files, rows = _page_files(names), measured.beside(found.table).to_dict("records")
-    recordings = zip(names, files, found.paths, rows, measured.qualities, drawn, strict=True)
+) -> Iterator[io.Output]:
+    """Write a page for each recording that has a value, and give every recording's output."""
+    names, rows = found.names(), measured.beside(found.table).to_dict("records")
+    paths = [source if isinstance(source, Path) else None for source in found.sources]
+    recordings = zip(names, _page_files(names), paths, rows, measured.qualities, drawn, strict=True)
     run = digest(list(map(str, found.cohort_files or found.paths)))[:6]
-    with io.new_result(folder, outdated=list(chain(*files))) as scratch:
-        for name, copies, path, row, quality, (entry,) in recordings:
-            figures = indexing.measured_figures(row, measured.features, quality, entry.facts)
-            figures |= indexing.outcome(name, row["status"], row["message"], path)
-            listed.append(figures | {"run": run})
-            if pd.isna([row[column] for column in measured.features]).all():
-                continue
-            if entry.code != "ok":
-                notify(f"No page for {name}: {entry.message}")
-                continue
-            place = {"index": index.name, "version": digest(figures)[:10]}
+    for name, copies, path, row, quality, (entry,) in recordings:
+        figures = reporting.measured_figures(row, measured.features, quality, entry.facts)
+        figures |= reporting.outcome_cells(name, row["status"], row["message"], path)
+        output = io.Output(verb="measure", name=figures["name"], row=figures | {"run": run})
+        has_value = pd.notna([row[column] for column in measured.features]).any()
+        if has_value and entry.code != "ok":
+            notify(f"No page for {name}: {entry.message}")
+        elif has_value:
+            place = {"index": index, "version": digest(figures)[:10]}
             title, row["message"] = figures["name"], figures["message"]
             page = reporting.recording_page(entry.facts, feature_set, title, row, quality, **place)
             for file in copies:
-                write_text(scratch / file, page)
-            listed[-1] |= {"page": copies[-1], "version": place["version"]}
-    indexing.write_index(index, "measure", listed, shown)
-    return index
+                write_text(folder / file, page)
+            output.files = copies
+            output.row |= {"page": copies[-1], "version": place["version"]}
+        yield output
 
 
 def _page_files(names: list[str]) -> list[list[str]]:
-    taken = [Path(index).stem for index in (indexing.INDEX, indexing.SECOND_INDEX)]
+    taken = [Path(index).stem for index in (reporting.INDEX, reporting.SECOND_INDEX)]
     return [
-        [f"{each}.html" for each in page_names(name)] for name in io.distinct_names(names, taken)
-    ]
-
-
-def _pages_of(experiment: Path) -> list[Path]:
-    """Those that were drawn with an earlier table, and must not outlive it."""
-    if not (report := stored_experiment(experiment).get("report")):
-        return []
-    folder = experiment.parent / str(report)
-    names = io.recording_names([*stored_inputs(experiment)])
-    return [
-        indexing.measures_index(folder),
-        *(folder / file for file in chain(*_page_files(names))),
+        [f"{each}.html" for each in cleaning.page_names(name)]
+        for name in io.distinct_names(names, taken)
     ]

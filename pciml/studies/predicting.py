@@ -15,12 +15,11 @@ from pciml.learning import at_prevalence
 from pciml.models import Model, at_prevalence_columns, load_model, patient_keys
 from pciml.settings import validate_settings
 from pciml.studies import resolve
-from pciml.studies.experiments import store_application
-from pciml.studies.folders import writing
 from pciml.studies.options import PredictOptions
-from pciml.studies.result import Result
+from pciml.studies.result import Result, with_notebook_progress
 
 
+@with_notebook_progress
 def predict(model: str | os.PathLike, inputs: Any, **options: Any) -> Result:
     """Give each recording the model's verdict, or the reason why there is none.
 
@@ -28,7 +27,7 @@ def predict(model: str | os.PathLike, inputs: Any, **options: Any) -> Result:
     ----------
     model : str or Path
         A model.json, or its folder.
-    inputs : path or list of paths
+    inputs : path, DataFrame, MNE object, or a list or dict of them
         Recordings, folders of them, or cohort tables.
     **options
         The flags of ``pciml predict --help``. With ``out``, each patient gets a page.
@@ -52,7 +51,7 @@ def predict(model: str | os.PathLike, inputs: Any, **options: Any) -> Result:
     given = validate_settings(
         PredictOptions, {"model": model, "inputs": inputs, **options}, source="predict"
     )
-    loaded = load_model(given.model)
+    experiment, loaded = io.Experiment("predict", given), load_model(given.model)
     shares = loaded.content.target.shares(given.prevalence)
     found = loaded.find_inputs(given.inputs, resolve.table_options(given))
     if given.subject:
@@ -85,23 +84,41 @@ def predict(model: str | os.PathLike, inputs: Any, **options: Any) -> Result:
         predictive = at_prevalence(loaded.content.validation.model_dump()["metrics"], shares[1])
         for name in ("ppv", "npv"):
             table[name] = predictive[name]["value"]
-    if given.out:
-        patients = _patients(loaded, found, table, measured, drawn)
-        names = io.file_names([code for code, *_ in patients], taken=["report"])
-        pages = workers.map(partial(_page, loaded, predictive), patients, "Drawing")
-        with writing("predict", given.out, last="predictions.csv") as scratch:
-            io.write_csv(scratch / "predictions.csv", table)
-            for page, name in zip(pages, names, strict=True):
-                write_text(scratch / f"{name}.html", page)
-            store_application("predict", given, scratch, found, loader, measured)
-        first = given.out / f"{names[0]}.html"
-        summary.append(f"{len(names)} pages: {given.out}" if names[1:] else f"Page: {first}")
     n_failed = int((table["status"] != "ok").sum())
     # A finding such as "no response" is a result, though it gives no verdict.
     nothing = n_failed == len(table) and not (
         measured and table[measured.features].notna().any(axis=None)
     )
+    if given.out:
+        hashes = measured.content_hashes if measured else {}
+        experiment.add(found.cohort_files, hashes, recipe=loader.recipe_content())
+        patients = _patients(loaded, found, table, measured, drawn)
+        pages = workers.map(partial(_page, loaded, predictive), patients, "Drawing")
+        outputs = _outputs(patients, found, experiment)
+        with (
+            io.open_results(given.out) as folder,
+            folder.storing(experiment, outputs, last="predictions.csv", failed=nothing) as scratch,
+        ):
+            io.write_csv(scratch / "predictions.csv", table)
+            for page, output in zip(pages, outputs, strict=True):
+                write_text(scratch / output.files[0], page)
+        if folder.stored:
+            first = given.out / outputs[0].files[0]
+            summary.append(
+                f"{len(outputs)} pages: {given.out}" if outputs[1:] else f"Page: {first}"
+            )
     return Result(table, n_failed, summary, nothing_done=nothing)
+
+
+def _outputs(patients: list[tuple], found: Inputs, experiment: io.Experiment) -> list[io.Output]:
+    """For the manifest: each patient's page, and the recordings or tables that it shows."""
+    outputs = []
+    names = io.file_names([code for code, *_ in patients], taken=["report"])
+    for name, (_, rows, *_) in zip(names, patients, strict=True):
+        read = [found.sources[at] for at in rows.index] if found.sources else found.cohort_files
+        inputs = experiment.input_hashes(read)
+        outputs.append(io.Output(verb="predict", name=name, files=[f"{name}.html"], inputs=inputs))
+    return outputs
 
 
 def _patients(

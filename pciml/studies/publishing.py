@@ -1,36 +1,53 @@
-"""Exports a validated model, writes its files, and then records them in MLflow."""
+"""What train, tune and recalibrate share: read a cohort, validate, export, store and track."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from pciml import io
-from pciml.errors import notify
+from pciml.cohorts import CohortFeatures, StudyCohort
+from pciml.errors import collect_notices, notify
 from pciml.learning import Validated, metrics_table
 from pciml.models import Model, ModelFile, export_model, n_in_training, withheld_rows
 from pciml.reporting import headline, training_report
-from pciml.studies.experiments import NOT_STORED, store_study
-from pciml.studies.folders import writing
-from pciml.studies.options import RecalibrateOptions, TrainOptions
+from pciml.studies import resolve
+from pciml.studies.options import TrainOptions
 from pciml.studies.result import Result
 from pciml.tracking import track
 
+TABLES = ("features", "predictions", "trials")
 
-def publish(
-    verb: str,
-    options: TrainOptions | RecalibrateOptions,
+
+def validate_and_publish(
+    experiment: io.Experiment,
+    options: TrainOptions,
+    prepare: Callable[[StudyCohort], Callable[[], Validated]],
+    parent: ModelFile | None = None,
+) -> Result:
+    """Validate a model on a cohort, and write it with its report.
+
+    ``prepare`` checks the cohort, before any folder is made, and gives the long work to do.
+    """
+    with collect_notices(pass_on=True) as notices:
+        validate = prepare(resolve.study_cohort(options, *options.columns_needed(), TABLES))
+        io.make_folder(options.out, beside_model=True)
+        return _publish(experiment, options, validate(), notices, parent)
+
+
+def _publish(
+    experiment: io.Experiment,
+    options: TrainOptions,
     validated: Validated,
     notices: list[str],
-    parent: ModelFile | None = None,
-    **documents: Any,
+    parent: ModelFile | None,
 ) -> Result:
     out, measured, content = options.out, validated.measured, export_model(validated, parent)
     also = validated.training.protocol.also
     if (named := [each for each in also if isinstance(each, str)]) != also:
         notify("experiment.toml cannot hold the estimators in `also`, and repeats the rest.")
-        documents["also"] = named
+        experiment.add(also=named)
     assessment = validated.assessment(withheld_rows(content, validated))
     metrics = validated.metrics(assessment) | _of_model(content) | {"warnings": list(notices)}
     if parent:
@@ -41,27 +58,32 @@ def publish(
     files = {"features.csv": measured.table, "predictions.csv": predictions, **report.files}
     if validated.trials is not None:
         files["trials.csv"] = validated.trials
-    with writing(verb, out, last="metrics.json") as scratch:
-        write_files(scratch, files, metrics)
-        Model(content).save(scratch / "model.json")
-        source = validated.training.source
-        experiment = store_study(verb, options, scratch, source, measured, **documents)
-
+    add_cohort(experiment, validated.training.source, measured)
     summary = [*finding(metrics, out), f"Model:  {out / 'model.json'}"]
-    parameters = {
-        key: value for key, value in options if value not in (None, []) and key not in NOT_STORED
-    }
-    summary += track(
-        options.tracking_uri,
-        name=f"{verb} {content.target.column}",
-        parameters=parameters,
-        metrics=metrics,
-        files=[*(out / name for name in (*files, "metrics.json", "model.json")), experiment],
-        model_file=out / "model.json",
-        trials=validated.trials,
-    )
+    with io.open_results(out) as folder:  # locked until MLflow has its copies
+        with folder.storing(experiment, last="metrics.json") as scratch:
+            write_files(scratch, files, metrics)
+            Model(content).save(scratch / "model.json")
+        stored = [out / name for name in (*files, "metrics.json", "model.json")]
+        summary += track(
+            options.tracking_uri,
+            name=f"{experiment.verb} {content.target.column}",
+            parameters=experiment.given,
+            metrics=metrics,
+            files=[*stored, io.stored_name(out / io.FILE_NAME)],
+            model_file=out / "model.json",
+            trials=validated.trials,
+        )
     pipeline = None if parent else validated.pipeline()
     return Result(metrics_table(metrics), measured.n_failed, summary, metrics, pipeline)
+
+
+def add_cohort(experiment: io.Experiment, source: StudyCohort, measured: CohortFeatures) -> None:
+    """Note in the experiment what was read, and how it was cleaned and measured."""
+    hashes = measured.recordings.content_hashes if measured.recordings else None
+    experiment.add([source.cohort.source], hashes, recipe=source.loader.recipe_content())
+    if "model" not in experiment.given:  # which would hold the features
+        experiment.add(features=source.feature_set and source.feature_set.content())
 
 
 def _of_model(model: ModelFile) -> dict[str, Any]:

@@ -1,21 +1,27 @@
 """`pciml recalibrate`."""
 
 import os
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
+import pandas as pd
+
 from pciml import io
-from pciml.errors import InputError, collect_notices
-from pciml.learning import Target, TrainingSet, measure_and_recalibrate
+from pciml.cohorts import StudyCohort
+from pciml.errors import InputError
+from pciml.learning import Target, TrainingSet, Validated, measure_and_recalibrate
 from pciml.models import ModelFile, load_model, model_file
 from pciml.settings import validate_settings
-from pciml.studies import resolve
-from pciml.studies.folders import TRAINING_TABLES
 from pciml.studies.options import RecalibrateOptions, TrainOptions
-from pciml.studies.publishing import publish
-from pciml.studies.result import Result
+from pciml.studies.publishing import validate_and_publish
+from pciml.studies.result import Result, with_notebook_progress
 
 
-def recalibrate(model: str | os.PathLike, cohort: str | os.PathLike, **options: Any) -> Result:
+@with_notebook_progress
+def recalibrate(
+    model: str | os.PathLike, cohort: str | os.PathLike | pd.DataFrame, **options: Any
+) -> Result:
     """Fit a model's cut-offs and probabilities to another clinic, as a new model.
 
     The weights stay in proportion. The new model names its parent, and is validated beside it.
@@ -24,7 +30,7 @@ def recalibrate(model: str | os.PathLike, cohort: str | os.PathLike, **options: 
     ----------
     model : str or Path
         The parent: a model.json, or its folder.
-    cohort : str or Path
+    cohort : str, Path or DataFrame
         A labelled table of the clinic's patients.
     **options
         The flags of ``pciml recalibrate --help``.
@@ -50,24 +56,26 @@ def recalibrate(model: str | os.PathLike, cohort: str | os.PathLike, **options: 
     given = validate_settings(
         RecalibrateOptions, {"model": model, "cohort": cohort, **options}, source="recalibrate"
     )
-    parent = load_model(given.model).content
+    experiment, parent = io.Experiment("recalibrate", given), load_model(given.model).content
     io.protect_inputs([given.out / "model.json"], [model_file(given.model)])
-    study = _as_trained(parent, given)
-    with collect_notices(pass_on=True) as notices:
-        source = resolve.study_cohort(study, *study.columns_needed(), TRAINING_TABLES)
+    training_options = _as_trained(parent, given)
+
+    def prepare(source: StudyCohort) -> Callable[[], Validated]:
         spelt = source.cohort.column
-        training = TrainingSet.of(source, study, _same_target(parent, given, source.cohort))
+        training = TrainingSet.of(
+            source, training_options, _same_target(parent, given, source.cohort)
+        )
         _check_classes(parent.target, training)
         inputs = [
             (t.column if t.measured else spelt(t.column), t.level or "") for t in parent.terms
         ]
-        io.make_folder(given.out, beside_model=True)
-        validated = measure_and_recalibrate(training, parent.rule, inputs)
-        return publish("recalibrate", given, validated, notices, parent=parent)
+        return partial(measure_and_recalibrate, training, parent.rule, inputs)
+
+    return validate_and_publish(experiment, training_options, prepare, parent)
 
 
 def _as_trained(parent: ModelFile, given: RecalibrateOptions) -> TrainOptions:
-    """The study that has the parent's inputs."""
+    """The options of a training on the new cohort with the parent's inputs."""
     read = [term for term in parent.terms if not term.measured]
     columns = [term.column for term in read if not parent.features and term.level is None]
     inherited = {
@@ -80,13 +88,13 @@ def _as_trained(parent: ModelFile, given: RecalibrateOptions) -> TrainOptions:
         "cutoff": given.cutoff or parent.cutoff_rule,
     }
     own = {key: value for key, value in given if key != "model"}
-    study = validate_settings(TrainOptions, own | inherited, source="recalibrate")
+    options = validate_settings(TrainOptions, own | inherited, source="recalibrate")
     clinical = [term.column for term in read if term.column not in columns]
-    return study.model_copy(update={"columns": columns, "clinical": clinical})
+    return options.model_copy(update={"columns": columns, "clinical": clinical})
 
 
 def _same_target(parent: ModelFile, given: RecalibrateOptions, cohort: io.Cohort) -> Target | None:
-    """None where the user's options say what the classes are."""
+    """The parent's target in this cohort, or None if the options name the classes."""
     if given.positive or given.negative or given.ordered or parent.target.change_from:
         return None
     column = cohort.column(given.target or parent.target.column)

@@ -19,7 +19,6 @@ from pciml.studies.options import (
     Studying,
     Working,
 )
-from pciml.studies.overrules import read_overrules
 from pciml.studies.patterns import WILDCARDS, check_beside, expand_columns
 from pciml.workers import Workers
 
@@ -68,7 +67,7 @@ def on_own_heads(features: FeatureSet, loader: Loader) -> FeatureSet:
 
 def sessions(options: Loading, inputs: Inputs, stems: Sequence[str] = ()) -> list[Session]:
     """One for each input. ``stems`` name their cleaned files, where those are named otherwise."""
-    overrules = read_overrules(options.overrule, inputs, stems)
+    overrules = cleaning.read_overrules(options.overrule, inputs, stems)
     return sessions_of(inputs, io.request_among(dict(options)), overrules, stems)
 
 

@@ -1,12 +1,12 @@
 """`pciml run`."""
 
 import os
+from pathlib import Path
 from typing import Any
 
-from pciml import studies
+from pciml import io, studies
 from pciml.settings import validate_settings
-from pciml.studies.experiments import read_experiment
-from pciml.studies.options import RunOptions
+from pciml.studies.options import OPTIONS, RunOptions
 from pciml.studies.result import Result
 
 
@@ -27,7 +27,7 @@ def run(experiment: str | os.PathLike, **options: Any) -> Result:
 
     Examples
     --------
-    >>> from pciml import studies
+    >>> from pciml import io, studies
     >>> _ = studies.simulate(patients=1, kind="average", out="cohort")
     >>> len(studies.run("cohort/experiment.toml", out="again").table)
     1
@@ -36,3 +36,17 @@ def run(experiment: str | os.PathLike, **options: Any) -> Result:
     verb, content = read_experiment(given.experiment)
     overrides = {key: value for key, value in given if value is not None and key != "experiment"}
     return getattr(studies, verb)(**content | overrides)
+
+
+def read_experiment(path: Path) -> tuple[str, dict[str, Any]]:
+    """The verb that an experiment file names, and its options."""
+    verbs = {verb: options for verb, options in OPTIONS.items() if verb != "run"}
+    verb, content = io.load_experiment(path, verbs)
+    if (
+        verb == "measure"
+        and content.get("recipe")
+        and content.get("seed")
+        and io.stored_experiment(path)
+    ):
+        content.setdefault("cleaning_seed", 0)  # as releases 0.1.0 and 0.2.0 cleaned
+    return verb, content

@@ -9,14 +9,13 @@ from pciml.errors import InputError
 from pciml.settings import validate_settings
 from pciml.simulation import Patient, cohort_table, plan_cohort, simulate_recording
 from pciml.studies import resolve
-from pciml.studies.experiments import FILE_NAME, store_experiment
-from pciml.studies.folders import writing
 from pciml.studies.options import SimulateOptions
-from pciml.studies.result import Result
+from pciml.studies.result import Result, with_notebook_progress
 
 ENDINGS = {"epochs": "-epo.fif", "average": "-ave.fif", "raw": "_raw.fif"}
 
 
+@with_notebook_progress
 def simulate(**options: Any) -> Result:
     """Write simulated TMS-EEG recordings of healthy, MCS and UWS people, and their cohort.csv.
 
@@ -46,12 +45,15 @@ def simulate(**options: Any) -> Result:
         )
     io.make_folder(given.out)
     patients = plan_cohort(given.patients, random_state=given.seed)
-    with writing("simulate", given.out, last=cohort_file.name) as scratch:
+    experiment = io.Experiment("simulate", given)
+    with (
+        io.open_results(given.out) as folder,
+        folder.storing(experiment, last=cohort_file.name) as scratch,
+    ):
         task = partial(_save, scratch.absolute(), given.kind, given.pulses, given.sfreq)
         table = cohort_table(patients)
         table.insert(1, "file", list(resolve.workers(given).map(task, patients, "Simulating")))
         io.write_csv(scratch / cohort_file.name, table)
-        store_experiment("simulate", given, given.out / FILE_NAME, scratch)
     return Result(table, summary=[f"A simulated cohort of {len(table)}: {cohort_file}"])
 
 

@@ -1,25 +1,28 @@
 """`pciml train`."""
 
 import os
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
+import pandas as pd
+
 from pciml import io
-from pciml.errors import collect_notices
-from pciml.learning import TrainingSet, measure_and_validate
+from pciml.cohorts import StudyCohort
+from pciml.learning import TrainingSet, Validated, measure_and_validate
 from pciml.settings import validate_settings
-from pciml.studies import resolve
-from pciml.studies.folders import TRAINING_TABLES
 from pciml.studies.options import TrainOptions
-from pciml.studies.publishing import publish
-from pciml.studies.result import Result
+from pciml.studies.publishing import validate_and_publish
+from pciml.studies.result import Result, with_notebook_progress
 
 
-def train(cohort: str | os.PathLike, **options: Any) -> Result:
+@with_notebook_progress
+def train(cohort: str | os.PathLike | pd.DataFrame, **options: Any) -> Result:
     """Cross-validate each feature alone and the best of them together, and export the latter.
 
     Parameters
     ----------
-    cohort : str or Path
+    cohort : str, Path or DataFrame
         A table of subjects, labels, and recordings or values; or a BIDS folder.
     **options
         The flags of ``pciml train --help``. ``also`` takes scikit-learn estimators too, in a list
@@ -41,8 +44,8 @@ def train(cohort: str | os.PathLike, **options: Any) -> Result:
     1.0
     """
     given = validate_settings(TrainOptions, {"cohort": cohort, **options}, source="train")
-    with collect_notices(pass_on=True) as notices:
-        source = resolve.study_cohort(given, *given.columns_needed(), TRAINING_TABLES)
-        training = TrainingSet.of(source, given)
-        io.make_folder(given.out, beside_model=True)
-        return publish("train", given, measure_and_validate(training), notices)
+
+    def prepare(source: StudyCohort) -> Callable[[], Validated]:
+        return partial(measure_and_validate, TrainingSet.of(source, given))
+
+    return validate_and_publish(io.Experiment("train", given), given, prepare)

@@ -1,25 +1,28 @@
 """`pciml tune`."""
 
 import os
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
+import pandas as pd
+
 from pciml import io
-from pciml.errors import collect_notices
-from pciml.learning import Search, Space, TrainingSet, check_search, measure_and_search
+from pciml.cohorts import StudyCohort
+from pciml.learning import Search, Space, TrainingSet, Validated, check_search, measure_and_search
 from pciml.settings import parse_override, validate_settings
-from pciml.studies import resolve
-from pciml.studies.folders import TRAINING_TABLES
 from pciml.studies.options import TuneOptions
-from pciml.studies.publishing import publish
-from pciml.studies.result import Result
+from pciml.studies.publishing import validate_and_publish
+from pciml.studies.result import Result, with_notebook_progress
 
 
-def tune(cohort: str | os.PathLike, **options: Any) -> Result:
+@with_notebook_progress
+def tune(cohort: str | os.PathLike | pd.DataFrame, **options: Any) -> Result:
     """Search parameters inside each training fold, and export the best of a search on everyone.
 
     Parameters
     ----------
-    cohort : str or Path
+    cohort : str, Path or DataFrame
         A table of subjects, labels, and recordings or values; or a BIDS folder.
     **options
         The flags of ``pciml tune --help``. They include those of `train`.
@@ -40,13 +43,15 @@ def tune(cohort: str | os.PathLike, **options: Any) -> Result:
     1.0
     """
     given = validate_settings(TuneOptions, {"cohort": cohort, **options}, source="tune")
-    with collect_notices(pass_on=True) as notices:
-        source = resolve.study_cohort(given, *given.columns_needed(), TRAINING_TABLES)
+    experiment = io.Experiment("tune", given)
+
+    def prepare(source: StudyCohort) -> Callable[[], Validated]:
         training = TrainingSet.of(source, given)
         fixed = [parse_override(each)[0][-1] for each in given.set]
         space = Space.load(given.space, source.feature_set, fixed)
         search = Search(space, {}, training.learner, given.trials, given.inner_folds)
         check_search(training, search)
-        io.make_folder(given.out, beside_model=True)
-        validated = measure_and_search(training, search, store=given.out / "studies")
-        return publish("tune", given, validated, notices, space=space.content())
+        experiment.add(space=space.content())
+        return partial(measure_and_search, training, search, store=given.out / "studies")
+
+    return validate_and_publish(experiment, given, prepare)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from pciml import studies
-from pciml.studies.experiments import read_experiment
+from pciml.studies.running import read_experiment
 from tests.studies.helpers import command
 
 FEATURES = {"format_version": 1, "spectral": {}}

@@ -6,6 +6,7 @@ import pytest
 
 from pciml import InputError, load_model, studies
 from pciml.cleaning import read_record
+from tests.cleaning.recordings import tms_raw
 from tests.studies.helpers import QUICK, command
 
 # A small job that still takes every step.
@@ -92,3 +93,14 @@ def test_a_model_remembers_its_recipe_and_every_route_gives_one_value(raw, capsy
     assert load_model("later").predict("other")["status"].tolist() == ["setup_mismatch"]
     with pytest.raises(InputError, match="its own recipe"):
         studies.predict("model", file, recipe="comolatti2019")
+
+
+@pytest.mark.parametrize(("site", "estimated"), [("p4", False), ("left premotor", True)])
+def test_the_coil_is_where_the_table_says(site, estimated):
+    tms_raw(seed=0)[0].save("a_raw.fif", verbose="error")
+    Path("cohort.csv").write_text(f"subject,file,coil_site\na,a_raw.fif,{site}\n")
+    quick = ["trials.usual_min_good=10", "sfreq=250"]
+    table = studies.clean("cohort.csv", recipe="tms", recipe_set=quick, out="clean", jobs=1).table
+    coil = read_record("clean/a-cleaning.json")["coil"]
+    assert coil["estimated"] == estimated == (coil["site"] != "P4")
+    assert ("is no electrode" in table["message"][0]) == estimated

@@ -172,7 +172,7 @@ def test_the_report_has_a_page_for_each_recording_even_of_one_name(few):
         Path(folder).mkdir()
         shutil.copy(few[0], f"{folder}/eeg-ave.fif")
     studies.measure(["a", "b"], report="pages", jobs=1)
-    assert sorted(path.name for path in Path("pages").iterdir()) == [
+    assert sorted(path.name for path in Path("pages").glob("[!.]*")) == [
         "a_eeg.html",
         "b_eeg.html",
         "index.html",

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from pciml import InputError, studies
-from pciml.studies.experiments import read_experiment
+from pciml.studies.running import read_experiment
 from tests.studies.helpers import QUICK
 
 EXAMPLES = sorted((Path(__file__).parents[2] / "experiments").glob("*.toml"))
@@ -64,3 +64,11 @@ def test_a_run_that_was_not_tracked_is_not_tracked_when_repeated(table):
     studies.train(table, target="diagnosis", positive="MCS", columns="good", out="first", **QUICK)
     studies.run("first/experiment.toml", out="again", jobs=1)
     assert Path("again/model.json").exists() and not Path("mlruns").exists()
+
+
+def test_a_stored_measuring_of_an_earlier_release_keeps_the_seed_that_it_cleaned_with():
+    text = "verb = 'measure'\ninputs = ['a.fif']\nrecipe = 'clinical'\nseed = 3\n"
+    Path("mine.toml").write_text(text)
+    Path("stored.toml").write_text(f"{text}[provenance.versions]\n")
+    assert "cleaning_seed" not in read_experiment(Path("mine.toml"))[1]
+    assert read_experiment(Path("stored.toml"))[1]["cleaning_seed"] == 0

@@ -1,1 +1,1 @@
-"""Results on disk: files written whole, and what becomes of earlier ones."""
+"""Results on disk: files written whole, each folder's manifest, and experiment files."""

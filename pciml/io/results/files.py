@@ -10,8 +10,6 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from pciml.errors import InputError
-
 SCRATCH_PREFIX = ".pciml-partial-"
 
 
@@ -44,7 +42,7 @@ def scratch_folder(parent: Path) -> Iterator[Path]:
 
 
 def written_in(folder: Path, last: str) -> list[Path]:
-    """Its files, safe on disk. The main one goes last, so that it never points to one not there."""
+    """Flush a folder's files to disk and list them, with ``last``, which needs the rest, last."""
     parts = sorted(folder.iterdir(), key=lambda part: part.name == last)
     for part in parts:
         with part.open("r+b") as written:
@@ -53,7 +51,7 @@ def written_in(folder: Path, last: str) -> list[Path]:
 
 
 def move_all(old: list[Path], folder: Path) -> None:
-    """So that old and new files never mix. If one cannot go, as when Excel has it, all stay."""
+    """Move files into a folder. If one cannot go, as when Excel has it open, all stay."""
     folder.mkdir(parents=True, exist_ok=True)
     moved = []
     try:
@@ -79,20 +77,3 @@ def write_text(path: Path, text: str) -> None:
 def write_json(path: Path, content: Any) -> None:
     """Write strict JSON: a NaN is a fault of the caller, who should have put None."""
     write_text(path, json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False) + "\n")
-
-
-def make_folder(folder: Path, *, beside_model: bool = False) -> None:
-    """Before the long work, so that a folder that cannot be written costs nothing."""
-    if not beside_model and (folder / "model.json").exists():
-        raise InputError(
-            f"{folder} holds a training's results, which would be overwritten. Choose another "
-            "--out.",
-            "would_overwrite",
-        )
-    try:
-        with whole_file(folder / "probe"):
-            pass
-    except OSError as error:
-        raise InputError(
-            f"Cannot write in {folder} ({error.strerror}). Choose another --out.", "cannot_write"
-        ) from None

@@ -26,33 +26,22 @@ def earlier_folder(folder: Path) -> Path:
 
 @contextmanager
 def new_result(
-    folder: Path,
-    *,
-    together: Iterable[Collection[str]] = (),
-    outdated: Collection[str] = (),
-    last: str = "",
-    earlier: Path | None = None,
+    folder: Path, *, together: Collection[str] = (), last: str = "", earlier: Path | None = None
 ) -> Iterator[Path]:
     """Give a scratch folder, whose files go into ``folder`` once the block has succeeded.
 
-    A file that would be replaced by another content moves aside first, and so do the ``outdated``
-    ones. Each of ``together`` names the files of a result that is there, which moves as a whole.
-    ``last`` is the file that vouches for the others. Who names the ``earlier`` folder tells of it.
+    If any would replace another content, that moves to ``earlier`` with the files ``together``.
+    ``last`` is the file that vouches for the others. This is for a worker, which has no lock of
+    its own; a run stores its result through `open_results`.
     """
     with scratch_folder(folder) as scratch:
         yield scratch
         parts = written_in(scratch, last)
-        new = {part.name for part in parts}
-
-        def lost(name: str) -> bool:
-            old = folder / name
-            return old.exists() and not (name in new and filecmp.cmp(old, scratch / name, False))
-
-        going = set(filter(lost, [*new, *outdated]))
-        for names in together:
-            if new.intersection(names) and any(map(lost, names)):
-                going.update(names)
-        moved = set_aside(folder, sorted(going, key=lambda name: (name != last, name)), earlier)
+        there = [part for part in parts if (folder / part.name).exists()]
+        moved = None
+        if lost := [p.name for p in there if not filecmp.cmp(folder / p.name, p, shallow=False)]:
+            going = sorted({*lost, *together}, key=lambda name: (name != last, name))
+            moved = set_aside(folder, going, earlier)
         for part in parts:
             part.replace(folder / part.name)
     if moved and not earlier:
@@ -70,11 +59,12 @@ def set_aside(folder: Path, names: Iterable[str], earlier: Path | None = None) -
     return earlier
 
 
-def rename_earlier(file: Path, stem: str) -> None:
+def rename_earlier(file: Path, stem: str) -> Path:
     """Keep a file under another name in its folder, from where the paths in it start."""
     free = (file.with_stem(name) for name in numbered(stem))
     kept = file.rename(next(path for path in free if not path.exists()))
     notify(f"The {file.name} of an earlier run is now {kept}.")
+    return kept
 
 
 def tell_of_earlier(earlier: Path) -> None:
@@ -88,12 +78,12 @@ def numbered(name: str) -> Iterator[str]:
 
 
 def name_key(name: str) -> str:
-    """Some file systems ignore case, and how an accent is composed."""
+    """The form in which to compare names, as some file systems ignore case and accents' coding."""
     return unicodedata.normalize("NFC", name).casefold()
 
 
 def distinct_names(names: Sequence[str], taken: Iterable[str] = ()) -> list[str]:
-    """With a number added to each repeat, and never so that it becomes another one's name."""
+    """Add a number to each repeated name, never so that it becomes another one's name."""
     used, wanted, found = set(map(name_key, taken)), set(map(name_key, names)), []
     for name in names:
         if name_key(name) in used:

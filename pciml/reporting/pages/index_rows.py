@@ -1,26 +1,22 @@
-"""A folder's index.html: its rows, and keeping those of earlier runs into the same folder."""
+"""The rows of a folder's index.html, of this run and of earlier ones."""
 
-import json
-import re
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from pciml import cleaning, io, reporting
+from pciml import cleaning, io
 from pciml.errors import InputError, collect_notices, suggest
 from pciml.features import load_feature_set
 from pciml.quality import Quality, quality_figures
 from pciml.recordings import from_mne
-from pciml.studies.blinding import blind_text, shown_name
-from pciml.studies.resolve import FEATURES_OF_RECIPE
+from pciml.reporting.figures.thumbnails import thumbnail
+from pciml.reporting.pages.cohort import cohort_page
 
 INDEX, SECOND_INDEX = "index.html", "index-measures.html"
-_DATA = re.compile(rb'<script type="application/json" id="cohort">(.*?)</script>', re.DOTALL)
 
-Row = dict[str, Any]  # `pciml.reporting.cohort` lists its keys
+Row = dict[str, Any]  # `cohort_page` lists its keys
 
 
 def shown_columns(wanted: Sequence[str], found: io.Inputs) -> list[dict[str, str]]:
@@ -39,15 +35,18 @@ def shown_columns(wanted: Sequence[str], found: io.Inputs) -> list[dict[str, str
     ]
 
 
-def outcome(name: str, status: str, message: str, path: Path) -> Row:
-    shown, message = shown_name(name), blind_text(message, path)
+def outcome_cells(name: str, status: str, message: str, path: Path | None) -> Row:
+    """The cells that say how a recording fared, with nothing that tells its diagnosis."""
+    shown, message = cleaning.shown_name(name), cleaning.blind_text(message, path)
     return {"name": shown, "coded": shown != name, "status": status, "message": message}
 
 
-def cleaning_figures(cleaned: "cleaning.Cleaned", recipe: "cleaning.Recipe", seed: int) -> Row:
-    """With the quality and the first value that `pciml measure` would give by default."""
+def cleaning_figures(
+    cleaned: "cleaning.Cleaned", recipe: "cleaning.Recipe", feature_set: str, seed: int
+) -> Row:
+    """A cleaning's cells, with the quality and first value that `pciml measure` would give."""
     record, evoked = cleaned.record, bool(recipe.pulses)
-    features = load_feature_set(FEATURES_OF_RECIPE.get(recipe.name, "pcist"))
+    features = load_feature_set(feature_set)
     if features.evoked != evoked:
         features = load_feature_set("pcist" if evoked else "resting")
     table, measure = next(iter(features.measures.items()))
@@ -60,7 +59,7 @@ def cleaning_figures(cleaned: "cleaning.Cleaned", recipe: "cleaning.Recipe", see
     with collect_notices():  # measuring will say them
         try:
             recording = from_mne(cleaned.epochs)
-            row["picture"] = reporting.thumbnail(recording)
+            row["picture"] = thumbnail(recording)
             figures = quality_figures(recording, features.quality, evoked, random_state=seed)
             quality = Quality(**figures, limits=features.quality)
             row |= {"snr": quality.snr, "flags": quality.flags}
@@ -75,7 +74,7 @@ def cleaning_figures(cleaned: "cleaning.Cleaned", recipe: "cleaning.Recipe", see
 def measured_figures(
     row: Mapping[str, Any], features: Sequence[str], quality: Quality | None, drawn: Mapping
 ) -> Row:
-    """From a row of the feature table, and what `draw_recording` gave."""
+    """A measured recording's cells, from its features and what `draw_recording` gave."""
     found = {key: drawn[key] for key in ("picture", "components", "simulated") if key in drawn}
     found |= {"feature": features[0], "value": _number(row[features[0]])}
     if quality:
@@ -88,31 +87,26 @@ def _number(value: Any) -> float | None:
     return None if pd.isna(value) else float(value)
 
 
-def measures_index(folder: Path) -> Path:
-    """A cleaning's index keeps its name, as its pages link to it and are not written again."""
-    return folder / (SECOND_INDEX if _content(folder / INDEX).get("verb") == "clean" else INDEX)
+def measures_index(folder: io.ResultsFolder) -> str:
+    """The file name for the index of measures, which leaves index.html to a cleaning."""
+    return SECOND_INDEX if "clean" in folder.manifest.indexes else INDEX
 
 
-def write_index(file: Path, verb: str, rows: list[Row], shown: list[dict[str, str]]) -> None:
-    """Earlier rows stay while their page does; a failure, until its run is repeated."""
-    earlier = _content(file)
-    if earlier.get("verb") != verb:
-        earlier = {}
-        if moved := io.set_aside(file.parent, [file.name]):
-            io.tell_of_earlier(moved)
-    rows = [row | {"shown": cells} for row, cells in zip(rows, shown, strict=True)]
-    names, runs = {io.name_key(row["name"]) for row in rows}, {row["run"] for row in rows}
-    for row in earlier.get("rows", ()):
-        stays = (file.parent / row["page"]).exists() if row["page"] else row["run"] not in runs
-        if stays and io.name_key(row["name"]) not in names:
-            cells = {name: cell for name, cell in row["shown"].items() if name in shown[0]}
-            rows.append(row | {"shown": cells})
-    io.write_text(file, reporting.cohort_page(rows, verb=verb, file=file.name))
+def write_index(folder: io.ResultsFolder, verb: str, name: str, rows: list[Row]) -> None:
+    """Write the index of the manifest's rows, of which ``rows`` are this run's.
 
-
-def _content(index: Path) -> dict[str, Any]:
-    """Nothing unless pciml wrote it."""
-    with suppress(OSError, ValueError):
-        if found := _DATA.search(index.read_bytes()):
-            return json.loads(found[1])
-    return {}
+    An earlier row stays while its page does, and a failure until its run is repeated. It shows no
+    column of the cohort table that this run did not ask for.
+    """
+    names, runs = {row["name"] for row in rows}, {row["run"] for row in rows}
+    listed = []
+    for output in folder.manifest.outputs:
+        if output.verb != verb or not (row := output.row):
+            continue
+        row["shown"] = {key: cell for key, cell in row["shown"].items() if key in rows[0]["shown"]}
+        stays = row["page"] in output.files if row.get("page") else row["run"] not in runs
+        if stays or row["name"] in names:
+            listed.append(row)
+        elif not output.files:
+            output.row = {}
+    folder.write_index(verb, name, cohort_page(listed, verb=verb, file=name))

@@ -6,10 +6,10 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from pciml import cleaning, io
+from pciml import cleaning, io  # the steps load only if there are overrules
+from pciml.cleaning.review.blinding import shown_name
 from pciml.errors import InputError, notify, some, suggest
 from pciml.settings import validate_settings
-from pciml.studies.blinding import shown_name
 
 HASH_LENGTH = 16  # of a table's key `recording`
 
@@ -17,9 +17,10 @@ HASH_LENGTH = 16  # of a table's key `recording`
 def read_overrules(
     given: str | Path | dict[str, Any] | None, inputs: io.Inputs, stems: Sequence[str] = ()
 ) -> dict[Path, "cleaning.Overrule"]:
-    """A table written by hand goes by its name. One that a page saved also states the file's hash.
+    """Read an overrule file, and give each recording its table.
 
-    So the saved file of a whole cohort serves for any part of it, whatever the files are called.
+    A table written by hand goes by its name. One that a page saved also states the file's hash, so
+    the saved file of a whole cohort serves for any part of it, whatever the files are called.
     """
     if given is None:
         return {}

@@ -1,10 +1,10 @@
 """Keeping a diagnosis in the name of a file or folder off the pages for review."""
 
+import hashlib
+import json
 import os
 import re
 from pathlib import Path
-
-from pciml.cohorts import digest
 
 # A fixed list and not the table's labels, so that a recording has one code in every run.
 _DIAGNOSIS = re.compile(
@@ -15,21 +15,24 @@ _DIAGNOSIS = re.compile(
 
 
 def shown_name(name: str) -> str:
-    """A code, if the name tells a diagnosis.
+    """Give a recording's name or, if that tells a diagnosis, a code that is always the same.
 
     >>> shown_name("glaucoma_left_vs_right"), shown_name("VS03").startswith("coded-")
     ('glaucoma_left_vs_right', True)
     """
-    return f"coded-{digest(name)[:10]}" if _DIAGNOSIS.search(name) else name
+    code = hashlib.sha256(json.dumps([name]).encode()).hexdigest()[:10]
+    return f"coded-{code}" if _DIAGNOSIS.search(name) else name
 
 
 def page_names(name: str) -> list[str]:
-    """A page lies under its recording's name, and under the code too: a browser shows its file."""
+    """List a page's names: its recording's, and the code, as a browser shows a page's file name."""
     return list(dict.fromkeys([name, shown_name(name)]))
 
 
-def blind_text(text: str, path: Path) -> str:
+def blind_text(text: str, path: Path | None) -> str:
     """A message about a recording, without its folder or any file that tells a diagnosis."""
+    if path is None:
+        return text
     for folder in (path.absolute().parent, path.parent):
         text = text.replace(f"{folder}{os.sep}", "")
     files = rf"{re.escape(path.name)}|\S+[_./\\]\w+"  # its own name may have spaces
