@@ -49,7 +49,7 @@ def folder(tmp_path_factory):
     offline = ["--no-index", "--no-deps", "--no-build-isolation", "--quiet"]
     install = [sys.executable, "-m", "pip", "install", *offline, "--target", "site-packages"]
     subprocess.run([*install, "./source"], cwd=folder, check=True)
-    studies.simulate(folder / "data", patients=16, kind="average", jobs=1)
+    studies.simulate(out=folder / "data", patients=16, kind="average", jobs=1)
     return folder
 
 
