@@ -172,15 +172,15 @@ class Measure(TransformerMixin, BaseEstimator):
         return []
 
     def only(self, used: Sequence[bool]) -> Self:
-        """Itself, without whatever work serves only the columns that are not used."""
+        """Return the measure without the work that serves only unused columns."""
         return self
 
     def on_own_head(self) -> Self:
-        """Itself, as it measures a cohort that names each patient's forward operator."""
+        """Return the measure for a cohort that names each patient's forward operator."""
         return self
 
     def _values(self, recording: Recording) -> Sequence[float | None]:
-        """None for a column that this sort of recording cannot give, after a notice of why."""
+        """Compute the columns. One that this recording cannot give is None, after a notice."""
         raise NotImplementedError
 
     def uncertainty_figures(self, recording: Recording, random_state: int) -> np.ndarray:
@@ -198,7 +198,7 @@ class Measure(TransformerMixin, BaseEstimator):
         )
 
     def _open(self, source: Any) -> tuple[Self, Recording]:
-        """What a public method starts from: checked parameters, and the prepared recording."""
+        """Check the parameters and prepare the recording, for a public method."""
         checked = self.checked()
         return checked, checked.select(checked.prepare(source))
 
@@ -309,7 +309,7 @@ def in_words(value: Any) -> str:
 
 
 def band_name(band: Sequence[float]) -> str:
-    """(9, 12) gives 9_12hz, and (0.5, 4) gives 0p5_4hz."""
+    """Write a band for a column's name: (9, 12) is 9_12hz, and (0.5, 4) is 0p5_4hz."""
     return f"{band[0]:g}_{band[1]:g}hz".replace(".", "p")
 
 

@@ -198,7 +198,7 @@ class CrossEmbedding(RestingMeasure):
         return [values[column] for column in self.column_names()]
 
     def uncertainty_figures(self, recording: Recording, random_state: int) -> np.ndarray:
-        """The floor is the surrogates' largest value, where a column has surrogates."""
+        """Give each column's floor, which is its surrogates' largest value, and its interval."""
         with collect_notices():  # the values have given them
             regions, segments, sfreq = self._open_regions(recording)
         columns, singles = self.column_names(), self._of_single_channels(segments, sfreq)
@@ -239,7 +239,7 @@ def _over_pairs(result: CrossEmbeddingResult, regions: dict[str, np.ndarray]) ->
 
 
 def _of_surrogates(result: CrossEmbeddingResult, regions: dict[str, np.ndarray]) -> pd.DataFrame:
-    """`_over_pairs` for each surrogate."""
+    """Average each surrogate's matrices over the pairs, a row a surrogate."""
     stacks = [getattr(result.surrogates, name) for name in QUANTITIES]
     return pd.DataFrame(
         _over_pairs(replace(result, **dict(zip(QUANTITIES, matrices, strict=True))), regions)

@@ -44,7 +44,7 @@ class FeatureSet:
 
     @property
     def channels(self) -> list[str] | None:
-        """The reduced set-up, if every measure is of the response on named channels."""
+        """The channels that the set reads, if every measure is of a response on named ones."""
         measures = self.measures.values()
         if not all(measure.evoked and measure.channels for measure in measures):
             return None
@@ -59,7 +59,10 @@ class FeatureSet:
         return {each.name: each for table in self.measures for each in self._described(table)}
 
     def _described(self, table: str) -> list[Column]:
-        """A table prefixes its columns unless it is named after its measure, as pcist/2 is too."""
+        """Describe a table's columns. They get its name as a prefix, unless that is its measure's.
+
+        A second table of one measure avoids the prefix with a name such as pcist/2.
+        """
         measure = self.measures[table].checked()
         if table.partition("/")[0] == measure_name(measure):
             return measure.describe()
@@ -71,7 +74,7 @@ class FeatureSet:
         return prefixed
 
     def find_columns(self, sources: Iterable[Any], load: Callable[[Any], Recording]) -> None:
-        """Call this before measuring: a user's function shows its columns only when it runs."""
+        """Run users' functions on the first usable recording, to learn their columns' names."""
         for source in sources:
             if not (waiting := [each for each in self.measures.values() if each.lacks_columns]):
                 break
@@ -86,7 +89,7 @@ class FeatureSet:
         return replace(self, measures={n: m.on_own_head() for n, m in self.measures.items()})
 
     def content(self) -> dict[str, Any]:
-        """What `load_feature_set` turns back into this set."""
+        """Write the set out as plain data, which `load_feature_set` reads."""
         tables = {name: definition(measure) for name, measure in self.measures.items()}
         quality = self.quality.model_dump(mode="json")
         return {"format_version": FORMAT_VERSION, **tables, "quality": quality}
@@ -102,7 +105,7 @@ class FeatureSet:
         return SetUnion(members, quality=quality)
 
     def only(self, columns: Sequence[str]) -> Self:
-        """Without the tables, and the bands of a table, that give none of these columns."""
+        """Return the set without the tables and bands that give none of these columns."""
         measures = {}
         for name, measure in self.measures.items():
             used = [column in columns for column in self.columns(name)]

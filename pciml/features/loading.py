@@ -207,7 +207,7 @@ def _beside(taken: dict[str, Measure], table: str, measure: Measure) -> dict[str
 
 
 def or_none(value: Any) -> Any:
-    """TOML has no null, so settings spell it "none"."""
+    """Turn the text "none" into None, since TOML has no null."""
     return None if isinstance(value, str) and value.casefold() == "none" else value
 
 

@@ -156,7 +156,7 @@ class PCIst(Measure):
         return np.vstack(figures).ravel()
 
     def _on_trials(self, recording: Recording) -> Iterator[tuple[np.ndarray, Callable]]:
-        """Trials, and what gives values from them: all columns at once or, denoised, each."""
+        """Yield trials and a function that measures them: once, or for each band if denoised."""
         trials = single_trials(recording, "A noise floor, an interval and a trial curve need")
 
         def of_average(average: np.ndarray) -> list[float]:
@@ -286,7 +286,7 @@ class PCIst(Measure):
     def _filtered(
         self, recording: Recording, data: np.ndarray
     ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """The trials, or any average of them, in each band in turn, with their times."""
+        """Resample trials or their average, and yield them in each band, with their times."""
         sfreq, times_ms = recording.sfreq, recording.times_ms
         check_nyquist(recording, self.bands or ())
         if is_flat(data).all():  # a filter would leave rounding errors, which have a complexity

@@ -122,7 +122,7 @@ class ResponseMarkers(Measure):
 
 
 class ResponseCurves:
-    """Each curve is worked out when first asked for. Amplitudes are in microvolts."""
+    """The curves behind a response's markers, in microvolts, each computed when first used."""
 
     def __init__(self, markers: ResponseMarkers, recording: Recording) -> None:
         refuse_pulse(recording)
@@ -219,7 +219,7 @@ class ResponseCurves:
 
 
 def _position(recording: Recording, site: str) -> np.ndarray:
-    """The template's, if the recording lacks that electrode: it is often taken off for the coil."""
+    """Locate the coil's electrode, on the template if it was taken off for the coil."""
     if not recording.lacks([site]) and np.isfinite(own := recording.pick([site]).positions).all():
         return own
     info = io.standardize(mne.EvokedArray([[0.0]], mne.create_info([site], 1000, "eeg"))).info

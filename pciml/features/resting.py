@@ -15,7 +15,7 @@ Ranges = Sequence[tuple[float, float]]
 
 
 class RestingMeasure(Measure):
-    """A subclass gives `_replicates` too, from which each column gets an interval."""
+    """A measure of resting EEG, whose columns get intervals from a subclass's `_replicates`."""
 
     uncertainty_endings: ClassVar[tuple[str, ...]] = ("low", "high")
 
@@ -45,7 +45,7 @@ class RestingMeasure(Measure):
 def past_nyquist(
     recording: Recording, needs: Mapping[str, Ranges], vital: Ranges, *, filtered: bool = False
 ) -> list[str]:
-    """Those columns, each given with the bands that it needs, for which the rate is too low.
+    """List the columns whose bands, given in ``needs``, lie past the Nyquist frequency.
 
     They are told of. If no ``vital`` band is left, the settings are wrong, and it is an error.
     A spectrum reaches the Nyquist frequency, and a band that is ``filtered`` out must end below.

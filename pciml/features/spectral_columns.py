@@ -37,7 +37,7 @@ class SpectralColumn:
 def spectral_columns(
     output: str, bands: Ranges, range_hz: tuple[float, float], fit_ranges: Ranges = ()
 ) -> list[SpectralColumn]:
-    """One output's columns."""
+    """List the columns of one output, such as log_power."""
     if output == "relative_power":  # a share of all the bands' sum, so it needs them all
         return [
             SpectralColumn(f"{output}_{band_name(band)}", bands, partial(_share, bands, at))

@@ -109,7 +109,7 @@ def _terms(validated: Validated) -> list[Term]:
 
 
 def _cutoffs(validated: Validated, terms: Sequence[Term]) -> list[Cutoff]:
-    """None unless the model tells its classes apart by one feature."""
+    """Give the cut-offs of a model that tells its classes apart by one feature, or else none."""
     rule = validated.rule
     if len(terms) > 1 or not np.isfinite(rule.cutoff()).all():
         return []
@@ -131,7 +131,7 @@ def _cutoffs(validated: Validated, terms: Sequence[Term]) -> list[Cutoff]:
 
 
 def _boundaries(validated: Validated, terms: Sequence[Term]) -> list[Boundary]:
-    """With each grey zone as scores: the cut-off's, or else where held-out classes overlap."""
+    """Give the boundaries. A grey zone is the cut-off's, or where held-out classes overlap."""
     rule, cases = validated.rule, validated.cases
     if cases.numeric:
         return []
@@ -152,7 +152,7 @@ def _boundaries(validated: Validated, terms: Sequence[Term]) -> list[Boundary]:
 
 
 def _seen(validated: Validated, terms: Sequence[Term], earlier: Seen | None, salt: str) -> Seen:
-    """With all that a parent model had seen, whose weights live on."""
+    """Hash the training recordings, and add the parent model's, whose weights live on."""
     training, earlier = validated.training, earlier or Seen(salt=salt, marks=[])
     table = _table_of_terms(validated)
     if validated.search and validated.feature_set:  # the table has the untuned features
@@ -173,7 +173,7 @@ def n_in_training(parent: ModelFile, validated: Validated) -> int | None:
 
 
 def _table_of_terms(validated: Validated) -> pd.DataFrame:
-    """A table of values is taken whole, as its rows are known among their neighbours."""
+    """Choose the table to hash. One of values is taken whole, as neighbours identify a row."""
     measured = validated.measured
     return measured.table if measured.recordings else validated.training.cohort.table
 

@@ -135,7 +135,7 @@ class ModelFile(Extended):
 
     @property
     def rule(self) -> Rule:
-        """Of a matrix with a column for each term."""
+        """The rule that scores a matrix with a column for each term."""
         weights = np.array([(each.mean, each.scale, each.coefficient) for each in self.terms]).T
         lines = [
             (each.calibration.slope, each.calibration.prevalence, each.threshold)
@@ -169,5 +169,5 @@ class ModelFile(Extended):
 
 
 def checksum(content: dict[str, Any]) -> str:
-    """JSON tools write 1.0 as 1, which changes no model."""
+    """Hash a model's content. 1.0 and 1 count alike, since JSON tools rewrite them."""
     return digest(json.loads(json.dumps(content), parse_int=float))

@@ -31,7 +31,7 @@ def new_figure(width: float = 7.0, height: float = 3.0) -> Figure:
 
 
 def plain(text: object) -> str:
-    """A user's text for a figure, where a pair of dollar signs would start a formula."""
+    """Escape a user's text for a figure, where a pair of dollar signs would start a formula."""
     return str(text).replace("$", r"\$")
 
 
@@ -60,7 +60,7 @@ def require_result(result: Any, kind: type, source: str) -> None:
 
 
 def line_style(number: int) -> dict[str, Any]:
-    """Markers differ too, so that lines can be told apart without colour."""
+    """Choose a line's colour and marker, so that lines differ in grey print too."""
     colour, marker = COLOURS[number % len(COLOURS)], "os^DvP"[number % 6]
     return {"color": colour, "marker": marker, "markersize": 4, "linewidth": 1.3}
 

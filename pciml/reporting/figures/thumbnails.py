@@ -10,7 +10,7 @@ N_POINTS, N_RESPONSES, N_TRACES = 100, 10, 3
 
 
 def path(lines: np.ndarray) -> str:
-    """Lines x times from -1 to 1, as a path in the box "0 -50 N_POINTS 100"."""
+    """Write lines x times, from -1 to 1, as an SVG path in the box "0 -50 N_POINTS 100"."""
     lines = np.atleast_2d(lines)
     across = np.diff(np.linspace(0, N_POINTS, lines.shape[1]).round().astype(int))
     ys = (-50 * np.clip(np.nan_to_num(lines), -1, 1)).round().astype(int)
@@ -20,7 +20,7 @@ def path(lines: np.ndarray) -> str:
 
 
 def around_pulse(lines: np.ndarray, times_ms: np.ndarray) -> np.ndarray:
-    """Lines x `N_POINTS` + 1 over `SHOWN_MS`, scaled together to a peak of 1."""
+    """Resample lines to the thumbnail's times, and scale them together to a peak of 1."""
     shown_ms = np.linspace(*SHOWN_MS, N_POINTS + 1)
     shown = np.array([np.interp(shown_ms, times_ms, line) for line in np.atleast_2d(lines)])
     return shown / (np.abs(shown).max() or 1)

@@ -24,7 +24,7 @@ UNITS = {"h": 3600, "min": 60, "s": 1}
 def plot_timeline(
     recording: Recording, feature_set: FeatureSet, *, markers: bool
 ) -> tuple[Figure, str]:
-    """The figure and its caption. Epochs whose onsets are unknown are laid end to end."""
+    """Draw and caption the timeline. Epochs whose onsets are unknown are laid end to end."""
     segments = resting_timeline(recording).dropna(axis=1, how="all")
     if segments.empty:
         raise InputError("No stretch of the recording is long enough to judge.", "too_short")
@@ -58,7 +58,7 @@ def plot_timeline(
 
 
 def _times(recording: Recording, starts_s: np.ndarray) -> tuple[np.ndarray, float, float]:
-    """In s: where the segments stand on the axis, where that starts, and its length."""
+    """Give the segments' places on the time axis, and the axis's start and length, in s."""
     length_s = len(recording.times_ms) / recording.sfreq
     if recording.kind != "epochs":
         return starts_s, recording.times_ms[0] / 1000, length_s
@@ -103,7 +103,7 @@ def _draw_flags(axes: Axes, failing: pd.DataFrame, edges: np.ndarray) -> None:
 def _markers(
     recording: Recording, feature_set: FeatureSet, segments: pd.DataFrame, edges_s: np.ndarray
 ) -> pd.DataFrame:
-    """Steps x markers, of each marker its first band and summary. Empty for a single step."""
+    """Measure each step, for the first column of each marker. Empty for a single step."""
     quick = {table: each for table, each in feature_set.measures.items() if each.on_timeline}
     if len(edges_s) < 3:
         return pd.DataFrame()

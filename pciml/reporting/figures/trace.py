@@ -15,7 +15,7 @@ LEAST_SPACING_UV = 100
 def excerpt(
     recording: Recording, n_channels: int, seconds: float, start_ms: float | None = None
 ) -> tuple[list[str], np.ndarray]:
-    """Channels spread over the list, and their samples without a trend; by default the middle."""
+    """Cut a detrended stretch of evenly spaced channels, by default from the middle."""
     rows = np.unique(np.linspace(0, len(recording.channels) - 1, n_channels).round().astype(int))
     stretches = recording.stretches()
     if not stretches:

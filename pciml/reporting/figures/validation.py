@@ -48,7 +48,7 @@ class Chart:
 
 
 def _panel(x: str, y: str) -> tuple[Figure, Axes]:
-    """With fixed margins, as finding them takes longer than all the drawing."""
+    """Make a figure with fixed margins, as finding them takes longer than the drawing."""
     figure = Figure(figsize=(4.3, 3.5))
     axes = tidy(figure.add_axes((0.16, 0.14, 0.81, 0.83)))
     axes.set(xlabel=plain(x), ylabel=plain(y))
@@ -118,7 +118,7 @@ def regression(numbers: pd.DataFrame) -> Figure:
 
 
 def flow(numbers: pd.DataFrame) -> Figure:
-    """From the table down to the analysis, with each exclusion to the side."""
+    """Draw the flow of patients from the table to the analysis, with exclusions to the side."""
     boxes = []
     for (step, reason), rows in numbers.groupby(["step", "reason"], sort=False):
         title = f"Left out: {reason}" if reason else str(step).capitalize()
@@ -145,7 +145,7 @@ def flow(numbers: pd.DataFrame) -> Figure:
 
 
 def groups(numbers: pd.DataFrame) -> Figure:
-    """The first column is each case's class."""
+    """Draw each feature by class. The table's first column is each case's class."""
     return plot_groups(numbers.iloc[:, 1:].rename(columns=readable_name), numbers.iloc[:, 0])
 
 

@@ -12,7 +12,7 @@ FALSE_POSITIVE_RATES = np.arange(201) / 200
 
 
 def roc(curves: Mapping[str, tuple[np.ndarray, HeldOut]]) -> pd.DataFrame:
-    """Each curve is the mean over the test folds."""
+    """Tabulate the ROC curves, each the mean over the test folds."""
     return pd.concat(
         pd.DataFrame(
             {

@@ -27,7 +27,7 @@ BLANK: dict[str, Any] = {
 
 
 def cohort_page(rows: Sequence[Mapping[str, Any]], *, verb: str, file: str) -> str:
-    """The page holds its rows as JSON too, for its script and for the next run."""
+    """Render the index of a cohort. It holds its rows as JSON too, for its script."""
     rows = [{key: row.get(key, BLANK.get(key)) for key in ("name", *BLANK)} for row in rows]
     rows = sorted(rows, key=_soundness)
     names = {row["feature"]: readable_name(row["feature"]) for row in rows if row["feature"]}
@@ -46,7 +46,7 @@ def cohort_page(rows: Sequence[Mapping[str, Any]], *, verb: str, file: str) -> s
 
 
 def _soundness(row: Mapping[str, Any]) -> tuple[Any, ...]:
-    """Failures, then by flags, the share of data lost, and SNR. Never by the table's order."""
+    """Give a row's sort key: failures first, then by flags, the share of data lost, and SNR."""
     kept = 1.0
     for key in ("trials", "channels"):
         kept *= row[key] / row[f"all_{key}"] if row[f"all_{key}"] else 1

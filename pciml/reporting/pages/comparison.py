@@ -81,7 +81,7 @@ def _with_covariates(table: pd.DataFrame) -> dict[str, Any]:
 
 
 def _beside(table: pd.DataFrame, column: str, main: str, other: str) -> pd.DataFrame:
-    """The ``main`` rows, each with its twin's figures as `other_p_adjusted` and so on."""
+    """Join each ``main`` row to its ``other`` row, whose columns get the prefix `other_`."""
     first, second = (table[table[column] == kind].reset_index(drop=True) for kind in (main, other))
     return first.join(second.add_prefix("other_"))
 

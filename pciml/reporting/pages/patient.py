@@ -47,7 +47,7 @@ def patient_page(
     qualities: Sequence[Quality | None],
     drawn: Sequence[Mapping[str, Any]],
 ) -> str:
-    """``rows`` are the patient's predictions; those with one `verdict` were scored together."""
+    """Render a patient's predictions. ``rows`` with one `verdict` were scored together."""
     rows = rows.reset_index(drop=True)
     verdicts = []
     for _, together in rows.groupby("verdict", sort=False):
@@ -189,7 +189,7 @@ def _recording(model: ModelFile, row: pd.Series, quality: Quality | None) -> dic
 
 
 def draw_patient(features: FeatureSet, recording: Recording) -> dict[str, Any]:
-    """All of the page that needs the recording itself."""
+    """Draw the parts of the page that need the recording, while a worker has it loaded."""
     if not any(measure.reads_response(recording) for measure in features.measures.values()):
         timeline, caption = plot_timeline(recording, features, markers=False)
         drawn = {"picture": (data_uri(timeline), caption)}

@@ -25,7 +25,7 @@ KINDS = {"continuous": "Continuous", "epochs": "Single trials", "average": "A tr
 
 
 def draw_recording(feature_set: FeatureSet, recording: Recording) -> dict[str, Any]:
-    """All of the page that needs the recording itself."""
+    """Draw the parts of the page that need the recording, while a worker has it loaded."""
     evoked = [each for each in feature_set.measures.values() if each.reads_response(recording)]
     sections = [_section("Response", _response(recording, measure)) for measure in evoked[:1]]
     if not evoked and recording.kind != "average":
@@ -56,7 +56,7 @@ def recording_page(
     index: str = "index.html",
     version: str = "",
 ) -> str:
-    """``row`` is the recording's row of the feature table; ``index`` the cohort's page."""
+    """Render a recording's page, from its ``row`` of the table. It links to ``index``."""
     known = {key: value for key, value in row.items() if pd.notna(value)}
     values = [_value(each, known) for each in feature_set.describe().values() if each.name in row]
     return render(
@@ -104,7 +104,7 @@ def _value(column: Column, known: Mapping[str, Any]) -> dict[str, str]:
 
 
 def _section(heading: str, pictures: Pictures) -> dict[str, Any]:
-    """The pictures up to the first that fails, and why that one did."""
+    """Draw a section's pictures up to the first that fails, and keep that one's reason."""
     drawn, reason = [], None
     with collect_notices():  # the row's message has them already
         try:

@@ -20,7 +20,7 @@ AVERAGE_MS, AVERAGE_STEP_MS = (-200, 500), 2
 
 
 def signal_tiles(cleaned: Cleaned, kind: str) -> dict[str, Any]:
-    """Of the "channel"s or the "trial"s, on one scale."""
+    """Make a tile for each channel or for each trial, all on one scale."""
     glimpses = getattr(cleaned.evidence, f"{kind}s", {})
     peaks = {label: np.abs(glimpse.trace_uv).max() for label, glimpse in glimpses.items()}
     limit = float(f"{HEIGHT_IN_USUAL_PEAKS * np.median([*peaks.values()] or 0):.2g}") or 1
@@ -39,7 +39,7 @@ def signal_tiles(cleaned: Cleaned, kind: str) -> dict[str, Any]:
 def component_tiles(
     cleaned: Cleaned, found: Round | None, flat: dict[str, np.ndarray]
 ) -> list[dict[str, Any]]:
-    """Those of a step other than ICA are fixed: they only picture what it removed."""
+    """Make a tile for each component. Only those of an ICA can be overruled."""
     if found is None:
         return []
     choosable = {decision["component"] for decision in cleaned.record["components"]}
@@ -102,6 +102,6 @@ def live_average(cleaned: Cleaned, scale: float, unit: str) -> dict[str, Any]:
 
 
 def _brief(values: np.ndarray) -> list[float]:
-    """To a thousandth of the largest."""
+    """Round values to a thousandth of the largest, which keeps the page small."""
     digits = 3 - int(np.floor(np.log10(np.abs(values).max() or 1)))
     return [round(value, digits) for value in values.tolist()]

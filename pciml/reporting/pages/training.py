@@ -25,7 +25,7 @@ Drawings = dict[str, tuple[Callable[[pd.DataFrame], Figure], pd.DataFrame]]
 
 @dataclass(frozen=True)
 class Report:
-    """``files`` are texts and tables by their names; ``metrics`` is what metrics.json gains."""
+    """A report's texts and tables by file name, and what it adds to metrics.json."""
 
     files: dict[str, str | pd.DataFrame]
     metrics: dict[str, Any]
@@ -38,7 +38,7 @@ def training_report(metrics: Mapping[str, Any], model: ModelFile, validated: Val
     if not target.numeric:
         training = validated.training
         values = training.by_case(validated.measured.values, training.protocol.aggregate or "first")
-        shown = _by_merit(metrics)[:MOST_PANELS] or validated.columns[:MOST_PANELS]
+        shown = _best_first(metrics)[:MOST_PANELS] or validated.columns[:MOST_PANELS]
         highest_first = pd.CategoricalDtype(target.names[::-1])
         labels = pd.Series(target.decode(y), name="observed", dtype=highest_first)
         drawings["groups"] = (
@@ -65,7 +65,7 @@ def evaluation_report(metrics: Mapping[str, Any], model: ModelFile, found: Asses
     return _report("validation.html", title, metrics, model, drawings, methods)
 
 
-def _by_merit(metrics: Mapping[str, Any]) -> list[str]:
+def _best_first(metrics: Mapping[str, Any]) -> list[str]:
     features = metrics.get("features", {})
     return sorted(features, key=lambda name: -features[name].get("auc", {"value": 0})["value"])
 
@@ -85,7 +85,7 @@ def _performance(
         curves = {name: (y > at, each) for name, (at, each) in zip(boundaries, sides, strict=True)}
     else:
         others = [("comparison", name) for name in metrics.get("comparisons", {})]
-        others += [("feature", name) for name in _by_merit(metrics)]
+        others += [("feature", name) for name in _best_first(metrics)]
         curves = {"exported model": (y, held_out)}
         curves |= {readable_name(key[1]): (y, rivals[key]) for key in others[:MOST_CURVES]}
     calibration = validation_numbers.by_boundary(boundaries, "calibration_curve")
@@ -119,7 +119,7 @@ def _report(
         words=words,
         readable_name=readable_name,
         choice_text=choice_text,
-        merit=words.merit(metrics),
+        main_metric=words.main_metric(metrics),
         shown={key: name for key, name in words.METRIC_NAMES.items() if key in metrics},
         boundaries=cautions.boundaries(metrics),
         charts=drawn,

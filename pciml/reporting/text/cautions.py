@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from pciml.models import ModelFile
-from pciml.reporting.text.words import METRIC_NAMES, merit, with_interval
+from pciml.reporting.text.words import METRIC_NAMES, main_metric, with_interval
 
 MANY_WITHOUT_VERDICT = 0.1
 WIDE_INTERVAL = 0.2
@@ -22,8 +22,8 @@ def main_doubt(metrics: Mapping[str, Any], model: ModelFile) -> str:
 
 
 def _doubts(metrics: Mapping[str, Any], model: ModelFile) -> Iterator[str]:
-    """The gravest first."""
-    key = merit(metrics)
+    """Give the reasons to doubt a validation, the gravest first."""
+    key = main_metric(metrics)
     estimate, chance = metrics[key], 0.5 if key == "auc" else 0
     if seen := metrics.get("in_training"):
         yield (

@@ -47,7 +47,7 @@ TOPICS = {
 def checklist(
     metrics: Mapping[str, Any], model: ModelFile, methods: Mapping[str, str]
 ) -> list[dict[str, str]]:
-    """An empty answer is for the authors to give."""
+    """Answer each topic of the checklists. An answer that only the authors know stays empty."""
     answers = _of_methods(model, methods) | _of_results(metrics)
     return [
         {"tripod_ai": tripod, "stard": stard, "topic": topic, "answer": answers.get(topic, "")}

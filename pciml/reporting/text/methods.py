@@ -15,7 +15,7 @@ CUTOFF_RULES = {"svm": "the SVM's own boundary", "youden": "the maximum of Youde
 def training_methods(
     model: ModelFile, metrics: Mapping[str, Any], validated: Validated
 ) -> dict[str, str]:
-    """By topic, in the order of one paragraph."""
+    """Write the methods of a training by topic, in the order of one paragraph."""
     feature_set, columns = validated.training.source.feature_set, list(validated.measured.values)
     analysis = f"{'r' if model.target.numeric else 'The AUC'} was computed within test folds. "
     analysis += _analysis(model)

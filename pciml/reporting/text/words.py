@@ -43,12 +43,12 @@ def question(target: Mapping[str, Any]) -> str:
     return f"{target['column']}, {positive} against {negative}"
 
 
-def merit(metrics: Mapping[str, Any]) -> str:
+def main_metric(metrics: Mapping[str, Any]) -> str:
     return "auc" if "confusion" in metrics else "r2"
 
 
 def headline(metrics: Mapping[str, Any]) -> str:
-    key = merit(metrics)
+    key = main_metric(metrics)
     text = (
         f"Predicting {question(metrics['target'])}: {METRIC_NAMES[key]} "
         f"{with_interval(metrics.get(key))} in {metrics['included']['patients']} "
@@ -69,7 +69,7 @@ def headline(metrics: Mapping[str, Any]) -> str:
 
 
 def percent(share: float) -> str:
-    """Never 0 or 100, which no probability is."""
+    """Write a probability in per cent, never rounded to 0 or 100."""
     return "over 99 %" if share > 0.99 else "under 1 %" if share < 0.01 else f"{100 * share:.0f} %"
 
 
