@@ -23,6 +23,7 @@ OUTSIDE = {
     "open", "load", "loadtxt", "genfromtxt", "fromfile", "loadmat", "environ", "getenv", "input",
     "eval", "exec", "globals", "vars", "__import__", "import_module", "modules",
 }  # fmt: skip
+HEAP_TYPE = 1 << 9  # the flag of a class that is not built into Python or a compiled library
 SESSION = uuid.uuid4().hex
 
 
@@ -92,8 +93,9 @@ class Fingerprint:
                 arguments,
             )
         if isinstance(value, FunctionType | type):
-            module, name = value.__module__, value.__qualname__
-            if self._is_library(module) and "<" not in name:
+            module, name = value.__module__ or "__main__", value.__qualname__
+            # The name alone may be borrowed, as by `functools.wraps`.
+            if self._is_library(module) and getattr(sys.modules.get(module), name, None) is value:
                 return module.partition(".")[0], name
             return self._class(value) if isinstance(value, type) else self._function(value)
         if type(value) in (list, dict):
@@ -118,6 +120,8 @@ class Fingerprint:
         return tuple(tuple(each) if isinstance(each, Iterator) else each for each in parts)
 
     def _class(self, cls: type) -> Any:
+        if not cls.__flags__ & HEAP_TYPE:
+            return cls.__name__
         members = [
             (name, each)
             for name, each in sorted(vars(cls).items())

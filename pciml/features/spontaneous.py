@@ -332,7 +332,7 @@ class SpectralMarkers(RestingMeasure):
         return read
 
     def _halves(self, recording: Recording) -> tuple[np.ndarray, ...]:
-        """Find the back and front channels, if the alpha ratio is wanted and they have positions."""
+        """Find the back and front channels, if the alpha ratio is wanted and possible."""
         try:
             return back_and_front(recording) if "alpha_ratio" in self.outputs else ()
         except InputError as error:

@@ -140,6 +140,7 @@ import functools
 import numpy as np
 LIMIT, WEIGHTS, BANDS = 3, np.array([1.0, 2.0]), {"alpha": [8, 12]}
 @functools.cache
+@functools.wraps(np.mean)
 def helper(n):
     return n + 10
 class Scale:
@@ -158,7 +159,7 @@ function = functools.partial(make(7), more=9)
 
 
 def of_notebook(text):
-    names = {"__name__": "__main__"}
+    names = {}
     exec(text, names)
     return FunctionMeasure(names["function"])
 
