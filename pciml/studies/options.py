@@ -63,7 +63,8 @@ class Caching(Loading):
 
 
 class Measuring(Caching):
-    features: Document | None = option(None, "a feature set, by name or as a TOML file", "SET")
+    #: In Python also a transformer, or a list of transformers and sets.
+    features: Any = option(None, "a feature set, by name or as a TOML file", "SET")
     set: Repeated = option([], "override a parameter, such as min_snr=1.2", "KEY=VALUE")
 
 

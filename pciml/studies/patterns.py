@@ -8,7 +8,7 @@ import pandas as pd
 
 from pciml import io
 from pciml.errors import InputError, notify
-from pciml.features import FeatureSet, readable_name
+from pciml.features import UNCERTAINTY_ENDINGS, FeatureSet, known_column
 from pciml.quality import RESTING_FIGURES
 from pciml.recordings import listing
 
@@ -77,8 +77,8 @@ def _objection(header: str, table: pd.DataFrame, reserved: Collection[str]) -> s
         return "in other use"
     if measured and header in (*_FINDINGS, *_QUALITY):
         return "quality checks"
-    beside_value = stem in table and (measured or readable_name(stem) != stem)
-    if beside_value and ending in ("low", "high", "floor"):
+    beside_value = stem in table and (measured or known_column(stem))
+    if beside_value and ending in UNCERTAINTY_ENDINGS:
         return "intervals and floors"
     # Numbers with a slip among them are taken, so that the slip is pointed out.
     number = r"[-+]?\d*[.,]?\d+(e[-+]?\d+)?"

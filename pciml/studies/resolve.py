@@ -1,13 +1,12 @@
 """Options turned into the objects that do the work."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 
 from pciml import cleaning, io
 from pciml.cohorts import Cache, Loader, Session, StudyCohort, same_cleaning, sessions_of
 from pciml.errors import InputError, collect_notices
-from pciml.features import FeatureSet, PCIlz, load_feature_set
+from pciml.features import FeatureSet, feature_set_of
 from pciml.io import Inputs
 from pciml.settings import validate_settings
 from pciml.studies.options import (
@@ -39,7 +38,9 @@ def feature_set(options: Measuring, default: str) -> FeatureSet:
     """The features that were asked for, or else those that suit the recipe."""
     if options.features is None and (chosen := recipe(options)):
         default = features_of_recipe(chosen, default)
-    return load_feature_set(options.features or default, overrides=options.set)
+    return feature_set_of(
+        default if options.features is None else options.features, overrides=options.set
+    )
 
 
 def features_of_recipe(recipe: "cleaning.Recipe", default: str) -> str:
@@ -58,11 +59,11 @@ def recipe(options: Loading, default: str | None = None) -> "cleaning.Recipe | N
 
 
 def on_own_heads(features: FeatureSet, loader: Loader) -> FeatureSet:
-    """PCI^LZ takes the forward operators that the cohort names, unless its head was chosen."""
-    unset = [n for n, m in features.measures.items() if isinstance(m, PCIlz) and m.head is None]
-    own = {name: features.measures[name].with_params({"head": "own"}) for name in unset}
-    has_heads = any(session.forward for session in loader.sessions)
-    return replace(features, measures=features.measures | own) if has_heads else features
+    """Adapt features to the sessions: their forward operators, and a user's function's columns."""
+    if any(session.forward for session in loader.sessions):
+        features = features.on_own_heads()
+    features.find_columns(loader.sessions, loader.load)
+    return features
 
 
 def sessions(options: Loading, inputs: Inputs, stems: Sequence[str] = ()) -> list[Session]:
