@@ -145,3 +145,22 @@ def test_a_model_of_a_function_predicts_now_and_once_a_later_session_has_wrapped
     assert "'size' is a Python function" in lines[0] and "FunctionMeasure" in lines[0]
     assert "outdated_model" in lines[1]
     assert lines[2] == " ".join(said["flags"])
+
+
+def test_a_failure_is_one_row_and_an_edit_is_measured_anew(lab):
+    def measured(gain):
+        def size(evoked):
+            sd = 1e6 * evoked.data.std()
+            return {"size": gain * sd} if sd < largest else {"other": 1}
+
+        return studies.measure(lab, features=FunctionMeasure(size), cache="cache", jobs=1).table
+
+    largest = float("inf")
+    once = measured(1)["size"]
+    assert measured(2)["size"].tolist() == (2 * once).tolist()
+    largest = float(once[1:].max())
+    assert once[0] < largest
+    table = measured(1)
+    failed = table[table["status"] == "measure_failed"]
+    assert failed.index.tolist() == [once.idxmax()] and failed["size"].isna().all()
+    assert "returned other, where its columns are size" in failed["message"].iloc[0]
