@@ -43,7 +43,7 @@ class Fingerprint:
         #: The modules that were read.
         self.modules: set[str] = set()
         self._hash = hashlib.sha256()
-        self._seen: dict[int, tuple[int, Any]] = {}  # holds the objects, so that no id is reused
+        self._visited: dict[int, tuple[int, Any]] = {}  # holds the objects, so that no id is reused
         self._names: set[str] = set()
         self._imported: list[ModuleType] = []
         self._read(code)
@@ -65,10 +65,10 @@ class Fingerprint:
             self._add(type(value).__name__, len(value))
             for each in value if isinstance(value, tuple) else sorted(value, key=repr):
                 self._read(each)
-        elif id(value) in self._seen:
-            self._add("again", self._seen[id(value)][0])
+        elif id(value) in self._visited:
+            self._add("again", self._visited[id(value)][0])
         else:
-            self._seen[id(value)] = len(self._seen), value
+            self._visited[id(value)] = len(self._visited), value
             try:
                 self._read(self._contents(value))
             except Exception:  # a lock, a connection, a structure too deep

@@ -151,16 +151,16 @@ def test_a_failure_is_one_row_and_an_edit_is_measured_anew(lab):
     def measured(gain):
         def size(evoked):
             sd = 1e6 * evoked.data.std()
-            return {"size": gain * sd} if sd < largest else {"other": 1}
+            return {"size": gain * sd} if sd > least else {"other": 1}
 
         return studies.measure(lab, features=FunctionMeasure(size), cache="cache", jobs=1).table
 
-    largest = float("inf")
+    least = 0
     once = measured(1)["size"]
     assert measured(2)["size"].tolist() == (2 * once).tolist()
-    largest = float(once[1:].max())
-    assert once[0] < largest
+    least = float(once.min())
+    assert once[0] > least
     table = measured(1)
     failed = table[table["status"] == "measure_failed"]
-    assert failed.index.tolist() == [once.idxmax()] and failed["size"].isna().all()
+    assert failed.index.tolist() == [once.idxmin()] and failed["size"].isna().all()
     assert "returned other, where its columns are size" in failed["message"].iloc[0]
