@@ -41,16 +41,8 @@ class Loader:
             for each in sources
         ]
 
-    @property
-    def overrules(self) -> dict[Path, cleaning.Overrule]:
-        return {each.source: each.overrule for each in self.sessions if each.overrule}
-
-    def read(self, source: Any) -> Any:
-        return self.sessions_for([source])[0].read()
-
-    def key(self, session: Session | Path, content: str) -> str:
+    def key(self, session: Session, content: str) -> str:
         """A hash that differs whenever `load` could give other data. ``content`` is the file's."""
-        session = session if isinstance(session, Session) else self.sessions_for([session])[0]
         setup = self.setup and self.setup.model_dump()
         from_table = [session.coil_site, session.forward_hash()]
         return digest(self._cleaned_key(session, content), setup, from_table)

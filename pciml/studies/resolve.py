@@ -79,7 +79,7 @@ def loader(
     chosen = recipe(options, default_recipe)
     cache = Cache.at(options.cache) if isinstance(options, Caching) else None
     # A model does not know the seed of its cleaning, so training and predicting keep to 0.
-    seed = options.cleaning_seed or 0 if isinstance(options, MeasureOptions) else 0
+    seed = (options.cleaning_seed or 0) if isinstance(options, MeasureOptions) else 0
     return Loader(sessions(options, inputs, stems), chosen, cache=cache, seed=seed)
 
 

@@ -113,7 +113,7 @@ def _finish(
     stated = opened.units
     stated = [stated] * len(inst.ch_names) if isinstance(stated, str) else stated
     _use_given(inst, request)
-    units.set_aside_other_units(inst, stated, unit_given=request.unit is not None)
+    units.retype_other_units(inst, stated, unit_given=request.unit is not None)
     if path:
         bids.apply_sidecars(inst, path)
     inst = keep_span(_standardized(inst), request)

@@ -43,7 +43,7 @@ def apply_units(inst: Any, units: Sequence[str]) -> None:
     scale_rows(inst, range(len(units)), [volts_per(unit) or 1.0 for unit in units])
 
 
-def set_aside_other_units(inst: Any, units: Sequence[str], *, unit_given: bool) -> None:
+def retype_other_units(inst: Any, units: Sequence[str], *, unit_given: bool) -> None:
     """Retype, in place, the channels that pass for EEG but do not measure a voltage."""
     types = inst.get_channel_types()
     eeg = {
