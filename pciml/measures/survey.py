@@ -99,7 +99,7 @@ def survey_segment(data: np.ndarray, sfreq: float, channel_type: str) -> Segment
 
 
 def pool_surveys(surveys: Sequence[SegmentFigures], channels: Any = ...) -> dict[str, float | None]:
-    """The figures of the segments together, None where none has it. ``channels`` is an index."""
+    """Pool the segments' figures, with None where none has one. ``channels`` is an index."""
     seconds = np.array([each.seconds for each in surveys])
     figures: dict[str, float | None] = {}
     for name in (*AVERAGED, *BY_MEDIAN):
@@ -125,7 +125,7 @@ def pool_surveys(surveys: Sequence[SegmentFigures], channels: Any = ...) -> dict
 
 
 def mains_shares(freqs_hz: np.ndarray, power: np.ndarray) -> dict[int, float]:
-    """For 50 and 60 Hz, the share of a channel's power that the line and its double add."""
+    """Return, for 50 and 60 Hz, the share of a channel's power that the line and its double add."""
     total, shares = power[:, freqs_hz > 0.5].sum(axis=1) + np.finfo(np.float32).tiny, {}
     for line in MAINS_HZ:
         excess = np.zeros(len(power))
@@ -140,7 +140,7 @@ def mains_shares(freqs_hz: np.ndarray, power: np.ndarray) -> dict[int, float]:
 def _band(
     cosines: np.ndarray, seconds: float, band_hz: tuple[float, float], rate_hz: int
 ) -> np.ndarray:
-    """From a cosine transform to a band of the signal, at another rate."""
+    """Turn a cosine transform back into one band of the signal, at another rate."""
     n_times = round(seconds * rate_hz)
     freqs_hz = np.arange(min(n_times, cosines.shape[1])).clip(0.01) / (2 * seconds)
     gain = 1 / (1 + (band_hz[0] / freqs_hz) ** 8) / (1 + (freqs_hz / band_hz[1]) ** 8)
@@ -163,7 +163,7 @@ def _suppressed_share(data_uv: np.ndarray, seconds: float) -> float:
 
 
 def _power_by_second(data: np.ndarray, sfreq: float) -> tuple[np.ndarray, np.ndarray]:
-    """Frequencies, and power as channels x seconds x frequencies."""
+    """Return frequencies, and power as channels x seconds x frequencies."""
     length = min(round(sfreq), data.shape[1])
     frames = sliding_window_view(data, length, axis=1)[:, ::length]
     frames = (frames - frames.mean(axis=-1, keepdims=True)) * np.hanning(length).astype(np.float32)
@@ -178,7 +178,7 @@ def _muscle_shares(freqs_hz: np.ndarray, power: np.ndarray) -> np.ndarray:
 
 
 def _band_densities(cosines: np.ndarray, seconds: float) -> np.ndarray:
-    """Channels x five bands, relative to each channel's power."""
+    """Return the power density of channels x five bands, relative to each channel's power."""
     edges = np.round(2 * seconds * np.array(CONTRAST_EDGES_HZ)).astype(int)
     power = np.add.reduceat(cosines[:, : edges[-1]] ** 2, edges[:-1], axis=1)
     power = power + np.finfo(np.float32).tiny
@@ -207,7 +207,7 @@ def _only_noise(cosines: np.ndarray, seconds: float) -> np.ndarray:
 
 
 def _neighbour_correlation(cosines: np.ndarray, seconds: float) -> float:
-    """The usual channel's correlation with its closest match in 2-20 Hz, beyond chance."""
+    """Return the median channel's correlation with its closest match in 2-20 Hz, beyond chance."""
     if len(cosines) < FEWEST_TO_CORRELATE:
         return np.nan
     agreement, n_votes = _closest_agreement(cosines, seconds)

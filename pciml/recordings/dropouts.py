@@ -156,7 +156,7 @@ def _converter(stretches: Sequence[np.ndarray]) -> _Converter | None:
 def _constant_runs(
     data: np.ndarray, converter: _Converter, sfreq: float
 ) -> Iterator[tuple[int, int, int, bool]]:
-    """Each drop-out's row, start and stop, and whether it lies at the end of a channel's range."""
+    """Yield each drop-out's row, start and stop, and whether it is at the channel's limit."""
     live = np.flatnonzero(converter.high > converter.low)
     same = (data[:, 1:] == data[:, :-1]) & np.isfinite(data[:, 1:])
 

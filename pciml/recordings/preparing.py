@@ -143,7 +143,7 @@ def prepare(source: Any, *, sfreq: float | None = None, tmin_ms: float | None = 
 
 
 def as_sources(X: Any) -> list[Any]:
-    """The items of a list of recordings, or of an array of recordings x channels x times."""
+    """List the items of a list of recordings, or of an array of recordings x channels x times."""
     single = isinstance(X, str | os.PathLike | mne.io.BaseRaw | mne.BaseEpochs | mne.Evoked)
     if single or isinstance(X, Mapping) or not hasattr(X, "__iter__"):
         raise InputError("Give a list of recordings; put a single one in a list.", "bad_shape")

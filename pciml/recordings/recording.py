@@ -107,7 +107,7 @@ class Recording:
         return [name for name, own in self._own_names(names).items() if own is None]
 
     def pick(self, channels: str | Sequence[str]) -> Self:
-        """Only the named channels, or those of a named set-up, in this recording's order."""
+        """Keep the named channels, or those of a named set-up, in this recording's order."""
         found = self._own_names(channel_names(channels))
         if missing := self.lacks(list(found)):
             raise InputError(
@@ -130,7 +130,7 @@ class Recording:
         return self if len(kept) == len(self.channels) else self.pick(kept)
 
     def varying(self, channels: str | Sequence[str] | None) -> Self:
-        """The named channels of spontaneous activity, or all, but for the flat ones."""
+        """Keep the named channels of spontaneous activity, or all, but for the flat ones."""
         picked = self
         if channels:
             names, dead = channel_names(channels), {name.casefold() for name in self.dead}
@@ -141,7 +141,7 @@ class Recording:
         return picked.without([picked.reference])
 
     def reduced(self, channels: str | Sequence[str]) -> Self:
-        """The named channels of a response; on the scalp, against their own average."""
+        """Keep the named channels of a response; on the scalp, against their own average."""
         picked = replace(self.pick(channels).finite(), n_bad_channels=0, dead=(), reference=None)
         if picked.channel_type not in ("eeg", "unknown"):
             return picked
@@ -205,11 +205,11 @@ class Recording:
         return replace(self, data=data, times_ms=times_ms, sfreq=sfreq, dropouts=dropouts)
 
     def stretches(self) -> list[Stretch]:
-        """Each unbroken stretch of spontaneous activity, between joins, bad spans and drop-outs."""
+        """List the unbroken stretches of resting EEG, between joins, bad spans and drop-outs."""
         return [stretch for group in self.stretch_groups() for stretch in group]
 
     def stretch_groups(self) -> list[list[Stretch]]:
-        """The `stretches`, in groups within which only drop-outs part them."""
+        """Group the `stretches`, so that only drop-outs lie between those of one group."""
         if self.kind == "average":
             raise InputError(
                 "This is a trial average, and the measure needs spontaneous activity. Give a "
@@ -280,7 +280,7 @@ def sample_times_ms(n_samples: int, sfreq: float) -> np.ndarray:
 def _resampled_in_pieces(
     data: np.ndarray, sfreq: float, new_sfreq: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """`pciml.measures.resample` of channels x times that start at 0 ms."""
+    """Resample channels x times that start at 0 ms as `pciml.measures.resample` does, in pieces."""
     (up, down), mean = measures.rate_ratio(sfreq, new_sfreq), measures.as_floats(row_means(data))
     result = io.large_array((len(data), (data.shape[1] - 1) * up // down + 1))
     for piece in io.pieces(result, data):

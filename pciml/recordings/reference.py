@@ -12,7 +12,7 @@ N_NEIGHBOURS = 6
 
 
 def is_reference(recording: Recording, name: str) -> bool:
-    """Whether a channel at 0 fits the others' average. Without positions, little can tell."""
+    """Tell whether a channel at 0 fits its neighbours' signals, as a reference does."""
     data, row = recording.average, recording.channels.index(name)
     data = np.nan_to_num(data - data.mean(axis=1, keepdims=True), posinf=0, neginf=0)
     on_scalp = recording.channel_type in ("eeg", "unknown")

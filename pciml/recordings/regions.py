@@ -14,7 +14,7 @@ HEAD_CENTRE_M = (0.0, 0.015, 0.037)  # of a sphere through the template's electr
 
 
 def directions(recording: Recording) -> np.ndarray:
-    """From the head's centre to each channel: right, forwards, up. NaN if not on the scalp."""
+    """Return directions from the head's centre: right, forwards, up. They are NaN off the scalp."""
     offsets = recording.positions - HEAD_CENTRE_M
     if recording.channel_type not in ("eeg", "csd"):
         offsets[:] = np.nan
@@ -22,7 +22,7 @@ def directions(recording: Recording) -> np.ndarray:
 
 
 def lobes(recording: Recording) -> np.ndarray:
-    """The lobe under each scalp channel, by its direction from the head's centre; else ""."""
+    """Name the lobe under each scalp channel, by its direction from the head's centre; else ""."""
     _, front, up = directions(recording).T
     if np.isnan(front).all():
         raise InputError(
@@ -38,7 +38,7 @@ def lobes(recording: Recording) -> np.ndarray:
 
 
 def spread_channels(recording: Recording, n_channels: int | None, lobe: Lobe | None) -> Recording:
-    """At most ``n_channels``: k-medoids of their positions, or else evenly through their order."""
+    """Keep at most ``n_channels``: k-medoids of their positions, or evenly through their order."""
     names = np.array(recording.channels)
     if lobe:
         names = names[lobes(recording) == lobe]

@@ -22,7 +22,7 @@ FEWEST_SAMPLES = 16
 
 
 def all_channels_vary(recording: Recording, pieces: Sequence[np.ndarray], what: str) -> list[bool]:
-    """Which pieces, each channels x times, to keep. A drop-out must not pass for low complexity."""
+    """Tell which pieces, each channels x times, have no flat channel to pass for low complexity."""
     flat = np.array([is_flat(extremes(piece)) for piece in pieces])
     kept = [not row.any() for row in flat]
     names = listing(np.array(recording.channels)[flat.any(axis=0)].tolist())
@@ -39,7 +39,7 @@ def all_channels_vary(recording: Recording, pieces: Sequence[np.ndarray], what: 
 
 
 def long_stretches(recording: Recording, least_ms: float, option: str) -> list[Stretch]:
-    """The unbroken stretches that last at least so long, or an error that names the option."""
+    """Return the unbroken stretches that last at least so long, or refuse, naming the option."""
     if not (stretches := recording.stretches()):
         raise InputError(
             "The whole recording is marked as bad, or is lost to drop-outs. Check its annotations "
@@ -95,13 +95,13 @@ def _joined_across_dropouts(recording: Recording, least: int) -> list[Stretch]:
 
 
 def varying_stretches(recording: Recording, least_ms: float, option: str) -> list[np.ndarray]:
-    """The `long_stretches` in which every channel varies."""
+    """Return the `long_stretches` in which every channel varies."""
     stretches = [data for _, data in long_stretches(recording, least_ms, option)]
     return list(compress(stretches, all_channels_vary(recording, stretches, "stretches")))
 
 
 def overlapping_pieces(stretch: np.ndarray, length: int, step: int = 1) -> Iterator[np.ndarray]:
-    """Pieces in which each window of ``length`` samples, one every ``step``, lies exactly once."""
+    """Yield pieces in which each window of ``length`` samples, one every ``step``, lies once."""
     starts = stretch[:, : max(0, stretch.shape[1] - length + 1)]
     for piece in io.pieces(starts, multiple=step):
         yield stretch[:, piece.start : piece.stop - 1 + length]
@@ -114,7 +114,7 @@ def mean_spectrum(
     *,
     average_reference: bool = False,
 ) -> Spectrum:
-    """`pciml.measures.spectrum` of stretches that each hold a window."""
+    """Compute `pciml.measures.spectrum` in pieces, of stretches that each hold a window."""
     length = measures.window_samples(window_ms, sfreq)
     step = length - length // 2
     pieces = (piece for data in stretches for piece in overlapping_pieces(data, length, step))
@@ -195,7 +195,7 @@ def cut_segments(
     sfreq: float | None = None,
     band_hz: tuple[float, float] | None = None,
 ) -> Segments:
-    """The segments in which every channel varies, of stretches resampled and filtered whole."""
+    """Cut the segments in which every channel varies, of stretches resampled and filtered whole."""
     places, as_recorded = [], []
     rate = sfreq or recording.sfreq
     ratio = measures.rate_ratio(recording.sfreq, rate)

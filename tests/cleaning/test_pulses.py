@@ -99,6 +99,9 @@ def test_a_recharge_spike_is_pointed_out_and_can_be_cut():
     for pulse in pulses:
         raw[:, pulse + 200] = raw[:, pulse + 200][0] + np.linspace(-3e-4, 3e-4, 20)[:, None]
     assert any("add [196, 204]" in notice for notice in quick(raw).record["notices"])
+    found = quick(raw, "pulses.find_spikes=true").record
+    assert [start < 200 < end for start, end in found["pulses"]["spikes_ms"]] == [True]
+    assert not any("spike" in notice for notice in found["notices"])
     cut = quick(raw.set_annotations(None), "pulses.extra_cuts_ms=[[196, 204]]")
     assert onsets(cut) == pulses.tolist()
     assert abs(cut.epochs.get_data().mean(axis=0) - wanted).max() < 1.5e-6

@@ -24,7 +24,7 @@ class PulseSearch(NamedTuple):
 
 
 def event_types(raw: mne.io.BaseRaw) -> dict[str, np.ndarray]:
-    """The samples of each kind of event, from annotations and from trigger channels."""
+    """Find the samples of each kind of event, in annotations and in trigger channels."""
     events = {}
     notes = raw.annotations
     samples = np.round((notes.onset - raw.first_time) * raw.info["sfreq"]).astype(int)
@@ -64,7 +64,7 @@ def _channel_events(name: str, levels: np.ndarray) -> dict[str, np.ndarray]:
 def choose_event(
     events: Mapping[str, np.ndarray], wanted: str, *, min_count: int, tolerance: float = 0
 ) -> str | None:
-    """The kind of event that marks the pulses, or None when none is frequent enough.
+    """Choose the kind of event that marks the pulses, or None when none is frequent enough.
 
     Kinds that fall together, within ``tolerance`` samples, are one trigger recorded twice.
     """
@@ -106,7 +106,7 @@ def list_events(events: Mapping[str, np.ndarray]) -> str:
 
 
 def steepness(data: np.ndarray) -> np.ndarray:
-    """For each sample of channels x times, the step onto it, in units of the usual step.
+    """Return the jump onto each sample of channels x times, in units of the usual jump.
 
     It is the value that a tenth of the channels reach, so that no single electrode counts.
     """
@@ -129,7 +129,7 @@ def steepness(data: np.ndarray) -> np.ndarray:
 
 
 def artefact_onsets(data: np.ndarray, sfreq: float, options: PulseSearch) -> np.ndarray:
-    """The samples at which pulse artefacts begin, in channels x times."""
+    """Find the samples at which pulse artefacts begin, in channels x times."""
     steep = steepness(data)
     distance = max(1, round(MIN_INTERVAL_MS * sfreq / 1000))
     peaks = signal.find_peaks(steep, height=options.min_slope_ratio, distance=distance)[0]
@@ -151,7 +151,7 @@ def artefact_onsets(data: np.ndarray, sfreq: float, options: PulseSearch) -> np.
 def find_pulses(
     events: Mapping[str, np.ndarray], data: np.ndarray, sfreq: float, options: PulseSearch
 ) -> tuple[np.ndarray, str | None]:
-    """The pulses' samples, and the event that gave them (None: the artefact did)."""
+    """Find the pulses' samples, and the event that gave them (None: the artefact did)."""
     event, min_count = None, options.min_count
     if options.source != "artefact":
         tolerance = SAME_EVENT_MS * sfreq / 1000

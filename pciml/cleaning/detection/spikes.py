@@ -12,7 +12,7 @@ LONGEST_HALF_MS = 15
 def find_spikes(
     average: np.ndarray, times_ms: np.ndarray, cut: np.ndarray
 ) -> list[tuple[float, float]]:
-    """The cuts that cover the spikes after the pulse, in an average of channels x times.
+    """Return the cuts that cover the spikes after the pulse, in an average of channels x times.
 
     A muscle's twitch is sharp too, but no sharper than the milliseconds before it.
     """
@@ -39,7 +39,7 @@ def find_spikes(
 
 
 def _over_noise(average: np.ndarray, weights: list[int], spacing: int) -> np.ndarray:
-    """The RMS over channels of a difference between samples, each in units of its median."""
+    """Return the RMS over channels of a finite difference, each channel in units of its median."""
     kernel = np.zeros((len(weights) - 1) * spacing + 1)
     kernel[::spacing] = weights
     sizes = np.abs(ndimage.correlate1d(average, kernel, mode="nearest"))

@@ -17,7 +17,7 @@ def apply_filter(
     order: int = 2,
     notch_hz: tuple[float, ...] = (),
 ) -> None:
-    """Butterworth band-pass and notches, forwards and backwards, in place.
+    """Apply a Butterworth band-pass and notches, forwards and backwards, in place.
 
     Weighting the cosine transform equals filtering a signal mirrored without end. Ordinary
     padding is far shorter than a 0.1 Hz filter's memory, and would tilt every epoch.

@@ -65,7 +65,7 @@ def fit_components(
 def fast_ica(
     samples: np.ndarray, max_components: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Maps (channels x components) and filters (components x channels) of channels x samples.
+    """Fit maps (channels x components) and filters (components x channels) to channels x samples.
 
     There are no more components than the data's rank. They have unit variance, come largest
     first, and each map's largest entry is positive.

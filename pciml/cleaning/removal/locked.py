@@ -64,7 +64,7 @@ def _fit(state: TrialSet, average: np.ndarray, kinds: tuple[Kind, ...]) -> Artef
 
 
 def _principal_components(state: TrialSet, removed_uv: dict[Kind, np.ndarray]) -> Round | None:
-    """The principal components of each kind that reach a microvolt and a twentieth of its first."""
+    """Show each kind's principal components that reach 1 uV and a twentieth of its peak."""
     maps, courses, decisions = [], [], []
     for kind, part in removed_uv.items():
         for number, axis in enumerate(np.linalg.eigh(part @ part.T)[1].T[::-1][:MOST_SHOWN], 1):

@@ -117,7 +117,7 @@ class ShapeSelection:
 
 
 def _listed(families: list[Shapes]) -> tuple[np.ndarray, ...]:
-    """For every shape: its map's row, its course's, its kind, and its sign's group (0: none)."""
+    """List every shape's row of maps, row of courses, kind, and group of one sign (0: none)."""
     maps, courses, kinds, groups = [], [], [], []
     n_maps = n_courses = 0
     for each in families:
@@ -139,7 +139,7 @@ def _select(
     *,
     gently: bool,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """MacKay's updates. Returns the shapes that stay, their prior variances, and their covariance.
+    """Prune shapes by MacKay's updates; return those left, their prior variances and covariance.
 
     A group's sign is that of its sum, with each shape weighted by its entry in ``heights``.
     """

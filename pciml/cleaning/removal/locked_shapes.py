@@ -36,7 +36,7 @@ def decays(n_channels: int, times_ms: np.ndarray) -> Shapes:
 
 
 def muscles(average: np.ndarray, times_ms: np.ndarray, eeg: ExpectedEeg) -> Shapes:
-    """Maps of what is too fast and large for brain or decay, with any twitch and a slow tail."""
+    """Offer twitches with slow tails, on the maps of what is too fast for brain or decay."""
     centres = eeg.bins.centres_ms
     first_ms = centres[centres > 0][0]
     early = (centres > 0) & (centres < first_ms + 50)
@@ -58,14 +58,14 @@ def muscles(average: np.ndarray, times_ms: np.ndarray, eeg: ExpectedEeg) -> Shap
 
 
 def blink_courses(maps: np.ndarray, times_ms: np.ndarray) -> Shapes:
-    """Any smooth course from 40 ms on, on maps that are known to be a blink's."""
+    """Offer any smooth course from 40 ms on, on maps that are known to be a blink's."""
     centres = np.geomspace(40, 900, 22)
     paces = np.log((np.maximum(times_ms, 0) + 40) / (centres[centres < times_ms[-1], None] + 40))
     return Shapes("blink", maps, np.exp(-0.5 * (paces / 0.11) ** 2) * (times_ms > 0))
 
 
 def blink_maps(rest: np.ndarray, known: Shapes, scalp: Scalp, eeg: ExpectedEeg) -> Shapes:
-    """Any map near the eyes, with the course of the blink in ``rest``; empty if it has none.
+    """Offer any map near the eyes, with the course of the blink in ``rest``, if that has one.
 
     A blink can be fifty times the response, so the last few per cent of its map matter.
     """

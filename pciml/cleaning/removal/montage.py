@@ -26,7 +26,7 @@ def is_referential_scalp(info: mne.Info) -> bool:
 
 
 def interpolation(info: mne.Info, good: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Which channels are good or can be rebuilt, and the matrix to them from the good ones."""
+    """Return which channels are good or can be rebuilt, and the matrix to them from the good."""
     placed = has_position(info)
     matrix = np.eye(len(good))
     if good[placed].all() or np.sum(good & placed) < MIN_POSITIONS["interpolation"]:
@@ -55,7 +55,7 @@ def laplacian(info: mne.Info) -> tuple[mne.Info, np.ndarray]:
 
 
 def bipolar(info: mne.Info) -> tuple[mne.Info, np.ndarray]:
-    """Each contact minus the next of its electrode. Channels that are pairs already stay."""
+    """Subtract from each contact the next of its electrode. Channels that are pairs stay."""
     names: Sequence[str] = info.ch_names
     if all(re.fullmatch(r".*\d\s*-.*\d", name) for name in names):
         return info, np.eye(len(names))

@@ -85,12 +85,12 @@ class Scalp:
 
 
 def peak_one(maps: np.ndarray) -> np.ndarray:
-    """Each row scaled to a largest absolute value of 1."""
+    """Scale each row to a largest absolute value of 1."""
     return maps / np.maximum(np.abs(maps).max(axis=-1, keepdims=True), np.finfo(float).tiny)
 
 
 def block_means(data: np.ndarray, length: int) -> np.ndarray:
-    """Means of ``length`` samples each along the last axis, without the incomplete last one."""
+    """Average blocks of ``length`` samples along the last axis, without an incomplete last one."""
     whole = data.shape[-1] // length * length
     return data[..., :whole].reshape(*data.shape[:-1], -1, length).mean(axis=-1)
 

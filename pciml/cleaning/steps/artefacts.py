@@ -86,7 +86,7 @@ class Artefacts(Step):
         return faults | dict.fromkeys(rows[clipped].tolist(), "clipping")
 
     def _culprits(self, found: list[dict[int, str]], n_channels: int) -> dict[int, str]:
-        """Channels that would cost many segments in which nearly all the others are good."""
+        """Find the channels that would cost many segments in which nearly all others are good."""
         blamed: dict[int, list[str]] = {}
         for faults in found:
             for row, fault in faults.items() if len(faults) <= max(1, n_channels // 8) else ():

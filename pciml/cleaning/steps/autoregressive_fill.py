@@ -39,7 +39,7 @@ class AutoregressiveFill(Step):
 
 
 def error_filter(trials: np.ndarray, order: int) -> np.ndarray:
-    """The filter that leaves only what cannot be predicted of one channel, trials x times.
+    """Fit the prediction-error filter of an autoregressive model to one channel, trials x times.
 
     Yule and Walker's equations are solved for the steps between samples, so that drift is no part.
     """
@@ -52,6 +52,6 @@ def error_filter(trials: np.ndarray, order: int) -> np.ndarray:
 
 
 def fill_weights(errors: np.ndarray, missing: np.ndarray) -> np.ndarray:
-    """Missing x known samples: the fill that makes the squared prediction errors least."""
+    """Return the weights, missing x known samples, of the fill with the least prediction error."""
     matrix = linalg.convolution_matrix(errors, len(missing), "valid")
     return -np.linalg.lstsq(matrix[:, missing], matrix[:, ~missing])[0]

@@ -80,7 +80,7 @@ class Blinks(Step):
 
 
 def _blink_map(samples: np.ndarray, scalp: Scalp) -> np.ndarray | None:
-    """The map of the forehead's largest swings in channels x samples, if those are blinks."""
+    """Find the blinks' map in channels x samples; None if the forehead's swings are no blinks."""
     if samples.shape[1] < 2 * len(samples):
         return None
     eyes = samples[scalp.forehead].mean(axis=0)

@@ -98,7 +98,7 @@ class ChannelRejection(Step):
 
 
 def channel_faults(trials_uv: np.ndarray, options: ChannelRejection) -> dict[int, str]:
-    """Flat and noisy channels. Medians over trials leave passing faults to `trial_faults`.
+    """Find flat and noisy channels, by medians over trials, which ignore a passing fault.
 
     Brain and eyes show on several electrodes, so only what a channel does not share with its
     closest match counts as noise.

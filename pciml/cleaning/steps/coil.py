@@ -76,7 +76,7 @@ class Coil(Step):
 
 
 def _estimated_site(state: TrialSet) -> str:
-    """The electrode around which the pulse's artefact is largest."""
+    """Find the electrode around which the pulse's artefact is largest."""
     times_ms, average = state.screening.before
     pulse = average[:, np.abs(times_ms) <= 10]
     channels = state.log.record["channels"]

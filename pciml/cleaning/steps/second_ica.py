@@ -64,7 +64,7 @@ def classify(
     evoked: np.ndarray | None,
     options: SecondIca,
 ) -> tuple[dict[int, str], dict[str, np.ndarray]]:
-    """The first rule that each map (channels x components) meets, and every rule's score."""
+    """Find the first rule that each map (channels x components) meets, and every rule's score."""
     z = stats.zscore(maps, axis=0, ddof=1)
     rows = {name.casefold(): row for row, name in enumerate(names)}
     blink = [rows[name.casefold()] for name in options.blink_channels if name.casefold() in rows]
@@ -108,7 +108,7 @@ def classify(
 
 
 def evoked_ratios(trials: np.ndarray, filters: np.ndarray, times_ms: np.ndarray) -> np.ndarray:
-    """The power of each component's average, over what its trials would leave by chance."""
+    """Divide the power of each component's average by what its trials would leave by chance."""
     start, stop = np.searchsorted(times_ms, EVOKED_MS)
     before = trials[..., times_ms < 0].mean(axis=-1, keepdims=True)
     activations = filters @ (trials[..., start:stop] - before)
@@ -119,7 +119,7 @@ def evoked_ratios(trials: np.ndarray, filters: np.ndarray, times_ms: np.ndarray)
 def spectral_slopes(
     trials: np.ndarray, filters: np.ndarray, sfreq: float, band_hz: tuple[float, float]
 ) -> np.ndarray:
-    """Each component's slope of log power on log frequency, away from the mains."""
+    """Fit each component's slope of log power on log frequency, away from the mains."""
     freqs_hz, power = spectrum_by_second(filters.astype(trials.dtype) @ trials, sfreq)
     used = (freqs_hz >= band_hz[0]) & (freqs_hz <= band_hz[1])
     used &= np.abs(freqs_hz[:, None] - MAINS_HZ).min(axis=1) > 2.01

@@ -61,7 +61,7 @@ class SspSir(Step):
 def muscle_maps(
     average: np.ndarray, sfreq: float, during: np.ndarray, above_hz: float, variance: float
 ) -> np.ndarray:
-    """Channels x the fewest maps that hold this share of the fast variance, up to half of all."""
+    """Return the principal maps, channels x at most half as many, of the average's fast part."""
     fast = signal.filtfilt(*signal.butter(2, above_hz, "highpass", fs=sfreq), average)[:, during]
     maps, sizes, _ = np.linalg.svd(fast - fast.mean(axis=0), full_matrices=False)
     count = np.searchsorted(np.cumsum(sizes**2), variance * np.sum(sizes**2)) + 1
