@@ -93,7 +93,7 @@ def _messages(table: pd.DataFrame) -> Iterator[str]:
 
 
 def _print_table(table: pd.DataFrame) -> None:
-    """In as many blocks as the terminal's width needs, each led by the first column."""
+    """Print a table in blocks that fit the terminal, each led by the first column."""
     console = _console(stderr=False)
     cells = _cells(table)
     first, *rest = cells

@@ -169,16 +169,19 @@ def _write_cohort(folder: io.ResultsFolder, table: pd.DataFrame) -> None:
 
 def _clean_one(loader: Loader, out: Path, earlier: Path, seed: int, session: Session) -> Entry:
     """Clean a recording in a worker, unless its files are there already."""
-    name, path = session.name, session.path
+    name, path, recipe = session.name, session.path, loader.recipe
+    assert recipe is not None
 
     def work() -> Entry:
         content = io.content_hash(path) if path else ""
-        key = f"{content}-{digest(loader.key(session, content), seed)}"
+        # Release 0.2.0 ignored the table's site, so its results must not count.
+        site = [session.coil_site] if session.coil_site and recipe.coil else []
+        key = f"{content}-{digest(loader.key(session, content), seed, *site)}"
         record = _finished_record(out, name, key) if path else None
         if record is None:
             files = _files_of(name)
             with io.new_result(out, together=files, last=name + RECORD, earlier=earlier) as new:
-                record = _write(loader, session, new, seed, key)
+                record = _write(recipe, session, new, seed, key)
                 if path and io.content_hash(path) != content:
                     message = f"{path.name} changed while it was cleaned. Run again."
                     raise InputError(message, "file_error")
@@ -217,12 +220,13 @@ def _at_coil_site(
     return recipe.model_copy(update={"coil": recipe.coil.model_copy(update={"site": site})})
 
 
-def _write(loader: Loader, session: Session, out: Path, seed: int, key: str) -> dict[str, Any]:
-    assert loader.recipe is not None
+def _write(
+    recipe: "cleaning.Recipe", session: Session, out: Path, seed: int, key: str
+) -> dict[str, Any]:
     name = session.name
     with collect_notices() as notices:
         inst = session.read()
-        recipe = _at_coil_site(loader.recipe, session.coil_site, inst.ch_names)
+        recipe = _at_coil_site(recipe, session.coil_site, inst.ch_names)
         cleaned = cleaning.clean(inst, recipe=recipe, overrule=session.overrule, random_state=seed)
         del inst  # the raw samples are not needed for the page
     cleaned.record["notices"] = list(dict.fromkeys(notices + cleaned.record["notices"]))

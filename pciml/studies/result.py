@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import wraps
 from html import escape
+from importlib import import_module
 from typing import Any, ParamSpec
 
 import pandas as pd
@@ -63,7 +64,7 @@ def with_notebook_progress(verb: Callable[Options, Result]) -> Callable[Options,
         shell = ipython.get_ipython() if ipython else None
         if shell is None or "text/html" not in shell.display_formatter.active_types:
             return verb(*inputs, **options)
-        bar = sys.modules["IPython.display"].display(_BLANK, raw=True, display_id=True)
+        bar = import_module("IPython.display").display(_BLANK, raw=True, display_id=True)
         try:
             with reporting_progress(_drawing_in(bar)):
                 return verb(*inputs, **options)

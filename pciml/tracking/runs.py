@@ -68,7 +68,7 @@ def track(
 
 
 def tracking_ahead(uri: str | None) -> AbstractContextManager:
-    """For a command: MLflow takes seconds to load, so a second process does that meanwhile."""
+    """Load MLflow in a second process while a command works, as that takes seconds."""
     return standing_by(_load_mlflow) if _chosen(uri) else nullcontext()
 
 
@@ -94,7 +94,7 @@ def _record(
     model_file: Path,
     trials: pd.DataFrame | None,
 ) -> tuple[str, str]:
-    """The ids of the experiment and of the run."""
+    """Log the run, and give the ids of its MLflow experiment and of itself."""
     tags = {"pciml_version": __version__, "simulated": str(metrics["simulated"]).lower()}
     with (
         _quiet_mlflow(),
@@ -130,7 +130,7 @@ def _quiet_mlflow() -> Iterator[None]:
 
 @contextmanager
 def _run(client: Any, experiment: str, name: str, tags: dict[str, str]) -> Iterator[str]:
-    """Through the client, which leaves a caller's active run alone."""
+    """Open an MLflow run through the client, which leaves a caller's active run alone."""
     run, status = client.create_run(experiment, run_name=name, tags=tags).info.run_id, "FAILED"
     try:
         yield run
@@ -159,7 +159,7 @@ def _key(name: str) -> str:
 
 
 def _flat(content: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, float]]:
-    """auc, auc.low, features.lzc.auc and so on."""
+    """Flatten nested metrics to names such as auc, auc.low and features.lzc.auc."""
     for key, value in content.items():
         if isinstance(value, Mapping) and key not in ("wins", "target"):
             yield from _flat(value, f"{prefix}{key}.")
@@ -172,7 +172,7 @@ def _flat(content: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, f
 
 
 def _log_studies(client: Any, experiment: str, parent: str, trials: pd.DataFrame) -> None:
-    """A child for each study, with its trials as steps. The final one's trials are runs too."""
+    """Log a child run for each Optuna study, and one for each trial of the final study."""
     choices = list(trials.columns.drop(["study", "trial", "inner_score"]))
     for name, study in trials.dropna(subset="inner_score").groupby("study", sort=False):
         best = study.loc[study["inner_score"].idxmax()]

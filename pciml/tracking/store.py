@@ -45,7 +45,7 @@ def open_store(uri: str) -> Iterator[tuple[Any, str]]:
 
 @contextmanager
 def _pointing_at(uri: str) -> Iterator[None]:
-    """An older MLflow sends a run's files to the process's address, and not to its client's."""
+    """Set the process's tracking address, to which an older MLflow sends a run's files."""
     import mlflow
 
     if mlflow.get_tracking_uri() == uri:
@@ -60,7 +60,7 @@ def _pointing_at(uri: str) -> Iterator[None]:
 
 
 def _experiment(client: Any, artefacts: str | None) -> str:
-    """The usual one, or else the next by number. To restore one would undo its deletion."""
+    """Find or make the MLflow experiment. A deleted one stays so, and the next number is taken."""
     names, passed_over = numbered(os.environ.get("MLFLOW_EXPERIMENT_NAME", EXPERIMENT)), ""
     while found := client.get_experiment_by_name(name := next(names)):
         folder = _local_folder(found.artifact_location)
@@ -91,7 +91,7 @@ def _local_folder(location: str) -> Path | None:
 
 
 def _follow_move(database: Path) -> None:
-    """MLflow holds whole paths, and has no call to change them once a folder is moved or copied."""
+    """Correct the absolute paths in a store that was moved or copied, as MLflow itself cannot."""
     here = database.parent / ARTEFACTS
     with closing(sqlite3.connect(database)) as store, store:
         locations = store.execute("SELECT DISTINCT artifact_location FROM experiments").fetchall()
@@ -114,7 +114,7 @@ def _follow_move(database: Path) -> None:
 
 
 def _create_database(database: Path) -> None:
-    """Elsewhere first: a store whose creation was cut off cannot be opened again."""
+    """Create the store elsewhere and move it in, as a half-made one cannot be opened again."""
     from mlflow import MlflowClient
 
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
