@@ -61,7 +61,7 @@ def _publish(
     add_cohort(experiment, validated.training.source, measured)
     summary = [*finding(metrics, out), f"Model:  {out / 'model.json'}"]
     with io.open_results(out) as folder:  # locked until MLflow has its copies
-        with folder.storing(experiment, last="metrics.json") as scratch:
+        with folder.storing(experiment, last="metrics.json", outdated=["trials.csv"]) as scratch:
             write_files(scratch, files, metrics)
             Model(content).save(scratch / "model.json")
         stored = [out / name for name in (*files, "metrics.json", "model.json")]

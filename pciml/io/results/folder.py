@@ -97,13 +97,15 @@ class ResultsFolder:
         *,
         file: str | None = FILE_NAME,
         last: str = "",
+        outdated: Sequence[str] = (),
         failed: bool = False,
     ) -> Iterator[Path]:
         """Give a scratch folder, whose files become the run's result once the block has succeeded.
 
         The experiment is stored as ``file``. ``pages`` claim the files of single recordings or
         patients, and the rest are the run's own. ``last`` vouches for the others, so it comes
-        last. A run that ``failed`` is stored only if no earlier result has to make way for it.
+        last. Files with the ``outdated`` names would be taken for this run's, so they move away. A
+        run that ``failed`` is stored only if no earlier result has to make way for it.
         """
         with scratch_folder(self.path) as scratch:
             yield scratch
@@ -116,6 +118,8 @@ class ResultsFolder:
             run = experiment.run_id(self.path)
             new = [each.model_copy(update={"run": run}) for each in (own, *pages)]
             change = _Change(self, new, {name: scratch / name for name in written}, experiment)
+            stale = set(outdated) - change.files - change.read
+            change.moving |= {name for name in stale if (self.path / name).exists()}
             self.stored = not (failed and (change.moving or change.renaming))
             if self.stored:
                 self._apply(change, last)
