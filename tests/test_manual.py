@@ -12,8 +12,7 @@ import pytest
 import pciml
 from pciml.cli import main
 from pciml.cli.arguments import parse
-from pciml.models.doubts import FLAG_SENTENCES
-from pciml.quality import QUALITY_FLAGS
+from pciml.quality import FLAGS
 from pciml.studies import OPTIONS
 from tests.reviewer import Reviewer
 
@@ -132,6 +131,7 @@ def test_one_table_explains_exactly_the_statuses_and_flags_of_the_code():
     sources = [ast.parse(path.read_text("utf-8")) for path in (ROOT / "pciml").rglob("*.py")]
     codes = {code for source in sources for node in ast.walk(source) for code in reasons(node)}
     codes.add(pciml.InputError("").code)
-    assert sorted(name for name, _ in listed) == sorted({*codes, *QUALITY_FLAGS, *FLAG_SENTENCES})
-    assert {name for name, said in listed if said == "given"} == set(FLAG_SENTENCES)
-    assert {name for name, said in listed if said == "withheld"} >= set(QUALITY_FLAGS)
+    assert sorted(name for name, _ in listed) == sorted({*codes, *FLAGS})
+    withheld = {code for code, flag in FLAGS.items() if flag.withholds}
+    assert {name for name, said in listed if said == "given"} == set(FLAGS) - withheld
+    assert {name for name, said in listed if said == "withheld"} >= withheld

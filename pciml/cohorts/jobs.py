@@ -101,7 +101,7 @@ def run_parts(
     next(fresh, None)  # lets the workers' generator end
 
 
-_PASSING_FAULTS = ("file_error", "out_of_memory", "internal_error")
+_PASSING_FAULTS = ("file_error", "out_of_memory", "internal_error", "measure_failed")
 
 
 def _compute(

@@ -1,5 +1,6 @@
 """A study's cohort, and the features of its rows: measured, or taken from the table."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,9 +10,11 @@ import pandas as pd
 
 from pciml import io
 from pciml.cohorts.loading import Loader
-from pciml.cohorts.table import FeatureTable, earlier_findings, feature_table, says_simulated
+from pciml.cohorts.remarks import TableRemarks
+from pciml.cohorts.table import FeatureTable, feature_table, says_simulated
 from pciml.errors import InputError, notify
 from pciml.features import FeatureSet
+from pciml.quality import Remarks
 from pciml.recordings import listing
 from pciml.workers import Workers
 
@@ -55,7 +58,7 @@ class StudyCohort:
         status = pd.Series("ok", rows)
         if self.feature_columns:
             status = ("no " + own.isna().idxmax(axis=1)).where(own.isna().any(axis=1), "ok")
-            _tell_of_flags(earlier_findings(given)["flags"][status == "ok"], "The table")
+            _tell_of_flags(TableRemarks(given[status == "ok"], own.columns).rows(), "The table")
         if self.feature_set is None:
             return CohortFeatures(own, status, given, None)
         measured = feature_table(
@@ -73,20 +76,19 @@ class StudyCohort:
             cause = message.removeprefix(f"{Path(files.iloc[0]).name}: ")
             notify(f"Left out {listing(files.tolist(), 4)}: {cause}")
         usable = table[table["status"] == "ok"]
-        _tell_of_flags(usable["flags"], "features.csv")
+        _tell_of_flags([each for each in measured.remarks if each.ok], "features.csv")
         columns = _given_by_all(usable[measured.features])
         status = status.where(table["status"] == "ok", table["status"])
         return CohortFeatures(table[columns].join(own), status, table, measured)
 
 
-def _tell_of_flags(flags: pd.Series, listed_in: str) -> None:
+def _tell_of_flags(rows: Sequence[Remarks], listed_in: str) -> None:
     """Say how many recordings are flagged, since a study's figures rest on them too."""
-    counts = flags.str.split().explode().value_counts()
-    if len(counts):
-        found = ", ".join(f"{flag} ({count})" for flag, count in counts.items())
-        n_flagged = (flags != "").sum()
+    if counts := Counter(flag for row in rows for flag in row.flags):
+        found = ", ".join(f"{flag} ({count})" for flag, count in counts.most_common())
+        n_flagged = sum(bool(row.flags) for row in rows)
         notify(
-            f"{n_flagged} of the {len(flags)} recordings {'is' if n_flagged == 1 else 'are'} "
+            f"{n_flagged} of the {len(rows)} recordings {'is' if n_flagged == 1 else 'are'} "
             f"flagged, and used all the same: {found}. {listed_in} says which, and why."
         )
 

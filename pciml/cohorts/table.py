@@ -1,7 +1,7 @@
 """The feature table: one row a recording, with its values, its quality and what went wrong."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -9,11 +9,20 @@ import numpy as np
 import pandas as pd
 
 from pciml.cohorts.cache import Entry
-from pciml.cohorts.jobs import Outcome, Part, run_parts
+from pciml.cohorts.jobs import Part, run_parts
 from pciml.cohorts.loading import Loader
 from pciml.errors import notify
-from pciml.features import FeatureSet, Measure, definition
-from pciml.quality import RESTING_FIGURES, Quality, QualityLimits, describe, quality_figures
+from pciml.features import FeatureSet, Measure, cache_key
+from pciml.quality import (
+    FIGURE_COLUMNS,
+    QUALITY_VERSION,
+    Quality,
+    QualityLimits,
+    Remarks,
+    describe,
+    quality_figures,
+    takes_as_response,
+)
 from pciml.recordings import Recording
 from pciml.workers import SERIAL, Workers
 
@@ -22,7 +31,6 @@ UNSUPPORTED = (
     "needs_trials", "needs_positions", "needs_scalp_eeg", "needs_response", "needs_spontaneous",
     "too_few_channels", "too_few_trials",
 )  # fmt: skip
-QUALITY_VERSION = 7
 
 
 @dataclass(frozen=True)
@@ -30,7 +38,7 @@ class _Values:
     measure: Measure
 
     def key(self) -> Any:
-        return ["values", definition(self.measure), self.measure.algorithm_version]
+        return (key := cache_key(self.measure)) and ["values", *key]
 
     def __call__(self, recording: Recording) -> Entry:
         return Entry(self.measure.measure(recording))
@@ -42,7 +50,8 @@ class _Uncertainty:
     random_state: int
 
     def key(self) -> Any:
-        return ["uncertainty", _Values(self.measure).key(), self.random_state, QUALITY_VERSION]
+        key = cache_key(self.measure)
+        return key and ["uncertainty", *key, self.random_state, QUALITY_VERSION]
 
     def __call__(self, recording: Recording) -> Entry:
         return Entry(
@@ -51,20 +60,21 @@ class _Uncertainty:
 
 
 @dataclass(frozen=True)
-class _Facts:
+class _Figures:
+    """The raw quality figures that go with the measures that suit one kind of recording."""
+
+    suits: str
     limits: QualityLimits
-    evoked: bool
     channels: list[str] | None
     random_state: int
 
     def key(self) -> Any:
         windows = self.limits.baseline_ms, self.limits.response_ms
-        return ["facts", windows, self.evoked, self.channels, self.random_state, QUALITY_VERSION]
+        return ["figures", windows, self.suits, self.channels, self.random_state, QUALITY_VERSION]
 
     def __call__(self, recording: Recording) -> Entry:
-        figures = quality_figures(
-            recording, self.limits, self.evoked, self.channels, self.random_state
-        )
+        evoked = takes_as_response(self.suits, recording)
+        figures = quality_figures(recording, self.limits, evoked, self.channels, self.random_state)
         return Entry(facts={"setup": describe(recording), "quality": figures})
 
 
@@ -72,7 +82,7 @@ class _Facts:
 class FeatureTable:
     """``frame`` has the columns ``features`` and the quality figures, flags, status and message.
 
-    The lists hold one item a recording, None where it could not be read.
+    The lists hold one item a recording. Its set-up and quality are None if it could not be read.
     """
 
     frame: pd.DataFrame
@@ -80,6 +90,7 @@ class FeatureTable:
     setups: list[dict[str, Any] | None]
     qualities: list[Quality | None]
     content_hashes: dict[Path, str]
+    remarks: list[Remarks]
 
     @property
     def simulated(self) -> bool:
@@ -110,89 +121,92 @@ def feature_table(
 
     The ``extra`` parts share the one reading of a recording, and ``collect`` gets their entries.
     """
-    named = list(feature_set.measures.items())
-    uncertain = [(n, m) for n, m in named if uncertainty and m.uncertainty_endings]
-    parts: list[Part] = [_Values(measure) for _, measure in named]
-    parts.append(
-        _Facts(feature_set.quality, feature_set.evoked, feature_set.channels, random_state)
-    )
-    parts += [_Uncertainty(measure, random_state) for _, measure in uncertain]
-    outcomes = []
-    for outcome in run_parts(sources, [*parts, *extra], loader, workers):
-        outcomes.append(replace(outcome, entries=outcome.entries[: len(parts)]))
+    measures, limits = feature_set.measures, feature_set.quality
+    parts: dict[tuple[str, str], Part] = {}
+    for name, measure in measures.items():
+        parts["values", name] = _Values(measure)
+    for suits in dict.fromkeys(measure.suits for measure in measures.values()):
+        parts["figures", suits] = _Figures(suits, limits, feature_set.channels, random_state)
+    for name, measure in measures.items():
+        if uncertainty and measure.uncertainty_endings:
+            parts["uncertainty", name] = _Uncertainty(measure, random_state)
+    results, hashes = [], []
+    for outcome in run_parts(sources, [*parts.values(), *extra], loader, workers):
+        results.append(dict(zip(parts, outcome.entries, strict=False)))
+        hashes.append(outcome.content_hash)
         if collect:
             collect(outcome.entries[len(parts) :])
 
-    kept = list(range(len(named)))
-    if drop_unsupported:
-        kept = _supported([name for name, _ in named], outcomes)
-    columns = {at: feature_set.columns(named[at][0]) for at in kept}
-    for at, (name, measure) in enumerate(uncertain, start=len(named) + 1):
-        columns[at] = [
-            f"{c}_{end}" for c in feature_set.columns(name) for end in measure.uncertainty_endings
+    kept = _supported(list(measures), results) if drop_unsupported else list(measures)
+    columns = {("values", name): feature_set.columns(name) for name in kept}
+    features = [column for names in columns.values() for column in names]
+    for name in (name for name in kept if ("uncertainty", name) in parts):
+        endings = measures[name].uncertainty_endings
+        columns["uncertainty", name] = [
+            f"{column}_{ending}" for column in columns["values", name] for ending in endings
         ]
 
-    rows, setups, qualities = [], [], []
-    for outcome in outcomes:
-        facts = outcome.entries[len(named)].facts
-        quality = Quality(**facts["quality"], limits=feature_set.quality) if facts else None
-        rows.append(_row(outcome.entries, columns, [*kept, len(named)], quality))
-        setups.append(facts["setup"] | {"content_hash": outcome.content_hash} if facts else None)
+    rows, setups, qualities, remarks = [], [], [], []
+    for entries, content_hash in zip(results, hashes, strict=True):
+        # A recording gets the checks of the measures that ran on it.
+        ran = [name for name in kept if entries["values", name].code == "ok"] or kept[:1]
+        checks = [entries["figures", suits] for suits in sorted({measures[n].suits for n in ran})]
+        checked = all(entry.code == "ok" for entry in checks)
+        quality = Quality.of([e.facts["quality"] for e in checks], limits) if checked else None
+        vital = [entries["values", name] for name in kept] + checks
+        remarks.append(_remarks(vital, [entries[key] for key in columns], quality))
+        rows.append(_row(entries, columns, quality) | remarks[-1].cells())
+        setups.append(
+            checks[0].facts["setup"] | {"content_hash": content_hash} if checked else None
+        )
         qualities.append(quality)
     frame = pd.DataFrame(rows)
-    features = [column for at in kept for column in columns[at]]
-    optional = ("n_trials", "snr", "response_p", *RESTING_FIGURES)
-    unknown = [name for name in optional if name not in features and frame[name].isna().all()]
+    optional = [name for name in FIGURE_COLUMNS if name not in (*features, "n_channels")]
+    unknown = [name for name in optional if frame[name].isna().all()]
     frame = frame.astype({"n_trials": "Int64", "n_channels": "Int64"}).drop(columns=unknown)
-    hashes = {s: o.content_hash for s, o in zip(sources, outcomes, strict=True) if o.content_hash}
-    return FeatureTable(frame, features, setups, qualities, hashes)
+    by_path = {s: h for s, h in zip(sources, hashes, strict=True) if h and isinstance(s, Path)}
+    return FeatureTable(frame, features, setups, qualities, by_path, remarks)
 
 
-def _supported(names: list[str], outcomes: list[Outcome]) -> list[int]:
+def _supported(names: list[str], results: list[dict[tuple[str, str], Entry]]) -> list[str]:
     """The measures to keep: all but those that no recording can support while others work."""
-    entries = [[outcome.entries[at] for outcome in outcomes] for at in range(len(names))]
-    works = [any(entry.code == "ok" for entry in column) for column in entries]
+    entries = {name: [each["values", name] for each in results] for name in names}
+    works = {name: any(entry.code == "ok" for entry in entries[name]) for name in names}
     kept = []
-    for at, name in enumerate(names):
-        reasons = [entry.message for entry in entries[at] if entry.code in UNSUPPORTED]
-        if reasons and any(works) and not works[at]:
+    for name in names:
+        reasons = [entry.message for entry in entries[name] if entry.code in UNSUPPORTED]
+        if reasons and any(works.values()) and not works[name]:
             notify(f"{name} is left out, as no recording supports it. {reasons[0]}")
         else:
-            kept.append(at)
+            kept.append(name)
     return kept
 
 
 def _row(
-    entries: list[Entry], columns: dict[int, list[str]], vital: list[int], quality: Quality | None
+    entries: dict[tuple[str, str], Entry],
+    columns: dict[tuple[str, str], list[str]],
+    quality: Quality | None,
 ) -> dict[str, Any]:
-    """``vital``: the entries whose failure is the recording's."""
+    """One recording's values and figures. A value that could not be checked at all is no value."""
     row: dict[str, Any] = {}
-    checked = quality is not None  # a value that could not be checked at all is no value
-    for at, names in columns.items():
-        row |= zip(
-            names,
-            entries[at].values if checked and entries[at].code == "ok" else [np.nan] * len(names),
-            strict=True,
-        )
-    for name in ("n_trials", "n_channels", "snr", "response_p"):
-        row[name] = getattr(quality, name, None)
-    resting = getattr(quality, "resting", None) or {}
-    row |= {name: resting.get(name) for name in RESTING_FIGURES if name not in row}
-    failures = [entries[at] for at in vital if entries[at].code != "ok"]
-    # A fault says more than a sort of recording that does not suit.
-    failures.sort(key=lambda entry: entry.code in UNSUPPORTED)
-    if failures:
-        messages = [failures[0].message]
-    else:
-        used = [entries[at] for at in dict.fromkeys([*vital, *columns])]
-        messages = quality.messages if quality else []
-        messages += [notice for entry in used for notice in entry.notices]
-        messages += [entry.message for entry in used if entry.code not in ("ok", *UNSUPPORTED)]
-    return row | {
-        "status": failures[0].code if failures else "ok",
-        "flags": " ".join(quality.flags) if quality else "",
-        "message": " ".join(dict.fromkeys(messages)),
-    }
+    for key, names in columns.items():
+        has_values = quality is not None and entries[key].code == "ok"
+        row |= zip(names, entries[key].values if has_values else [np.nan] * len(names), strict=True)
+    figures = quality.figures if quality else {}
+    return row | {name: figures.get(name) for name in FIGURE_COLUMNS if name not in row}
+
+
+def _remarks(vital: list[Entry], others: list[Entry], quality: Quality | None) -> Remarks:
+    """What to say of a recording. The failure of a ``vital`` entry is the recording's."""
+    findings = tuple(quality.findings) if quality else ()
+    if failures := [entry for entry in vital if entry.code != "ok"]:
+        # A fault says more than a sort of recording that does not suit.
+        first = min(failures, key=lambda entry: entry.code in UNSUPPORTED)
+        return Remarks(first.code, first.message, findings)
+    notes = quality.notes if quality else []
+    notes += [notice for entry in vital + others for notice in entry.notices]
+    notes += [entry.message for entry in others if entry.code not in ("ok", *UNSUPPORTED)]
+    return Remarks(findings=findings, notes=tuple(dict.fromkeys(notes)))
 
 
 def says_simulated(table: pd.DataFrame) -> bool:
@@ -200,14 +214,6 @@ def says_simulated(table: pd.DataFrame) -> bool:
     return "simulated" in table and bool(
         table["simulated"].astype(str).str.casefold().eq("yes").any()
     )
-
-
-def earlier_findings(given: pd.DataFrame) -> pd.DataFrame:
-    """A table that `pciml measure` wrote brings its checks along."""
-    blank = pd.DataFrame({"status": "ok", "flags": "", "message": ""}, index=given.index)
-    if set(blank) <= set(given):
-        return given[list(blank)].astype(object).fillna(blank).astype(str)
-    return blank
 
 
 def mark_simulated(table: pd.DataFrame, setups: list[dict[str, Any] | None]) -> pd.DataFrame:

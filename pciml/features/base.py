@@ -15,7 +15,7 @@ from sklearn.utils import Tags
 
 from pciml.errors import InputError, notify
 from pciml.features.columns import Column, column_among
-from pciml.quality import Quality, QualityLimits, quality_figures
+from pciml.quality import Quality, QualityLimits, quality_figures, takes_as_response
 from pciml.recordings import Recording, as_sources, channel_names, prepare
 from pciml.settings import Settings, validate_settings
 
@@ -107,10 +107,7 @@ class Measure(TransformerMixin, BaseEstimator):
 
     def reads_response(self, recording: Recording) -> bool:
         """Whether it takes this recording as a response, so that the checks of one apply."""
-        if self.suits != "both":
-            return self.evoked
-        has_baseline = recording.kind != "continuous" and recording.times_ms[0] < 0
-        return bool(recording.kind == "average" or has_baseline)
+        return takes_as_response(self.suits, recording)
 
     @property
     def band_passes(self) -> bool:
@@ -274,14 +271,14 @@ def tell_doubts(
     prefix: str,
 ) -> None:
     """Warn of what a command would flag in this recording."""
-    evoked = any(measure.reads_response(recording) for measure in measures)
+    kinds = {measure.reads_response(recording) for measure in measures}
     try:
-        figures = quality_figures(recording, limits, evoked, channels)
+        figures = [quality_figures(recording, limits, each, channels) for each in sorted(kinds)]
     except InputError as error:
         notify(f"{prefix}Its quality could not be checked. {error}")
         return
-    for check in Quality(**figures, limits=limits).failed:
-        notify(f"{prefix}{check.finding} ({check.flag})")
+    for finding in Quality.of(figures, limits).findings:
+        notify(f"{prefix}{finding.sentence} ({finding.code})")
 
 
 def parameter_model(measure: type[Measure], python_only: bool = False) -> type[Settings]:

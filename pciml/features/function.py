@@ -19,7 +19,7 @@ from pciml.errors import InputError, collect_notices, some
 from pciml.features.base import PYTHON_ONLY, Channels, Measure, Picture, Suits
 from pciml.features.columns import Column
 from pciml.features.fingerprint import packed
-from pciml.quality import RESTING_FIGURES
+from pciml.quality import FIGURE_COLUMNS, REMARK_COLUMNS
 from pciml.recordings import Recording, as_sources
 from pciml.released import public
 from pciml.settings import Positive
@@ -27,9 +27,8 @@ from pciml.settings import Positive
 NAMELESS = "function"
 # Tables of features and of verdicts, and feature sets, use these names themselves.
 TAKEN = {
-    "subject", "file", "simulated", "status", "flags", "message", "prediction", "probability",
-    "score", "n_trials", "n_channels", "snr", "response_p", "quality", "format_version",
-    *RESTING_FIGURES,
+    "subject", "file", "simulated", "prediction", "probability", "score", "quality",
+    "format_version", *REMARK_COLUMNS, *FIGURE_COLUMNS,
 }  # fmt: skip
 Name = Annotated[str, Field(pattern=r"^\w[\w -]*$")]
 #: The measure of each function that this session has wrapped. Models find their functions here.

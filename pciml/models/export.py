@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.special import logit
 
 from pciml import cleaning, io
-from pciml.cohorts import digest, earlier_findings
+from pciml.cohorts import TableRemarks, digest
 from pciml.errors import notify
 from pciml.features import FeatureSet, load_feature_set, version_of
 from pciml.learning import Validated, cutoff_ranges, overlap
@@ -26,8 +26,14 @@ from pciml.models.schema import (
     Term,
     Validation,
 )
-from pciml.models.verdicts import judged, needs_every_recording, patient_keys
-from pciml.quality import Setup
+from pciml.models.verdicts import (
+    earlier_remarks,
+    judged,
+    needs_every_recording,
+    patient_keys,
+    term_columns,
+)
+from pciml.quality import FLAGS, Setup
 
 LOWER_DECILE = 0.1
 UNCLEAR_PROBABILITY = 0.6
@@ -55,6 +61,7 @@ def export_model(validated: Validated, parent: ModelFile | None = None) -> Model
         further_boundaries=boundaries[1:],
         parent=parent.as_parent() if parent else None,
         seen=_seen(validated, terms, parent.seen if parent else None, salt=data_hash[:16]),
+        table_had_flags=_had_flags(validated, terms, parent),
         validation=Validation(
             method=validated.method,
             n_patients=validated.included["patients"],
@@ -70,8 +77,18 @@ def export_model(validated: Validated, parent: ModelFile | None = None) -> Model
         ),
     )
     if doubts.of_model(model)["weak_model"]:
-        notify(f"{doubts.FLAG_SENTENCES['weak_model']} Its predictions will be flagged.")
+        notify(f"{FLAGS['weak_model'].meaning} Its predictions will be flagged.")
     return model
+
+
+def _had_flags(validated: Validated, terms: Sequence[Term], parent: ModelFile | None) -> bool:
+    """Whether features came from a table that held their flags. Clinical columns have none."""
+    training = validated.training
+    clinical = {name for name, _ in training.clinical}
+    if all(term.measured or term.column in clinical for term in terms):
+        return False
+    remarks = TableRemarks(training.cohort.table, training.target.columns)
+    return bool(remarks.kept_flags.any() or (parent and parent.table_had_flags))
 
 
 def _shared_recipe(seen: Sequence[dict[str, Any]]) -> dict[str, Any] | None:
@@ -180,19 +197,22 @@ def _table_of_terms(validated: Validated) -> pd.DataFrame:
 
 def withheld_rows(model: ModelFile, validated: Validated) -> pd.Series:
     """Which of its own training rows would get no verdict from the model."""
-    frame, recordings = earlier_findings(validated.measured.table), validated.measured.recordings
-    if recordings and model.features:
-        limits = load_feature_set(model.features).quality
-        frame["flags"] = [
-            " ".join(replace(each, limits=limits).flags) if each else ""
-            for each in recordings.qualities
+    training, recordings = validated.training, validated.measured.recordings
+    features = load_feature_set(model.features) if model.features else None
+    if recordings and features:
+        again = [
+            replace(remarks, findings=tuple(each.under(features.quality).findings) if each else ())
+            for remarks, each in zip(recordings.remarks, recordings.qualities, strict=True)
         ]
-    training, unusable = validated.training, judged(model, frame) != "ok"
+        recordings = replace(recordings, remarks=again)
+    rows, columns = validated.measured.table.index, term_columns(model, features)
+    remarks, _ = earlier_remarks(model, training.cohort.table.loc[rows], recordings)
+    unusable = pd.Series([not judged(each, columns).ok for each in remarks], rows)
     patients = patient_keys(model, training.cohort.table)
     unusable = unusable.reindex(patients.index, fill_value=True)  # left out before measuring
     scores = validated.rule.score(validated.cases.X)[training.case_of_row]
     low = needs_every_recording(model, pd.Series(scores, training.rows))
-    return (unusable | (low & unusable.groupby(patients).transform("any")))[frame.index]
+    return (unusable | (low & unusable.groupby(patients).transform("any")))[rows]
 
 
 def algorithm_versions(features: FeatureSet | None, cleaned: bool) -> dict[str, int]:

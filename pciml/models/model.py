@@ -18,7 +18,7 @@ from pciml.features import FeatureSet, load_feature_set
 from pciml.io import Inputs, find_inputs, write_json
 from pciml.models.export import algorithm_versions
 from pciml.models.schema import FORMAT_VERSION, ModelFile, checksum
-from pciml.models.verdicts import verdicts
+from pciml.models.verdicts import Verdicts, verdicts
 from pciml.released import public
 from pciml.settings import validate_settings
 
@@ -133,7 +133,12 @@ class Model:
     def assess(
         self, inputs: Inputs, loader: Loader, **options: Any
     ) -> tuple[pd.DataFrame, FeatureTable | None]:
-        """The verdicts, and what was measured for them. ``options`` go to `feature_table`."""
+        """The table of `judge`, and what was measured for it."""
+        found = self.judge(inputs, loader, **options)
+        return found.table, found.measured
+
+    def judge(self, inputs: Inputs, loader: Loader, **options: Any) -> Verdicts:
+        """Measure the inputs and give the verdicts. ``options`` go to `feature_table`."""
         measuring = self.feature_set if inputs.sources else None
         needed = {term.column for term in self.content.terms if not (term.measured and measuring)}
         if missing := sorted(needed - set(inputs.table)):
@@ -143,7 +148,7 @@ class Model:
                 "unknown_column",
             )
         if measuring is None:
-            return verdicts(self.content, inputs.table, None, False), None
+            return verdicts(self.content, inputs.table, None, self.feature_set)
         table = feature_table(
             inputs.sources,
             measuring,
@@ -153,7 +158,7 @@ class Model:
         )
         now = algorithm_versions(measuring, self.content.recipe is not None)
         outdated = now != self.content.provenance.algorithm_versions
-        return verdicts(self.content, inputs.table, table, outdated), table
+        return verdicts(self.content, inputs.table, table, measuring, outdated)
 
 
 def _listed_in(table: pd.DataFrame) -> Inputs:

@@ -7,12 +7,13 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from pciml.cohorts import digest
-from pciml.learning import Rule, Target
+from pciml.learning import LinearRule, Target
 from pciml.quality import Setup
 from pciml.settings import Extended, Settings
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 QUANTILES = (0, 0.05, 0.25, 0.5, 0.75, 0.95, 1)
+FAR_OUTSIDE = 0.25  # of the training range, beyond either end
 
 
 class Interval(Settings):
@@ -49,6 +50,17 @@ class Term(Settings):
     @property
     def name(self) -> str:
         return self.column if self.level is None else f"{self.column}={self.level}"
+
+    @property
+    def training_range(self) -> tuple[float, float]:
+        groups = self.quantiles.values()
+        return min(group[0] for group in groups), max(group[-1] for group in groups)
+
+    @property
+    def usual_range(self) -> tuple[float, float]:
+        """The values that do not lie far outside those of the training."""
+        low, high = self.training_range
+        return low - FAR_OUTSIDE * (high - low), high + FAR_OUTSIDE * (high - low)
 
 
 class Calibration(Settings):
@@ -100,10 +112,10 @@ class Provenance(Settings):
 class ModelFile(Extended):
     """A pciml model. The score is the intercept plus the terms; above 0 is the positive class."""
 
-    added = ("further_boundaries", "parent", "seen")
+    added = ("further_boundaries", "parent", "seen", "table_had_flags")
 
     format: Literal["pciml-model"] = "pciml-model"
-    format_version: Literal[1, 2] = 2
+    format_version: Literal[1, 2, 3] = 3
     target: Target
     aggregate: Literal["max", "mean"] | None
     recipe: dict[str, Any] | None = Field(description="The cleaning recipe, written out.")
@@ -121,6 +133,9 @@ class ModelFile(Extended):
     )
     parent: Parent | None = None
     seen: Seen | None = None
+    table_had_flags: bool = Field(
+        False, description="The values that it took from a table came with their quality flags."
+    )
 
     @property
     def boundaries(self) -> list[Boundary]:
@@ -134,7 +149,7 @@ class ModelFile(Extended):
         return [each.cutoff for each in self.boundaries if each.cutoff]
 
     @property
-    def rule(self) -> Rule:
+    def rule(self) -> LinearRule:
         """The rule that scores a matrix with a column for each term."""
         weights = np.array([(each.mean, each.scale, each.coefficient) for each in self.terms]).T
         lines = [
@@ -143,7 +158,7 @@ class ModelFile(Extended):
         ]
         mean, scale, coefficients = weights
         columns = np.arange(len(self.terms))
-        return Rule(columns, mean, scale, coefficients, self.intercept, *np.squeeze(lines).T)
+        return LinearRule(columns, mean, scale, coefficients, self.intercept, *np.squeeze(lines).T)
 
     def as_parent(self) -> Parent:
         return Parent(

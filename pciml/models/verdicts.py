@@ -1,14 +1,19 @@
 """From feature values to what a model says of each patient, or why it says nothing."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
-from pciml.cohorts import FeatureTable, earlier_findings
-from pciml.io import fold
+from pciml import io
+from pciml.cohorts import FeatureTable, TableRemarks
+from pciml.features import Column, FeatureSet, known_column
 from pciml.learning import HeldOut, label_text, prevalence_columns, probability_columns
 from pciml.models import doubts, marks
-from pciml.models.schema import ModelFile
-from pciml.quality import QUALITY_FLAGS
+from pciml.models.schema import ModelFile, Term
+from pciml.quality import REMARK_COLUMNS, Remarks
 
 INCOMPLETE = (
     "Another recording of this patient could not be used, and might have scored higher. Repeat "
@@ -16,17 +21,33 @@ INCOMPLETE = (
 )
 
 
-def verdicts(
-    model: ModelFile, given: pd.DataFrame, measured: FeatureTable | None, outdated: bool
-) -> pd.DataFrame:
-    """One row for each row of ``given``, with the features from ``measured`` if there is one."""
-    frame = measured.frame.copy() if measured else earlier_findings(given)
-    frame["status"] = judged(model, frame)
-    for column in dict.fromkeys(t.column for t in model.terms if not (t.measured and measured)):
-        frame.insert(frame.columns.get_loc("status"), column, given[column])
-    values = _term_values(model, frame)
+@dataclass(frozen=True)
+class Verdicts:
+    """What a model says of each row: a table, and the records behind its last three columns."""
 
-    usable, patients = frame["status"] == "ok", patient_keys(model, given)
+    table: pd.DataFrame
+    remarks: list[Remarks]
+    measured: FeatureTable | None
+
+
+def verdicts(
+    model: ModelFile,
+    given: pd.DataFrame,
+    measured: FeatureTable | None,
+    features: FeatureSet | None,
+    outdated: bool = False,
+) -> Verdicts:
+    """Judge each row of ``given``, with the features from ``measured`` if there is one."""
+    frame = measured.frame.drop(columns=list(REMARK_COLUMNS)) if measured else given[[]]
+    from_table = [term.column for term in model.terms if not (term.measured and measured)]
+    frame = frame.assign(**{column: given[column] for column in from_table})
+    columns = term_columns(model, features)
+    remarks, lost_flags = earlier_remarks(model, given, measured)
+    remarks = [judged(each, columns) for each in remarks]
+    values, problems = _term_values(model, frame, columns)
+    remarks = _failing(remarks, "missing_value", problems)
+
+    usable, patients = pd.Series([r.ok for r in remarks], frame.index), patient_keys(model, given)
     pooled = values[usable].groupby(patients[usable]).transform(model.aggregate or "max")
     pooled = pooled.reindex(frame.index)
     score: pd.Series = model.intercept + sum(
@@ -34,31 +55,86 @@ def verdicts(
     )
     partial = usable & ~usable.groupby(patients).transform("all")
     incomplete = partial & needs_every_recording(model, score)
-    frame.loc[incomplete, ["status", "message"]] = "incomplete", INCOMPLETE
-    usable, score = usable & ~incomplete, score.mask(incomplete)
+    remarks = _failing(remarks, "incomplete", incomplete.map({True: INCOMPLETE, False: ""}))
+    score = score.mask(incomplete)
 
-    found = {"outdated_model": outdated, "some_recordings_unused": partial}
-    found |= doubts.of_model(model) | doubts.of_values(model, pooled, score)
-    found |= doubts.of_recordings(model, measured) if measured else {}
+    found: dict[str, Any] = {
+        "outdated_model": outdated,
+        "some_recordings_unused": partial,
+        "flags_missing": lost_flags,
+        **doubts.of_model(model),
+        **doubts.of_scores(model, pooled, score),
+        **doubts.of_noise(model, values, frame if measured else given, columns),
+        **(doubts.of_setup(model, measured) if measured else {}),
+    }
     if model.seen:
         setups = measured.setups if measured else None
         found["in_training"] = marks.recognise(model.seen, model.terms, given, setups)
-    doubts.add_flags(frame, found, usable)
+    names = given.get("file", pd.Series("", given.index)).fillna("")
+    remarks = [
+        (each.adding(doubts.findings_of(found, row, columns)) if each.ok else each).about(name)
+        for row, each, name in zip(frame.index, remarks, map(str, names), strict=True)
+    ]
+    cells = pd.DataFrame([each.cells() for each in remarks], frame.index, list(REMARK_COLUMNS))
+    table = _predictions(model, given, pooled, score).join(frame).join(cells)
+    return Verdicts(table, remarks, measured)
 
+
+def term_columns(model: ModelFile, features: FeatureSet | None) -> dict[str, Column]:
+    """Describe each term, by the measure that gives it or else by its name."""
+    measured, columns = features.describe() if features else {}, {}
+    for term in model.terms:
+        column = measured.get(term.name) or known_column(term.name) or Column(term.name)
+        # A lab may give a column our name and another scale, such as per cent.
+        medians = np.array([group[3] for group in term.quantiles.values()])
+        fits = term.measured or column.can_be(medians).all()
+        columns[term.name] = column if fits else Column(term.name, column.title)
+    return columns
+
+
+def earlier_remarks(
+    model: ModelFile, given: pd.DataFrame, measured: FeatureTable | None
+) -> tuple[list[Remarks], Any]:
+    """What is known of each row before the model sees it, and which rows have lost their flags."""
+    if measured and not model.table_had_flags:
+        return measured.remarks, False
+    table = TableRemarks(given, [*model.target.columns, *(term.column for term in model.terms)])
+    expected = model.table_had_flags or model.features is not None or table.measured
+    remarks = table.rows()
+    if measured:
+        remarks = list(map(Remarks.joined, measured.remarks, remarks))
+    return remarks, ~table.kept_flags & expected
+
+
+def judged(remarks: Remarks, columns: Mapping[str, Column]) -> Remarks:
+    """Withhold the verdict under a grave flag, unless the model measures that flag's very cause."""
+    return remarks.judged({each.measures_flag for each in columns.values() if each.measures_flag})
+
+
+def _failing(remarks: list[Remarks], status: str, errors: pd.Series) -> list[Remarks]:
+    """Give this status to the rows that have an error here and had none before."""
+    pairs = zip(remarks, errors, strict=True)
+    return [each.failing(status, error) if error else each for each, error in pairs]
+
+
+def _predictions(
+    model: ModelFile, given: pd.DataFrame, pooled: pd.DataFrame, score: pd.Series
+) -> pd.DataFrame:
+    """The table's first columns. A row without a score has no prediction."""
     result = given[[column for column in ("subject", "file") if column in given]].copy()
     if model.calibration is None:
         result["prediction"], result["probability"] = score, np.nan
     else:
         said = HeldOut.of_scores(model.rule, score.to_numpy())
-        labels = pd.Series(model.target.decode(said.calls()[0]), frame.index, dtype="str")
-        result["prediction"] = labels.where(usable)
+        labels = pd.Series(model.target.decode(said.calls()[0]), score.index, dtype="str")
+        result["prediction"] = labels.where(score.notna())
         result = result.assign(**probability_columns(model.target, said.class_probabilities()))
     result["score"] = score
     if model.aggregate:
         for term in model.terms:
             if term.level is None:
                 result[f"{term.name}_{model.aggregate}"] = pooled[term.name]
-    return result.join(frame)
+    return result
 
 
 def at_prevalence_columns(
@@ -75,15 +151,6 @@ def needs_every_recording(model: ModelFile, score: pd.Series) -> pd.Series:
     return ~(score > model.boundaries[-1].threshold if rising else score <= 0)
 
 
-def judged(model: ModelFile, frame: pd.DataFrame) -> pd.Series:
-    """Each row's status or, where that is "ok", its first flag that withholds a verdict."""
-    # A model that reads the suppressed share is meant for suppressed EEG.
-    meant = {"suppressed" for term in model.terms if term.column.endswith("suppressed_share")}
-    refusing = [flag for flag in QUALITY_FLAGS if flag not in meant]
-    failed = frame["flags"].str.extract(f"({'|'.join(refusing)})")[0]
-    return failed.where(frame["status"] == "ok").fillna(frame["status"])
-
-
 def patient_keys(model: ModelFile, given: pd.DataFrame) -> pd.Series:
     """Equal for the rows that are scored together: as in training, a subject's with one label."""
     rows = pd.Series(given.index, given.index)
@@ -95,21 +162,42 @@ def patient_keys(model: ModelFile, given: pd.DataFrame) -> pd.Series:
     return keys.groupby(list(keys), dropna=False).ngroup()
 
 
-def _term_values(model: ModelFile, frame: pd.DataFrame) -> pd.DataFrame:
-    """Each term's number. A row that lacks one gets a status that says so."""
-    values = {}
+def _term_values(
+    model: ModelFile, frame: pd.DataFrame, columns: Mapping[str, Column]
+) -> tuple[pd.DataFrame, pd.Series]:
+    """Each term's number, and for each row the first reason why one is lacking, or ""."""
+    values, problems = {}, pd.Series("", frame.index, dtype=object)
     for term in model.terms:
         cells = frame[term.column]
         if term.level is None:
-            numbers = pd.to_numeric(cells, errors="coerce").astype(float)
-            values[term.name], lacking = numbers, ~np.isfinite(numbers)
-            problem = f"{term.column} is missing, or is no number."
+            values[term.name] = pd.to_numeric(cells, errors="coerce").astype(float)
+            found = [_objection(term, columns[term.name], value) for value in values[term.name]]
         else:
             levels = [each.level or "" for each in model.terms if each.column == term.column]
-            folded = cells.map(lambda cell: fold(label_text(cell)), na_action="ignore")
-            values[term.name] = (folded == fold(term.level)).astype(float)
-            lacking = ~folded.isin([fold(level) for level in levels])
+            folded = cells.map(lambda cell: io.fold(label_text(cell)), na_action="ignore")
+            values[term.name] = (folded == io.fold(term.level)).astype(float)
             problem = f"{term.column} must be one that the model knows: {', '.join(levels)}."
-        rows = lacking & (frame["status"] == "ok")
-        frame.loc[rows, ["status", "message"]] = "missing_value", problem
-    return pd.DataFrame(values)
+            found = np.where(
+                folded.isin([io.fold(level) for level in levels]), "", problem
+            ).tolist()
+        problems = problems.where(problems != "", pd.Series(found, frame.index, dtype=object))
+    return pd.DataFrame(values), problems
+
+
+def _objection(term: Term, column: Column, value: float) -> str:
+    """Why this is no value of the term, or "" if it is one."""
+    if not np.isfinite(value):
+        return f"{term.column} is missing, or is no number."
+    if not column.can_be(value):
+        return (
+            f"{term.column} is {value:g}, which {column.title} cannot be. If that stands for a "
+            "missing value, measure the patient; if not, correct it."
+        )
+    low, high = term.training_range
+    least, most = term.usual_range
+    if (value < 0 <= low or not least <= value <= most) and io.may_be_code(value, low, high):
+        return (
+            f"{term.column} is {value:g}, which looks like a code for a missing value: in training "
+            f"it ran from {low:.3g} to {high:.3g}. If it is a true value, type {value + 0.01:g}."
+        )
+    return ""

@@ -1,14 +1,18 @@
 """Whether a recording can carry a number."""
 
 from pciml.quality.checks import (
-    QUALITY_FLAGS,
     Quality,
-    QualityLimits,
     check_quality,
+    make_check,
     quality_figures,
+    takes_as_response,
 )
+from pciml.quality.figures import FIGURE_COLUMNS, QUALITY_VERSION
+from pciml.quality.findings import REMARK_COLUMNS, Finding, Remarks
+from pciml.quality.flags import FLAGS
 from pciml.quality.intervals import blocks, repeat_margin, stretch_blocks, without_each_block
-from pciml.quality.resting import RESTING_FIGURES, RULES, resting_figures, resting_timeline
+from pciml.quality.limits import QualityLimits
+from pciml.quality.resting import resting_figures, resting_timeline
 from pciml.quality.setup import Setup, describe
 from pciml.quality.uncertainty import (
     as_trials,

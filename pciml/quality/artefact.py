@@ -4,10 +4,13 @@ Each rule gives a figure on a scale where 1 is its limit. The limits lie above w
 simulated responses reached on the test bed's first seeds.
 """
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
+from pciml.quality.limits import QualityLimits
 from pciml.recordings import Recording, fit_sphere
 
 # A suspect signal must have this many times its own baseline's power.
@@ -25,47 +28,60 @@ LARGEST_SCALP_VOLTS = 1e-4
 # Removing an artefact can leave a fifth of it, up to 1.75 times the noise, and a hundredth besides.
 LEFT_SHARE, LEFT_OVER_NOISE, ALWAYS_LEFT_SHARE = 0.2, 1.75, 0.01
 
-Finding = tuple[float, str]
+# A rule's figure, and what the rule saw.
+Sign = tuple[float, str]
 
 
-def residual_artefact(
-    recording: Recording, baseline: slice, response: slice, min_snr: float
-) -> Finding:
+def artefact_figures(recording: Recording, baseline: slice, response: slice) -> dict[str, Any]:
     """The largest figure of any rule, and what that rule saw. Intracranial data gives 0."""
     if recording.channel_type not in ("eeg", "csd", "unknown"):
-        return 0.0, ""
+        return {"artefact": 0.0, "artefact_finding": ""}
     average = recording.average - recording.average[:, baseline].mean(axis=1, keepdims=True)
     power, placed = np.mean(average**2, axis=0), np.isfinite(recording.positions[:, 0])
     on_scalp = placed.mean() > 0.8
-    found = [(0.0, ""), _like_the_removed(recording, power, baseline, response, min_snr)]
+    found = [(0.0, "")]
     if on_scalp or np.abs(average).max() < LARGEST_SCALP_VOLTS:
         found.append(_largest_at_onset(average, recording.times_ms, baseline, response))
     # A Laplacian makes every map look like an electrode's.
     if on_scalp and recording.channel_type == "eeg" and placed.sum() >= MIN_ELECTRODES:
         found += _local_maps(recording, average[placed], placed, baseline, response)
-    return max(found)
+    figure, seen = max(found)
+    return {
+        "artefact": figure,
+        "artefact_finding": seen,
+        "removal_snrs": _removal_snrs(recording, power, baseline, response),
+    }
 
 
-def _like_the_removed(
-    recording: Recording, power: np.ndarray, baseline: slice, response: slice, min_snr: float
-) -> Finding:
-    """Whether the SNR's limit is reached only with what cleaning may have left."""
+def _removal_snrs(
+    recording: Recording, power: np.ndarray, baseline: slice, response: slice
+) -> tuple[float, float] | None:
+    """The response's SNR with and without what the removal of artefacts may have left."""
     removed, noise = recording.cleaning.get("removed"), power[baseline].mean()
-    if not removed or power[response].mean() <= min_snr**2 * noise:
-        return 0.0, ""
+    if not removed:
+        return None
     sizes = np.interp(recording.times_ms[response], removed["times_ms"], removed["rms"])
     left = np.minimum(LEFT_SHARE * sizes, LEFT_OVER_NOISE * np.sqrt(noise))
     beyond = np.maximum(power[response] - (left + ALWAYS_LEFT_SHARE * sizes) ** 2, 0).mean()
-    return (
-        float(min_snr * np.sqrt(noise / max(beyond, noise / 100))),
-        "it comes while the artefacts that were removed lasted, and is no larger than what their "
-        "removal can leave",
-    )
+    return math.sqrt(power[response].mean() / noise), max(math.sqrt(beyond / noise), 0.1)
+
+
+def with_removal(figures: Mapping[str, Any], limits: QualityLimits) -> dict[str, Any]:
+    """Raise the figure if the SNR reaches its limit only with what cleaning may have left."""
+    whole, beyond = figures.get("removal_snrs") or (0, 1)
+    figure = limits.min_response_snr / beyond
+    if whole <= limits.min_response_snr or figure <= figures["artefact"]:
+        return {}
+    return {
+        "artefact": figure,
+        "artefact_finding": "it comes while the artefacts that were removed lasted, and is no "
+        "larger than what their removal can leave",
+    }
 
 
 def _largest_at_onset(
     average: np.ndarray, times_ms: np.ndarray, baseline: slice, response: slice
-) -> Finding:
+) -> Sign:
     power, within = np.mean(average**2, axis=0), times_ms[response]
     onset = power[response][within <= ONSET_END_MS].max(initial=0)
     later = power[response][within >= RESPONSE_START_MS]
@@ -79,7 +95,7 @@ def _largest_at_onset(
 
 def _local_maps(
     recording: Recording, average: np.ndarray, placed: np.ndarray, baseline: slice, response: slice
-) -> Iterator[Finding]:
+) -> Iterator[Sign]:
     """The skull spreads every source in the brain, so neighbours share its time course."""
     names, places = np.array(recording.channels)[placed], recording.positions[placed]
     directions = places - fit_sphere(places)[0]

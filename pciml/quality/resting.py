@@ -1,92 +1,22 @@
 """Whether resting EEG shows a brain that its markers can describe."""
 
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
-from pydantic import Field
 
 from pciml import io
 from pciml.measures import SCALP_TYPES, Survey, pool_surveys, survey_segment
 from pciml.recordings import Recording
-from pciml.settings import NotNegative, Settings
 
 SEGMENT_S = 10
 SHORTEST_STRETCH_S = 2
-Share = Annotated[float, Field(ge=0, le=1)]
-
-
-class RestingLimits(Settings):
-    """pciml's own limits. Each is named after the figure that it bounds."""
-
-    min_amplitude_uv: NotNegative = 0.2
-    max_amplitude_uv: NotNegative = 500
-    max_pulses_per_minute: NotNegative = 2
-    max_suppressed_share: Share = 0.1
-    min_spectral_contrast_db: NotNegative = 2
-    min_neighbour_correlation: Share = 0.25
-    max_noise_share: Share = 0.05
-    max_muscle_share: Share = 0.25
-    max_heartbeat_share: Share = 0.3
-    max_mains_share: Share = 0.2
-    max_clipped_share: Share = 0.01
-    min_usable_s: NotNegative = 10
-    min_usable_share: Share = 0.5
-
-
-class Rule(NamedTuple):
-    name: str
-    limit: str
-    flag: str
-    finding: str
-
-    @property
-    def figure(self) -> str:
-        return self.limit[len("max_") :]
-
-    @property
-    def side(self) -> Literal["at least", "at most"]:
-        return "at least" if self.limit.startswith("min_") else "at most"
-
-
-_UNIT = "The amplitude of {:.3g} \N{MICRO SIGN}V is not that of EEG. Check the unit (--unit)."
-# fmt: off
-RULES = (  # gravest first
-    Rule("amplitude, low (\N{MICRO SIGN}V)", "min_amplitude_uv", "implausible_amplitude", _UNIT),
-    Rule("amplitude, high (\N{MICRO SIGN}V)", "max_amplitude_uv", "implausible_amplitude", _UNIT),
-    Rule("pulses a minute", "max_pulses_per_minute", "stimulation_pulses",
-         "There are {:.0f} pulses a minute, as from a stimulator: this is no resting EEG. Choose a "
-         "span without them, or measure the response."),
-    Rule("suppressed share", "max_suppressed_share", "suppressed",
-         "The EEG is suppressed for {:.0%} of the time (low voltage or burst suppression), where "
-         "markers describe noise. Read the trace, and consider sedation."),
-    Rule("spectral contrast (dB)", "min_spectral_contrast_db", "not_eeg",
-         "The spectrum is flat to within {:.1f} dB, as that of noise is. Check the electrodes."),
-    Rule("neighbour correlation", "min_neighbour_correlation", "not_eeg",
-         "The channels hardly share a signal (r = {:.2f}), as those on a scalp do. Check the "
-         "electrodes, or type the channels as intracranial if they are."),
-    Rule("noise share", "max_noise_share", "not_eeg",
-         "{:.0%} of the channels' time holds only noise, as from loose electrodes, which passes "
-         "for complexity. Mark those channels as bad."),
-    Rule("muscle share", "max_muscle_share", "muscle",
-         "Muscle fills {:.0%} of the channels' time, and passes for complexity. Choose a quieter "
-         "span, or mark the worst channels as bad."),
-    Rule("heartbeat share", "max_heartbeat_share", "heartbeat",
-         "The heartbeat makes up {:.0%} of the signal. Try another reference."),
-    Rule("mains share", "max_mains_share", "mains",
-         "Mains hum makes up {:.0%} of the signal. Remove it with --recipe clinical; a model "
-         "must be trained with that too."),
-    Rule("clipped share", "max_clipped_share", "clipping",
-         "A channel is clipped for {:.1%} of the time. Mark it as bad, or use --recipe clinical."),
-    Rule("usable time (s)", "min_usable_s", "too_little_time",
-         "Only {:.3g} s are usable. Record for longer."),
-    Rule("usable share", "min_usable_share", "too_little_time",
-         "Only {:.0%} of the time is usable, and may not stand for the rest. Choose a span."),
-)
-# fmt: on
-RESTING_FLAGS = tuple(dict.fromkeys(rule.flag for rule in RULES))
-RESTING_FIGURES = tuple(dict.fromkeys(rule.figure for rule in RULES))
+RESTING_FIGURES = (
+    "amplitude_uv", "pulses_per_minute", "suppressed_share", "spectral_contrast_db",
+    "neighbour_correlation", "noise_share", "muscle_share", "heartbeat_share", "mains_share",
+    "clipped_share", "usable_s", "usable_share",
+)  # fmt: skip
 
 # The checks, a feature and a page all ask for them, and a day's recording takes a minute.
 _SURVEYS: WeakKeyDictionary[Recording, dict[float, Survey]] = WeakKeyDictionary()

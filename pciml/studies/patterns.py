@@ -7,21 +7,22 @@ from fnmatch import fnmatchcase
 import pandas as pd
 
 from pciml import io
+from pciml.cohorts import TableRemarks
 from pciml.errors import InputError, notify
 from pciml.features import UNCERTAINTY_ENDINGS, FeatureSet, known_column
-from pciml.quality import RESTING_FIGURES
+from pciml.quality import FIGURE_COLUMNS
 from pciml.recordings import listing
 
 WILDCARDS = re.compile(r"[*?\[]")
 MOST_LISTED = 100
-_FINDINGS = ("status", "flags", "message")  # a table with these is one that pciml wrote
-_QUALITY = ("n_trials", "n_channels", "snr", "response_p", *RESTING_FIGURES)
 
 
 def expand_columns(names: Sequence[str], cohort: io.Cohort, used: Sequence[str]) -> list[str]:
     """Each pattern replaced by its columns, in the table's order. ``used`` ones are no features."""
     table, columns = cohort.table, []
     reserved = {"subject", "file", "original subject", "original file", *map(cohort.column, used)}
+    remarks = TableRemarks(table)
+    checks = {*remarks.columns, *FIGURE_COLUMNS} if remarks.measured else set()
     for name in names:
         if io.find_column(name, table.columns) or not WILDCARDS.search(name):
             columns.append(name)
@@ -35,7 +36,7 @@ def expand_columns(names: Sequence[str], cohort: io.Cohort, used: Sequence[str])
             )
         by_reason: dict[str, list[str]] = {}
         for header in matched:
-            by_reason.setdefault(_objection(header, table, reserved), []).append(header)
+            by_reason.setdefault(_objection(header, table, reserved, checks), []).append(header)
         taken = by_reason.pop("", [])
         left = "; ".join(f"{listing(each, MOST_LISTED)} ({why})" for why, each in by_reason.items())
         if not taken:
@@ -55,7 +56,7 @@ def expand_columns(names: Sequence[str], cohort: io.Cohort, used: Sequence[str])
 def check_beside(features: FeatureSet, columns: Iterable[str]) -> None:
     """Refuse a column of the table that is named like one that measuring will give."""
     measured = [column for table in features.measures for column in features.columns(table)]
-    if both := [column for column in columns if column in (*measured, *_QUALITY)]:
+    if both := [column for column in columns if column in (*measured, *FIGURE_COLUMNS)]:
         raise InputError(
             f"--columns takes {listing(both)} from the table, and measuring gives a column of "
             "that name too. Rename it in the table, or leave it out.",
@@ -69,15 +70,17 @@ def _matches(header: str, pattern: str) -> bool:
     return fnmatchcase(io.fold_header(header), literal) or fnmatchcase(header, io.fold(pattern))
 
 
-def _objection(header: str, table: pd.DataFrame, reserved: Collection[str]) -> str:
+def _objection(
+    header: str, table: pd.DataFrame, reserved: Collection[str], checks: Collection[str]
+) -> str:
     """Why a pattern does not take this column, or "" if it does."""
-    measured, values = set(_FINDINGS) <= set(table), table[header].dropna()
+    values = table[header].dropna()
     stem, _, ending = header.rpartition("_")
     if header in reserved:
         return "in other use"
-    if measured and header in (*_FINDINGS, *_QUALITY):
+    if header in checks:
         return "quality checks"
-    beside_value = stem in table and (measured or known_column(stem))
+    beside_value = stem in table and (checks or known_column(stem))
     if beside_value and ending in UNCERTAINTY_ENDINGS:
         return "intervals and floors"
     # Numbers with a slip among them are taken, so that the slip is pointed out.

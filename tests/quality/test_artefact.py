@@ -15,7 +15,7 @@ from tests.cleaning.recordings import NO_ICA, SHORT, run, tms_raw
 
 def flagged(recording, **limits):
     quality = check_quality(recording, limits=QualityLimits(**limits))
-    return quality.artefact_finding if "residual_artefact" in quality.flags else ""
+    return "".join(each.sentence for each in quality.findings if each.code == "residual_artefact")
 
 
 @pytest.fixture(scope="module")

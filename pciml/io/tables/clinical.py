@@ -50,6 +50,13 @@ def blank_usual_codes(values: pd.Series, source: str) -> pd.Series:
     return values.mask(values.index.isin(blank))
 
 
+def may_be_code(value: float, low: float, high: float) -> bool:
+    """Whether a number could stand for a missing value, where true ones run from low to high."""
+    if not _NINES.fullmatch(f"{value:.10g}"):
+        return False
+    return _is_code(value, pd.Series([low, (low + high) / 2, high], dtype=float)) is not False
+
+
 def _is_code(code: float, rest: pd.Series) -> bool | None:
     """Whether a number is a code for a missing value; None if that is unclear."""
     if rest.dtype.kind != "f":

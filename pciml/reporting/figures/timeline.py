@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from pciml.errors import InputError, collect_notices
 from pciml.features import FeatureSet, readable_name
-from pciml.quality import RULES, QualityLimits, resting_timeline
+from pciml.quality import FLAGS, QualityLimits, resting_timeline
 from pciml.recordings import Recording
 from pciml.reporting.figures.drawing import BLUE, VERMILION, WIDTH, new_figure, plain, tidy
 
@@ -81,10 +81,10 @@ def _failing_shares(
         return np.diff(np.interp(edges_s, corners, gathered)) / np.diff(edges_s)
 
     failed: dict[str, np.ndarray] = {}
-    for rule in (rule for rule in RULES if rule.figure in segments):
-        values, limit = segments[rule.figure].to_numpy(), getattr(limits, rule.limit)
-        beyond = values < limit if rule.side == "at least" else values > limit
-        failed[rule.flag] = failed.get(rule.flag, False) | beyond
+    for flag in (flag for flag in FLAGS.values() if flag.about == "rest"):
+        for criterion in (each for each in flag.criteria if each.figure in segments):
+            beyond = criterion.fails(segments[criterion.figure].to_numpy(), limits)
+            failed[flag.code] = failed.get(flag.code, False) | beyond
     shares = {flag: share(beyond) for flag, beyond in failed.items()}
     return pd.DataFrame(shares | {"left out": 1 - share(np.ones(len(seconds)))})
 

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from pciml.errors import InputError
 from pciml.features import Column, FeatureSet, readable_name
 from pciml.learning import probability_names
-from pciml.models import ModelFile, Term, doubts_of, without_doubts
+from pciml.models import ModelFile, Term
 from pciml.quality import Quality
 from pciml.recordings import Recording
 from pciml.reporting.figures.drawing import (
@@ -80,7 +80,8 @@ def _verdict(model: ModelFile, rows: pd.DataFrame) -> dict[str, Any]:
             "figure": None,
         }
     first = used.iloc[0]
-    flags = {flag for each in used["flags"] for flag in each.split()} - {"in_training"}
+    findings = [finding for remarks in used["remarks"] for finding in remarks.findings]
+    flags = {each.code for each in findings} - {"in_training"}
     if model.calibration is None:
         finding = f"Predicted {model.target.column}: {words.amount(first['prediction'])}."
         explanation = ""
@@ -105,7 +106,7 @@ def _verdict(model: ModelFile, rows: pd.DataFrame) -> dict[str, Any]:
     return {
         "finding": finding,
         "explanation": explanation,
-        "doubts": doubts_of(used),
+        "doubts": list(dict.fromkeys(each.said for each in findings)),
         "figure": _plot_values(model, terms, used),
         "has_intervals": _any_has(used, [Column(term.name).interval[0] for term in terms]),
         "has_floors": _any_has(used, [Column(term.name).floor for term in terms]),
@@ -184,7 +185,8 @@ def _recording(model: ModelFile, row: pd.Series, quality: Quality | None) -> dic
         else "Values from the table",
         "checks": quality.checks if quality else [],
         "figures": " ".join(figures),
-        "message": without_doubts(row["message"]),  # they stand beside the verdict
+        # The findings of a recording that was used stand beside the verdict.
+        "message": " ".join(row["remarks"].notes) if row["remarks"].ok else row["message"],
     }
 
 

@@ -1,0 +1,172 @@
+"""The one table of flags: what each means, which figures raise it, and whether it withholds."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from pciml.quality.artefact import with_removal
+from pciml.quality.limits import QualityLimits
+from pciml.quality.scale import MAX_SCALE
+
+
+@dataclass(frozen=True)
+class Criterion:
+    """A figure, and the limit that it must keep.
+
+    ``limit`` is a key of `QualityLimits`, whose min_ or max_ gives the side, or a fixed maximum.
+    ``sentence`` is formatted with the value, and with the other figures by name. An ``optional``
+    figure is one that only some recordings have, so that its absence needs no remark. ``derive``
+    gives the figures that depend on other limits.
+    """
+
+    name: str
+    figure: str
+    limit: str | float
+    sentence: str = ""
+    optional: bool = False
+    derive: Callable[[Mapping[str, Any], QualityLimits], dict[str, Any]] | None = None
+
+    @property
+    def side(self) -> Literal["at least", "at most"]:
+        return "at least" if str(self.limit).startswith("min_") else "at most"
+
+    def bound(self, limits: QualityLimits) -> float | None:
+        return getattr(limits, self.limit) if isinstance(self.limit, str) else self.limit
+
+    def fails(self, value: Any, limits: QualityLimits) -> Any:
+        """Whether a value, or each of an array, lies beyond the limit."""
+        bound = self.bound(limits)
+        return value < bound if self.side == "at least" else value > bound
+
+
+@dataclass(frozen=True)
+class Flag:
+    """A doubt that has a name. One about a "verdict" has no criteria: `pciml.models` raises it."""
+
+    code: str
+    about: Literal["response", "rest", "any", "verdict"]
+    withholds: bool
+    meaning: str
+    criteria: tuple[Criterion, ...] = ()
+
+
+def _withheld(code: str, about: Any, meaning: str, *criteria: Criterion) -> Flag:
+    return Flag(code, about, True, meaning, criteria)
+
+
+def _given(code: str, about: Any, meaning: str, *criteria: Criterion) -> Flag:
+    return Flag(code, about, False, meaning, criteria)
+
+
+_UV = "\N{MICRO SIGN}V"
+_UNIT = f"The amplitude of {{:.3g}} {_UV} is not that of EEG. Check the unit (--unit)."
+# fmt: off
+_TABLE = (  # gravest first
+    _withheld("no_pulse", "response", "Many triggers show no pulse artefact.",
+        Criterion("triggers without a pulse", "share_without_pulse", "max_share_without_pulse",
+            "{:.0%} of the triggers show no pulse artefact. Check that they mark real pulses; if "
+            "the artefact was cut out beforehand, set max_share_without_pulse to 1.",
+            optional=True)),
+    _withheld("few_trials", "response", "There are too few trials.",
+        Criterion("trials", "n_trials", "min_trials")),
+    _withheld("few_channels", "response", "There are too few channels.",
+        Criterion("channels", "n_channels", "min_channels")),
+    _withheld("bad_channels", "any", "Too many channels are bad.",
+        Criterion("bad channels", "n_bad_channels", "max_bad_channels")),
+    _withheld("channel_out_of_scale", "any", "A channel is far out of scale with the others.",
+        Criterion("scale", "channel_scale", MAX_SCALE,
+            "Far out of scale with the other channels: {out_of_scale}. Such a channel can decide "
+            "the result alone. If it is a muscle, a loose electrode or in another unit, mark it as "
+            "bad or give it its type.")),
+    _withheld("baseline_offset", "response", "The channels' baselines lie far from 0.",
+        Criterion("offset", "baseline_offset", "max_baseline_offset",
+            "The channels' baselines lie {:.1f} times their noise from 0, which lowers unfiltered "
+            "PCI^ST. Subtract each channel's baseline mean.")),
+    _given("dead_channel", "response", "An electrode was dead, and was left out.",
+        Criterion("dead channels", "n_dead", 0, "Dead electrodes were left out: {dead_names}.",
+            optional=True)),
+    _withheld("early_response", "response", "The response starts before 0 ms.",
+        Criterion("before 0 ms", "early_activity", "max_early_activity",
+            "The response starts before 0 ms, where it counts as baseline and lowers PCI. Check "
+            "the time axis and the triggers.")),
+    _given("unproven_response", "response",
+        "The average does not show beyond doubt that the brain responded.",
+        Criterion("clarity", "clarity", "min_average_clarity",
+            "Noise alone could give this average, and without single trials it cannot be tested. "
+            "Give the trials.", optional=True)),
+    _withheld("no_response", "response", "No response stands above the noise.",
+        Criterion("response (p)", "response_p", "max_response_p",
+            "No response above the noise (p = {:.2f}): this is seen in UWS, and it is also what a "
+            "missed stimulation looks like.")),
+    _withheld("low_snr", "response", "The response is hardly larger than the noise.",
+        Criterion("SNR", "snr", "min_response_snr")),
+    _withheld("residual_artefact", "response", "The response may be artefact.",
+        Criterion("artefact", "artefact", "max_residual_artefact",
+            "The response may be artefact: {artefact_finding}.", derive=with_removal)),
+
+    _withheld("implausible_amplitude", "rest", "The amplitude is not that of EEG.",
+        Criterion(f"amplitude, low ({_UV})", "amplitude_uv", "min_amplitude_uv", _UNIT),
+        Criterion(f"amplitude, high ({_UV})", "amplitude_uv", "max_amplitude_uv", _UNIT)),
+    _withheld("stimulation_pulses", "rest", "There are pulses, as from a stimulator.",
+        Criterion("pulses a minute", "pulses_per_minute", "max_pulses_per_minute",
+            "There are {:.0f} pulses a minute, as from a stimulator: this is no resting EEG. "
+            "Choose a span without them, or measure the response.")),
+    _withheld("suppressed", "rest", "The EEG is suppressed for much of the time.",
+        Criterion("suppressed share", "suppressed_share", "max_suppressed_share",
+            "The EEG is suppressed for {:.0%} of the time (low voltage or burst suppression), "
+            "where markers describe noise. Read the trace, and consider sedation.")),
+    _withheld("not_eeg", "rest", "The signal looks like noise, and not like EEG.",
+        Criterion("spectral contrast (dB)", "spectral_contrast_db", "min_spectral_contrast_db",
+            "The spectrum is flat to within {:.1f} dB, as that of noise is. Check the electrodes."),
+        Criterion("neighbour correlation", "neighbour_correlation", "min_neighbour_correlation",
+            "The channels hardly share a signal (r = {:.2f}), as those on a scalp do. Check the "
+            "electrodes, or type the channels as intracranial if they are."),
+        Criterion("noise share", "noise_share", "max_noise_share",
+            "{:.0%} of the channels' time holds only noise, as from loose electrodes, which passes "
+            "for complexity. Mark those channels as bad.")),
+    _withheld("muscle", "rest", "Muscle fills much of the time, and passes for complexity.",
+        Criterion("muscle share", "muscle_share", "max_muscle_share",
+            "Muscle fills {:.0%} of the channels' time, and passes for complexity. Choose a "
+            "quieter span, or mark the worst channels as bad.")),
+    _withheld("heartbeat", "rest", "The heartbeat makes up much of the signal.",
+        Criterion("heartbeat share", "heartbeat_share", "max_heartbeat_share",
+            "The heartbeat makes up {:.0%} of the signal. Try another reference.")),
+    _withheld("mains", "rest", "Mains hum makes up much of the signal.",
+        Criterion("mains share", "mains_share", "max_mains_share",
+            "Mains hum makes up {:.0%} of the signal. Remove it with --recipe clinical; a model "
+            "must be trained with that too.")),
+    _withheld("clipping", "rest", "A channel is clipped.",
+        Criterion("clipped share", "clipped_share", "max_clipped_share",
+            "A channel is clipped for {:.1%} of the time. Mark it as bad, or use --recipe "
+            "clinical.")),
+    _withheld("too_little_time", "rest", "Too little of the recording is usable.",
+        Criterion("usable time (s)", "usable_s", "min_usable_s",
+            "Only {:.3g} s are usable. Record for longer."),
+        Criterion("usable share", "usable_share", "min_usable_share",
+            "Only {:.0%} of the time is usable, and may not stand for the rest. Choose a span.")),
+
+    _given("weak_model", "verdict", "In validation this model did not clearly beat chance."),
+    _given("outdated_model", "verdict",
+        "pciml has corrected a step since this model was trained: train it again."),
+    _given("in_training", "verdict",
+        "The model was trained on this recording, so its verdict is no test of it."),
+    _given("flags_missing", "verdict",
+        "These values came without their flags, so a failed quality check would go unseen. Keep "
+        "the columns status and flags of `pciml measure`, or give the recordings."),
+    _given("grey_zone", "verdict",
+        "The result lies in the grey zone, where the training groups are not told apart."),
+    _given("outside_training_range", "verdict",
+        "A value lies far outside those that the model was trained on."),
+    _given("unusual_trial_count", "verdict",
+        "The number of trials is far from the training recordings', and PCI changes with it."),
+    _given("filter_unknown", "verdict",
+        "The file states no filter: make sure that it was filtered as in training."),
+    _given("below_noise_floor", "verdict",
+        "A value is no higher than this recording's noise alone can give."),
+    _given("interval_spans_cutoff", "verdict",
+        "A repeat recording could fall on the other side of the cut-off."),
+    _given("some_recordings_unused", "verdict",
+        "Some of this patient's recordings could not be used."),
+)
+# fmt: on
+FLAGS = {flag.code: flag for flag in _TABLE}

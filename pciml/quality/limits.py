@@ -1,0 +1,95 @@
+"""The limits of the checks that a user can change."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from pciml.released import public
+from pciml.settings import NotNegative, Settings, Window
+
+Share = Annotated[float, Field(ge=0, le=1)]
+
+
+@public
+class QualityLimits(Settings):
+    """The limits that set a recording's flags. They change no value.
+
+    Those on trials, channels and SNR are customary, and the rest pciml's own; none is validated on
+    patients. They are also the keys of a feature set's ``[quality]`` table. The first thirteen are
+    for resting EEG, and the others for responses; a limit of None is not checked.
+
+    Parameters
+    ----------
+    min_amplitude_uv, max_amplitude_uv : float
+        ``implausible_amplitude``: the median channel's RMS in 1-35 Hz.
+    max_pulses_per_minute : float
+        ``stimulation_pulses``: jumps on several channels that are steeper than spikes.
+    max_suppressed_share : float
+        ``suppressed``: the time in which the median channel spans under about 10 µV.
+    min_spectral_contrast_db : float
+        ``not_eeg``: the strongest over the weakest of five bands in 2-25 Hz.
+    min_neighbour_correlation : float
+        ``not_eeg``: the median channel's correlation with its closest match, beyond chance.
+    max_noise_share : float
+        ``not_eeg``: the channels' time with a flat spectrum and no match among the others.
+    max_muscle_share : float
+        ``muscle``: the channels' seconds with a third of their power above 25 Hz.
+    max_heartbeat_share : float
+        ``heartbeat``: the median channel's variance that repeats with the beats.
+    max_mains_share : float
+        ``mains``: the power that 50 or 60 Hz and its double add.
+    max_clipped_share : float
+        ``clipping``: the worst channel's samples that are held at its extreme.
+    min_usable_s, min_usable_share : float
+        ``too_little_time``: what bad spans, drop-outs and rejected segments leave.
+    min_trials, min_channels, max_bad_channels : int
+        ``few_trials``, ``few_channels`` and ``bad_channels``. The last holds at rest too.
+    max_baseline_offset : float or None
+        ``baseline_offset``: the RMS of the channels' baseline means, over the baseline's SD.
+    min_response_snr : float
+        ``low_snr``: the response's amplitude over the baseline's.
+    max_response_p : float
+        ``no_response``: the chance of such a response from trials with random signs.
+    min_average_clarity : float
+        ``unproven_response``: for an average, its response against what noise could give.
+    max_early_activity : float or None
+        ``early_response``: the activity before 0 ms, against the response.
+    max_share_without_pulse : float
+        ``no_pulse``: the triggers at which pciml's cleaning saw no artefact.
+    max_residual_artefact : float or None
+        ``residual_artefact``: how far the response looks like what is left of an artefact.
+    baseline_ms, response_ms : (float, float)
+        The checks' windows. In a feature set, they default to those of its first evoked measure.
+
+    Examples
+    --------
+    >>> from pciml.features import QualityLimits
+    >>> QualityLimits(min_trials=60).min_trials
+    60
+    """
+
+    min_amplitude_uv: NotNegative = 0.2
+    max_amplitude_uv: NotNegative = 500
+    max_pulses_per_minute: NotNegative = 2
+    max_suppressed_share: Share = 0.1
+    min_spectral_contrast_db: NotNegative = 2
+    min_neighbour_correlation: Share = 0.25
+    max_noise_share: Share = 0.05
+    max_muscle_share: Share = 0.25
+    max_heartbeat_share: Share = 0.3
+    max_mains_share: Share = 0.2
+    max_clipped_share: Share = 0.01
+    min_usable_s: NotNegative = 10
+    min_usable_share: Share = 0.5
+    min_trials: Annotated[int, Field(ge=0)] = 80
+    min_channels: Annotated[int, Field(ge=0)] = 8
+    max_bad_channels: Annotated[int, Field(ge=0)] = 10
+    max_baseline_offset: NotNegative | None = 2
+    min_response_snr: NotNegative = 1.4
+    max_response_p: Annotated[float, Field(ge=0.001, le=1)] = 0.05
+    min_average_clarity: NotNegative = 1
+    max_early_activity: NotNegative | None = 0.4
+    max_share_without_pulse: Share = 0.1
+    max_residual_artefact: NotNegative | None = 1
+    baseline_ms: Window = (-400, -50)
+    response_ms: Window = (0, 300)
