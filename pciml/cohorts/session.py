@@ -36,6 +36,11 @@ class Session:
         """The recording's file, or None for an MNE object."""
         return self.source if isinstance(self.source, Path) else None
 
+    @property
+    def label(self) -> str:
+        """What a message calls the recording."""
+        return self.path.name if self.path else self.name
+
     def read(self) -> Any:
         """Give an MNE object of our own. A continuous one's samples may still be in their file."""
         if self.path is None:
@@ -62,18 +67,20 @@ class Session:
 def sessions_of(
     inputs: io.Inputs,
     request: io.Request | None = None,
-    overrules: Mapping[Path, cleaning.Overrule] | None = None,
+    overrules: Mapping[int, cleaning.Overrule] | None = None,
     names: Sequence[str] = (),
 ) -> list[Session]:
-    """Make a session of each input, with the cells of its row. ``names`` replace their own."""
+    """Make a session of each input, with the cells of its row.
+
+    ``overrules`` go by position, and ``names`` replace the recordings' own.
+    """
     if not inputs.sources:
         return []
     rows = inputs.table.filter(["subject", "visit", "coil_site", "forward"]).to_dict("index")
     has_operators = io.names_operators(inputs.table.get("forward", ()))
     sessions = []
-    for source, name, row in zip(
-        inputs.sources, names or inputs.names(), inputs.table.index, strict=True
-    ):
+    listed = zip(inputs.sources, names or inputs.names(), inputs.table.index, strict=True)
+    for at, (source, name, row) in enumerate(listed):
         cells = {key: str(cell) for key, cell in rows.get(row, {}).items() if pd.notna(cell)}
         forward = cells.get("forward") if has_operators else None
         sessions.append(
@@ -84,7 +91,7 @@ def sessions_of(
                 visit=cells.get("visit"),
                 coil_site=cells.get("coil_site"),
                 forward=Path(forward).absolute() if forward else None,
-                overrule=(overrules or {}).get(source) if isinstance(source, Path) else None,
+                overrule=(overrules or {}).get(at),
                 request=request or io.Request(),
             )
         )

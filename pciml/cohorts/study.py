@@ -11,6 +11,7 @@ import pandas as pd
 from pciml import io
 from pciml.cohorts.loading import Loader
 from pciml.cohorts.remarks import TableRemarks
+from pciml.cohorts.session import Session
 from pciml.cohorts.table import FeatureTable, feature_table, says_simulated
 from pciml.errors import InputError, notify
 from pciml.features import FeatureSet
@@ -47,22 +48,27 @@ class StudyCohort:
     loader: Loader
     workers: Workers
 
-    def paths(self, rows: pd.Index) -> list[Any]:
-        sources = dict(zip(self.cohort.table.index, self.cohort.paths or [], strict=True))
-        return [sources[row] for row in rows]
+    @property
+    def own_columns(self) -> list[str]:
+        """The headers of the features that the table itself holds."""
+        return list(dict.fromkeys(map(self.cohort.column, self.feature_columns)))
+
+    def sessions(self, rows: pd.Index) -> list[Session]:
+        return [self.loader.sessions[at] for at in self.cohort.table.index.get_indexer(rows)]
 
     def measure(self, rows: pd.Index, **options: Any) -> CohortFeatures:
         """Give these rows' features, and tell of failures. ``options`` go to `feature_table`."""
         given = self.cohort.table.loc[rows]
-        own = given[list(dict.fromkeys(map(self.cohort.column, self.feature_columns)))]
+        own = given[self.own_columns]
         status = pd.Series("ok", rows)
         if self.feature_columns:
             status = ("no " + own.isna().idxmax(axis=1)).where(own.isna().any(axis=1), "ok")
             _tell_of_flags(TableRemarks(given[status == "ok"], own.columns).rows(), "The table")
         if self.feature_set is None:
             return CohortFeatures(own, status, given, None)
+        sources = [session.source for session in self.sessions(rows)]
         measured = feature_table(
-            self.paths(rows), self.feature_set, self.loader, workers=self.workers, **options
+            sources, self.feature_set, self.loader, workers=self.workers, **options
         )
         table = measured.beside(given)
         failed = table[table["status"] != "ok"]

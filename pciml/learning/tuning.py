@@ -119,9 +119,9 @@ def check_search(training: TrainingSet, search: Search) -> None:
         return
     problem = None
     probe = partial(feature_table, workers=source.workers, drop_unsupported=False, extra=parts)
-    for path in source.paths(training.rows)[:PROBED_RECORDINGS]:
+    for session in source.sessions(training.rows)[:PROBED_RECORDINGS]:
         entries: list[Entry] = []
-        probe([path], source.feature_set, source.loader, collect=entries.extend)
+        probe([session.source], source.feature_set, source.loader, collect=entries.extend)
         if any(entry.code != "ok" for entry in entries):
             continue
         size = sum(entry.values.nbytes for entry in entries) * len(training.rows)
@@ -134,7 +134,7 @@ def check_search(training: TrainingSet, search: Search) -> None:
         reasons = [entry.facts["reason"] for entry in entries if np.isnan(entry.values).all()]
         if not reasons:
             return
-        problem = f"{path.name}: {reasons[0]}"
+        problem = f"{session.label}: {reasons[0]}"
     if problem:
         raise InputError(
             f"No candidate in the search space can be measured. {problem}", "bad_search_space"
@@ -143,9 +143,9 @@ def check_search(training: TrainingSet, search: Search) -> None:
 
 def _candidates(training: TrainingSet, name: str, entries: list[list[Entry]]) -> np.ndarray:
     """Stack a searched table's values by case. Its entries are taken off, to free memory."""
-    for path, (entry, *_) in zip(training.source.paths(training.rows), entries, strict=True):
+    for session, (entry, *_) in zip(training.source.sessions(training.rows), entries, strict=True):
         if entry.code != "ok":
-            raise InputError(f"{path.name}: {entry.message}", entry.code)
+            raise InputError(f"{session.label}: {entry.message}", entry.code)
     values = np.stack([each.pop(0).values for each in entries])
     if invalid := np.isnan(values).any(axis=(0, -1)).mean():
         notify(

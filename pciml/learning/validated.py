@@ -159,7 +159,7 @@ class Validated:
         )
         svm.set_params(C=learner.C, n_best=learner.n_best, n_clinical=cases.n_clinical)
         svm.fit(cases.X, target.decode(cases.y), cases.subjects, cases.guide)
-        if self.feature_set is None or cases.n_clinical:
+        if self.feature_set is None or cases.n_clinical or self.training.source.own_columns:
             return Pipeline([("svm", svm)])
         features = self.feature_set.only(self.columns).transformer().fit([None])
         names = features.get_feature_names_out().tolist()

@@ -43,7 +43,7 @@ def export_model(validated: Validated, parent: ModelFile | None = None) -> Model
     training, rule, cases = validated.training, validated.rule, validated.cases
     terms, seen = _terms(validated), validated.setups.tolist()
     features = setup = None
-    if validated.feature_set:
+    if validated.feature_set and any(term.measured for term in terms):
         features, setup = _guarded_features(validated.feature_set, terms, validated)
     recipe, boundaries = _shared_recipe(seen), _boundaries(validated, terms)
     data_hash = digest(cases.X.tolist(), cases.y.tolist())
@@ -101,7 +101,8 @@ def _shared_recipe(seen: Sequence[dict[str, Any]]) -> dict[str, Any] | None:
 
 def _terms(validated: Validated) -> list[Term]:
     rule, cases, target = validated.rule, validated.cases, validated.training.target
-    inputs = [(name, "", validated.feature_set is not None) for name in validated.columns]
+    own = validated.training.source.own_columns
+    inputs = [(name, "", name not in own) for name in validated.columns]
     inputs += [(name, level, False) for name, level in validated.training.clinical]
     groups = {"all": np.ones(len(cases.y), bool)}
     if not target.numeric:

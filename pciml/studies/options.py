@@ -77,9 +77,10 @@ class Studying(Measuring):
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        if self.columns and (self.features or self.set or self.recipe):
+        if self.columns and self.features is None and (self.set or self.recipe):
             raise ValueError(
-                "--columns takes features from the table: leave out --features, --set and --recipe"
+                "--columns takes features from the table: leave out --set and --recipe, or name "
+                "the --features to measure beside them"
             )
         return self
 

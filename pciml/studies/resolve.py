@@ -58,7 +58,7 @@ def recipe(options: Loading, default: str | None = None) -> "cleaning.Recipe | N
     return cleaning.load_recipe(named, overrides=options.recipe_set) if named else None
 
 
-def on_own_heads(features: FeatureSet, loader: Loader) -> FeatureSet:
+def for_sessions(features: FeatureSet, loader: Loader) -> FeatureSet:
     """Adapt features to the sessions: their forward operators, and a user's function's columns."""
     if any(session.forward for session in loader.sessions):
         features = features.on_own_heads()
@@ -106,7 +106,7 @@ def study_cohort(
     cohort = read(numeric=[*columns, *numeric])
     io.protect_inputs((options.out / f"{name}.csv" for name in outputs), [cohort.source])
     loading = loader(options, Inputs(cohort.table, cohort.paths or [], []))
-    features = features and on_own_heads(features, loading)
+    features = features and for_sessions(features, loading)
     if features and columns:
         check_beside(features, map(cohort.column, columns))
     return StudyCohort(cohort, features, columns, loading, workers(options))

@@ -98,10 +98,9 @@ def test_a_wards_pages_all_stay_and_a_repeat_or_a_failure_moves_nothing(table):
     assert set(contents(earlier("ward")).values()) == set(first.values())
 
 
-def test_data_in_memory_are_stored_and_their_experiment_asks_for_a_file(table):
-    train(pd.read_csv(table), out="model")
-    with pytest.raises(InputError, match=r'in memory.* cohort = "FILE"'):
-        studies.run("model/experiment.toml")
+def test_data_frames_are_stored_and_told_apart(table):
+    auc = train(pd.read_csv(table), out="model").metrics["auc"]
+    assert studies.run("model/experiment.toml").metrics["auc"] == auc
     for bed in ("a", "b"):
         studies.predict("model", pd.DataFrame({"subject": [bed], "good": [1]}), out="ward", jobs=1)
     assert {"a.html", "b.html", "predictions-earlier.csv"} < set(contents("ward"))

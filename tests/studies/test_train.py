@@ -161,7 +161,7 @@ def test_a_trial_count_that_predicts_the_label_is_warned_of(averages):
         ({"cutoff": "best"}, "no cut-off rule"),
         ({"clinical": "subject"}, "cannot be an input"),
         ({"leave_out": "diagnosis"}, "both classes"),
-        ({"features": "pcist"}, "leave out --features"),
+        ({"set": "k=1"}, "leave out --set"),
         ({"columns": []}, "no column 'file'"),
         ({"repeat": 3}, "Did you mean 'repeats'"),
     ],

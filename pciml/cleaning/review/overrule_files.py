@@ -16,8 +16,8 @@ HASH_LENGTH = 16  # of a table's key `recording`
 
 def read_overrules(
     given: str | Path | dict[str, Any] | None, inputs: io.Inputs, stems: Sequence[str] = ()
-) -> dict[Path, "cleaning.Overrule"]:
-    """Read an overrule file, and give each recording its table.
+) -> dict[int, "cleaning.Overrule"]:
+    """Read an overrule file, and give each recording its table, by its position in the inputs.
 
     A table written by hand goes by its name. One that a page saved also states the file's hash, so
     the saved file of a whole cohort serves for any part of it, whatever the files are called.
@@ -26,10 +26,10 @@ def read_overrules(
         return {}
     source = "overrule" if isinstance(given, dict) else str(given)
     content = given if isinstance(given, dict) else io.read_toml(Path(given).expanduser())
-    by_name = dict(zip(inputs.names(), inputs.sources, strict=True))
-    by_stem = dict(zip(stems, inputs.sources, strict=True)) if stems else by_name
-    by_stem = by_stem | {shown_name(stem): source for stem, source in by_stem.items()}
-    short_hash, found, absent = cache(_short_hash), {}, []
+    by_name = {name: at for at, name in enumerate(inputs.names())}
+    by_stem = {stem: at for at, stem in enumerate(stems)} or by_name
+    by_stem = by_stem | {shown_name(stem): at for stem, at in by_stem.items()}
+    short_hash, found, absent = cache(lambda at: _short_hash(inputs.sources[at])), {}, []
     for name, table in content.items():
         stated = table.get("recording") if isinstance(table, dict) else None
         if stated:
@@ -42,16 +42,17 @@ def read_overrules(
         overrule = validate_settings(cleaning.Overrule, table, source=f"{source} [{name}]")
         named = by_stem.get(name) if stated else (by_name | by_stem)[name]
         # A file that cannot be read fails by itself, with its own reason.
-        if named and (not stated or short_hash(named) in (stated, None)):
+        if named is not None and (not stated or short_hash(named) in (stated, None)):
             found[named] = overrule
-        elif same := [path for path in inputs.paths if short_hash(path) == stated]:
+        elif same := [at for at in by_name.values() if short_hash(at) == stated]:
             found.setdefault(same[0], overrule)
         else:
             absent.append((name, named))
     for name, named in absent:
-        if named and named not in found:
+        if named is not None and named not in found:
+            file = inputs.sources[named]
             raise InputError(
-                f"{source}: [{name}] was chosen for another file than {named}. Give the raw "
+                f"{source}: [{name}] was chosen for another file than {file}. Give the raw "
                 "recording that was reviewed, or remove that table and review this one.",
                 "bad_overrule",
             )
@@ -61,7 +62,7 @@ def read_overrules(
     return found
 
 
-def _short_hash(path: Path) -> str | None:
+def _short_hash(source: Any) -> str | None:
     with suppress(InputError, OSError):
-        return io.content_hash(path)[:HASH_LENGTH]
+        return io.content_hash(source)[:HASH_LENGTH]
     return None

@@ -52,9 +52,14 @@ class Experiment:
                 file = path / "model.json" if path.is_dir() else path
                 self.hashes[file.absolute()] = file_hash(file)
         paths = given.get("inputs") or [given.get("cohort")]
-        in_memory = [each for each in paths if isinstance(each, FrameTable | NamedRecording)]
-        self._in_memory = [repr(getattr(each, "table", each.name)) for each in in_memory]
-        if in_memory:  # which no file can name
+        self._frames = {
+            each: each.csv_text(given.get("file_column"))
+            for each in paths
+            if isinstance(each, FrameTable)
+        }
+        self._objects = [each.inst for each in paths if isinstance(each, NamedRecording)]
+        self._objects += [inst for frame in self._frames for inst in frame.objects.values()]
+        if self._objects:  # which no file can name
             self.options |= {"inputs": None, "cohort": None}
         self._tables = {
             path.absolute(): file_hash(path)
@@ -87,16 +92,32 @@ class Experiment:
         """A short hash that only an exact repeat of the run shares."""
         content = tomllib.loads(self.text(folder))
         numbers_alike = json.loads(json.dumps(content, default=str), parse_int=float)
-        return short_hash(json.dumps([numbers_alike, self._in_memory], sort_keys=True))
+        in_memory = [*self._frames.values(), *map(content_hash, self._objects)]
+        return short_hash(json.dumps([numbers_alike, in_memory], sort_keys=True))
+
+    def _path_of(self, given: Path | FrameTable, folder: Path) -> str:
+        """A data frame is stored beside the experiment, under a name that its content decides."""
+        if isinstance(given, FrameTable):
+            return f"data-frame-{short_hash(self._frames[given])}.csv"
+        return relative_path(given, folder)
+
+    def _not_held(self) -> list[str]:
+        """Say what the run had in Python that no file can hold."""
+        lacking = ["the MNE objects, so it cannot repeat the run"] if self._objects else []
+        features = self.options.get("features")
+        for name, table in features.items() if isinstance(features, dict) else ():
+            if isinstance(table, dict) and "code" in table and "package" not in table:
+                lacking.append(f"the code of {name}, which a repeat must define first")
+        return lacking
 
     def text(self, folder: Path) -> str:
         """The experiment file, with paths that start at ``folder``."""
         content = dict(self.options)
         for key in PATH_KEYS:
             if isinstance(value := content.pop(key, None), list):
-                content[key] = [relative_path(path, folder) for path in value]
+                content[key] = [self._path_of(each, folder) for each in value]
             elif value is not None:
-                content[key] = relative_path(value, folder)
+                content[key] = self._path_of(value, folder)
         stored = {
             key: _without_nulls(content[key])
             for key in self.options
@@ -107,11 +128,16 @@ class Experiment:
         if not self.tracked:
             provenance["tracked"] = False
         head = {"format_version": FORMAT_VERSION, "verb": self.verb}
-        return tomli_w.dumps(head | stored | {"provenance": provenance})
+        remarks = "".join(f"# This file cannot hold {each}.\n" for each in self._not_held())
+        return remarks + tomli_w.dumps(head | stored | {"provenance": provenance})
 
     def write(self, file: Path, scratch: Path) -> None:
         """Write to ``scratch`` what will be ``file``."""
         write_text(scratch / stored_name(file).name, self.text(file.parent))
+        for frame, text in self._frames.items() if not self._objects else ():
+            write_text(scratch / self._path_of(frame, scratch), text)
+        for each in self._not_held():
+            notify(f"{stored_name(file).name} cannot hold {each}.")
 
 
 def same_content(one: Path, other: Path) -> bool:
@@ -180,10 +206,12 @@ def load_experiment(path: Path, verbs: Mapping[str, type[Settings]]) -> tuple[st
     for key in {"cohort", "inputs"} & verbs[verb].model_fields.keys() - content.keys():
         if stored.versions:
             raise InputError(
-                f"{path} records a run on data that were in memory, such as a data frame. Save "
-                f'them, and name the file in a line {key} = "FILE".',
+                f"{path} records a run on MNE objects, which it cannot hold. Save them, and name "
+                f'the file in a line {key} = "FILE".',
                 "bad_settings",
             )
+    if verb == "measure" and stored.versions and "recipe" in content and content.get("seed"):
+        content.setdefault("cleaning_seed", 0)  # releases 0.1 and 0.2 cleaned with 0 for any seed
     _report_changes(stored, path)
     if not stored.tracked:  # or a repeat would send the tables to whichever server is set
         content.setdefault("tracking_uri", "none")

@@ -4,14 +4,18 @@ import datetime
 import math
 import os
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from pciml.io.recordings.reading import is_mne_object
+from pciml.io.tables.cells import is_missing
+from pciml.io.tables.listed_files import names_operators
+from pciml.io.tables.output import csv_text
 from pciml.io.tables.rows import Number, Table
-from pciml.io.text import trim
+from pciml.io.text import fold_header, trim
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,8 +46,22 @@ class FrameTable:
         rows = [(number, list(row)) for number, row in enumerate(cells, start=2) if any(row)]
         return cls(Table(header, rows), dict(objects.values()))
 
+    def csv_text(self, file_column: str | None) -> str:
+        """Write the table as CSV, with absolute paths, so that it can be read from any folder."""
+        frame = pd.DataFrame([row for _, row in self.table.rows], columns=self.table.header)
+        for at, header in enumerate(map(fold_header, self.table.header)):
+            cells = frame.iloc[:, at]
+            lists_files = header == fold_header(file_column or "file")
+            if lists_files or (header == "forward" and names_operators(cells)):
+                frame.iloc[:, at] = cells.map(_absolute)
+        return csv_text(frame)
+
     def __repr__(self) -> str:
         return f"a data frame of {len(self.table.rows)} rows"
+
+
+def _absolute(cell: str) -> str:
+    return cell if is_missing(cell) else Path(cell).expanduser().absolute().as_posix()
 
 
 def _header(name: Any) -> str:

@@ -26,9 +26,11 @@ def training_methods(
             f" With one repeat of the folds, the whole procedure was run on {test['n']} "
             "permutations of the labels over patients; any clinical columns moved with the labels."
         )
-    return _inputs(
-        model, metrics["simulated"], feature_set and feature_set.only(columns), columns
-    ) | {
+    used = feature_set and feature_set.only(columns)
+    inputs = _inputs(model, metrics["simulated"], used, columns)
+    if feature_set and (own := validated.training.source.own_columns):
+        inputs["features"] += f" The table's columns {', '.join(own)} were features too."
+    return inputs | {
         "validation": f"Performance in {model.validation.n_patients} patients was estimated by "
         f"{model.validation.method}.",
         "fitting": _fitting(model, metrics.get("search"), validated),
