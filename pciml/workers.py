@@ -45,7 +45,7 @@ def reporting_progress(progress: Progress) -> Iterator[None]:
 
 @contextmanager
 def standing_by(prepare: Callable[[], None]) -> Iterator[None]:
-    """A second process runs ``prepare`` at once, and then what the block gives to `aside`."""
+    """Start a second process that runs ``prepare`` now, and later a task of `run_on_standby`."""
     # Not `multiprocessing`, which would run the caller's script once more.
     process = subprocess.Popen(
         [sys.executable, "-P", "-c", "from pciml.workers import _stand_by; _stand_by()"],
@@ -64,7 +64,7 @@ def standing_by(prepare: Callable[[], None]) -> Iterator[None]:
         process.communicate()
 
 
-def aside(task: Callable[[], Result]) -> Result:
+def run_on_standby(task: Callable[[], Result]) -> Result:
     """Run a task in the process that stands by, or here if there is none, and give its result."""
     if (process := _standby.get()) is None:
         return task()

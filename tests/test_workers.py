@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 from pciml.errors import collect_notices, notify
-from pciml.workers import Workers, aside, standing_by
+from pciml.workers import Workers, run_on_standby, standing_by
 
 PARENT = """
 import os, time
@@ -45,16 +45,16 @@ def test_workers_end_when_their_parent_is_killed():
 
 def test_a_process_that_stands_by_passes_on_results_notices_and_faults():
     with standing_by(int), collect_notices() as notices:
-        helper = aside(os.getpid)
-        aside(partial(os.write, 1, b"no answer"))
-        aside(partial(notify, "A doubt."))
+        helper = run_on_standby(os.getpid)
+        run_on_standby(partial(os.write, 1, b"no answer"))
+        run_on_standby(partial(notify, "A doubt."))
         with pytest.raises(RuntimeError, match="invalid literal"):
-            aside(partial(int, "x"))
-        assert aside(os.getpid) == helper != os.getpid() and notices == ["A doubt."]
+            run_on_standby(partial(int, "x"))
+        assert run_on_standby(os.getpid) == helper != os.getpid() and notices == ["A doubt."]
         psutil.Process(helper).kill()
-        assert aside(os.getpid) == os.getpid()
+        assert run_on_standby(os.getpid) == os.getpid()
     with standing_by(int):
-        helper = aside(os.getpid)
+        helper = run_on_standby(os.getpid)
     assert not psutil.pid_exists(helper)
 
 

@@ -1,5 +1,5 @@
 from .detection.residue import check_no_pulse as check_no_pulse
-from .detection.spectra import mean_spectrum as mean_spectrum
+from .detection.spectra import spectrum_by_second as spectrum_by_second
 from .pipeline import clean as clean
 from .recipe import (
     Recipe as Recipe,

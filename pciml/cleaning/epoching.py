@@ -73,7 +73,7 @@ def _zero_gaps(state: CutRecording) -> CutRecording:
     often = gaps.mean(axis=0) > 0.2
     trials = [screening.rows[row] for row in np.flatnonzero(gaps[:, ~often].any(axis=1))]
     for stretch in state.stretches:
-        for piece in io.pieces(stretch):
+        for piece in io.slices_of(stretch):
             stretch[:, piece][~np.isfinite(stretch[:, piece])] = 0
     return state.screened(
         trial_faults=dict.fromkeys(trials, GAPS) | screening.trial_faults,

@@ -20,7 +20,7 @@ from pciml.errors import InputError, collect_notices, notify
 from pciml.io import (
     Request,
     anonymous,
-    by_piece,
+    by_slice,
     hiding_patient,
     is_simulated,
     measured_channels,
@@ -191,7 +191,7 @@ def finish(state: TrialSet, recipe: Recipe, context: Context) -> Cleaned:
     record = log.record | {"overrule": overrule, "output_channels": list(info.ch_names)}
     start, end = (recipe.pulses and recipe.pulses.crop_ms) or (-np.inf, np.inf)
     span = slice(*np.searchsorted(times_ms, (start - 1e-6, end + 1e-6)))
-    data = by_piece(lambda trials: matrix @ trials[..., span], state.data)
+    data = by_slice(lambda trials: matrix @ trials[..., span], state.data)
     epochs = _as_epochs(data, times_ms[span], info, recipe, context.reference, log.record["trials"])
     write_stamp(epochs, facts)
     evidence = Evidence(log.channel_excerpts, log.trial_excerpts, log.fingerprints, parts, times_ms)

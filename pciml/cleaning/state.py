@@ -12,7 +12,7 @@ from pciml import io
 from pciml.cleaning.record import Excerpt, Round, Section
 from pciml.cleaning.timing import TimeAxis
 from pciml.errors import InputError
-from pciml.measures import Survey
+from pciml.measures import SegmentFigures
 
 MIN_BACKGROUND_TRIALS = 5
 Operation = Callable[[np.ndarray], np.ndarray]  # linear, from channels x times to the same
@@ -40,7 +40,7 @@ class Screening:
     channel_faults: dict[int, str]
     before: tuple[np.ndarray, np.ndarray] = (np.empty(0), np.empty(0))  # as in `Cleaned`
     after_cut_uv: tuple[float, ...] = ()  # each channel's usual offset when the pulse's cut ends
-    figures: dict[int, Survey] = field(default_factory=dict)  # of each resting segment
+    figures: dict[int, SegmentFigures] = field(default_factory=dict)  # of each resting segment
 
 
 @dataclass(frozen=True)
@@ -111,7 +111,7 @@ class CutRecording(State):
         return [self.samples[:, a:b] for a, b in pairwise([0, *self.joins, None])]
 
     def copy(self) -> Self:
-        return replace(self, samples=io.by_piece(np.copy, self.samples))
+        return replace(self, samples=io.by_slice(np.copy, self.samples))
 
     def screened(self, **changes: Any) -> Self:
         return replace(self, screening=replace(self.screening, **changes))
@@ -129,7 +129,7 @@ class TrialSet(State):
     unfiltered: np.ndarray | None = None  # see `Context.keep_unfiltered`
 
     def copy(self) -> Self:
-        return replace(self, data=io.by_piece(np.copy, self.data))
+        return replace(self, data=io.by_slice(np.copy, self.data))
 
     def transform(self, operation: Operation) -> Self:
         """Overwrite each trial with the operation's result. The state that returns notes it."""

@@ -1,9 +1,9 @@
 """Many recordings to one table: loading, the cache, and jobs that fail one by one."""
 
-from pciml.cohorts.cache import Cache, Entry, Spool, digest
+from pciml.cohorts.cache import Cache, Computed, Spool, digest
 from pciml.cohorts.jobs import Drawing, attempt
 from pciml.cohorts.loading import Loader, same_cleaning
 from pciml.cohorts.remarks import TableRemarks
 from pciml.cohorts.session import Session, sessions_of
-from pciml.cohorts.study import CohortFeatures, StudyCohort
+from pciml.cohorts.study import CohortFeatures, FeatureSource
 from pciml.cohorts.table import FeatureTable, feature_table, mark_simulated, says_simulated

@@ -27,7 +27,7 @@ def digest(*content: Any) -> str:
 
 
 @dataclass(frozen=True)
-class Entry:
+class Computed:
     """What one computation on one recording gave: values or facts, or else why not."""
 
     values: np.ndarray = field(default_factory=lambda: np.empty(0))
@@ -49,15 +49,15 @@ class Cache:
     def path(self, key: str, ending: str) -> Path:
         return self.folder / f"v{CACHE_VERSION}" / key[:2] / f"{key}{ending}"
 
-    def get(self, key: str) -> Entry | None:
+    def get(self, key: str) -> Computed | None:
         """Read an entry, or give None if it is absent or fails the zip's checksum."""
         try:
             with self.path(key, ".npz").open("rb") as file, np.load(file) as stored:
-                return Entry(stored["values"], **json.loads(stored["rest"].item()))
+                return Computed(stored["values"], **json.loads(stored["rest"].item()))
         except Exception:  # a damaged zip directory raises errors of any type
             return None
 
-    def put(self, key: str, entry: Entry) -> None:
+    def put(self, key: str, entry: Computed) -> None:
         rest = asdict(entry)
         try:
             with whole_file(self.path(key, ".npz")) as scratch:
@@ -80,10 +80,10 @@ class Spool:
     def _file(self) -> IO[bytes]:
         return tempfile.TemporaryFile()
 
-    def append(self, entries: list[Entry]) -> None:
+    def append(self, entries: list[Computed]) -> None:
         pickle.dump(entries, self._file)
 
-    def __iter__(self) -> Iterator[list[Entry]]:
+    def __iter__(self) -> Iterator[list[Computed]]:
         with self._file, suppress(EOFError):
             self._file.seek(0)
             while True:

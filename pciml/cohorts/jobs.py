@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any, Protocol
 
 from pciml import io
-from pciml.cohorts.cache import Entry, digest
+from pciml.cohorts.cache import Computed, digest
 from pciml.cohorts.loading import Loader
 from pciml.cohorts.session import Session
 from pciml.errors import InputError, collect_notices
@@ -15,13 +15,13 @@ from pciml.recordings import Recording
 from pciml.workers import SERIAL, Workers
 
 
-class Part(Protocol):
+class Computation(Protocol):
     """One cached computation on a recording."""
 
     def key(self) -> Any:
         """JSON-ready content that differs whenever the result could; None to cache nothing."""
 
-    def __call__(self, recording: Recording) -> Entry: ...
+    def __call__(self, recording: Recording) -> Computed: ...
 
 
 @dataclass(frozen=True)
@@ -33,49 +33,49 @@ class Drawing:
     def key(self) -> None:
         return None
 
-    def __call__(self, recording: Recording) -> Entry:
-        return Entry(facts=self.draw(recording))
+    def __call__(self, recording: Recording) -> Computed:
+        return Computed(facts=self.draw(recording))
 
 
 @dataclass(frozen=True)
 class Outcome:
     """One recording's entries, one for each part. After a failure to load, all hold that."""
 
-    entries: list[Entry]
+    entries: list[Computed]
     content_hash: str | None = None
 
 
-def attempt(work: Callable[[], Entry]) -> Entry:
+def attempt(work: Callable[[], Computed]) -> Computed:
     """Run the work and give its entry with its notices, or an entry that says why it failed."""
     with collect_notices() as notices:
         try:
             entry = work()
         except InputError as error:
-            entry = Entry(code=error.code, message=str(error))
+            entry = Computed(code=error.code, message=str(error))
         except OSError as error:
-            entry = Entry(code="file_error", message=f"{error}.")
+            entry = Computed(code="file_error", message=f"{error}.")
         except MemoryError:
-            entry = Entry(code="out_of_memory", message="Out of memory. Try fewer --jobs.")
+            entry = Computed(code="out_of_memory", message="Out of memory. Try fewer --jobs.")
         except Exception as error:  # a library's fault on one odd file must not stop a cohort
             message = f"Unexpected {type(error).__name__}: {error}. Please report this."
-            entry = Entry(code="internal_error", message=message)
+            entry = Computed(code="internal_error", message=message)
     return replace(entry, notices=notices)
 
 
-def run_parts(
-    sources: Sequence[Any],
-    parts: Sequence[Part],
+def run_computations(
+    sessions: Sequence[Session],
+    parts: Sequence[Computation],
     loader: Loader,
     workers: Workers = SERIAL,
 ) -> Iterator[Outcome]:
     """Each source's outcome, in order. MNE objects can change at any time, and are not cached."""
-    sessions, cache = loader.sessions_for(sources), loader.cache
+    cache = loader.cache
     loader = replace(loader, sessions=())  # or each task would carry every MNE object
     part_keys = [part.key() for part in parts]
     stamps = [_stamp(session) for session in sessions]
     hashes = list(SERIAL.map(_content_hash, sessions, "Reading files"))
     keys: list[list[str]] = []
-    found: list[list[Entry | None]] = []
+    found: list[list[Computed | None]] = []
     for session, content in zip(sessions, hashes, strict=True):
         if cache and content:
             keys.append([digest(loader.key(session, content), key) for key in part_keys])
@@ -105,14 +105,14 @@ _PASSING_FAULTS = ("file_error", "out_of_memory", "internal_error", "measure_fai
 
 
 def _compute(
-    parts: Sequence[Part], loader: Loader, task: tuple[Session, list[int]]
-) -> tuple[list[Entry], bool]:
+    parts: Sequence[Computation], loader: Loader, task: tuple[Session, list[int]]
+) -> tuple[list[Computed], bool]:
     session, wanted = task
     loaded: list[Recording] = []
 
-    def load() -> Entry:
+    def load() -> Computed:
         loaded.append(loader.load(session))
-        return Entry()
+        return Computed()
 
     loading = attempt(load)
     if not loaded:

@@ -4,16 +4,15 @@ from __future__ import annotations  # the steps of cleaning load only if there i
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 from pciml import cleaning, io
-from pciml.cohorts.cache import Cache, Entry, digest
+from pciml.cohorts.cache import Cache, Computed, digest
 from pciml.cohorts.session import Session
 from pciml.errors import InputError, collect_notices, notify
 from pciml.io import whole_file
 from pciml.quality import Setup
-from pciml.recordings import Recording, from_mne, read_mark
+from pciml.recordings import Recording, from_mne, read_stamp
 
 
 @dataclass(frozen=True)
@@ -28,18 +27,6 @@ class Loader:
     setup: Setup | None = None
     cache: Cache | None = None
     seed: int = 0
-
-    def sessions_for(self, sources: Sequence[Any]) -> list[Session]:
-        """The session of each path or MNE object. A session stands for itself."""
-
-        def identity(source: Any) -> Path | int:
-            return source if isinstance(source, Path) else id(source)
-
-        known = {identity(session.source): session for session in self.sessions}
-        return [
-            each if isinstance(each, Session) else known.get(identity(each)) or Session(each)
-            for each in sources
-        ]
 
     def key(self, session: Session, content: str) -> str:
         """A hash that differs whenever `load` could give other data. ``content`` is the file's."""
@@ -81,7 +68,7 @@ class Loader:
                     with whole_file(path) as scratch:
                         io.save_epochs(inst, scratch)
                     facts = {"hash": io.content_hash(path)}
-                    self.cache.put(key, Entry(facts=facts, notices=notices))
+                    self.cache.put(key, Computed(facts=facts, notices=notices))
                 except OSError as error:
                     self.cache.complain(error)
         for notice in notices:
@@ -90,7 +77,7 @@ class Loader:
 
     def _clean(self, session: Session, recipe: cleaning.Recipe) -> tuple[Any, bool]:
         inst = session.read()
-        if mark := read_mark(inst):
+        if mark := read_stamp(inst):
             earlier = cleaning.load_recipe(mark["recipe"])
             if not same_cleaning(earlier, recipe):
                 raise InputError(

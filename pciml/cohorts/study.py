@@ -39,7 +39,7 @@ class CohortFeatures:
 
 
 @dataclass(frozen=True)
-class StudyCohort:
+class FeatureSource:
     """A cohort with the source of its features: a ``feature_set``, its own columns, or both."""
 
     cohort: io.Cohort
@@ -66,9 +66,8 @@ class StudyCohort:
             _tell_of_flags(TableRemarks(given[status == "ok"], own.columns).rows(), "The table")
         if self.feature_set is None:
             return CohortFeatures(own, status, given, None)
-        sources = [session.source for session in self.sessions(rows)]
         measured = feature_table(
-            sources, self.feature_set, self.loader, workers=self.workers, **options
+            self.sessions(rows), self.feature_set, self.loader, workers=self.workers, **options
         )
         table = measured.beside(given)
         failed = table[table["status"] != "ok"]

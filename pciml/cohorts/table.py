@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pciml.cohorts.cache import Entry
-from pciml.cohorts.jobs import Part, run_parts
+from pciml.cohorts.cache import Computed
+from pciml.cohorts.jobs import Computation, run_computations
 from pciml.cohorts.loading import Loader
+from pciml.cohorts.session import Session
 from pciml.errors import notify
 from pciml.features import FeatureSet, Measure, cache_key
 from pciml.quality import (
@@ -40,8 +41,8 @@ class _Values:
     def key(self) -> Any:
         return (key := cache_key(self.measure)) and ["values", *key]
 
-    def __call__(self, recording: Recording) -> Entry:
-        return Entry(self.measure.measure(recording))
+    def __call__(self, recording: Recording) -> Computed:
+        return Computed(self.measure.measure(recording))
 
 
 @dataclass(frozen=True)
@@ -53,8 +54,8 @@ class _Uncertainty:
         key = cache_key(self.measure)
         return key and ["uncertainty", *key, self.random_state, QUALITY_VERSION]
 
-    def __call__(self, recording: Recording) -> Entry:
-        return Entry(
+    def __call__(self, recording: Recording) -> Computed:
+        return Computed(
             self.measure.uncertainty_figures(self.measure.select(recording), self.random_state)
         )
 
@@ -72,10 +73,10 @@ class _Figures:
         windows = self.limits.baseline_ms, self.limits.response_ms
         return ["figures", windows, self.suits, self.channels, self.random_state, QUALITY_VERSION]
 
-    def __call__(self, recording: Recording) -> Entry:
+    def __call__(self, recording: Recording) -> Computed:
         evoked = takes_as_response(self.suits, recording)
         figures = quality_figures(recording, self.limits, evoked, self.channels, self.random_state)
-        return Entry(facts={"setup": describe(recording), "quality": figures})
+        return Computed(facts={"setup": describe(recording), "quality": figures})
 
 
 @dataclass(frozen=True)
@@ -106,7 +107,7 @@ class FeatureTable:
 
 
 def feature_table(
-    sources: Sequence[Any],
+    sessions: Sequence[Session],
     feature_set: FeatureSet,
     loader: Loader,
     *,
@@ -114,15 +115,15 @@ def feature_table(
     uncertainty: bool = False,
     drop_unsupported: bool = True,
     random_state: int = 0,
-    extra: Sequence[Part] = (),
-    collect: Callable[[list[Entry]], None] | None = None,
+    extra: Sequence[Computation] = (),
+    collect: Callable[[list[Computed]], None] | None = None,
 ) -> FeatureTable:
-    """Measure each path or MNE object. A failure is a missing value with its reason.
+    """Measure each session. A failure is a missing value with its reason.
 
     The ``extra`` parts share the one reading of a recording, and ``collect`` gets their entries.
     """
     measures, limits = feature_set.measures, feature_set.quality
-    parts: dict[tuple[str, str], Part] = {}
+    parts: dict[tuple[str, str], Computation] = {}
     for name, measure in measures.items():
         parts["values", name] = _Values(measure)
     for suits in dict.fromkeys(measure.suits for measure in measures.values()):
@@ -131,7 +132,7 @@ def feature_table(
         if uncertainty and measure.uncertainty_endings:
             parts["uncertainty", name] = _Uncertainty(measure, random_state)
     results, hashes = [], []
-    for outcome in run_parts(sources, [*parts.values(), *extra], loader, workers):
+    for outcome in run_computations(sessions, [*parts.values(), *extra], loader, workers):
         results.append(dict(zip(parts, outcome.entries, strict=False)))
         hashes.append(outcome.content_hash)
         if collect:
@@ -164,11 +165,11 @@ def feature_table(
     optional = [name for name in FIGURE_COLUMNS if name not in (*features, "n_channels")]
     unknown = [name for name in optional if frame[name].isna().all()]
     frame = frame.astype({"n_trials": "Int64", "n_channels": "Int64"}).drop(columns=unknown)
-    by_path = {s: h for s, h in zip(sources, hashes, strict=True) if h and isinstance(s, Path)}
+    by_path = {s.path: h for s, h in zip(sessions, hashes, strict=True) if s.path and h}
     return FeatureTable(frame, features, setups, qualities, by_path, remarks)
 
 
-def _supported(names: list[str], results: list[dict[tuple[str, str], Entry]]) -> list[str]:
+def _supported(names: list[str], results: list[dict[tuple[str, str], Computed]]) -> list[str]:
     """The measures to keep: all but those that no recording can support while others work."""
     entries = {name: [each["values", name] for each in results] for name in names}
     works = {name: any(entry.code == "ok" for entry in entries[name]) for name in names}
@@ -183,7 +184,7 @@ def _supported(names: list[str], results: list[dict[tuple[str, str], Entry]]) ->
 
 
 def _row(
-    entries: dict[tuple[str, str], Entry],
+    entries: dict[tuple[str, str], Computed],
     columns: dict[tuple[str, str], list[str]],
     quality: Quality | None,
 ) -> dict[str, Any]:
@@ -196,7 +197,7 @@ def _row(
     return row | {name: figures.get(name) for name in FIGURE_COLUMNS if name not in row}
 
 
-def _remarks(vital: list[Entry], others: list[Entry], quality: Quality | None) -> Remarks:
+def _remarks(vital: list[Computed], others: list[Computed], quality: Quality | None) -> Remarks:
     """What to say of a recording. The failure of a ``vital`` entry is the recording's."""
     findings = tuple(quality.findings) if quality else ()
     if failures := [entry for entry in vital if entry.code != "ok"]:

@@ -7,14 +7,14 @@ from .inputs import (
 )
 from .large import (
     PIECE_VALUES as PIECE_VALUES,
-    by_piece as by_piece,
+    by_slice as by_slice,
     chosen_trials as chosen_trials,
     each as each,
     large_array as large_array,
     mean_trial as mean_trial,
-    pieces as pieces,
     read_samples as read_samples,
     release as release,
+    slices_of as slices_of,
 )
 from .paths import find_ignoring_case as find_ignoring_case
 from .recordings.channels import (

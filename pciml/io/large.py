@@ -1,7 +1,7 @@
 """Arrays too large for memory: they lie in a temporary file, and are worked on piece by piece.
 
 Such an array is an ordinary `numpy.ndarray`. What has been touched stays in memory until `release`,
-so go through it with `pieces` or `each`, which call that. They serve small arrays just as well.
+so go through it with `slices_of` or `each`, which call that. They serve small arrays just as well.
 """
 
 import math
@@ -47,7 +47,7 @@ def release(*arrays: Any) -> None:
             owner.madvise(mmap.MADV_DONTNEED)
 
 
-def pieces(
+def slices_of(
     array: np.ndarray, *others: np.ndarray, axis: int = -1, multiple: int = 1
 ) -> Iterator[slice]:
     """Slices that cover an axis, each a ``multiple`` long but the last. Releases all the arrays."""
@@ -65,19 +65,19 @@ def each(arrays: Iterable[np.ndarray], *others: np.ndarray) -> Iterator[np.ndarr
         release(array, *others)
 
 
-def by_piece(work: Callable[[np.ndarray], np.ndarray], data: np.ndarray) -> np.ndarray:
+def by_slice(work: Callable[[np.ndarray], np.ndarray], data: np.ndarray) -> np.ndarray:
     """Give ``work(data)``, for work that treats each trial, or else each moment, on its own."""
     if data.size <= LARGE_VALUES:
         return work(data)
     if data.ndim == 3:
         first = work(data[:1])
         result = large_array((len(data), *first.shape[1:]), first.dtype)
-        for piece in pieces(data, result, axis=0):
+        for piece in slices_of(data, result, axis=0):
             result[piece] = work(data[piece])
     else:
         first = work(data[..., :1])
         result = large_array((*first.shape[:-1], data.shape[-1]), first.dtype)
-        for piece in pieces(data, result):
+        for piece in slices_of(data, result):
             result[..., piece] = work(data[..., piece])
     return result
 
@@ -88,7 +88,7 @@ def chosen_trials(trials: np.ndarray, mask: np.ndarray) -> np.ndarray:
         return trials[mask]
     rows = np.flatnonzero(mask)
     result = large_array((len(rows), *trials.shape[1:]), trials.dtype)
-    for piece in pieces(result, trials, axis=0):
+    for piece in slices_of(result, trials, axis=0):
         result[piece] = trials[rows[piece]]
     return result
 
@@ -103,11 +103,11 @@ def read_samples(inst: Any, rows: Sequence[int]) -> np.ndarray:
     """A copy of some channels of an MNE object, whose samples need not be loaded."""
     if isinstance(inst, mne.io.BaseRaw):
         data = large_array((len(rows), inst.n_times))
-        for piece in pieces(data):
+        for piece in slices_of(data):
             data[:, piece] = inst.get_data(rows, piece.start, piece.stop, verbose="error")
     elif isinstance(inst, mne.BaseEpochs):
         data = large_array((len(inst), len(rows), len(inst.times)))
-        for piece in pieces(data, inst._data, axis=0):
+        for piece in slices_of(data, inst._data, axis=0):
             data[piece] = inst.get_data(rows, item=piece, copy=False, verbose="error")
     else:
         data = inst.get_data(rows)

@@ -22,7 +22,7 @@ from .estimators import (
 )
 from .fitting.cases import Cases as Cases, each_split as each_split, subject_codes as subject_codes
 from .fitting.grey_zone import cutoff_ranges as cutoff_ranges, overlap as overlap
-from .fitting.linear_rule import LinearRule as LinearRule, Rule as Rule
+from .fitting.linear_rule import LinearRule as LinearRule
 from .groups import compare_groups as compare_groups
 from .procedure import measure_and_validate as measure_and_validate
 from .recalibration import measure_and_recalibrate as measure_and_recalibrate
@@ -30,12 +30,12 @@ from .search.optimiser import Search as Search
 from .search.space import DEFAULT_SPACE as DEFAULT_SPACE, Space as Space, choice_text as choice_text
 from .targets import Target as Target, label_text as label_text
 from .tuning import check_search as check_search, measure_and_search as measure_and_search
-from .validated import Validated as Validated
+from .validated import ValidatedModel as ValidatedModel
 from .validation.cross_validation import HeldOut as HeldOut
 from .validation.protocol import (
     Folding as Folding,
     Labelling as Labelling,
     Shares as Shares,
-    StudyProtocol as StudyProtocol,
+    TrainingProtocol as TrainingProtocol,
 )
 from .validation.training_set import TrainingSet as TrainingSet

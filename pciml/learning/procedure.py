@@ -10,7 +10,7 @@ from pciml.cohorts import CohortFeatures
 from pciml.errors import InputError
 from pciml.learning.fitting.cases import Cases
 from pciml.learning.fitting.svm import Learner
-from pciml.learning.validated import Validated
+from pciml.learning.validated import ValidatedModel
 from pciml.learning.validation.cross_validation import Fitter, cross_validate, untuned_auc_or_r2
 from pciml.learning.validation.learning_curve import learning_curve
 from pciml.learning.validation.training_set import TrainingSet
@@ -51,12 +51,14 @@ class Procedure:
             ("feature", name): (cases.columns([at]), quick) for at, name in enumerate(columns)
         }
 
-    def improve(self, validated: Validated) -> Validated:
+    def improve(self, validated: ValidatedModel) -> ValidatedModel:
         """Replace the validated model with a better one, as a search does."""
         return validated
 
 
-def measure_and_validate(training: TrainingSet, procedure: Procedure | None = None) -> Validated:
+def measure_and_validate(
+    training: TrainingSet, procedure: Procedure | None = None
+) -> ValidatedModel:
     """Measure the cohort, check its values, and cross-validate a model beside its rivals."""
     procedure = procedure or Procedure()
     measured = procedure.measure(training)
@@ -78,7 +80,7 @@ def measure_and_validate(training: TrainingSet, procedure: Procedure | None = No
     (held_out, kept), *rest = cross_validate(
         [(cases, learner), *rivals.values()], folds, training.source.workers
     )
-    validated = Validated(
+    validated = ValidatedModel(
         training=training,
         measured=measured,
         feature_set=training.source.feature_set,

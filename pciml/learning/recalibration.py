@@ -13,7 +13,7 @@ from pciml.learning.fitting.cases import Cases
 from pciml.learning.fitting.linear_rule import LinearRule
 from pciml.learning.fitting.svm import Learner, Recalibrator
 from pciml.learning.procedure import Procedure, Rivals, measure_and_validate
-from pciml.learning.validated import Validated
+from pciml.learning.validated import ValidatedModel
 from pciml.learning.validation.training_set import TrainingSet
 
 Input = tuple[str, str]  # a column and, for a category, a level
@@ -29,7 +29,7 @@ class _Unchanged:
 
 def measure_and_recalibrate(
     training: TrainingSet, parent: LinearRule, inputs: Sequence[Input]
-) -> Validated:
+) -> ValidatedModel:
     """Validate a recalibration. ``inputs`` are the ``parent``'s, as this cohort spells them."""
     _check_levels(training, inputs)
     return measure_and_validate(training, _Recalibration(parent, inputs))

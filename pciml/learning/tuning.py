@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from optuna.trial import FrozenTrial
 
-from pciml.cohorts import CohortFeatures, Entry, feature_table
+from pciml.cohorts import CohortFeatures, Computed, feature_table
 from pciml.errors import InputError, notify
 from pciml.features import FeatureSet
 from pciml.learning.fitting.cases import Cases
@@ -20,7 +20,7 @@ from pciml.learning.procedure import Procedure, Rivals, kept_features, measure_a
 from pciml.learning.search.nested import Nested, nested_auc_or_r2, search_names
 from pciml.learning.search.optimiser import Search, best_trial, importances
 from pciml.learning.search.space import GridPart, choice_text
-from pciml.learning.validated import Validated
+from pciml.learning.validated import ValidatedModel
 from pciml.learning.validation.cross_validation import predict_folds
 from pciml.learning.validation.training_set import TrainingSet
 
@@ -28,7 +28,7 @@ MOST_CANDIDATE_BYTES = 4e9
 PROBED_RECORDINGS = 5
 
 
-def measure_and_search(training: TrainingSet, search: Search, store: Path) -> Validated:
+def measure_and_search(training: TrainingSet, search: Search, store: Path) -> ValidatedModel:
     """Validate a search. Its journals go to ``store``, from where an interrupted one resumes."""
     return measure_and_validate(training, _Tuning(search, store))
 
@@ -39,7 +39,7 @@ class _Tuning(Procedure):
 
     search: Search
     store: Path
-    entries: list[list[Entry]] = field(default_factory=list)  # recordings x searched tables
+    entries: list[list[Computed]] = field(default_factory=list)  # recordings x searched tables
     fixed: list[str] = field(default_factory=list)  # the columns that are not searched
 
     def measure(self, training: TrainingSet) -> CohortFeatures:
@@ -68,7 +68,7 @@ class _Tuning(Procedure):
         found.pop(("comparison", "features alone"), None)
         return found
 
-    def improve(self, validated: Validated) -> Validated:
+    def improve(self, validated: ValidatedModel) -> ValidatedModel:
         training, search, folds = validated.training, self.search, validated.held_out.folds
         cases = training.cases(validated.measured.values[self.fixed])
         nested = Nested.run(search, cases, folds, store=self.store, workers=training.source.workers)
@@ -120,7 +120,7 @@ def check_search(training: TrainingSet, search: Search) -> None:
     problem = None
     probe = partial(feature_table, workers=source.workers, drop_unsupported=False, extra=parts)
     for session in source.sessions(training.rows)[:PROBED_RECORDINGS]:
-        entries: list[Entry] = []
+        entries: list[Computed] = []
         probe([session.source], source.feature_set, source.loader, collect=entries.extend)
         if any(entry.code != "ok" for entry in entries):
             continue
@@ -141,7 +141,7 @@ def check_search(training: TrainingSet, search: Search) -> None:
         )
 
 
-def _candidates(training: TrainingSet, name: str, entries: list[list[Entry]]) -> np.ndarray:
+def _candidates(training: TrainingSet, name: str, entries: list[list[Computed]]) -> np.ndarray:
     """Stack a searched table's values by case. Its entries are taken off, to free memory."""
     for session, (entry, *_) in zip(training.source.sessions(training.rows), entries, strict=True):
         if entry.code != "ok":

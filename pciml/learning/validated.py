@@ -27,7 +27,7 @@ from pciml.learning.validation.training_set import TrainingSet
 
 
 @dataclass(frozen=True)
-class Validated:
+class ValidatedModel:
     """The result of `measure_and_validate`, from which a model is exported and reported.
 
     The model is ``learner`` fitted to ``cases``, whose ``columns`` come from ``feature_set``.

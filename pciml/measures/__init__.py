@@ -46,6 +46,14 @@ from pciml.measures.response import (
     power_change,
     slow_part,
 )
+from pciml.measures.segment_figures import (
+    MAINS_HZ,
+    SCALP_TYPES,
+    SegmentFigures,
+    figures_of_segment,
+    mains_shares,
+    pool_figures,
+)
 from pciml.measures.spectral import (
     BANDS_HZ,
     Spectrum,
@@ -59,14 +67,6 @@ from pciml.measures.spectral import (
     window_samples,
 )
 from pciml.measures.state_transitions import PCIstResult, pcist, pcist_grid
-from pciml.measures.survey import (
-    MAINS_HZ,
-    SCALP_TYPES,
-    Survey,
-    mains_shares,
-    pool_surveys,
-    survey_segment,
-)
 from pciml.measures.windows import baseline_and_response, check_times, tolerance_ms, window_slice
 
 __all__ = [

@@ -13,7 +13,7 @@ from pciml import cleaning, io
 from pciml.cohorts import TableRemarks, digest
 from pciml.errors import notify
 from pciml.features import FeatureSet, load_feature_set, version_of
-from pciml.learning import Validated, cutoff_ranges, overlap
+from pciml.learning import ValidatedModel, cutoff_ranges, overlap
 from pciml.models import doubts, marks
 from pciml.models.schema import (
     QUANTILES,
@@ -39,7 +39,7 @@ LOWER_DECILE = 0.1
 UNCLEAR_PROBABILITY = 0.6
 
 
-def export_model(validated: Validated, parent: ModelFile | None = None) -> ModelFile:
+def export_model(validated: ValidatedModel, parent: ModelFile | None = None) -> ModelFile:
     training, rule, cases = validated.training, validated.rule, validated.cases
     terms, seen = _terms(validated), validated.setups.tolist()
     features = setup = None
@@ -81,7 +81,7 @@ def export_model(validated: Validated, parent: ModelFile | None = None) -> Model
     return model
 
 
-def _had_flags(validated: Validated, terms: Sequence[Term], parent: ModelFile | None) -> bool:
+def _had_flags(validated: ValidatedModel, terms: Sequence[Term], parent: ModelFile | None) -> bool:
     """Whether features came from a table that held their flags. Clinical columns have none."""
     training = validated.training
     clinical = {name for name, _ in training.clinical}
@@ -99,7 +99,7 @@ def _shared_recipe(seen: Sequence[dict[str, Any]]) -> dict[str, Any] | None:
     return seen[0]["recipe"] if seen else None
 
 
-def _terms(validated: Validated) -> list[Term]:
+def _terms(validated: ValidatedModel) -> list[Term]:
     rule, cases, target = validated.rule, validated.cases, validated.training.target
     own = validated.training.source.own_columns
     inputs = [(name, "", name not in own) for name in validated.columns]
@@ -126,7 +126,7 @@ def _terms(validated: Validated) -> list[Term]:
     ]
 
 
-def _cutoffs(validated: Validated, terms: Sequence[Term]) -> list[Cutoff]:
+def _cutoffs(validated: ValidatedModel, terms: Sequence[Term]) -> list[Cutoff]:
     """Give the cut-offs of a model that tells its classes apart by one feature, or else none."""
     rule = validated.rule
     if len(terms) > 1 or not np.isfinite(rule.cutoff()).all():
@@ -148,7 +148,7 @@ def _cutoffs(validated: Validated, terms: Sequence[Term]) -> list[Cutoff]:
     ]
 
 
-def _boundaries(validated: Validated, terms: Sequence[Term]) -> list[Boundary]:
+def _boundaries(validated: ValidatedModel, terms: Sequence[Term]) -> list[Boundary]:
     """Give the boundaries. A grey zone is the cut-off's, or where held-out classes overlap."""
     rule, cases = validated.rule, validated.cases
     if cases.numeric:
@@ -169,7 +169,9 @@ def _boundaries(validated: Validated, terms: Sequence[Term]) -> list[Boundary]:
     return found
 
 
-def _seen(validated: Validated, terms: Sequence[Term], earlier: Seen | None, salt: str) -> Seen:
+def _seen(
+    validated: ValidatedModel, terms: Sequence[Term], earlier: Seen | None, salt: str
+) -> Seen:
     """Hash the training recordings, and add the parent model's, whose weights live on."""
     training, earlier = validated.training, earlier or Seen(salt=salt, marks=[])
     table = _table_of_terms(validated)
@@ -180,7 +182,7 @@ def _seen(validated: Validated, terms: Sequence[Term], earlier: Seen | None, sal
     return Seen(salt=seen.salt, marks=sorted({*earlier.marks, *seen.marks}))
 
 
-def n_in_training(parent: ModelFile, validated: Validated) -> int | None:
+def n_in_training(parent: ModelFile, validated: ValidatedModel) -> int | None:
     """How many of the rows that were used the parent knows; None if it is too old to know any."""
     if parent.seen is None:
         return None
@@ -190,13 +192,13 @@ def n_in_training(parent: ModelFile, validated: Validated) -> int | None:
     return int(seen[validated.training.rows].sum())
 
 
-def _table_of_terms(validated: Validated) -> pd.DataFrame:
+def _table_of_terms(validated: ValidatedModel) -> pd.DataFrame:
     """Choose the table to hash. One of values is taken whole, as neighbours identify a row."""
     measured = validated.measured
     return measured.table if measured.recordings else validated.training.cohort.table
 
 
-def withheld_rows(model: ModelFile, validated: Validated) -> pd.Series:
+def withheld_rows(model: ModelFile, validated: ValidatedModel) -> pd.Series:
     """Which of its own training rows would get no verdict from the model."""
     training, recordings = validated.training, validated.measured.recordings
     features = load_feature_set(model.features) if model.features else None
@@ -223,7 +225,7 @@ def algorithm_versions(features: FeatureSet | None, cleaned: bool) -> dict[str, 
 
 
 def _guarded_features(
-    feature_set: FeatureSet, terms: Sequence[Term], validated: Validated
+    feature_set: FeatureSet, terms: Sequence[Term], validated: ValidatedModel
 ) -> tuple[FeatureSet, Setup]:
     """The measures that the terms need, and the set-up of the training recordings."""
     seen, recordings = validated.setups.tolist(), validated.measured.recordings

@@ -150,7 +150,7 @@ class Model:
         if measuring is None:
             return verdicts(self.content, inputs.table, None, self.feature_set)
         table = feature_table(
-            inputs.sources,
+            loader.sessions or sessions_of(inputs),
             measuring,
             self._loader(loader),
             drop_unsupported=False,

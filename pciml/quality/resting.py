@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pciml import io
-from pciml.measures import SCALP_TYPES, Survey, pool_surveys, survey_segment
+from pciml.measures import SCALP_TYPES, SegmentFigures, figures_of_segment, pool_figures
 from pciml.recordings import Recording
 
 SEGMENT_S = 10
@@ -19,10 +19,10 @@ RESTING_FIGURES = (
 )  # fmt: skip
 
 # The checks, a feature and a page all ask for them, and a day's recording takes a minute.
-_SURVEYS: WeakKeyDictionary[Recording, dict[float, Survey]] = WeakKeyDictionary()
+_SURVEYS: WeakKeyDictionary[Recording, dict[float, SegmentFigures]] = WeakKeyDictionary()
 
 
-def _surveys(recording: Recording) -> dict[float, Survey]:
+def _surveys(recording: Recording) -> dict[float, SegmentFigures]:
     """Of all the usable time, in segments of 10 to 20 s where it allows, by their start in ms."""
     if recording not in _SURVEYS:
         segments, sfreq = {}, recording.sfreq
@@ -35,7 +35,7 @@ def _surveys(recording: Recording) -> dict[float, Survey]:
             for first, data in zip(firsts, np.split(stretch, firsts[1:], axis=1), strict=True):
                 segments[start_ms + first * 1000 / sfreq] = data
         _SURVEYS[recording] = {
-            start_ms: survey_segment(data, sfreq, recording.channel_type)
+            start_ms: figures_of_segment(data, sfreq, recording.channel_type)
             for start_ms, data in zip(segments, io.each(segments.values()), strict=True)
         }
     return _SURVEYS[recording]
@@ -44,7 +44,7 @@ def _surveys(recording: Recording) -> dict[float, Survey]:
 def resting_figures(recording: Recording) -> dict[str, Any]:
     """Those of `RESTING_FIGURES` that apply, None where the recording cannot give one."""
     surveys = list(_surveys(recording).values())
-    figures = dict.fromkeys(RESTING_FIGURES) | (pool_surveys(surveys) if surveys else {})
+    figures = dict.fromkeys(RESTING_FIGURES) | (pool_figures(surveys) if surveys else {})
     n_epochs = len(recording.data) if recording.kind == "epochs" else 1
     whole_s = n_epochs * len(recording.times_ms) / recording.sfreq
     if recording.cleaning.get("recipe", {}).get("pulses"):  # which cut them out
@@ -63,7 +63,7 @@ def resting_figures(recording: Recording) -> dict[str, Any]:
 def resting_timeline(recording: Recording) -> pd.DataFrame:
     """Each segment's figures and its length in `seconds`, by ``start_ms`` as in `stretches`."""
     rows = {
-        start_ms: pool_surveys([each])
+        start_ms: pool_figures([each])
         | {"seconds": each.seconds, "pulses_per_minute": 60 * each.n_pulses / each.seconds}
         for start_ms, each in _surveys(recording).items()
     }

@@ -37,5 +37,3 @@ from pciml.recordings.segments import (
     varying_stretches,
 )
 from pciml.recordings.stamp import read_stamp, write_stamp
-
-read_mark, write_mark = read_stamp, write_stamp

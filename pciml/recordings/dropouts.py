@@ -52,7 +52,7 @@ def find_dropouts(stretches: Sequence[np.ndarray], sfreq: float) -> list[Constan
     found: list[ConstantRun] = []
     for number, data in enumerate(stretches):
         runs = []
-        for piece in io.pieces(data):
+        for piece in io.slices_of(data):
             first = max(0, piece.start - margin)
             near = data[:, first : piece.stop + margin]
             for row, start, stop, saturated in _constant_runs(near, converter, sfreq):
@@ -134,7 +134,7 @@ def _converter(stretches: Sequence[np.ndarray]) -> _Converter | None:
     low, high, step = np.full(n_rows, np.inf), np.full(n_rows, -np.inf), np.full(n_rows, np.inf)
     n_changes, n_runs, repeats = np.zeros(n_rows), np.zeros(n_rows), False
     for data in stretches:
-        for piece in io.pieces(data):
+        for piece in io.slices_of(data):
             part = data[:, piece.start : piece.stop + 2]
             least, most = np.fmin.reduce(part, axis=1), np.fmax.reduce(part, axis=1)
             low, high = np.fmin(low, least), np.fmax(high, most)

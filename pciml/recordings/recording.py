@@ -120,7 +120,7 @@ class Recording:
         names = tuple(self.channels[row] for row in rows)
         if names == self.channels:
             return self
-        data = io.by_piece(lambda piece: piece[..., rows, :], self.data)
+        data = io.by_slice(lambda piece: piece[..., rows, :], self.data)
         dropouts = tuple(each for each in self.dropouts if each.channel in (None, *names))
         reference = self.reference if self.reference in names else None
         return replace(self, data=data, channels=names, dropouts=dropouts, reference=reference)
@@ -181,7 +181,7 @@ class Recording:
         return self
 
     def average_referenced(self) -> Self:
-        data = io.by_piece(lambda piece: piece - piece.mean(axis=-2, keepdims=True), self.data)
+        data = io.by_slice(lambda piece: piece - piece.mean(axis=-2, keepdims=True), self.data)
         dropouts = tuple(each._replace(channel=None) for each in self.dropouts)
         return replace(self, data=data, dropouts=dropouts)
 
@@ -195,7 +195,7 @@ class Recording:
             data, times_ms = _resampled_in_pieces(self.data, self.sfreq, sfreq)
         else:
             given = self.sfreq, sfreq, self.times_ms
-            data = io.by_piece(lambda trials: measures.resample(trials, *given)[0], self.data)
+            data = io.by_slice(lambda trials: measures.resample(trials, *given)[0], self.data)
             times_ms = measures.resample(self.times_ms, *given)[1]
         smear_ms = measures.RESAMPLING_REACH * 1000 / min(sfreq, self.sfreq)
         dropouts = tuple(
@@ -266,13 +266,13 @@ def extremes(data: np.ndarray) -> np.ndarray:
     """Reduce the last axis to a few values that keep its minimum and maximum, or its NaN."""
     if data.ndim == 3:
         return np.array([np.stack([e.min(1), e.max(1)], axis=1) for e in io.each(data)])
-    parts = (data[:, piece] for piece in io.pieces(data))
+    parts = (data[:, piece] for piece in io.slices_of(data))
     return np.column_stack([end for part in parts for end in (part.min(1), part.max(1))])
 
 
 def sample_times_ms(n_samples: int, sfreq: float) -> np.ndarray:
     times_ms = io.large_array((n_samples,))
-    for piece in io.pieces(times_ms):
+    for piece in io.slices_of(times_ms):
         times_ms[piece] = np.arange(piece.start, piece.stop) / sfreq * 1000
     return times_ms
 
@@ -283,14 +283,14 @@ def _resampled_in_pieces(
     """Resample channels x times that start at 0 ms as `pciml.measures.resample` does, in pieces."""
     (up, down), mean = measures.rate_ratio(sfreq, new_sfreq), measures.as_floats(row_means(data))
     result = io.large_array((len(data), (data.shape[1] - 1) * up // down + 1))
-    for piece in io.pieces(result, data):
+    for piece in io.slices_of(result, data):
         result[:, piece] = measures.resample_span(data, up, down, mean, piece.start, piece.stop)
     return result, sample_times_ms(result.shape[1], sfreq * up / down)
 
 
 def row_means(data: np.ndarray) -> np.ndarray:
     """Return each channel's mean, as channels x 1."""
-    sums = [data[:, piece].sum(axis=1, keepdims=True) for piece in io.pieces(data)]
+    sums = [data[:, piece].sum(axis=1, keepdims=True) for piece in io.slices_of(data)]
     return np.sum(sums, axis=0) / data.shape[1]
 
 

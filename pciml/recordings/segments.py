@@ -103,7 +103,7 @@ def varying_stretches(recording: Recording, least_ms: float, option: str) -> lis
 def overlapping_pieces(stretch: np.ndarray, length: int, step: int = 1) -> Iterator[np.ndarray]:
     """Yield pieces in which each window of ``length`` samples, one every ``step``, lies once."""
     starts = stretch[:, : max(0, stretch.shape[1] - length + 1)]
-    for piece in io.pieces(starts, multiple=step):
+    for piece in io.slices_of(starts, multiple=step):
         yield stretch[:, piece.start : piece.stop - 1 + length]
 
 

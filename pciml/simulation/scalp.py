@@ -8,6 +8,7 @@ from scipy import fft
 
 from pciml.errors import InputError, suggest
 from pciml.io import SETUPS, SIMULATED, canonical_name, standardize
+from pciml.recordings import Head, fit_head
 from pciml.simulation.brain import (
     LOWPASS_HZ,
     REGIONS,
@@ -16,7 +17,7 @@ from pciml.simulation.brain import (
     region_orientations,
     regional_currents,
 )
-from pciml.sources import Head, fit_head, lead_field, spread_over_cortex
+from pciml.sources import lead_field, spread_over_cortex
 
 CHANNELS = list(SETUPS["nexstim60"])
 HIGHPASS_HZ = 0.1

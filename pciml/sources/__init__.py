@@ -1,6 +1,6 @@
 """From single trials to a matrix of significant cortical sources."""
 
-from pciml.sources.head import Head, fit_head, lead_field, spread_over_cortex
+from pciml.sources.head import lead_field, spread_over_cortex
 from pciml.sources.inverse import read_forward
 from pciml.sources.significance import (
     SignificantSources,

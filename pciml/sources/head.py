@@ -6,7 +6,7 @@ MNE's sphere model approximates the same series, but takes seconds to set up in 
 import numpy as np
 from numpy.polynomial import legendre
 
-from pciml.recordings import Head as Head, fit_head as fit_head
+from pciml.recordings import Head
 
 # Rush and Driscoll's head. Radii are shares of the scalp's.
 BRAIN_RADIUS = 0.87

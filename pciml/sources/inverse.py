@@ -11,7 +11,8 @@ import numpy as np
 
 from pciml.errors import InputError, some
 from pciml.io import canonical_name
-from pciml.sources.head import CORTEX_RADIUS, fit_head, lead_field, spread_over_cortex
+from pciml.recordings import fit_head
+from pciml.sources.head import CORTEX_RADIUS, lead_field, spread_over_cortex
 
 # MNE's usual values: an amplitude SNR of 3, and its exponent of depth weighting.
 REGULARISATION = 1 / 9

@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from pciml import cleaning, io, reporting
-from pciml.cohorts import Entry, Loader, Session, attempt, digest, mark_simulated
+from pciml.cohorts import Computed, Loader, Session, attempt, digest, mark_simulated
 from pciml.errors import InputError, collect_notices, notify
 from pciml.io import EPOCHS, PAGE, RECORD, find_inputs, protect_inputs, write_json, write_text
 from pciml.settings import validate_settings
@@ -97,7 +97,7 @@ def clean(inputs: Any, **options: Any) -> Result:
     return Result(table, int((~done).sum()), summary, nothing_done=not done.any())
 
 
-def _results(entries: list[Entry], names: list[str]) -> pd.DataFrame:
+def _results(entries: list[Computed], names: list[str]) -> pd.DataFrame:
     rows = []
     for entry, name in zip(entries, names, strict=True):
         done = entry.code == "ok"
@@ -122,7 +122,7 @@ def _keep_for_review(experiment: io.Experiment, out: Path) -> str:
 
 
 def _output(
-    folder: io.ResultsFolder, session: Session, entry: Entry, run: str, *, failed: bool
+    folder: io.ResultsFolder, session: Session, entry: Computed, run: str, *, failed: bool
 ) -> io.Output:
     """A recording's files, and its row of the index.
 
@@ -167,12 +167,12 @@ def _write_cohort(folder: io.ResultsFolder, table: pd.DataFrame) -> None:
     write_text(file, text)
 
 
-def _clean_one(loader: Loader, out: Path, earlier: Path, seed: int, session: Session) -> Entry:
+def _clean_one(loader: Loader, out: Path, earlier: Path, seed: int, session: Session) -> Computed:
     """Clean a recording in a worker, unless its files are there already."""
     name, path, recipe = session.name, session.path, loader.recipe
     assert recipe is not None
 
-    def work() -> Entry:
+    def work() -> Computed:
         content = io.content_hash(path) if path else ""
         # Release 0.2.0 ignored the table's site, so its results must not count.
         site = [session.coil_site] if session.coil_site and recipe.coil else []
@@ -191,7 +191,7 @@ def _clean_one(loader: Loader, out: Path, earlier: Path, seed: int, session: Ses
             name: sum(decision["kept"] == kept for decision in record[key])
             for name, (key, kept) in COUNTS.items()
         }
-        return Entry(
+        return Computed(
             facts={**counts, "input_sha256": content or None, "simulated": record["simulated"]}
         )
 

@@ -65,7 +65,7 @@ def measure(inputs: Any, **options: Any) -> Result:
 
     drawn = Spool()
     measured = feature_table(
-        found.sources,
+        loader.sessions,
         feature_set,
         loader,
         workers=workers,

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from pciml.io import FrameTable, Request, TableOptions, listed_inputs
-from pciml.learning import Folding, Labelling, Shares, StudyProtocol
+from pciml.learning import Folding, Labelling, Shares, TrainingProtocol
 from pciml.settings import Names, Repeated, Seeded, Settings, option
 
 
@@ -117,7 +117,7 @@ class Tracking(Settings):
     )
 
 
-class TrainOptions(Tracking, StudyProtocol, Studying):
+class TrainOptions(Tracking, TrainingProtocol, Studying):
     pass
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from pciml import io, reporting
-from pciml.cohorts import Drawing, Entry, FeatureTable
+from pciml.cohorts import Computed, Drawing, FeatureTable
 from pciml.errors import InputError
 from pciml.io import Inputs, protect_inputs, write_text
 from pciml.learning import at_prevalence
@@ -67,8 +67,8 @@ def predict(model: str | os.PathLike, inputs: Any, **options: Any) -> Result:
         io.make_folder(given.out)
 
     workers, features = resolve.workers(given), loaded.feature_set if given.out else None
-    drawn: list[Entry] = []
-    table, measured = loaded.assess(
+    drawn: list[Computed] = []
+    verdicts = loaded.judge(
         found,
         loader,
         workers=workers,
@@ -76,6 +76,7 @@ def predict(model: str | os.PathLike, inputs: Any, **options: Any) -> Result:
         extra=[Drawing(partial(reporting.draw_patient, features))] if features else [],
         collect=drawn.extend,
     )
+    table, measured = verdicts.table, verdicts.measured
     if loaded.content.provenance.simulated or (measured and measured.simulated):
         table["simulated"] = "yes"
     summary, predictive = [], None
@@ -92,7 +93,7 @@ def predict(model: str | os.PathLike, inputs: Any, **options: Any) -> Result:
     if given.out:
         hashes = measured.content_hashes if measured else {}
         experiment.add(found.cohort_files, hashes, recipe=loader.recipe_content())
-        patients = _patients(loaded, found, table, measured, drawn)
+        patients = _patients(loaded, found, table.assign(remarks=verdicts.remarks), measured, drawn)
         pages = workers.map(partial(_page, loaded, predictive), patients, "Drawing")
         outputs = _outputs(patients, found, experiment)
         with (
@@ -126,7 +127,7 @@ def _patients(
     found: Inputs,
     table: pd.DataFrame,
     measured: FeatureTable | None,
-    drawn: list[Entry],
+    drawn: list[Computed],
 ) -> list[tuple]:
     """Each patient's code, rows, and the quality and pictures of each row."""
     codes = pd.Series(found.names() if measured else None, table.index, dtype=object)

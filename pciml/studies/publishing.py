@@ -7,9 +7,9 @@ from typing import Any
 import pandas as pd
 
 from pciml import io
-from pciml.cohorts import CohortFeatures, StudyCohort
+from pciml.cohorts import CohortFeatures, FeatureSource
 from pciml.errors import collect_notices, notify
-from pciml.learning import Validated, metrics_table
+from pciml.learning import ValidatedModel, metrics_table
 from pciml.models import Model, ModelFile, export_model, n_in_training, withheld_rows
 from pciml.reporting import headline, training_report
 from pciml.studies import resolve
@@ -23,7 +23,7 @@ TABLES = ("features", "predictions", "trials")
 def validate_and_publish(
     experiment: io.Experiment,
     options: TrainOptions,
-    prepare: Callable[[StudyCohort], Callable[[], Validated]],
+    prepare: Callable[[FeatureSource], Callable[[], ValidatedModel]],
     parent: ModelFile | None = None,
 ) -> Result:
     """Validate a model on a cohort, and write it with its report.
@@ -39,7 +39,7 @@ def validate_and_publish(
 def _publish(
     experiment: io.Experiment,
     options: TrainOptions,
-    validated: Validated,
+    validated: ValidatedModel,
     notices: list[str],
     parent: ModelFile | None,
 ) -> Result:
@@ -78,7 +78,7 @@ def _publish(
     return Result(metrics_table(metrics), measured.n_failed, summary, metrics, pipeline)
 
 
-def add_cohort(experiment: io.Experiment, source: StudyCohort, measured: CohortFeatures) -> None:
+def add_cohort(experiment: io.Experiment, source: FeatureSource, measured: CohortFeatures) -> None:
     """Note in the experiment what was read, and how it was cleaned and measured."""
     hashes = measured.recordings.content_hashes if measured.recordings else None
     experiment.add([source.cohort.source], hashes, recipe=source.loader.recipe_content())

@@ -8,9 +8,9 @@ from typing import Any
 import pandas as pd
 
 from pciml import io
-from pciml.cohorts import StudyCohort
+from pciml.cohorts import FeatureSource
 from pciml.errors import InputError
-from pciml.learning import Target, TrainingSet, Validated, measure_and_recalibrate
+from pciml.learning import Target, TrainingSet, ValidatedModel, measure_and_recalibrate
 from pciml.models import ModelFile, load_model, model_file
 from pciml.settings import validate_settings
 from pciml.studies.options import RecalibrateOptions, TrainOptions
@@ -60,7 +60,7 @@ def recalibrate(
     io.protect_inputs([given.out / "model.json"], [model_file(given.model)])
     training_options = _as_trained(parent, given)
 
-    def prepare(source: StudyCohort) -> Callable[[], Validated]:
+    def prepare(source: FeatureSource) -> Callable[[], ValidatedModel]:
         spelt = source.cohort.column
         training = TrainingSet.of(
             source, training_options, _same_target(parent, given, source.cohort)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import partial
 
 from pciml import cleaning, io
-from pciml.cohorts import Cache, Loader, Session, StudyCohort, same_cleaning, sessions_of
+from pciml.cohorts import Cache, FeatureSource, Loader, Session, same_cleaning, sessions_of
 from pciml.errors import InputError, collect_notices
 from pciml.features import FeatureSet, feature_set_of
 from pciml.io import Inputs
@@ -85,7 +85,7 @@ def loader(
 
 def study_cohort(
     options: Studying, required: Sequence[str], numeric: Sequence[str], outputs: Sequence[str]
-) -> StudyCohort:
+) -> FeatureSource:
     """Read a study's cohort, which needs the columns ``required`` and ``numeric``.
 
     ``outputs`` name the tables that the study will write, and must not be its input.
@@ -109,4 +109,4 @@ def study_cohort(
     features = features and for_sessions(features, loading)
     if features and columns:
         check_beside(features, map(cohort.column, columns))
-    return StudyCohort(cohort, features, columns, loading, workers(options))
+    return FeatureSource(cohort, features, columns, loading, workers(options))

@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 
 from pciml import io
-from pciml.cohorts import StudyCohort
-from pciml.learning import TrainingSet, Validated, measure_and_validate
+from pciml.cohorts import FeatureSource
+from pciml.learning import TrainingSet, ValidatedModel, measure_and_validate
 from pciml.settings import validate_settings
 from pciml.studies.options import TrainOptions
 from pciml.studies.publishing import validate_and_publish
@@ -45,7 +45,7 @@ def train(cohort: str | os.PathLike | pd.DataFrame, **options: Any) -> Result:
     """
     given = validate_settings(TrainOptions, {"cohort": cohort, **options}, source="train")
 
-    def prepare(source: StudyCohort) -> Callable[[], Validated]:
+    def prepare(source: FeatureSource) -> Callable[[], ValidatedModel]:
         return partial(measure_and_validate, TrainingSet.of(source, given))
 
     return validate_and_publish(io.Experiment("train", given), given, prepare)

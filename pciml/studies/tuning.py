@@ -8,8 +8,15 @@ from typing import Any
 import pandas as pd
 
 from pciml import io
-from pciml.cohorts import StudyCohort
-from pciml.learning import Search, Space, TrainingSet, Validated, check_search, measure_and_search
+from pciml.cohorts import FeatureSource
+from pciml.learning import (
+    Search,
+    Space,
+    TrainingSet,
+    ValidatedModel,
+    check_search,
+    measure_and_search,
+)
 from pciml.settings import parse_override, validate_settings
 from pciml.studies.options import TuneOptions
 from pciml.studies.publishing import validate_and_publish
@@ -45,7 +52,7 @@ def tune(cohort: str | os.PathLike | pd.DataFrame, **options: Any) -> Result:
     given = validate_settings(TuneOptions, {"cohort": cohort, **options}, source="tune")
     experiment = io.Experiment("tune", given)
 
-    def prepare(source: StudyCohort) -> Callable[[], Validated]:
+    def prepare(source: FeatureSource) -> Callable[[], ValidatedModel]:
         training = TrainingSet.of(source, given)
         fixed = [parse_override(each)[0][-1] for each in given.set]
         space = Space.load(given.space, source.feature_set, fixed)

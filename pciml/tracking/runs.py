@@ -18,7 +18,7 @@ from pciml import __version__
 from pciml.errors import notify
 from pciml.tracking.model import save_model
 from pciml.tracking.store import open_store
-from pciml.workers import aside, standing_by
+from pciml.workers import run_on_standby, standing_by
 
 DEFAULT_STORE = Path("mlruns", "mlflow.db")
 LOCAL_UI = "http://127.0.0.1:5000"
@@ -49,7 +49,7 @@ def track(
         return []
     shown = re.sub(r"//[^/@]*@", "//", uri)  # without a password
     try:
-        experiment, run = aside(
+        experiment, run = run_on_standby(
             partial(_record, uri, name, parameters, metrics, files, model_file, trials)
         )
     except Exception as error:  # MLflow raises whatever its drivers do

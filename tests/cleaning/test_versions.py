@@ -12,8 +12,8 @@ from pciml import studies
 from pciml.io import installed_versions
 
 COMPUTE_NOTHING = {
-    "cryptography", "defusedxml", "filelock", "jinja2", "joblib", "lazy-loader", "matplotlib",
-    "mlflow", "psutil", "pydantic", "rich", "threadpoolctl", "tomli-w",
+    "cloudpickle", "cryptography", "defusedxml", "filelock", "jinja2", "joblib", "lazy-loader",
+    "matplotlib", "mlflow", "psutil", "pydantic", "rich", "threadpoolctl", "tomli-w",
 }  # fmt: skip
 
 

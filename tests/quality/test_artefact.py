@@ -7,7 +7,7 @@ from scipy.io import loadmat
 
 from pciml.errors import collect_notices
 from pciml.quality import QualityLimits, check_quality
-from pciml.recordings import prepare, read_mark, write_mark
+from pciml.recordings import prepare, read_stamp, write_stamp
 from pciml.reporting.pages.cleaning import cleaning_page
 from pciml.simulation import plan_cohort, simulate_intracranial, simulate_recording
 from tests.cleaning.recordings import NO_ICA, SHORT, run, tms_raw
@@ -79,7 +79,7 @@ def test_a_weak_response_is_doubted_only_while_a_large_artefact_was_removed(awak
     weak = with_wave(weak, "Cz", 0.08, 150, 70, 4.5)
     assert 1.4 < check_quality(weak).snr < 2
     for rms, doubted in (([0, 2e-5, 0], True), ([0, 1e-6, 0], False)):
-        write_mark(weak, {"removed": {"times_ms": [0, 150, 300], "rms": rms}})
+        write_stamp(weak, {"removed": {"times_ms": [0, 150, 300], "rms": rms}})
         assert ("were removed" in flagged(weak)) == doubted
 
 
@@ -87,7 +87,7 @@ def test_the_mark_says_how_much_was_removed_and_when():
     raw, pulses = tms_raw()
     for pulse in pulses:
         raw._data[8, pulse : pulse + 500] += 400e-6 * np.exp(-np.arange(500) / 60)
-    removed = read_mark(run(raw, *SHORT, "sound.enabled=false", recipe="tms").epochs)["removed"]
+    removed = read_stamp(run(raw, *SHORT, "sound.enabled=false", recipe="tms").epochs)["removed"]
     # One of 20 channels, against their average.
     expected = 400e-6 * np.exp(-1) * np.sqrt(19) / 20
     assert removed["rms"][removed["times_ms"].index(60)] == pytest.approx(expected, rel=0.1)

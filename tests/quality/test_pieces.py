@@ -87,7 +87,7 @@ def test_a_large_array_does_not_stay_in_memory():
         return int(Path("/proc/self/statm").read_text().split()[1]) * mmap.PAGESIZE / 1e6
 
     array, before, most = io.large_array((4, 5_000_000)), resident_mb(), 0
-    for piece in io.pieces(array):
+    for piece in io.slices_of(array):
         array[:, piece] = piece.start
         most = max(most, resident_mb() - before)
     assert most < array.nbytes / 1e6 / 3

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from pciml import measures, reporting
+from pciml.cohorts import Session
 from pciml.cohorts.loading import Loader
 from pciml.cohorts.table import feature_table
 from pciml.errors import InputError, collect_notices
@@ -30,7 +31,7 @@ def page_of(inst, features, *, name="a", **options):
     """The row, the page, and the page's words."""
     feature_set = load_feature_set(features)
     with collect_notices():
-        table = feature_table([inst], feature_set, Loader(), **options)
+        table = feature_table([Session(inst)], feature_set, Loader(), **options)
     (row,), (quality,) = table.frame.to_dict("records"), table.qualities
     page = recording_page(
         draw_recording(feature_set, prepare(inst)), feature_set, name=name, row=row, quality=quality

@@ -3,7 +3,8 @@
 import mne
 import numpy as np
 
-from pciml.sources.head import CORTEX_RADIUS, fit_head, lead_field
+from pciml.recordings import fit_head
+from pciml.sources.head import CORTEX_RADIUS, lead_field
 
 PEAK_MS = 100
 

@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 
 from pciml.errors import InputError
+from pciml.recordings import Head, fit_head
 from pciml.sources import significant_estimates, significant_sources
-from pciml.sources.head import Head, fit_head, lead_field, spread_over_cortex
+from pciml.sources.head import lead_field, spread_over_cortex
 from pciml.sources.inverse import minimum_norm, template_inverse
 from tests.sources.dipoles import error_mm, head_of
 

@@ -6,7 +6,8 @@ import pytest
 
 from pciml.errors import InputError, InputWarning, collect_notices
 from pciml.io.recordings.channels import SETUPS
-from pciml.sources import SignificantSources, fit_head, significant_estimates, significant_sources
+from pciml.recordings import fit_head
+from pciml.sources import SignificantSources, significant_estimates, significant_sources
 
 QUICK = {"n_sources": 300, "n_resamples": 40}
 pytestmark = pytest.mark.filterwarnings("error")

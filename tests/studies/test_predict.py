@@ -184,6 +184,8 @@ def test_grey_and_far_values_are_flagged(diagnosis):
     )
     found = load_model(diagnosis).predict(values)
     flags = found["flags"].str.removeprefix("weak_model").str.strip()  # it has only 16 patients
+    assert flags.str.startswith("flags_missing").all()  # bare values have passed no check
+    flags = flags.str.removeprefix("flags_missing").str.strip()
     assert flags.tolist() == ["grey_zone", "grey_zone", "", "outside_training_range", ""]
     assert found["prediction"][:2].tolist() == ["UWS", "MCS or healthy"]
     assert pd.isna(found["prediction"][4])
@@ -246,7 +248,7 @@ def test_the_file_follows_the_published_schema(diagnosis):
         (lambda text: text[:300], "damaged or is no JSON"),
         (lambda text: "[1, 2]", "not a pciml model"),
         (
-            lambda text: json.dumps(json.loads(text) | {"format_version": 3}),
+            lambda text: json.dumps(json.loads(text) | {"format_version": 4}),
             "Upgrade pciml",
         ),
         (

@@ -112,7 +112,7 @@ def steepness(data: np.ndarray) -> np.ndarray:
     """
     n_channels, n_times = data.shape
     sampled = np.arange(0, n_times - 1, max(1, n_times // 600) | 1)
-    parts = (sampled[(at.start <= sampled) & (sampled < at.stop)] for at in io.pieces(data))
+    parts = (sampled[(at.start <= sampled) & (sampled < at.stop)] for at in io.slices_of(data))
     steps = np.nan_to_num(np.hstack([np.abs(data[:, a + 1] - data[:, a]) for a in parts]), posinf=0)
     usual = np.maximum(np.quantile(steps, 0.75, axis=1), steps.mean(axis=1) / 10)
     scale = np.divide(1, usual, out=np.zeros(n_channels), where=usual > 0)[:, None]

@@ -22,9 +22,6 @@ def spectrum_by_second(
     return found.freqs_hz, power
 
 
-mean_spectrum = spectrum_by_second
-
-
 def mains_height(freqs_hz: np.ndarray, power: np.ndarray, at_hz: float) -> float:
     """Return a line's power over that on its higher side, as a quarter of the channels reach it."""
     offsets = freqs_hz - at_hz

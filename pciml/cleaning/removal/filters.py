@@ -55,5 +55,5 @@ def _filter_in_windows(data: np.ndarray, gain: np.ndarray, margin: int) -> None:
         window = fft.idct(fft.dct(data[..., first : first + length]) * gain)
         result[..., start : first + length] = window[..., start - first :]
         io.release(data, result)
-    for piece in io.pieces(data, result):
+    for piece in io.slices_of(data, result):
         data[..., piece] = result[..., piece]

@@ -55,11 +55,11 @@ class ChannelRejection(Step):
         if context.reference == "bipolar":
             info, pairs = bipolar(info)
             of_recorded = pairs @ np.eye(len(good))[good]
-            data = io.by_piece(lambda trials: of_recorded @ trials, state.data)
+            data = io.by_slice(lambda trials: of_recorded @ trials, state.data)
             names = scalp_names = info.ch_names
             to_output = to_scalp = np.eye(len(pairs))
         else:
-            data = io.by_piece(lambda trials: trials[:, good], state.data)
+            data = io.by_slice(lambda trials: trials[:, good], state.data)
         montage = Montage(names, scalp_names, to_scalp, info, to_output, state.montage.positions)
         return replace(state, data=data, montage=montage).logged(
             record={"channels": decisions},

@@ -7,7 +7,7 @@ from pciml.cleaning.detection.spectra import notice_mains, spectrum_by_second
 from pciml.cleaning.review.decisions import kept_mask
 from pciml.cleaning.state import TrialSet
 from pciml.cleaning.step import Context, Step
-from pciml.measures import pool_surveys
+from pciml.measures import pool_figures
 
 # Filters and references hide these figures, so the stamp carries them as they were recorded.
 OF_KEPT_SEGMENTS = (
@@ -25,7 +25,7 @@ class Closing(Step):
         if not axis.cuts:
             notice_mains(*spectrum_by_second(state.data, axis.nominal_sfreq))
             axis.subtract_baseline(state.data)
-            pooled = pool_surveys([known.figures[trial] for trial in known.rows], good)
+            pooled = pool_figures([known.figures[trial] for trial in known.rows], good)
             figures = {name: pooled[name] for name in OF_KEPT_SEGMENTS}
             return state.logged(facts={"as_recorded": state.log.facts["as_recorded"] | figures})
         if self.filtered_first:

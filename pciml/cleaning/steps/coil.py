@@ -49,7 +49,7 @@ class Coil(Step):
             f"{late:.0%} from 70 ms on."
         )
         where = (
-            f"The coil was over {site}, as the recipe says."
+            f"The coil was over {site}, as given."
             if self.site
             else f"The coil's site, {site}, is estimated from the pulse artefact: set coil.site "
             "if that is wrong."

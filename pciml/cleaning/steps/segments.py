@@ -14,7 +14,7 @@ from pciml.cleaning.state import CutRecording, OpenRecording
 from pciml.cleaning.step import Context, Step
 from pciml.cleaning.timing import TimeAxis
 from pciml.errors import InputError
-from pciml.measures import pool_surveys, survey_segment
+from pciml.measures import figures_of_segment, pool_figures
 from pciml.recordings import ConstantRun, spans_between
 
 # Filters and references hide these figures, so the stamp carries them as they were recorded. They
@@ -35,11 +35,11 @@ class Segmentation(Step):
         views, known, sfreq = state.views, state.screening, source.info["sfreq"]
         channel_type = "+".join(sorted(set(source.info.get_channel_types())))
         figures = {
-            trial: survey_segment(view, sfreq, channel_type)
+            trial: figures_of_segment(view, sfreq, channel_type)
             for trial, view in zip(known.rows, io.each(views), strict=True)
         }
         unmarked = [each for trial, each in figures.items() if trial not in known.trial_faults]
-        pooled = pool_surveys(unmarked or list(figures.values()))
+        pooled = pool_figures(unmarked or list(figures.values()))
         as_recorded = {name: pooled[name] for name in OF_ALL_SEGMENTS}
         state = state.screened(before=spectrum_by_second(views, sfreq), figures=figures)
         return state.logged(facts={"recorded_s": recorded_s, "as_recorded": as_recorded})

@@ -50,9 +50,6 @@ class LinearRule:
         return assumed_shares(np.reshape(self.prevalence, (1, -1)))[0]
 
 
-Rule = LinearRule  # the name by which `pciml.models` imports it
-
-
 def assumed_shares(prevalences: np.ndarray) -> np.ndarray:
     """Turn the prevalence that each boundary assumes into shares, cases x classes."""
     log_odds = logit(np.clip(prevalences, TINY, 1 - TINY))

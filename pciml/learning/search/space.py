@@ -10,7 +10,7 @@ from uuid import uuid4
 import numpy as np
 
 from pciml import io
-from pciml.cohorts import Entry, attempt
+from pciml.cohorts import Computed, attempt
 from pciml.errors import InputError, check_format_version, collect_notices, suggest
 from pciml.features import FeatureSet, Measure, PCIst, cache_key, or_none, parameter_model
 from pciml.recordings import Recording
@@ -169,13 +169,15 @@ class GridPart:
         key = cache_key(self.measure) or [uuid4().hex]  # never found again, if it must not be
         return ["grid", *key, list(self.grid.items())]
 
-    def __call__(self, recording: Recording) -> Entry:
+    def __call__(self, recording: Recording) -> Computed:
         with collect_notices():  # most concern candidates that nobody will use
             values = np.ascontiguousarray(self.measure.measure_grid(recording, self.grid))
         if not np.isnan(values).all():
-            return Entry(values)
+            return Computed(values)
         first = self.measure.with_params({key: choices[0] for key, choices in self.grid.items()})
-        return Entry(values, {"reason": attempt(lambda: Entry(first.measure(recording))).message})
+        return Computed(
+            values, {"reason": attempt(lambda: Computed(first.measure(recording))).message}
+        )
 
 
 def choice_text(choice: Any) -> str:

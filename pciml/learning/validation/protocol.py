@@ -73,7 +73,7 @@ class Folding(Seeded):
         )
 
 
-class StudyProtocol(Folding, Labelling):
+class TrainingProtocol(Folding, Labelling):
     target: str = option(..., "the column to predict: labels, or numbers", "COLUMN")
     change_from: str | None = option(
         None, "predict whether the target rose from this column", "COLUMN"

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pciml import io
-from pciml.cohorts import StudyCohort
+from pciml.cohorts import FeatureSource
 from pciml.errors import InputError, notify
 from pciml.learning.fitting.cases import Cases, each_split, subject_codes
 from pciml.learning.fitting.cutoffs import parse_cutoff
@@ -17,7 +17,7 @@ from pciml.learning.fitting.other_learners import OtherLearner, other_learners
 from pciml.learning.fitting.svm import Learner
 from pciml.learning.targets import Target
 from pciml.learning.validation.cross_validation import Splitter
-from pciml.learning.validation.protocol import StudyProtocol
+from pciml.learning.validation.protocol import TrainingProtocol
 
 #: What a table of verdicts calls its own columns, so no input may.
 RESERVED = (
@@ -32,14 +32,16 @@ OUTLIER_SPANS = 10  # from the median, in spans of the middle 80 %
 class TrainingSet:
     """The labelled rows of a cohort. ``exclusions`` says why each is left out, or is ""."""
 
-    protocol: StudyProtocol
-    source: StudyCohort
+    protocol: TrainingProtocol
+    source: FeatureSource
     target: Target
     exclusions: pd.Series
     others: Mapping[str, OtherLearner] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, source: StudyCohort, protocol: StudyProtocol, target: Target | None = None) -> Self:
+    def of(
+        cls, source: FeatureSource, protocol: TrainingProtocol, target: Target | None = None
+    ) -> Self:
         """Choose the rows, and check all that can be checked without reading a recording."""
         parse_cutoff(protocol.cutoff)
         table, column = source.cohort.table, source.cohort.column
@@ -235,7 +237,7 @@ class TrainingSet:
         return self.protocol.method
 
 
-def _target(cohort: io.Cohort, protocol: StudyProtocol) -> Target:
+def _target(cohort: io.Cohort, protocol: TrainingProtocol) -> Target:
     column = cohort.column(protocol.target)
     if protocol.change_from:
         return Target.of_change(column, cohort.column(protocol.change_from), protocol.min_change)

@@ -7,7 +7,7 @@ import numpy as np
 import tomli_w
 from matplotlib.figure import Figure
 
-from pciml.cleaning import Cleaned, Recipe, Section, mean_spectrum
+from pciml.cleaning import Cleaned, Recipe, Section, spectrum_by_second
 from pciml.errors import collect_notices
 from pciml.recordings import from_mne
 from pciml.reporting.figures.drawing import (
@@ -99,7 +99,7 @@ def _responses(cleaned: Cleaned, recipe: Recipe) -> Figure:
 
 def _spectra(cleaned: Cleaned) -> Figure:
     scale, unit = _signal_unit(cleaned)
-    after = mean_spectrum(cleaned.epochs.get_data(copy=False), cleaned.epochs.info["sfreq"])
+    after = spectrum_by_second(cleaned.epochs.get_data(copy=False), cleaned.epochs.info["sfreq"])
     figure = new_figure(8.5, 3.2)
     panels = (
         ("Before", cleaned.before, 1e6, MICROVOLT, GREY),

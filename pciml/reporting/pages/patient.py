@@ -47,7 +47,7 @@ def patient_page(
     qualities: Sequence[Quality | None],
     drawn: Sequence[Mapping[str, Any]],
 ) -> str:
-    """Render a patient's predictions. ``rows`` with one `verdict` were scored together."""
+    """Render a patient's ``rows``: predictions, `remarks`, and a `verdict` for those pooled."""
     rows = rows.reset_index(drop=True)
     verdicts = []
     for _, together in rows.groupby("verdict", sort=False):

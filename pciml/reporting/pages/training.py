@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from pciml.features import readable_name
-from pciml.learning import Assessment, HeldOut, Validated, choice_text
+from pciml.learning import Assessment, HeldOut, ValidatedModel, choice_text
 from pciml.models import ModelFile
 from pciml.reporting.figures import validation, validation_numbers
 from pciml.reporting.pages.rendering import render
@@ -31,7 +31,9 @@ class Report:
     metrics: dict[str, Any]
 
 
-def training_report(metrics: Mapping[str, Any], model: ModelFile, validated: Validated) -> Report:
+def training_report(
+    metrics: Mapping[str, Any], model: ModelFile, validated: ValidatedModel
+) -> Report:
     y, target = validated.cases.y, model.target
     drawings = _performance(metrics, y, validated.held_out, validated.rivals)
     drawings["learning-curve"] = validation.learning_curve, pd.DataFrame(metrics["learning_curve"])

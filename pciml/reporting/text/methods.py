@@ -5,7 +5,7 @@ from typing import Any
 
 from pciml import __version__
 from pciml.features import FeatureSet, load_feature_set
-from pciml.learning import N_DRAWS, Validated, choice_text
+from pciml.learning import N_DRAWS, ValidatedModel, choice_text
 from pciml.models import ModelFile
 from pciml.reporting.text.words import setup_text
 
@@ -13,7 +13,7 @@ CUTOFF_RULES = {"svm": "the SVM's own boundary", "youden": "the maximum of Youde
 
 
 def training_methods(
-    model: ModelFile, metrics: Mapping[str, Any], validated: Validated
+    model: ModelFile, metrics: Mapping[str, Any], validated: ValidatedModel
 ) -> dict[str, str]:
     """Write the methods of a training by topic, in the order of one paragraph."""
     feature_set, columns = validated.training.source.feature_set, list(validated.measured.values)
@@ -72,7 +72,7 @@ def _inputs(
     }
 
 
-def _fitting(model: ModelFile, search: Mapping[str, Any] | None, validated: Validated) -> str:
+def _fitting(model: ModelFile, search: Mapping[str, Any] | None, validated: ValidatedModel) -> str:
     learner, training, steps = validated.learner, validated.training, []
     if model.parent:
         steps.append("the parent model's score was the only input")

@@ -44,10 +44,7 @@ class SegmentFigures(NamedTuple):
     only_noise: np.ndarray
 
 
-Survey = SegmentFigures
-
-
-def survey_segment(data: np.ndarray, sfreq: float, channel_type: str) -> SegmentFigures:
+def figures_of_segment(data: np.ndarray, sfreq: float, channel_type: str) -> SegmentFigures:
     """Measure a segment of channels x times, in SI units, without flat or incomplete channels."""
     scalp = channel_type in SCALP_TYPES
     data_uv = data * (1e6 / LAPLACIAN_GAIN if channel_type == "csd" else 1e6)
@@ -98,7 +95,7 @@ def survey_segment(data: np.ndarray, sfreq: float, channel_type: str) -> Segment
     )
 
 
-def pool_surveys(surveys: Sequence[SegmentFigures], channels: Any = ...) -> dict[str, float | None]:
+def pool_figures(surveys: Sequence[SegmentFigures], channels: Any = ...) -> dict[str, float | None]:
     """Pool the segments' figures, with None where none has one. ``channels`` is an index."""
     seconds = np.array([each.seconds for each in surveys])
     figures: dict[str, float | None] = {}
