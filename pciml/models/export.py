@@ -14,7 +14,7 @@ from pciml.cohorts import TableRemarks, digest
 from pciml.errors import notify
 from pciml.features import FeatureSet, load_feature_set, version_of
 from pciml.learning import ValidatedModel, cutoff_ranges, overlap
-from pciml.models import doubts, marks
+from pciml.models import doubts, marks, proof
 from pciml.models.schema import (
     QUANTILES,
     Boundary,
@@ -26,13 +26,7 @@ from pciml.models.schema import (
     Term,
     Validation,
 )
-from pciml.models.verdicts import (
-    earlier_remarks,
-    judged,
-    needs_every_recording,
-    patient_keys,
-    term_columns,
-)
+from pciml.models.verdicts import earlier_remarks, judged, patient_keys, term_columns
 from pciml.quality import FLAGS, Setup
 
 LOWER_DECILE = 0.1
@@ -214,7 +208,7 @@ def withheld_rows(model: ModelFile, validated: ValidatedModel) -> pd.Series:
     patients = patient_keys(model, training.cohort.table)
     unusable = unusable.reindex(patients.index, fill_value=True)  # left out before measuring
     scores = validated.rule.score(validated.cases.X)[training.case_of_row]
-    low = needs_every_recording(model, pd.Series(scores, training.rows))
+    low = proof.is_low(model, pd.Series(scores, training.rows))
     return (unusable | (low & unusable.groupby(patients).transform("any")))[rows]
 
 

@@ -11,7 +11,7 @@ from pciml import io
 from pciml.cohorts import FeatureTable, TableRemarks
 from pciml.features import Column, FeatureSet, known_column
 from pciml.learning import HeldOut, label_text, prevalence_columns, probability_columns
-from pciml.models import doubts, marks
+from pciml.models import doubts, marks, proof
 from pciml.models.schema import ModelFile, Term
 from pciml.quality import REMARK_COLUMNS, Remarks
 
@@ -46,15 +46,15 @@ def verdicts(
     remarks = [judged(each, columns) for each in remarks]
     values, problems = _term_values(model, frame, columns)
     remarks = _failing(remarks, "missing_value", problems)
+    remarks = proof.with_proof(model, values, frame if measured else given, remarks)
 
     usable, patients = pd.Series([r.ok for r in remarks], frame.index), patient_keys(model, given)
     pooled = values[usable].groupby(patients[usable]).transform(model.aggregate or "max")
     pooled = pooled.reindex(frame.index)
-    score: pd.Series = model.intercept + sum(
-        term.coefficient * (pooled[term.name] - term.mean) / term.scale for term in model.terms
-    )
+    score = proof.scores(model, pooled)
     partial = usable & ~usable.groupby(patients).transform("all")
-    incomplete = partial & needs_every_recording(model, score)
+    # What is left of a patient's sites can show a high value, but not that there is none.
+    incomplete = partial & proof.is_low(model, score)
     remarks = _failing(remarks, "incomplete", incomplete.map({True: INCOMPLETE, False: ""}))
     score = score.mask(incomplete)
 
@@ -141,14 +141,6 @@ def at_prevalence_columns(
     model: ModelFile, score: pd.Series, shares: np.ndarray | None
 ) -> dict[str, np.ndarray]:
     return prevalence_columns(model.target, HeldOut.of_scores(model.rule, score.to_numpy()), shares)
-
-
-def needs_every_recording(model: ModelFile, score: pd.Series) -> pd.Series:
-    """What is left of a patient's sites can show a high value, but not that there is none."""
-    if model.calibration is None:
-        return pd.Series(False, score.index)
-    rising = sum(term.coefficient for term in model.terms if term.level is None) > 0
-    return ~(score > model.boundaries[-1].threshold if rising else score <= 0)
 
 
 def patient_keys(model: ModelFile, given: pd.DataFrame) -> pd.Series:

@@ -23,7 +23,12 @@ class Finding:
     @property
     def withholds(self) -> bool:
         """A flag that this pciml does not know, from a later one's table, is passed on."""
-        return self.code in FLAGS and FLAGS[self.code].withholds
+        return self.code in FLAGS and FLAGS[self.code].withholds == "always"
+
+    @property
+    def withholds_low(self) -> bool:
+        """Whether it withholds a low verdict, and only comes with a high one."""
+        return self.code in FLAGS and FLAGS[self.code].withholds == "low"
 
     @property
     def said(self) -> str:
@@ -80,5 +85,12 @@ class Remarks:
 
     def judged(self, tolerated: Collection[str] = ()) -> Self:
         """With the gravest flag that withholds a verdict as its status, if it has one."""
-        grave = {each.code for each in self.findings if each.withholds} - set(tolerated)
-        return self.failing(min(grave, key=list(FLAGS).index), "") if grave else self
+        grave = {each.code for each in self.findings if each.withholds}
+        return self._withheld_by(grave - set(tolerated))
+
+    def judged_low(self) -> Self:
+        """As `judged`, by the flags that withhold only a low verdict."""
+        return self._withheld_by({each.code for each in self.findings if each.withholds_low})
+
+    def _withheld_by(self, codes: Collection[str]) -> Self:
+        return self.failing(min(codes, key=list(FLAGS).index), "") if codes else self

@@ -45,17 +45,17 @@ class Flag:
 
     code: str
     about: Literal["response", "rest", "any", "verdict"]
-    withholds: bool
+    withholds: Literal["always", "low", "never"]
     meaning: str
     criteria: tuple[Criterion, ...] = ()
 
 
 def _withheld(code: str, about: Any, meaning: str, *criteria: Criterion) -> Flag:
-    return Flag(code, about, True, meaning, criteria)
+    return Flag(code, about, "always", meaning, criteria)
 
 
 def _given(code: str, about: Any, meaning: str, *criteria: Criterion) -> Flag:
-    return Flag(code, about, False, meaning, criteria)
+    return Flag(code, about, "never", meaning, criteria)
 
 
 _UV = "\N{MICRO SIGN}V"
