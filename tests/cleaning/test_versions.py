@@ -13,7 +13,8 @@ from pciml.io import installed_versions
 
 COMPUTE_NOTHING = {
     "cloudpickle", "cryptography", "defusedxml", "filelock", "jinja2", "joblib", "lazy-loader",
-    "matplotlib", "mlflow", "psutil", "pydantic", "rich", "threadpoolctl", "tomli-w",
+    "matplotlib", "mlflow", "psutil", "pydantic", "rich", "starlette", "threadpoolctl", "tomli-w",
+    "uvicorn",
 }  # fmt: skip
 
 
