@@ -1,6 +1,6 @@
 from .detection.residue import check_no_pulse as check_no_pulse
 from .detection.spectra import spectrum_by_second as spectrum_by_second
-from .pipeline import clean as clean
+from .pipeline import REJECTED as REJECTED, clean as clean, own_recipe as own_recipe
 from .recipe import (
     Recipe as Recipe,
     load_recipe as load_recipe,
@@ -10,15 +10,29 @@ from .recipe import (
 from .record import (
     ALGORITHM_VERSION as ALGORITHM_VERSION,
     Cleaned as Cleaned,
+    Evidence as Evidence,
     Round as Round,
     Section as Section,
     read_record as read_record,
 )
+from .rerun import RecordedTrial as RecordedTrial, Rerun as Rerun
 from .review.blinding import (
     blind_text as blind_text,
+    nameless as nameless,
     page_names as page_names,
     shown_name as shown_name,
 )
-from .review.decisions import INCOMPLETE as INCOMPLETE
+from .review.choosing import (
+    Kind as Kind,
+    Shown as Shown,
+    change_in_words as change_in_words,
+    choices_in as choices_in,
+    choose as choose,
+    in_words as in_words,
+    open_stage as open_stage,
+    without as without,
+)
+from .review.decisions import INCOMPLETE as INCOMPLETE, by_finding as by_finding
+from .review.fingerprints import segment_spans as segment_spans
 from .review.overrule import Overrule as Overrule
 from .review.overrule_files import HASH_LENGTH as HASH_LENGTH, read_overrules as read_overrules

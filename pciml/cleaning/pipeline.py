@@ -1,5 +1,6 @@
 """A cleaning: read the recording, run the recipe's steps, and make epochs."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from pciml import __version__
 from pciml.cleaning.recipe import Recipe, load_recipe
-from pciml.cleaning.record import ALGORITHM_VERSION, Cleaned, Evidence
+from pciml.cleaning.record import ALGORITHM_VERSION, Cleaned
 from pciml.cleaning.removal import montage
 from pciml.cleaning.removal.ica import one_blas_thread
 from pciml.cleaning.review.overrule import Overrule
@@ -31,6 +32,7 @@ from pciml.io import (
 from pciml.recordings import write_stamp
 
 STAMPED_MS = [*range(0, 60, 4), *range(60, 300, 15), *range(300, 601, 50)]
+REJECTED = "A reviewer rejected this recording, so it has no result."
 
 
 def clean(
@@ -73,9 +75,9 @@ def clean(
     >>> cleaned.record["trials"][0]["kept"]
     False
     """
-    recipe = recipe if isinstance(recipe, Recipe) else load_recipe(recipe)
     overrule = overrule or Overrule()
-    _check_request(recipe, overrule, random_state)
+    recipe = own_recipe(recipe if isinstance(recipe, Recipe) else load_recipe(recipe), overrule)
+    check_request(recipe, overrule, random_state)
     with collect_notices() as notices, one_blas_thread():
         state: Any = begin(recording, recipe, int(random_state))
         context = context_for(state, recipe, overrule)
@@ -89,7 +91,17 @@ def clean(
     return cleaned
 
 
-def _check_request(recipe: Recipe, overrule: Overrule, random_state: int) -> None:
+def own_recipe(recipe: Recipe, overrule: Overrule) -> Recipe:
+    """Give the recipe with the recording's own settings."""
+    if not overrule.recipe_set:
+        return recipe
+    content = recipe.model_dump(mode="json", exclude_none=True)
+    return load_recipe(content, overrides=overrule.recipe_set)
+
+
+def check_request(recipe: Recipe, overrule: Overrule, random_state: int) -> None:
+    if overrule.rejected:
+        raise InputError(REJECTED, "rejected")
     if not isinstance(random_state, int | np.integer) or random_state < 0:
         raise InputError(f"random_state must be a whole number from 0, not {random_state!r}.")
     for label in overrule.drop_components + overrule.keep_components:
@@ -194,7 +206,7 @@ def finish(state: TrialSet, recipe: Recipe, context: Context) -> Cleaned:
     data = by_slice(lambda trials: matrix @ trials[..., span], state.data)
     epochs = _as_epochs(data, times_ms[span], info, recipe, context.reference, log.record["trials"])
     write_stamp(epochs, facts)
-    evidence = Evidence(log.channel_excerpts, log.trial_excerpts, log.fingerprints, parts, times_ms)
+    evidence = replace(log.evidence(), parts=parts, times_ms=times_ms)
     rounds = tuple(section.components for section in log.sections if section.components)
     before, positions = state.screening.before, state.montage.positions
     return Cleaned(epochs, record, before, rounds, positions, log.sections, evidence)

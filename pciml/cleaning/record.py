@@ -51,8 +51,9 @@ class Evidence:
     channels: dict[str, Excerpt]
     trials: dict[int, Excerpt]
     fingerprints: dict[str, str]  # of "trials", and of each component that can be overruled
-    parts: dict[str, tuple[np.ndarray, np.ndarray]]  # a component's map and course in the average
-    times_ms: np.ndarray  # of those courses
+    seconds: dict[str, float]  # of resting EEG: "recorded", and lost to "dropouts"
+    parts: Any = None
+    times_ms: Any = None
 
 
 @public

@@ -9,7 +9,7 @@ import mne
 import numpy as np
 
 from pciml import io
-from pciml.cleaning.record import Excerpt, Round, Section
+from pciml.cleaning.record import Evidence, Excerpt, Round, Section
 from pciml.cleaning.timing import TimeAxis
 from pciml.errors import InputError
 from pciml.measures import SegmentFigures
@@ -28,6 +28,18 @@ class Log:
     channel_excerpts: dict[str, Excerpt] = field(default_factory=dict)
     trial_excerpts: dict[int, Excerpt] = field(default_factory=dict)
     fingerprints: dict[str, str] = field(default_factory=dict)
+    seconds: dict[str, float] = field(default_factory=dict)
+
+    def evidence(self) -> Evidence:
+        return Evidence(self.channel_excerpts, self.trial_excerpts, self.fingerprints, self.seconds)
+
+
+class TooFewLeft(InputError):
+    """The judging of channels or trials left too few. Its ``log`` shows a reviewer which."""
+
+    def __init__(self, message: str, code: str = "bad_input", log: Log | None = None) -> None:
+        super().__init__(message, code)
+        self.log = log
 
 
 @dataclass(frozen=True)

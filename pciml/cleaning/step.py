@@ -1,12 +1,15 @@
 """A step of a recipe: it takes one state of the cleaning, and returns the next."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 from pydantic import ConfigDict
 
 from pciml.cleaning.review.overrule import Overrule
 from pciml.settings import Settings
+
+Fit = TypeVar("Fit")
 
 
 class TrialLimits(NamedTuple):
@@ -28,6 +31,15 @@ class Context:
     spare_blinks: bool  # a later step removes them, so they are no reason to drop a trial
     keep_unfiltered: bool  # a step after the filter reads the trials as they were before it
     identity: dict[str, Any]  # the settings that decide the samples, for fingerprints
+    fits: dict[str, Any] | None = None  # where a rerun keeps what `once` gave
+
+    def once(self, name: str, fit: Callable[[], Fit]) -> Fit:
+        """Do work that the step's own choices cannot change. A rerun from this step reuses it."""
+        if self.fits is None:
+            return fit()
+        if name not in self.fits:
+            self.fits[name] = fit()
+        return self.fits[name]
 
 
 class Step(Settings):

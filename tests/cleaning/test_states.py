@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from pciml import cleaning
-from pciml.cleaning import Overrule, load_recipe
+from pciml.cleaning import Overrule, Rerun, load_recipe
 from pciml.cleaning.pipeline import begin, context_for, finish, steps_of
 from pciml.recordings import read_stamp
 from tests.cleaning.recordings import SHORT, run, tms_raw
@@ -23,13 +23,6 @@ EVERY_TMS_STEP = [
     "steps=[pulses, channels, trials, first_ica, ssp_sir, blinks, decay, joint_fit, "
     "autoregressive_fill, filter, sound, second_ica, coil]",
 ]  # fmt: skip
-
-
-def run_keeping(steps, state, context):
-    states = [state]
-    for step in steps:
-        states.append(step.run(states[-1], context))
-    return states
 
 
 @pytest.mark.parametrize("on_disk", [False, True])
@@ -49,19 +42,15 @@ def test_a_rerun_from_the_first_changed_step_equals_a_whole_cleaning(
         in_pieces(50_000)
     raw = tms_raw(24, sfreq=500, pulse_v=0 if name == "clinical" else 5e-3)[0]
     recipe, overrule = load_recipe(name, overrides=overrides), Overrule(**chosen)
-    source, steps = begin(raw, recipe, 0), steps_of(recipe)
-    context = context_for(source, recipe, Overrule())
-    states = run_keeping(steps, source, context)
-    finish(states[-1], recipe, context)
-
-    first = [step.choices(overrule) != Overrule() for step in steps].index(True)
-    assert steps[first] is getattr(recipe, first_changed)
-    context = replace(context, overrule=overrule)
-    again = finish(run_keeping(steps[first:], states[first], context)[-1], recipe, context)
+    rerun, totals = Rerun(raw, recipe, 0), []
+    untouched = rerun.clean(Overrule(), lambda *_: None).epochs.get_data()
+    again = rerun.clean(overrule, lambda _, total: totals.append(total))
+    assert rerun.steps[-totals[0]] is getattr(recipe, first_changed)
     whole = run(raw, *overrides, recipe=name, overrule=overrule)
     assert np.array_equal(again.epochs.get_data(), whole.epochs.get_data())
-    assert again.record | {"notices": whole.record["notices"]} == whole.record
+    assert again.record == whole.record
     assert read_stamp(again.epochs) == read_stamp(whole.epochs)
+    assert np.array_equal(rerun.clean(Overrule(), lambda *_: None).epochs.get_data(), untouched)
 
 
 def content(state):

@@ -5,6 +5,8 @@ import numpy as np
 from pciml import io, measures
 from pciml.errors import notify
 
+REMAINING_RATIO = 5
+
 
 def spectrum_by_second(
     trials: np.ndarray | list[np.ndarray], sfreq: float
@@ -35,8 +37,5 @@ def mains_height(freqs_hz: np.ndarray, power: np.ndarray, at_hz: float) -> float
 def notice_mains(freqs_hz: np.ndarray, power: np.ndarray) -> None:
     """Warn of mains that the recipe has not notched, which would pass for synchrony."""
     for line in measures.MAINS_HZ:
-        distance = np.abs(freqs_hz - line)
-        if freqs_hz[-1] > line + 5:
-            beside = power[:, (distance > 3) & (distance < 7)].mean(axis=1)
-            if np.mean(power[:, distance.argmin()] > 5 * beside) > 0.25:
-                notify(f"Mains at {line} Hz remain: set filter.notch_hz to [{line}, {2 * line}].")
+        if freqs_hz[-1] > line + 5 and mains_height(freqs_hz, power, line) > REMAINING_RATIO:
+            notify(f"Mains at {line} Hz remain: set filter.notch_hz to [{line}, {2 * line}].")

@@ -63,13 +63,18 @@ def kept_mask(decisions: Sequence[dict[str, Any]]) -> np.ndarray:
     return np.array([decision["kept"] for decision in decisions], dtype=bool)
 
 
+def by_finding(decisions: Sequence[dict[str, Any]]) -> list[list[str]]:
+    """Group the reasons for dropping that differ only in their numbers and channels."""
+    kinds: dict[str, list[str]] = {}
+    for text in (d["finding"] or "overruled" for d in decisions if not d["kept"]):
+        kinds.setdefault(re.sub(r"[-\d.]+| on \S+$", "", text), []).append(text)
+    return list(kinds.values())
+
+
 def summary(decisions: Sequence[dict[str, Any]]) -> str:
     """Say for an error message why things were dropped: the commonest findings, with counts."""
-    findings = [d["finding"] or "overruled" for d in decisions if not d["kept"]]
-    kinds: dict[str, list[str]] = {}
-    for text in findings:
-        kinds.setdefault(re.sub(r"[-\d.]+| on \S+$", "", text), []).append(text)
-    commonest = sorted(kinds.values(), key=len, reverse=True)[:3]
+    kinds = by_finding(decisions)
+    commonest = sorted(kinds, key=len, reverse=True)[:3]
     return "; ".join(f"{len(texts)} such as '{texts[0]}'" for texts in commonest)
 
 

@@ -23,8 +23,12 @@ class Overrule(Extended):
         ``A1``, ``A2``... in the first ICA and ``B1``... in the second. They are found afresh when
         the recipe, the seed, a channel, a trial or an earlier round changes.
     fingerprints : list of str
-        Written by the review pages. With them, a choice that was made for other trials or
-        components than the present ones is refused.
+        Written by the review. With them, a choice that was made for other trials or components
+        than the present ones is refused, and a chosen segment is found again by its time.
+    recipe_set : list of str
+        The recording's own settings, such as ``"pulses.cut_ms=[-10, 15]"``.
+    rejected : bool
+        The recording is not to be used, so cleaning it fails with the status ``rejected``.
 
     Examples
     --------
@@ -40,8 +44,10 @@ class Overrule(Extended):
     drop_components: tuple[str, ...] = ()
     keep_components: tuple[str, ...] = ()
     fingerprints: tuple[str, ...] = ()
+    recipe_set: tuple[str, ...] = ()
+    rejected: bool = False
 
-    added = ("fingerprints",)
+    added = ("fingerprints", "recipe_set", "rejected")
 
 
 def choices_of(overrule: Overrule, kind: str, prefix: str = "") -> Overrule:

@@ -15,9 +15,9 @@ from pciml.cleaning.removal.montage import bipolar, interpolation
 from pciml.cleaning.review.decisions import decide, kept_mask, refuse_kept_gaps, summary
 from pciml.cleaning.review.excerpts import channel_excerpts
 from pciml.cleaning.review.overrule import Overrule, choices_of
-from pciml.cleaning.state import Montage, TrialSet
+from pciml.cleaning.state import Montage, TooFewLeft, TrialSet
 from pciml.cleaning.step import Context, Step, TrialLimits
-from pciml.errors import InputError, notify
+from pciml.errors import notify, some
 from pciml.io import canonical_name
 from pciml.settings import Positive
 
@@ -69,7 +69,7 @@ class ChannelRejection(Step):
 
     def _judge(self, state: TrialSet, context: Context) -> tuple[list[Any], dict[str, Excerpt]]:
         names, known, bads = state.montage.names, state.screening, state.montage.info["bads"]
-        trials_uv, peaks = background(state.data, state.axis)
+        trials_uv, peaks = context.once("background", lambda: background(state.data, state.axis))
         faults = unsteady_channels(peaks, names, context.trial_limits)
         faults |= channel_faults(trials_uv, self)
         for channel, offset_uv in enumerate(known.after_cut_uv):
@@ -83,18 +83,20 @@ class ChannelRejection(Step):
         )
         decisions = decide("channel", names, faults, drop, keep)
         refuse_kept_gaps("channel", decisions, known.channel_faults)
-        n_bad = int(np.sum(~kept_mask(decisions)))
+        bad = [decision["channel"] for decision in decisions if not decision["kept"]]
+        n_bad, excerpts = len(bad), channel_excerpts(state, trials_uv, peaks)
         if n_bad > self.max_bad_share * len(names) or len(names) - n_bad < 2:
-            raise InputError(
+            raise TooFewLeft(
                 f"{n_bad} of {len(names)} channels are bad ({summary(decisions)}), which is more "
                 f"than channels.max_bad_share ({self.max_bad_share:g}) allows or leaves fewer "
-                "than two. Check the recording and its unit; channels that the pulse saturates "
-                "need a wider pulses.cut_ms.",
+                f"than two: {some(bad, 24)}. Check the recording and its unit; channels that the "
+                "pulse saturates need a wider pulses.cut_ms.",
                 "too_many_bad_channels",
+                state.logged(record={"channels": decisions}, channel_excerpts=excerpts).log,
             )
         if n_bad > self.usual_max_bad:
             notify(f"{n_bad} channels are bad; the usual limit is {self.usual_max_bad}.")
-        return decisions, channel_excerpts(state, trials_uv, peaks)
+        return decisions, excerpts
 
 
 def channel_faults(trials_uv: np.ndarray, options: ChannelRejection) -> dict[int, str]:

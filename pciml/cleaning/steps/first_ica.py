@@ -29,10 +29,7 @@ class FirstIca(IcaRound):
 
     def apply(self, state: TrialSet, context: Context) -> TrialSet:
         data, times_ms, cut = state.data, state.axis.times_ms, state.axis.cut
-        # Drift would use up the components, so they are fitted on a copy without it.
-        steady = data.astype(np.float32)
-        apply_filter(steady, state.axis.sfreq, (1, np.inf))
-        maps, filters = fit_components(steady, ~cut, self.max_components, [context.random_state, 1])
+        maps, filters = context.once("first_ica", lambda: self._fit(state, context.random_state))
         averages = filters @ data.mean(axis=0)
         evoked = np.sum(maps**2, axis=0) * np.sum(averages[:, ~cut] ** 2, axis=1)
         top = np.argsort(-evoked, kind="stable")[: self.n_judged]
@@ -55,3 +52,9 @@ class FirstIca(IcaRound):
         state.axis.fill_cuts(data)
         state.axis.fill_cuts(state.removed.components[self.letter][1])
         return state
+
+    def _fit(self, state: TrialSet, random_state: int) -> tuple[np.ndarray, np.ndarray]:
+        # Drift would use up the components, so they are fitted on a copy without it.
+        steady = state.data.astype(np.float32)
+        apply_filter(steady, state.axis.sfreq, (1, np.inf))
+        return fit_components(steady, ~state.axis.cut, self.max_components, [random_state, 1])

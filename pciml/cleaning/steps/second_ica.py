@@ -40,7 +40,8 @@ class SecondIca(IcaRound):
 
     def apply(self, state: TrialSet, context: Context) -> TrialSet:
         data, axis, montage = state.data, state.axis, state.montage
-        ica = fit_components(data, ~axis.cut, self.max_components, [context.random_state, 2])
+        settings = ~axis.cut, self.max_components, [context.random_state, 2]
+        ica = context.once("second_ica", lambda: fit_components(data, *settings))
         maps, filters = ica
         slopes, top_hz = None, min(montage.info["lowpass"], axis.nominal_sfreq / 2)
         # The filter removes the band that tells muscle.
@@ -48,7 +49,8 @@ class SecondIca(IcaRound):
         if trials is None:
             trials, top_hz = data, min(top_hz, axis.filtered_to_hz)
         if top_hz >= self.muscle_band_hz[1]:
-            slopes = spectral_slopes(trials, filters, axis.sfreq, self.muscle_band_hz)
+            of_filters = trials, filters, axis.sfreq, self.muscle_band_hz
+            slopes = context.once("slopes", lambda: spectral_slopes(*of_filters))
         else:
             notify(f"Persistent muscle was not looked for: the recording ends at {top_hz:g} Hz.")
         evoked = evoked_ratios(data, filters, axis.times_ms) if axis.cuts else None

@@ -31,7 +31,7 @@ class Segmentation(Step):
         return Overrule(drop_channels=overrule.drop_channels)
 
     def apply(self, source: OpenRecording, context: Context) -> CutRecording:
-        state, recorded_s = self._cut(source, unwanted_channels(source.info, context.overrule))
+        state = self._cut(source, unwanted_channels(source.info, context.overrule))
         views, known, sfreq = state.views, state.screening, source.info["sfreq"]
         channel_type = "+".join(sorted(set(source.info.get_channel_types())))
         figures = {
@@ -42,16 +42,17 @@ class Segmentation(Step):
         pooled = pool_figures(unmarked or list(figures.values()))
         as_recorded = {name: pooled[name] for name in OF_ALL_SEGMENTS}
         state = state.screened(before=spectrum_by_second(views, sfreq), figures=figures)
+        recorded_s = state.log.seconds["recorded"]
         return state.logged(facts={"recorded_s": recorded_s, "as_recorded": as_recorded})
 
-    def _cut(self, source: OpenRecording, unwanted: np.ndarray) -> tuple[CutRecording, float]:
-        """Cut the recording, and return the seconds that it lasts too."""
+    def _cut(self, source: OpenRecording, unwanted: np.ndarray) -> CutRecording:
         sfreq, data = source.info["sfreq"], io.read_samples(source.inst, source.picks)
         n_times, length = data.shape[-1], round(self.length_ms * sfreq / 1e3)
-        recorded_s = data.size / len(source.picks) / sfreq
+        seconds = {"recorded": data.size / len(source.picks) / sfreq, "dropouts": 0.0}
         axis, lost = TimeAxis(np.arange(length) * 1e3 / sfreq, sfreq), {}
         if data.ndim == 2:
-            starts, joins, failing = _between_dropouts(source, data, length, unwanted)
+            starts, joins, failing, n_lost = _between_dropouts(source, data, length, unwanted)
+            seconds["dropouts"] = n_lost / sfreq
             state = cut_trials(source, data, axis, starts, joins)
         elif n_times < length:
             raise InputError(
@@ -69,13 +70,13 @@ class Segmentation(Step):
         return state.screened(
             trial_faults=state.screening.trial_faults | lost,
             channel_faults=constant | state.screening.channel_faults,
-        ), recorded_s
+        ).logged(seconds=seconds)
 
 
 def _between_dropouts(
     source: OpenRecording, data: np.ndarray, length: int, unwanted: np.ndarray
-) -> tuple[np.ndarray, list[int], list[int]]:
-    """Return the segments' first samples, the joins that drop-outs add, and the failing rows."""
+) -> tuple[np.ndarray, list[int], list[int], int]:
+    """Return the segments' starts, the new joins, the failing rows and the drop-outs' length."""
     n_times, sfreq, new_joins = data.shape[1], source.info["sfreq"], []
     joins, bad_spans = joins_and_bad_spans(source.inst)
     good = spans_between(n_times, [*zip(joins, joins, strict=True), *np.clip(bad_spans, 0, None)])
@@ -85,8 +86,8 @@ def _between_dropouts(
         lost[number].append((good[number][0] + start, good[number][0] + stop))
     groups = [spans_between(b, [(0, a), *gaps]) for (a, b), gaps in zip(good, lost, strict=True)]
     usable = [span for group in groups for span in group]
+    n_lost = int(np.diff(good).sum()) - sum(stop - start for start, stop in usable)
     if found:
-        n_lost = int(np.diff(good).sum()) - sum(stop - start for start, stop in usable)
         rows = [each.row for each in found]
         names = [None if row == recordings.EVERY_ROW else source.info.ch_names[row] for row in rows]
         recordings.tell_of_dropouts(n_lost / sfreq, names, any(each.saturated for each in found))
@@ -97,7 +98,8 @@ def _between_dropouts(
     edges = np.unique(np.clip([0, n_times, *joins, *np.ravel(bad_spans)], 0, n_times)).tolist()
     spans = sorted([*usable, *set(pairwise(edges)).difference(good)])
     starts = [range(int(start), int(stop) - length + 1, length) for start, stop in spans]
-    return np.array([start for each in starts for start in each], dtype=int), new_joins, failing
+    firsts = np.array([start for each in starts for start in each], dtype=int)
+    return firsts, new_joins, failing, n_lost
 
 
 def _dropouts(
