@@ -75,7 +75,8 @@ from .results.replacing import (
     new_result as new_result,
     numbered as numbered,
 )
-from .tables.clinical import may_be_code as may_be_code
+from .tables.cells import is_death as is_death, is_no_outcome as is_no_outcome
+from .tables.clinical import may_be_code as may_be_code, scale_of as scale_of
 from .tables.cohort import Cohort as Cohort, match_label as match_label, read_cohort as read_cohort
 from .tables.columns import find_column as find_column
 from .tables.data_frames import FrameTable as FrameTable

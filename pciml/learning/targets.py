@@ -11,11 +11,11 @@ import pandas as pd
 
 from pciml import io
 from pciml.errors import InputError, notify, some
+from pciml.learning import outcomes
 from pciml.settings import Extended
 
 # Which of two labels is positive, where the field leaves no doubt.
-USUAL_POSITIVES = ("mcs", "good", "conscious", "wake", "awake", "improved", "yes", "true")
-NO_LABEL = ("unknown", "pending", "tbd", "lost", "lost to follow-up", "not assessed", "not done")
+USUAL_POSITIVES = ("mcs", "good", "conscious", "wake", "awake", "improved", "alive", "yes", "true")
 FEW_VALUES = 5
 IMPROVED, NOT_IMPROVED = "improved", "not improved"
 
@@ -51,8 +51,11 @@ class Target(Extended):
                 f"The column '{column}' has {found}: one class only, where a model needs two.",
                 "one_class",
             )
-        if not (positive or negative) and len(labels) > 2 and pd.api.types.is_float_dtype(values):
-            if len(labels) <= FEW_VALUES:
+        deaths = [label for label in labels if io.is_death(label)]
+        living = [label for label in labels if not (label in deaths or io.is_no_outcome(label))]
+        are_scores = len(living) > 2 and not any(math.isnan(outcomes.number_in(x)) for x in living)
+        if not (positive or negative) and are_scores:
+            if len(living) <= FEW_VALUES:
                 notify(f"'{column}' is taken as a number. If it codes classes, give --positive.")
             return cls(column=column)
         ones, zeros = (_spelt(known, named) for named in (positive, negative))
@@ -63,10 +66,11 @@ class Target(Extended):
             if grades := [label for label in _grades(asked, labels) if label not in named]:
                 notify(f"--{flag} {','.join(asked)} takes in {' and '.join(grades)}.")
                 chosen += grades
-        if not ones and len(labels) == 2:
-            usual = [label for label in labels if label.casefold() in USUAL_POSITIVES]
-            usual = ["1"] if labels == ["0", "1"] else usual
-            ones = [label for label in labels if label not in zeros] if zeros else usual
+        if not ones and len(living) <= 2:
+            usual = [label for label in living if label.casefold() in USUAL_POSITIVES]
+            usual = ["1"] if living == ["0", "1"] else usual
+            choices = living if deaths or len(living) == 2 else labels
+            ones = [label for label in choices if label not in zeros] if zeros else usual
             ones = ones if len(ones) == 1 else []
         if not ones:
             raise InputError(
@@ -76,8 +80,9 @@ class Target(Extended):
                 "unknown_label",
             )
         if not zeros:
-            zeros = [label for label in labels if label not in ones]
-            zeros = [label for label in zeros if label.casefold() not in NO_LABEL] or zeros
+            rest, lost = [x for x in labels if x not in ones], outcomes.no_outcomes(labels, ones)
+            zeros = [label for label in rest if label not in (*lost, *deaths)]
+            zeros = zeros or _as_one([x for x in rest if x in deaths]) or rest
             if not zeros:
                 raise InputError(f"--positive takes every label of '{column}'.", "one_class")
             if len(zeros) > 1:
@@ -85,6 +90,8 @@ class Target(Extended):
                     f"{', '.join(zeros)} together count as negative. To leave some out, name the "
                     "negative label with --negative."
                 )
+        if not any(map(io.is_death, ones + zeros)):
+            (zeros, ones)[outcomes.poorest(column, [zeros, ones])].extend(_as_one(deaths))
         return cls(column=column, positive=ones, negative=zeros)
 
     @classmethod
@@ -134,14 +141,20 @@ class Target(Extended):
         return [*(f"{name} or above" for name in self.names[1:-1]), self.names[-1]]
 
     def encode(self, table: pd.DataFrame) -> pd.Series:
-        """Code the classes as 0, 1..., or keep the number. Missing or other labels are NaN."""
+        """Code the classes as 0, 1..., or keep the number. Missing or other labels are NaN.
+
+        A death is the poorest class, no improvement, or the worst score of a known scale.
+        """
         values = table[self.column]
         if self.change_from:
-            change = values - table[self.change_from]
+            change = outcomes.scores(values, -math.inf) - table[self.change_from]
             return (change >= self.min_change - 1e-9).astype(float).where(change.notna())
         if self.numeric:
-            return values.astype(float)
+            scale = io.scale_of(self.column)
+            return outcomes.scores(values, scale.worst if scale else None)
         encoded = pd.Series(math.nan, table.index)
+        if (dead := outcomes.dead(values)).any():
+            encoded[dead] = outcomes.poorest(self.column, self.classes)
         for code, labels in enumerate(self.classes):
             encoded[values.isin(_grades(labels, values.dropna().unique()))] = code
         for code, labels in enumerate(self.classes):
@@ -150,9 +163,34 @@ class Target(Extended):
                     encoded[io.match_label(values, label)] = code
         return encoded
 
+    def lacks_outcome(self, table: pd.DataFrame) -> pd.Series:
+        """Mark the rows whose outcome is empty or a code for a missing one, not another label."""
+        texts = table[self.column].map(label_text, na_action="ignore")
+        named = [label for labels in self.classes for label in labels]
+        codes = outcomes.no_outcomes(texts.dropna().unique().tolist(), named)
+        if self.positive and not self.change_from:
+            codes += outcomes.no_outcomes(texts.dropna().unique().tolist(), self.positive)
+        return (texts.isna() | texts.isin(codes)) & self.encode(table).isna()
+
+    def tell_of_outcomes(self, table: pd.DataFrame) -> None:
+        """Say what the dead count as, and which words were taken for a missing outcome."""
+        values, encoded = table[self.column], self.encode(table)
+        if len(dead := encoded[outcomes.dead(values)].dropna()):
+            counted = some(sorted({f"'{label_text(x)}'" for x in self.decode(dead.to_numpy())}))
+            notify(
+                f"{len(dead)} rows of {self.column} are deaths, and count as {counted}. If that "
+                "is wrong, give them another label or score with --labels OLD=NEW."
+            )
+        if len(codes := values[self.lacks_outcome(table)].dropna().map(label_text)):
+            notify(
+                f"In {self.column}, these count as missing: {some(sorted(set(codes)), 6)}. If one "
+                f"means that the patient died, give --labels OLD={outcomes.DIED}."
+            )
+
     def tell_of_other_labels(self, table: pd.DataFrame) -> None:
         """Warn of labels that are of no class, such as VS for UWS, as their rows are lost."""
-        others = table.loc[self.encode(table).isna(), self.column].dropna().map(label_text)
+        unused = self.encode(table).isna() & ~self.lacks_outcome(table)
+        others = table.loc[unused, self.column].map(label_text)
         if len(others) and not self.change_from:
             notify(
                 f"Left out, as none of {', '.join(self.names)}: {some(sorted(set(others)), 6)}. "
@@ -200,14 +238,26 @@ class Target(Extended):
 
 
 def _spelt(values: pd.Series, labels: Sequence[str]) -> list[str]:
+    """Spell the labels as the table does. Of several scores, some may be nobody's."""
     found: list[str] = []
-    for label in labels:
+    present = set(pd.to_numeric(values, errors="coerce").dropna())
+    numbers = [outcomes.number_in(label) for label in labels]
+    for label, number in zip(labels, numbers, strict=True):
         try:
             found += map(label_text, values[io.match_label(values, label)].unique())
         except InputError:
-            if not _grades([label], values.unique()):
+            if not math.isnan(number) and present.intersection(numbers):
+                found.append(label_text(number))
+            elif io.is_death(label) and (len(labels) > 1 or outcomes.dead(values).any()):
+                found.append(label)
+            elif not _grades([label], values.unique()):
                 raise
     return list(dict.fromkeys(found))
+
+
+def _as_one(deaths: list[str]) -> list[str]:
+    """Give the deaths one label, so that no model holds a patient's date or cause of death."""
+    return deaths if all(map(str.isalpha, deaths)) and len(deaths) < 2 else [outcomes.DIED]
 
 
 def _grades(labels: Sequence[str], present: Iterable[Any]) -> list[str]:

@@ -20,6 +20,7 @@ from pciml.studies.publishing import finding, write_files
 from pciml.studies.result import Result, with_notebook_progress
 
 RIVAL = "other model"
+OTHER = "another label"
 
 
 @with_notebook_progress
@@ -121,7 +122,8 @@ def _assessment(
     exclusions[labels.isna()] = "no label, or another"
     keys = patient_keys(model, cohort)[exclusions == ""]
     first = cohort.index.isin(keys.index[~keys.duplicated()])
-    _two_values_at_least(labels[first].to_numpy(), model.target)
+    if labels[first].nunique() < 2:
+        raise _too_few_verdicts(verdicts[labels.notna()], exclusions[labels.notna()])
     return Assessment(
         target=model.target,
         table=cohort,
@@ -151,7 +153,7 @@ def _labelled_inputs(model: Model, given: EvaluateOptions) -> Inputs:
         )
     values, named = found.table[column], given.positive or given.negative or given.ordered
     if trained.numeric or trained.change_from:
-        if not pd.api.types.is_float_dtype(values) or named:
+        if named or pd.to_numeric(values, errors="coerce").isna().all():
             raise InputError(
                 f"This model's target is a number: '{column}' must hold numbers, and has no labels "
                 "to name.",
@@ -168,10 +170,14 @@ def _labelled_inputs(model: Model, given: EvaluateOptions) -> Inputs:
                 "lowest up, with --ordered.",
                 "bad_settings",
             )
-        values = here.encode(found.table).map(dict(enumerate(each[0] for each in trained.classes)))
+        here.tell_of_outcomes(found.table)
+        spelt = here.encode(found.table).map(dict(enumerate(each[0] for each in trained.classes)))
+        values = spelt.astype(object).mask(spelt.isna() & ~here.lacks_outcome(found.table), OTHER)
     found.table[trained.column] = values
     _two_values_at_least(trained.encode(found.table).dropna().to_numpy(), trained)
-    trained.tell_of_other_labels(found.table)
+    if not named:
+        trained.tell_of_outcomes(found.table)
+        trained.tell_of_other_labels(found.table)
     return found
 
 
@@ -180,10 +186,24 @@ def _two_values_at_least(y: np.ndarray, target: Target) -> None:
         known = "" if target.numeric else f" The model's labels are {' and '.join(target.names)}."
         flags = "--ordered" if target.ordered else "--positive and --negative"
         raise InputError(
-            f"The cases with a label and a verdict have one class at most.{known} Name other "
-            f"labels with {flags}; `pciml predict` says why verdicts are missing.",
+            f"The rows with a label have one class at most.{known} Name other labels with {flags}.",
             "one_class",
         )
+
+
+def _too_few_verdicts(verdicts: pd.DataFrame, exclusions: pd.Series) -> InputError:
+    """Say why the labelled rows got no verdict, with the commonest reason in full."""
+    counts = exclusions[exclusions != ""].value_counts()
+    commonest = verdicts[exclusions == counts.index[0]].iloc[0]
+    has_failed = commonest["status"] != "ok"
+    return InputError(
+        f"{counts.sum()} of the {len(verdicts)} labelled rows got no verdict"
+        f"{', and the rest are of one class' if counts.sum() < len(verdicts) else ''}: "
+        f"{', '.join(f'{why} ({n})' for why, n in counts.items())}."
+        + f" Subject {commonest['subject']}: {commonest['message']}"
+        * has_failed,
+        commonest["status"] if has_failed else "one_class",
+    )
 
 
 def _rival(given: EvaluateOptions, target: Target) -> Model | None:

@@ -42,7 +42,9 @@ def test_the_figures_of_an_outside_cohort_follow_their_formulas():
     area = np.trapezoid(roc["sensitivity"], roc["false_positive_rate"])
     assert area == pytest.approx(roc_auc_score(y, p), abs=0.005)
     s = (p[y] > 0.5).mean()
-    assert metrics["sample_size"][1]["positives"] == np.ceil(1.96**2 * s * (1 - s) / 0.1**2)
+    assert metrics["sample_size"][1]["positives"] == np.ceil(
+        1.96**2 * (s - 0.1) * (1.1 - s) / 0.1**2
+    )
 
     assert [(step.get("reason"), step["patients"]) for step in metrics["flow"]] == [
         (None, {"UWS": 60, "MCS": 40, "EMCS": 5}),

@@ -14,7 +14,20 @@ MISSING = {
     *("not available", "#n/a", "#nv", "#n/d", "#null!", "#div/0!", "#value!", "#ref!", "#num!"),
 }
 # Among labels these can be meant: no sedation, an unknown aetiology.
-MISSING_AMONG_NUMBERS = {"none", "nil", "unknown", "nd"}
+MISSING_AMONG_NUMBERS = {"none", "nil", "nd", "ni", "np", "nt", "nr", "inv"}
+# HL7's and REDCap's codes, and a ward's words.
+_NO_OUTCOME = re.compile(
+    r"(unk|unkn|unknown|n/?k|nask|asku|nav|navu|msk|tbd|tbc|pending|awaited|missing|ltfu?|lfu"
+    r"|lost(?! consc)|loss to|drop(ped)?[ -]?out|withdrew|withdrawn$|consent|refused|unreachable"
+    r"|untraceable|moved away|no (data|contact|answer|reply|f/?u|follow[ -]?up)"
+    r"|not (yet|due|known|asked|assessed|done|tested|available|applicable|recorded|reached))\b"
+)
+_DEATH = re.compile(
+    r"\b(died|dead|death|deceased|dec'?d|dcd|expired|exitus|passed away|r\.?i\.?p|fatal"
+    r"|non[ -]?survivor|tot|tod|(ver|ge)storben|d[eé]c[eé]d[eé]e?|d[eé]c[eè]s|decedut[oa]|decesso"
+    r"|mort[oae]?|muert[oae]|fal+ecid[oa]|[oóé](bito|xitus)|overleden)\b|^[†✝]|死亡"
+)
+_DENIAL = re.compile(r"\b(not?|non|nicht|pas|near)[ -]*$")
 
 _GROUP_SPACES = " '"
 _NUMBER = {
@@ -30,6 +43,18 @@ _CODE = re.compile(r"0\d+|\d{16,}")  # as numbers they would lose zeros or digit
 
 def is_missing(text: str) -> bool:
     return fold(text) in MISSING
+
+
+def is_no_outcome(text: str) -> bool:
+    """Tell whether a cell says that a patient was not assessed, as UNK or "lost to follow-up"."""
+    return bool(_NO_OUTCOME.match(fold(text).replace("_", " "))) and not is_death(text)
+
+
+def is_death(text: str) -> bool:
+    """Tell whether a cell says that the patient died, alone or as in "1 (dead)" or "died 3/24"."""
+    text = fold(text).replace("_", " ")
+    found = _DEATH.search(text)
+    return bool(found and "?" not in text and not _DENIAL.search(text[: found.start()]))
 
 
 def is_code(text: str) -> bool:

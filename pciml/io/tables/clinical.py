@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import pandas as pd
 
 from pciml.errors import notify, some
 from pciml.io.tables import cells
 from pciml.io.tables.columns import Column, Problems
-from pciml.io.text import fold
+from pciml.io.text import fold, fold_header
 
 _NINES = re.compile(r"-?(9{2,}[0-9]?|7{2,}|8{2,}|6{3,}|9{2,}\.9+|9)|-1")
 FAR = 3  # times the largest other value
@@ -24,6 +25,31 @@ _SCORES = [
 ]
 
 
+class Scale(NamedTuple):
+    worst: int
+    best: int
+
+
+_SCALES = {
+    "gos_?e|e_?gos": Scale(1, 8),
+    "gos": Scale(1, 5),
+    "crs_?r?": Scale(0, 23),
+    "gcs": Scale(3, 15),
+    "cpc": Scale(5, 1),
+    "mrs|rankin": Scale(6, 0),
+    "drs": Scale(30, 0),
+}
+
+
+def scale_of(header: str) -> Scale | None:
+    """Find the clinical scale that a header such as "GOS-E 6m" names. A change in one has none."""
+    name = fold_header(header)
+    if re.search("change|diff|delta|gain", name):
+        return None
+    named = (_SCALES[key] for key in _SCALES if re.search(f"(?<![a-z])({key})(?![a-z])", name))
+    return next(named, None)
+
+
 def without_codes(column: Column, codes: Sequence[str]) -> Column:
     """Empty the cells that hold one of the user's codes for a missing value."""
     return {
@@ -37,11 +63,16 @@ def blank_usual_codes(values: pd.Series, source: str) -> pd.Series:
     known = values.dropna()
     texts = known.map("{:g}".format) if values.dtype.kind == "f" else known
     coded = texts.isin([text for text in texts.unique() if _NINES.fullmatch(text)])
-    blank = []
+    blank, rest = [], known[~coded]
+    if rest.dtype.kind != "f":  # scores with a word among them, such as "died"
+        numbers = pd.to_numeric(rest, errors="coerce").dropna().astype(float)
+        rest = numbers if numbers.nunique() > 1 else rest
+    scale = scale_of(str(values.name))
+    top = max(scale) if scale and rest.isin(range(max(scale) + 1)).all() else float("inf")
     for text in texts[coded].unique():
         rows, code = known.index[texts == text].tolist(), float(text)
         where = f"{source}: {values.name} is {text} in row {some(rows)}"
-        certain = _is_code(code, known[~coded])
+        certain = code > top or _is_code(code, rest)
         if certain:
             blank += rows
             notify(f"{where}, which counts as a missing value. If it is none, give --missing none.")

@@ -50,20 +50,26 @@ def typed_frame(
             typed[header] = pd.Series(_texts(header, column), index=rows, dtype="str")
             continue
         marks = cells.decimal_marks(numbers[header].values()) or table_marks
-        values = {}
+        values, deaths = {}, {}
         for row, found in numbers[header].items():
+            if not found and header not in numeric:
+                deaths[row] = column[row]
+                continue
             try:
                 values[row] = _number(column[row], found, decimal, marks, separator)
             except ValueError as fault:
                 problems.append((row, f"Row {row}, column '{header}': '{column[row]}' {fault}"))
         typed[header] = pd.Series(values, index=rows, dtype="float64")
+        if deaths:  # a death has no number, so the scores become labels beside it
+            labels = {row: f"{value:.15g}" for row, value in values.items()} | deaths
+            typed[header] = pd.Series(_texts(header, labels), list(labels), "str").reindex(rows)
     return pd.DataFrame(typed, index=rows)
 
 
 def doubt_labels(labels: pd.Series, source: str) -> None:
     """Say so if a column of text looks like numbers with a slip or a unit among them."""
     texts = labels.dropna()
-    odd = [row for row, text in texts.items() if not cells.readings(text)]
+    odd = [row for row, text in texts.items() if not (cells.readings(text) or cells.is_death(text))]
     with_unit = sum(
         bool(re.fullmatch(r"[-+<>~]?[\d.,]+ ?(\D{0,8}|[-(/\[].*)", text)) for text in texts
     )
@@ -78,14 +84,16 @@ def _readings(column: Column) -> Readings:
     return {
         row: cells.readings(text)
         for row, text in column.items()
-        if not cells.is_missing(text) and fold(text) not in cells.MISSING_AMONG_NUMBERS
+        if not (cells.is_missing(text) or cells.is_no_outcome(text))
+        and fold(text) not in cells.MISSING_AMONG_NUMBERS
     }
 
 
 def _is_numeric(column: Column, read: Readings) -> bool:
     if not read:
         return all(map(cells.is_missing, column.values()))
-    return all(read.values()) and not any(map(cells.is_code, column.values()))
+    scores = all(found or cells.is_death(column[row]) for row, found in read.items())
+    return scores and any(read.values()) and not any(map(cells.is_code, column.values()))
 
 
 def _texts(header: str, column: Column) -> list[str | None]:
@@ -100,6 +108,8 @@ def _number(
     text: str, found: dict[str, float], decimal: str | None, marks: set[str], separator: str | None
 ) -> float:
     """Choose among a cell's readings. The error says what is wrong with the cell."""
+    if not found and cells.is_death(text):
+        raise ValueError(f'has no score. Give the dead the worst with --labels "{text}=SCORE".')
     if not found:
         raise ValueError("is not a number. Correct it, or leave the cell empty.")
     if decimal:

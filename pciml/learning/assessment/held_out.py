@@ -12,11 +12,12 @@ import pandas as pd
 from pciml import io
 from pciml.learning.assessment import calibration, participants
 from pciml.learning.assessment.estimates import estimates, rival_estimates
+from pciml.learning.assessment.follow_up import lost_to_follow_up
 from pciml.learning.assessment.prevalence import at_prevalence, sample_sizes
 from pciml.learning.targets import Target, label_text
 from pciml.learning.validation.cross_validation import HeldOut
 
-METRICS_FORMAT_VERSION = 2
+METRICS_FORMAT_VERSION = 3
 UNRESPONSIVE = {"uws", "vs", "vs/uws", "uws/vs", "vegetative", "unconscious", "coma"}
 NOT_CHARACTERISTICS = ("subject", "file", "simulated", "status", "flags", "message", "forward")
 
@@ -78,6 +79,8 @@ class Assessment:
         found["characteristics"] = participants.characteristics(
             self.table[used], classes[used], ignored
         )
+        if lost := lost_to_follow_up(self.table, target, found, NOT_CHARACTERISTICS):
+            found["lost_to_follow_up"] = lost
         return found
 
     def _by_case(self, values: pd.Series, how: str = "first") -> pd.Series:

@@ -4,11 +4,9 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
+from pciml.learning.assessment.estimates import Z
 
 PRECISIONS = (0.15, 0.1, 0.05)
-# At a rate of 0 or 1 the formula asks for nobody.
-PLAUSIBLE_RATES = (0.05, 0.95)
 
 
 def predictive_values(
@@ -38,18 +36,22 @@ def at_prevalence(metrics: Mapping[str, Any], prevalence: float) -> dict[str, An
 
 def sample_sizes(metrics: Mapping[str, Any], prevalence: float) -> list[dict[str, float]]:
     """Count the patients needed to estimate sensitivity and specificity to each precision."""
-    rates = np.clip(
-        [metrics[key]["value"] for key in ("sensitivity", "specificity")], *PLAUSIBLE_RATES
-    )
+    rates = [metrics[key]["value"] for key in ("sensitivity", "specificity")]
     found = []
     for precision in PRECISIONS:
-        positives, negatives = 1.96**2 * rates * (1 - rates) / precision**2
+        positives, negatives = (_patients_for(rate, precision) for rate in rates)
         found.append(
             {
                 "precision": precision,
-                "positives": math.ceil(positives),
-                "negatives": math.ceil(negatives),
+                "positives": positives,
+                "negatives": negatives,
                 "patients": math.ceil(max(positives / prevalence, negatives / (1 - prevalence))),
             }
         )
     return found
+
+
+def _patients_for(rate: float, precision: float) -> int:
+    """Count the patients with whom both ends of Wilson's interval lie that near to the rate."""
+    ends = rate - precision, rate + precision
+    return math.ceil(max(Z**2 * end * (1 - end) / precision**2 for end in ends))

@@ -98,9 +98,8 @@ class TrainingProtocol(Folding, Labelling):
 
     def columns_needed(self) -> tuple[list[str], list[str]]:
         """List the cohort's columns that must be there, and those that must hold numbers."""
-        scores = [self.target, self.change_from] if self.change_from else []
         named = [self.target, self.leave_out, *self.clinical, *self.subgroup]
-        return list(filter(None, named)), list(filter(None, [*scores, self.select_by]))
+        return list(filter(None, named)), list(filter(None, [self.change_from, self.select_by]))
 
     @model_validator(mode="after")
     def _one_outcome(self) -> Self:

@@ -68,13 +68,15 @@ class TrainingSet:
             )
 
         target.shares(protocol.prevalence)
+        target.tell_of_outcomes(table)
         if not (protocol.positive or protocol.negative):
             target.tell_of_other_labels(table)
         exclusions = pd.Series("", table.index)
         for name in filter(None, (*protocol.clinical, protocol.leave_out)):
             exclusions[table[column(name)].isna()] = f"no {column(name)}"
         exclusions[target.encode(table).isna()] = "another label"
-        exclusions[table[target.columns].isna().any(axis=1)] = "no label"
+        unknown = target.lacks_outcome(table) | table[target.columns].isna().any(axis=1)
+        exclusions[unknown & target.encode(table).isna()] = "no label"
         training = cls(protocol, source, target, exclusions)
         others = other_learners(protocol.also, training.labels, protocol.n_best, protocol.seed)
         return replace(training, others=others) if others else training

@@ -4,9 +4,11 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from pciml.models import ModelFile
-from pciml.reporting.text.words import METRIC_NAMES, main_metric, with_interval
+from pciml.reporting.text.words import METRIC_NAMES, follow_up, main_metric, with_interval
 
 MANY_WITHOUT_VERDICT = 0.1
+MANY_LOST = 0.1
+GRAVELY_MANY_LOST = 0.2
 WIDE_INTERVAL = 0.2
 
 
@@ -42,6 +44,9 @@ def _doubts(metrics: Mapping[str, Any], model: ModelFile) -> Iterator[str]:
                 f"It puts {pair['upper']} below {pair['lower']}: AUC {with_interval(pair['auc'])}. "
                 "The classes do not lie in this order."
             )
+    lost = metrics.get("lost_to_follow_up", {"share": 0})
+    if lost["share"] >= GRAVELY_MANY_LOST and estimate["low"] > chance:
+        yield follow_up(metrics)
     test = metrics.get("permutation")  # too few permutations cannot reach 0.05
     if estimate["low"] <= chance or (test and test["p"] > max(0.05, 1 / (test["n"] + 1))):
         yield "The model does not clearly beat chance."
@@ -70,6 +75,8 @@ def _doubts(metrics: Mapping[str, Any], model: ModelFile) -> Iterator[str]:
                 f"{without:.0f} of {total:.0f} cases get no verdict. With them, the accuracy lies "
                 f"between {worst['accuracy']:.2f} and {best['accuracy']:.2f}."
             )
+    if lost["share"] >= MANY_LOST:
+        yield follow_up(metrics)
     clinical = metrics.get("comparisons", {}).get("clinical columns alone")
     if clinical and clinical[f"{key}_gain"]["low"] <= 0:
         yield "It is not clearly better than the clinical columns alone."

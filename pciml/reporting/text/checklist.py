@@ -108,6 +108,8 @@ def _of_results(metrics: Mapping[str, Any]) -> dict[str, str]:
         "Performance": words.headline(metrics) + "".join(calibration),
         "Limitations": f"{metrics['main_doubt']} Add your own.",
     }
+    if "lost_to_follow_up" in metrics:
+        answers["Missing data"] += f" {words.follow_up(metrics)}"
     if metrics["simulated"]:
         answers["Source and dates of the data"] = "Simulated."
     if metrics["characteristics"]:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from pciml.errors import some
 from pciml.features import readable_name
 from pciml.models import ModelFile
 from pciml.quality import Setup
@@ -65,6 +66,25 @@ def headline(metrics: Mapping[str, Any]) -> str:
         text += f" Cut-offs of {feature}: {', '.join(listed)}."
     if test := metrics.get("permutation"):
         text += f" Permutation p = {test['p']:.3g}."
+    return text
+
+
+def follow_up(metrics: Mapping[str, Any]) -> str:
+    """Say how many patients have no outcome, how they differ, and what they could change."""
+    lost = metrics["lost_to_follow_up"]
+    text = (
+        f"{lost['patients']['lost']} of {sum(lost['patients'].values())} patients "
+        f"({percent(lost['share'])}) have no {metrics['target']['column']}: they were lost to "
+        "follow-up, or never assessed."
+    )
+    tested = [each for each in lost["characteristics"] if each["p"] is not None]
+    if differing := [readable_name(each["name"]) for each in tested if each["p"] < 0.05]:
+        text += f" They differ from the rest in {some(differing)}."
+    for key, ends in list(lost["bounds"].items())[:1]:
+        text += (
+            f" With them, the {'AUC' if key == 'auc' else key} could be anything from "
+            f"{ends['worst']:.2f} to {ends['best']:.2f}."
+        )
     return text
 
 
