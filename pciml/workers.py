@@ -2,18 +2,21 @@
 
 import functools
 import gc
+import logging
 import os
 import pickle
 import subprocess
 import sys
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+from pciml import __version__
 from pciml.errors import InputError, collect_notices, notify
 from pciml.startup import DEFERRED, collect_seldom, defer
 
@@ -27,10 +30,31 @@ MOST_DEFAULT_JOBS = 4
 TASKS_PER_DEFAULT_JOB = 3
 CONNECT_SECONDS = 10
 WORKER_WAIT_SECONDS = 60
+CLUSTER_CHECK_SECONDS = 2
 PARENT_CHECK_SECONDS = 0.5
 
 _progress: ContextVar[Progress | None] = ContextVar("progress", default=None)
 _standby: ContextVar[Any] = ContextVar("standby", default=None)
+_quiet: ContextVar[bool] = ContextVar("quiet", default=False)
+
+
+@contextmanager
+def quiet_libraries() -> Iterator[None]:
+    """Print no library's warnings, here or in the processes that start inside the block."""
+    token, logged = _quiet.set(True), logging.root.manager.disable
+    try:
+        with warnings.catch_warnings():
+            _print_no_warnings()
+            yield
+    finally:
+        logging.disable(logged)
+        _quiet.reset(token)
+
+
+def _print_no_warnings() -> None:
+    # Not a filter: libraries add their own, and readers listen to MNE's warnings.
+    warnings.showwarning = lambda *_, **__: None
+    logging.disable(logging.WARNING)
 
 
 @contextmanager
@@ -127,11 +151,12 @@ class Workers:
         jobs = self.jobs or min(
             joblib.cpu_count(), MOST_DEFAULT_JOBS, max(1, len(items) // TASKS_PER_DEFAULT_JOB)
         )
+        _doubt_threads()
         parallel = joblib.Parallel(
-            n_jobs=jobs if len(items) > 1 else 1,
+            n_jobs=min(joblib.effective_n_jobs(jobs), len(items)),
             return_as="generator",
             initializer=_start_worker,
-            initargs=(os.getpid(), sorted(DEFERRED)),
+            initargs=(os.getpid(), sorted(DEFERRED), _quiet.get()),
         )
         return parallel(
             joblib.delayed(_run_task)(task, item, at > 0) for at, item in enumerate(items)
@@ -139,6 +164,7 @@ class Workers:
 
     def _on_cluster(self, task: Callable, items: Sequence) -> Iterator:
         with self._connect() as client:
+            checked = self._check_workers(client, set())
             # A task of its own, not `scatter`: Dask can rebuild it when a worker dies.
             shared = client.submit(_unwrap, _Opaque(task), pure=False)
             futures = [
@@ -147,14 +173,46 @@ class Workers:
             ]
             futures.reverse()
             while futures:
+                while not _ends_soon(futures[-1]):
+                    checked = self._check_workers(client, checked)
+                if not set(client.who_has(futures[-1:]).get(futures[-1].key, ())) <= checked:
+                    checked = self._check_workers(client, checked)
                 yield futures.pop().result()
+
+    def _check_workers(self, client: Any, checked: set[str]) -> set[str]:
+        """Refuse a cluster without workers, or with another pciml. Gives the workers' addresses."""
+        try:
+            client.wait_for_workers(1, timeout=WORKER_WAIT_SECONDS)
+        except OSError:
+            raise InputError(
+                f"The Dask cluster at {self.scheduler} has lost its last worker. Start a `dask "
+                "worker` and run again; finished work is cached.",
+                "no_cluster",
+            ) from None
+
+        def installed() -> str:  # local, so that a worker needs no pciml to run it
+            try:
+                return __import__("pciml").__version__
+            except ImportError:
+                return "not installed"
+
+        new = sorted(set(client.nthreads()) - checked)
+        versions = client.run(installed, workers=new, on_error="ignore") if new else {}
+        for address, version in versions.items():
+            if version != __version__:
+                raise InputError(
+                    f"On the Dask worker at {address} pciml is {version}, and here it is "
+                    f"{__version__}, so numbers could differ. Install the same version on both.",
+                    "no_cluster",
+                )
+        return checked | set(versions)
 
     def _connect(self) -> Any:
         try:
             from distributed import Client
         except ImportError:
             raise InputError(
-                "--scheduler needs Dask. Install pciml with its extra: pip install '.[dask]'.",
+                '--scheduler needs Dask. Install pciml with its extra: pip install ".[dask]"',
                 "no_cluster",
             ) from None
         client = None
@@ -186,9 +244,17 @@ def _unwrap(opaque: _Opaque) -> Any:
     return opaque.content
 
 
-def _start_worker(parent_id: int, deferred: Sequence[str]) -> None:
+def _ends_soon(future: Any) -> bool:
+    with suppress(TimeoutError):
+        future.exception(timeout=CLUSTER_CHECK_SECONDS)
+    return future.done()
+
+
+def _start_worker(parent_id: int, deferred: Sequence[str], quiet: bool) -> None:
     import psutil
 
+    if quiet:
+        _print_no_warnings()
     collect_seldom()
     defer(deferred)
 
@@ -209,6 +275,16 @@ def _thread_pools() -> Any:
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()
+
+
+def _doubt_threads() -> None:
+    """Say so if BLAS is one that a running program cannot limit, as Apple's Accelerate is."""
+    limited = any(pool["user_api"] == "blas" for pool in _thread_pools().info())
+    if not limited and os.environ.get("VECLIB_MAXIMUM_THREADS") != "1":
+        notify(
+            "The threads of this computer's BLAS cannot be limited, so last digits may change with "
+            "--jobs. On macOS, set VECLIB_MAXIMUM_THREADS=1 before you start."
+        )
 
 
 def _run_task(task: Callable, item: Any, after_others: bool) -> Any:

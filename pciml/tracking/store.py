@@ -1,13 +1,14 @@
 """An MLflow store and an experiment that can take a run, whatever became of them since the last."""
 
 import os
+import re
 import sqlite3
 import tempfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
-from urllib.parse import urlparse
+from urllib.parse import unquote, urlparse
 from urllib.request import url2pathname
 
 from filelock import FileLock
@@ -18,6 +19,8 @@ from pciml.io import numbered, whole_file
 EXPERIMENT = "pciml"
 ARTEFACTS = "artifacts"
 LOCK_SECONDS = 300
+SQLITE = "sqlite:///"
+_OPTIONS = re.compile(r"\?\w+=[^/]*$")
 # Without it, the UI takes the experiment for one about language models.
 KIND = {"mlflow.experimentKind": "custom_model_development"}
 
@@ -27,20 +30,50 @@ def open_store(uri: str) -> Iterator[tuple[Any, str]]:
     """A client and the experiment's id. An SQLite store is ours alone for the block."""
     from mlflow import MlflowClient
 
-    database = (
-        Path(uri.removeprefix("sqlite:///")).absolute() if uri.startswith("sqlite:///") else None
-    )
+    database = _database(uri)
     if database:
         database.parent.mkdir(parents=True, exist_ok=True)
     with FileLock(f"{database}.lock", timeout=LOCK_SECONDS) if database else _pointing_at(uri):
         if database and not database.exists():
             _create_database(database)
         # With the whole path, as MLflow keeps a store open by its address.
-        client = MlflowClient(f"sqlite:///{database.as_posix()}" if database else uri)
+        client = MlflowClient(full_address(uri))
         if database:
             _follow_move(database)
-        artefacts = (database.parent / ARTEFACTS).as_uri() if database else None
+        artefacts = _folder_uri(database.parent / ARTEFACTS) if database else None
         yield client, _experiment(client, artefacts)
+
+
+def full_address(uri: str) -> str:
+    """Give the address that opens the same store from any folder, whatever its path holds."""
+    if (database := _database(uri)) is None:
+        return uri
+    return _sqlite_address(database) + "".join(_OPTIONS.findall(uri))
+
+
+def _database(uri: str) -> Path | None:
+    """The file of an SQLite store. Its path counts as typed, unless only the unescaped exists."""
+    if not uri.startswith(SQLITE):
+        return None
+    typed = _OPTIONS.sub("", uri.removeprefix(SQLITE))
+    path, unescaped = Path(typed).absolute(), Path(unquote(typed)).absolute()
+    return unescaped if unescaped.parent.exists() and not path.parent.exists() else path
+
+
+def _sqlite_address(database: Path) -> str:
+    from sqlalchemy import make_url
+
+    path = database.as_posix()
+    if make_url(f"{SQLITE}%25").database == "%":  # SQLAlchemy 2.1 and later
+        path = path.replace("%", "%25").replace("?", "%3F")
+    if make_url(SQLITE + path).database != database.as_posix():
+        raise ValueError("a path with a question mark needs SQLAlchemy 2.1")
+    return SQLITE + path
+
+
+def _folder_uri(folder: Path) -> str:
+    """A network path keeps its server in the path, since parts of MLflow drop a URI's host."""
+    return re.sub("^file://(?!/)", "file:////", folder.as_uri())
 
 
 @contextmanager
@@ -86,7 +119,8 @@ def _has_files(client: Any, experiment: str) -> bool:
 def _local_folder(location: str) -> Path | None:
     parts = urlparse(location)
     if parts.scheme == "file":
-        return Path(url2pathname(parts.path))
+        server = f"//{parts.netloc}" if parts.netloc not in ("", "localhost") else ""
+        return Path(server + url2pathname(parts.path))
     return Path(location) if len(parts.scheme) < 2 else None  # a letter is a drive
 
 
@@ -100,7 +134,7 @@ def _follow_move(database: Path) -> None:
             if not old or old.name != ARTEFACTS or old.resolve() == here.resolve():
                 continue
             below = "substr(artifact_uri, 1, length(:old) + 1) = :old || '/'"
-            paths = {"old": location, "new": here.as_uri()}
+            paths = {"old": location, "new": _folder_uri(here)}
             runs = store.execute(f"SELECT run_uuid FROM runs WHERE {below}", paths).fetchall()
             # Without a sign that it lay beside this store, it is a place that the user chose.
             if (old.parent / database.name).exists() or any((here / r).exists() for (r,) in runs):
@@ -119,7 +153,7 @@ def _create_database(database: Path) -> None:
 
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         fresh = Path(folder, database.name)
-        MlflowClient(f"sqlite:///{fresh.as_posix()}").search_experiments()
+        MlflowClient(_sqlite_address(fresh)).search_experiments()
         with (
             whole_file(database) as scratch,
             closing(sqlite3.connect(fresh)) as source,

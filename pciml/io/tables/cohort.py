@@ -1,5 +1,6 @@
 """Cohort tables as people save them, to a data frame and the paths of its recordings."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -22,10 +23,12 @@ from pciml.io.tables.columns import (
     typed_frame,
 )
 from pciml.io.tables.data_frames import FrameTable
+from pciml.io.tables.foreign import FOREIGN_ENDINGS
 from pciml.io.tables.layout import flatten
 from pciml.io.tables.listed_files import locate_listed, locate_operators
 from pciml.io.tables.merging import merge_labels
 from pciml.io.tables.rows import TEXT_ENDINGS, WORKBOOK_ENDINGS, Table, TableOptions, read_table
+from pciml.io.tables.subjects import ambiguous_codes
 from pciml.io.tables.summaries import without_summaries
 from pciml.io.tables.time_table import is_number_table, is_time_table
 from pciml.io.text import fold, fold_header
@@ -67,7 +70,7 @@ def is_cohort(path: str | Path, *, options: TableOptions = _DETECT) -> bool:
             is_time_table(path, options.subject_column)
             or is_number_table(path, options.subject_column)
         )
-    return path.suffix.lower() in WORKBOOK_ENDINGS
+    return path.suffix.lower() in (*WORKBOOK_ENDINGS, *FOREIGN_ENDINGS)
 
 
 def read_cohort(
@@ -314,6 +317,8 @@ def _check_keys(
                 for row in frame.index[frame[key].isna()]
             ]
     if "subject" in frame:
+        if ambiguous := ambiguous_codes(frame["subject"].dropna()):
+            problems.append((0, ambiguous))
         merged = {
             f"'{columns['subject'][row]}' as '{subject}'": None
             for row, subject in frame["subject"].dropna().items()

@@ -17,6 +17,7 @@ import pydantic
 from pciml.errors import InputError, notify, some, suggest
 from pciml.io.faults import without_library_warnings
 from pciml.io.limits import MAX_TABLE_BYTES, MAX_TABLE_CELLS, check_bytes
+from pciml.io.tables.foreign import refuse_foreign
 from pciml.io.text import fold, read_text, trim, unguard
 from pciml.released import public
 from pciml.settings import Names, Pairs, Repeated, Settings, option
@@ -116,21 +117,32 @@ class Table:
 
 def read_table(path: Path, options: TableOptions, is_key: IsKey) -> Table:
     """The table below the row that holds the key column, or else below the likeliest header."""
-    check_bytes(path, MAX_TABLE_BYTES)
     with path.open("rb") as file:
-        magic = file.read(4)
-    if magic == b"\xd0\xcf\x11\xe0" or path.suffix.lower() == ".ods":
-        raise InputError(
-            "Old Excel, password-protected and OpenDocument workbooks are not read. "
-            "Save it as plain .xlsx or as CSV.",
-            "unknown_format",
-        )
-    if magic == b"PK\x03\x04":
+        start = file.read(512)
+    refuse_foreign(path, start)
+    check_bytes(path, MAX_TABLE_BYTES)
+    if start.startswith(b"PK\x03\x04"):
         rows, merged = _workbook_rows(path, options.sheet, is_key)
         return replace(_below_header(rows, is_key, None), merged=merged)
     text = read_text(path, options.encoding)
     separator = options.separator or detect_separator(text, is_key)
+    _check_cells(text, separator)
     return _below_header(list(split_rows(text, separator)), is_key, separator)
+
+
+def _check_cells(text: str, separator: str) -> None:
+    """Refuse a table whose rows, at the width of the widest, hold too many cells."""
+    n_rows = width = 0
+    # Separators and line breaks within a quoted cell do not count.
+    for line in io.StringIO(re.sub(r'"[^"]*"', "x", text)):
+        if line.strip():
+            n_rows, width = n_rows + 1, max(width, line.count(separator) + 1)
+        if n_rows * width > MAX_TABLE_CELLS:
+            raise InputError(
+                f"It spans over {MAX_TABLE_CELLS:,} cells, which is the limit. Keep only the rows "
+                "and columns that are needed.",
+                "too_large",
+            )
 
 
 def detect_separator(text: str, is_key: IsKey) -> str:
