@@ -1,6 +1,7 @@
 """The one error for bad input, and the one way to tell users about a doubt."""
 
 import difflib
+import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -28,7 +29,7 @@ class InputError(ValueError):
     """
 
     def __init__(self, message: str, code: str = "bad_input") -> None:
-        super().__init__(message)
+        super().__init__(legible(message))
         self.code = code
 
 
@@ -51,7 +52,16 @@ _listener: ContextVar[Callable[[str], None] | None] = ContextVar("listener", def
 
 def notify(message: str) -> None:
     """Tell whoever is listening, or else issue an `InputWarning`."""
-    _tell(_listener.get(), message)
+    _tell(_listener.get(), legible(message))
+
+
+def legible(text: str) -> str:
+    """Make text that can be written, where a file's name in a legacy encoding left raw bytes."""
+
+    def decoded(raw: re.Match) -> str:
+        return raw[0].encode(errors="surrogateescape").decode("cp1252", "replace")
+
+    return re.sub("[\udc80-\udcff]+", decoded, str(text))
 
 
 def _tell(listener: Callable[[str], None] | None, message: str) -> None:

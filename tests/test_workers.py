@@ -9,7 +9,8 @@ from functools import partial
 import psutil
 import pytest
 
-from pciml.errors import collect_notices, notify
+from pciml import workers
+from pciml.errors import InputError, collect_notices, notify
 from pciml.workers import Workers, run_on_standby, standing_by
 
 PARENT = """
@@ -89,3 +90,51 @@ def test_workers_put_off_only_the_imports_that_their_parent_does(deferred, loade
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert done.stdout.split() == [loaded, "0.5"], done.stderr
+
+
+def test_no_more_processes_start_than_there_are_tasks():
+    script = (
+        "import psutil; from pciml.workers import Workers\n"
+        "list(Workers(6).map(abs, [1, 2], ''))\n"
+        "print(sum('tracker' not in str(c.cmdline()) for c in psutil.Process().children()))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script]).strip() == b"2"
+
+
+def test_no_librarys_warning_is_printed_here_or_in_a_worker():
+    script = (
+        "import logging, warnings; from pciml.workers import Workers, quiet_libraries\n"
+        "def task(text): warnings.warn(text); logging.getLogger('library').warning(text)\n"
+        "with quiet_libraries():\n"
+        "    task('unseen'); list(Workers(2).map(task, ['unseen'] * 2, ''))\n"
+        "task('after')"
+    )
+    said = subprocess.run([sys.executable, "-c", script], capture_output=True, check=True).stderr
+    assert b"unseen" not in said and b"UserWarning: after" in said
+
+
+def test_a_blas_that_cannot_be_limited_is_mentioned(monkeypatch):
+    with collect_notices() as notices:
+        list(Workers().map(abs, [1], ""))
+        assert not notices
+        monkeypatch.setattr(workers._thread_pools(), "lib_controllers", [])
+        list(Workers().map(abs, [1], ""))
+    assert "BLAS cannot be limited" in notices[0]
+
+
+def test_a_cluster_with_another_version_or_without_workers_is_reported(monkeypatch):
+    from distributed import LocalCluster
+
+    monkeypatch.setattr(workers, "WORKER_WAIT_SECONDS", 1)
+    settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp://"}
+    with LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **settings) as cluster:
+        there = Workers(scheduler=cluster.scheduler_address)
+        with monkeypatch.context() as patch:
+            patch.setattr(workers, "__version__", "0.0.1")
+            with pytest.raises(InputError, match=r"here it is 0\.0\.1"):
+                list(there.map(abs, [-1], ""))
+        results = there.map(time.sleep, [0, 1, 1, 1], "")
+        assert next(results) is None
+        cluster.scale(0)
+        with pytest.raises(InputError, match="lost its last worker"):
+            list(results)

@@ -22,7 +22,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     debug = options.pop("debug", False)
     try:
         with process.tracking_process(verb, options) if arguments is None else nullcontext():
-            return _run(verb, options)
+            return _run(verb, options, debug)
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return DONE
@@ -36,7 +36,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return NOTHING_DONE
 
 
-def _run(verb: str, options: dict) -> int:
+def _run(verb: str, options: dict, debug: bool) -> int:
     if verb == "show":
         from pciml.studies import shipped_text
 
@@ -45,9 +45,10 @@ def _run(verb: str, options: dict) -> int:
 
     from pciml import studies
     from pciml.cli import output
+    from pciml.workers import quiet_libraries
 
     table_format = options.pop("format", None)
-    with output.showing_progress():
+    with output.showing_progress(), nullcontext() if debug else quiet_libraries():
         result = getattr(studies, verb)(**options)
     output.show(result, table_format)
     return NOTHING_DONE if result.nothing_done else SOME_FAILED if result.n_failed else DONE

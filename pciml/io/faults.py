@@ -1,5 +1,6 @@
 """What goes wrong while a file is read becomes an `InputError` that names the file."""
 
+import errno
 import importlib.util
 import logging
 import re
@@ -11,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from pciml.errors import InputError, collect_notices, notify
+from pciml.io.drives import offloaded, offloaded_in
 
 _warning_filters = threading.RLock()
 # MNE's warnings about what pciml does not use, or reads for itself.
@@ -27,6 +29,8 @@ def reading(path: Path) -> Iterator[None]:
     """Put the file's name before the block's errors, whichever library raised them."""
     try:
         if not path.exists():
+            if path in offloaded_in(path.parent):
+                raise offloaded(path)
             raise InputError("There is no such file. Check the name and folder.", "missing_file")
         if path.is_file() and path.stat().st_size == 0:
             raise InputError("The file is empty. Copy or export it again.", "empty_file")
@@ -37,6 +41,8 @@ def reading(path: Path) -> Iterator[None]:
         message = f"{path.name}: It does not fit in memory. Use fewer jobs, or a shorter recording."
         raise InputError(message, "too_large") from error
     except Exception as error:  # readers meet unexpected bytes with errors of every type
+        if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+            raise  # no fault of the file
         cause = " ".join(str(error).split()).rstrip(".") or type(error).__name__
         remedy = (
             "Check its permissions, and that no other program holds it open."

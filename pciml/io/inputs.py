@@ -1,5 +1,6 @@
 """What a command's INPUT stands for: recordings, folders of them, or cohort tables."""
 
+import glob
 import os
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -9,13 +10,15 @@ from typing import Any
 
 import pandas as pd
 
-from pciml.errors import InputError
+from pciml.errors import InputError, legible
+from pciml.io.drives import file_identity, in_order, offloaded_in
 from pciml.io.recordings.locate import find_recordings, recording_files, recording_name
 from pciml.io.recordings.reading import is_mne_object
 from pciml.io.results.replacing import distinct_names, file_names, name_key
 from pciml.io.tables.cohort import is_cohort, read_cohort
 from pciml.io.tables.data_frames import FrameTable
 from pciml.io.tables.rows import TableOptions
+from pciml.io.tables.subjects import ambiguous_codes
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +46,7 @@ class Inputs:
 def recording_names(sources: Sequence[Path | str]) -> list[str]:
     """Distinct names for the outputs of files, and of MNE objects that are called by a text."""
     parts = [
-        [*source.absolute().parts[1:-1], recording_name(source)]
+        [*map(legible, source.absolute().parts[1:-1]), recording_name(source)]
         if isinstance(source, Path)
         else file_names([source.replace(" ", "-")])
         for source in sources
@@ -68,7 +71,7 @@ def listed_inputs(given: Any, name: str = "") -> list[Path | FrameTable | NamedR
     if isinstance(given, FrameTable | NamedRecording):
         return [given]
     if isinstance(given, str | os.PathLike):
-        return [Path(given)]
+        return [*_expanded(Path(given))]
     if isinstance(given, pd.DataFrame):
         return [FrameTable.of(given)]
     if is_mne_object(given):
@@ -82,6 +85,23 @@ def listed_inputs(given: Any, name: str = "") -> list[Path | FrameTable | NamedR
         f"{type(given).__name__}. Make an array an MNE object, or save it as .npy.",
         "not_a_recording",
     )
+
+
+def _expanded(path: Path) -> list[Path]:
+    """Expand ~, * and ?, which the shells of Windows hand over as they were typed."""
+    if os.path.lexists(path):
+        return [path]
+    path = Path(os.path.expanduser(path))  # noqa: PTH111  (which leaves an unknown ~name alone)
+    if not {"*", "?"} & set(str(path)):
+        return [path]
+
+    def matches(pattern: Path) -> list[Path]:
+        # Brackets are ordinary in folders' names.
+        return [*map(Path, glob.glob(str(pattern).replace("[", "[[]"), recursive=True))]  # noqa: PTH207
+
+    absent = [each for folder in matches(path.parent) for each in offloaded_in(folder)]
+    found = matches(path) + [each for each in absent if each.match(path.name)]
+    return sorted(found, key=in_order) or [path]
 
 
 def find_inputs(
@@ -114,7 +134,7 @@ def find_inputs(
             cohort_files.append(cohort.source)
         else:
             paths = _recordings_at(item)
-            tables.append(pd.DataFrame({"file": [path.as_posix() for path in paths]}))
+            tables.append(pd.DataFrame({"file": [legible(path.as_posix()) for path in paths]}))
             sources += [path.absolute() for path in paths]
     if not tables:
         raise InputError("Give at least one recording, folder or cohort table.", "no_input")
@@ -129,10 +149,15 @@ def find_inputs(
             "--labels merges the labels of a cohort table, and no input is one. Leave it out.",
             "bad_settings",
         )
-    return Inputs(pd.concat(tables, ignore_index=True), sources, cohort_files)
+    table = pd.concat(tables, ignore_index=True)
+    if "subject" in table and (ambiguous := ambiguous_codes(table["subject"].dropna())):
+        raise InputError(f"Between the tables: {ambiguous}", "bad_table")
+    return Inputs(table, sources, cohort_files)
 
 
 def _recordings_at(path: Path) -> list[Path]:
+    if {"*", "?"} & set(path.name) and not os.path.lexists(path):
+        raise InputError(f"{path}: No file matches this pattern. Check the folder.", "missing_file")
     if not path.is_dir() or path.suffix.lower() in (".mff", ".ds", ".mefd"):
         return [path]
     if not (found := find_recordings(path)):
@@ -149,9 +174,9 @@ def protect_inputs(outputs: Iterable[Path], inputs: Iterable[Any]) -> None:
     if not existing:
         return
     paths = [each for each in inputs if isinstance(each, Path) and each.exists()]
-    read = {_identity(file) for path in paths for file in _own_files(path)}
+    read = {file_identity(file) for path in paths for file in _own_files(path)}
     for path in existing:
-        if _identity(path) in read:
+        if file_identity(path) in read:
             raise InputError(
                 f"{path} is an input of this run, and would be overwritten. Choose another --out.",
                 "would_overwrite",
@@ -163,8 +188,3 @@ def _own_files(path: Path) -> list[Path]:
         return [path] if path.is_dir() else recording_files(path)
     except InputError:
         return [path]
-
-
-def _identity(path: Path) -> tuple[int, int]:
-    stat = path.stat()
-    return stat.st_dev, stat.st_ino

@@ -4,11 +4,15 @@ import filecmp
 from pathlib import Path
 
 from pciml.errors import InputError, notify
+from pciml.io.drives import file_identity, offloaded, offloaded_in
 from pciml.io.text import trim
 
 
 def find_ignoring_case(path: Path) -> Path | None:
-    """The file at ``path``, or else the only one whose path differs just in case."""
+    """The file at ``path``, or else the only one whose path differs just in case.
+
+    One that a cloud drive has offloaded is an error, lest a recording be read without it.
+    """
     try:
         if path.exists():
             return path
@@ -19,6 +23,8 @@ def find_ignoring_case(path: Path) -> Path | None:
         alike = [entry for entry in folder.iterdir() if trim(entry.name).casefold() == name]
     except OSError:  # not a folder, not permitted, or a name too long
         return None
+    if not alike and any(trim(each.name).casefold() == name for each in offloaded_in(folder)):
+        raise offloaded(Path(f"its {path.suffix} file"))
     return alike[0] if len(alike) == 1 else None
 
 
@@ -50,7 +56,7 @@ def require_companion(header: Path, stated: str) -> Path:
     namesake = header.with_suffix(found.suffix)
     if (
         namesake.is_file()
-        and not namesake.samefile(found)
+        and file_identity(namesake) != file_identity(found)
         and not filecmp.cmp(namesake, found, shallow=False)
     ):
         raise InputError(

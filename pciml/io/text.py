@@ -5,7 +5,7 @@ import re
 import unicodedata
 from pathlib import Path
 
-from pciml.errors import InputError, notify
+from pciml.errors import InputError, legible, notify
 
 # UTF-32 goes first: its little-endian mark begins with that of UTF-16.
 _MARKS = [
@@ -69,7 +69,7 @@ def trim(text: str) -> str:
     """Text without outer spaces or invisible characters, its accents composed."""
     if text.isascii():
         return text.strip()
-    return unicodedata.normalize("NFC", text).translate(_INVISIBLE).strip()
+    return unicodedata.normalize("NFC", legible(text)).translate(_INVISIBLE).strip()
 
 
 def fold(text: str) -> str:
@@ -87,7 +87,7 @@ def fold_header(text: str) -> str:
 def guard(text: str) -> str:
     """Text for a CSV cell, with an apostrophe before it if a spreadsheet would run it."""
     # A bare carriage return is written unquoted, and would start a new row.
-    text = re.sub(r"\r\n?", "\n", text)
+    text = re.sub(r"\r\n?", "\n", legible(text))
     return f"'{text}" if _FORMULA.match(text) else text
 
 

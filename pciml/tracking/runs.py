@@ -11,13 +11,14 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import partial
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote, unquote
 
 import pandas as pd
 
 from pciml import __version__
 from pciml.errors import notify
 from pciml.tracking.model import save_model
-from pciml.tracking.store import open_store
+from pciml.tracking.store import SQLITE, full_address, open_store
 from pciml.workers import run_on_standby, standing_by
 
 DEFAULT_STORE = Path("mlruns", "mlflow.db")
@@ -47,13 +48,13 @@ def track(
     """Log one run, with a child for each study of a search. Gives sentences on where it is."""
     if (uri := _chosen(uri)) is None:
         return []
-    shown = re.sub(r"//[^/@]*@", "//", uri)  # without a password
+    shown = _without_secrets(uri, uri)
     try:
         experiment, run = run_on_standby(
             partial(_record, uri, name, parameters, metrics, files, model_file, trials)
         )
     except Exception as error:  # MLflow raises whatever its drivers do
-        cause = str(error).replace(uri, shown).partition("\n")[0][:200]
+        cause = _without_secrets(str(error), uri).partition("\n")[0][:200]
         notify(
             f"MLflow at {shown} could not record this run ({cause}). The results are safe in "
             f"{model_file.parent}; run the command again to record them."
@@ -63,8 +64,30 @@ def track(
     page = f"/#/experiments/{experiment}/runs/{run}?workflowType=machine_learning"
     if shown.startswith("http"):
         return [f"MLflow run {run}. To see it, open {shown.rstrip('/')}{page}"]
-    start = f'mlflow ui --backend-store-uri "{shown}"'
+    start = f'mlflow ui --backend-store-uri "{_without_secrets(full_address(uri), uri)}"'
     return [f"MLflow run {run}. To see it: {start} and open {LOCAL_UI}{page}"]
+
+
+def _without_secrets(text: str, uri: str) -> str:
+    """Take the address's user, password and options out of a text.
+
+    Libraries cut a password at its @, / or #, and quote the pieces as a host or a port.
+    """
+    if uri.startswith(SQLITE) or "://" not in uri:
+        return text
+    scheme, _, rest = uri.partition("://")
+    rest, *options = re.split(r"[?;&](?=\w+=)", rest)
+    login, _, place = rest.rpartition("@")
+    secrets = [login.partition(":")[2] or login]
+    secrets += [
+        each.partition("=")[2] for each in options if re.search("(?i)pass|pwd|token|key|sec", each)
+    ]
+    if "@" in "".join(options) and not login:  # the password itself looks like options
+        secrets, place = [uri.partition("://")[2].rpartition("@")[0]], ""
+    forms = [form for each in secrets for form in (each, unquote(each), quote(each))]
+    pieces = sorted({*re.findall(r"[^\W_]+", " ".join(forms))}, key=len, reverse=True)
+    hidden = re.compile(rf"(?<![^\W_])({'|'.join(pieces)})(?![^\W_])" if pieces else "(?!)", re.I)
+    return f"{scheme}://{place}".join(hidden.sub("*", part) for part in text.split(uri))
 
 
 def tracking_ahead(uri: str | None) -> AbstractContextManager:
@@ -73,7 +96,7 @@ def tracking_ahead(uri: str | None) -> AbstractContextManager:
 
 
 def _chosen(uri: str | None) -> str | None:
-    default = f"sqlite:///{DEFAULT_STORE.absolute().as_posix()}"
+    default = SQLITE + DEFAULT_STORE.as_posix()
     uri = uri or os.environ.get("MLFLOW_TRACKING_URI") or default
     return None if uri.casefold() == "none" else uri
 

@@ -136,7 +136,8 @@ def test_all_problems_come_at_once_with_their_rows(folder):
     content = CLEAN + "\n,eeg/e.edf,UWS,1,x\n5,,UWS,high,x\n6,./eeg/a.edf,UWS,1,x\n7,f,UWS,0,3,x\n"
     message = problems(folder, content, required=["diagnosys"], numeric=["PCI"])
     for part in [
-        "6 problems",
+        "7 problems",
+        "'007' and '7'",
         "Did you mean 'diagnosis'?",
         "Rows 2, 9 list the same recording, eeg/a.edf, under subjects 007, 6",
         "Row 7 has no subject",
@@ -152,7 +153,7 @@ def test_all_problems_come_at_once_with_their_rows(folder):
     [
         ("", "empty"),
         ("subject,file\n", "no rows"),
-        (CLEAN.replace("site", "PCI"), "Two columns are called 'pci'"),
+        (CLEAN.replace("site", "FILE"), "Two columns are called 'file'"),
         (CLEAN.replace("UWS", '"UWS'), "Row 3 has a quotation mark"),
         (CLEAN.replace("eeg/", "old/"), "None of the listed files exists"),
         (CLEAN + "9,eeg/d.edf,UWS,1,Milan\n", "Rows 5, 6 list the same recording"),

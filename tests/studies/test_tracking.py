@@ -7,7 +7,7 @@ import sys
 import time
 from contextlib import contextmanager, suppress
 from importlib.metadata import version
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from urllib.request import urlopen
 
 import numpy as np
@@ -18,6 +18,8 @@ from packaging.requirements import Requirement
 
 from pciml import InputWarning, load_model, studies
 from pciml.errors import collect_notices
+from pciml.tracking.runs import _without_secrets
+from pciml.tracking.store import _folder_uri, _local_folder
 from tests.studies.helpers import QUICK, read_json, start
 
 OPTIONS = {"target": "diagnosis", "positive": "MCS", "negative": "UWS", "features": "pcist"}
@@ -217,3 +219,37 @@ def test_tracking_outlasts_a_move_a_copy_and_a_deletion_and_the_hint_shows_the_r
         page.get_by_text(run).first.wait_for()
         assert "predictions.csv" in {each.path for each in client.list_artifacts(run)}
         assert client.get_experiment_by_name("pciml").lifecycle_stage == "deleted"
+
+
+def test_a_store_stays_in_a_folder_whose_name_looks_like_an_address(table, mlflow, monkeypatch):
+    folder = Path("above", "EEG%20study? 100% #2").absolute()
+    folder.mkdir(parents=True)
+    table = Path(table).absolute()
+    monkeypatch.chdir(folder)
+    monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)
+    run, sentence, notes = train(table, None)
+    client = mlflow.MlflowClient(sentence.split('"')[1])
+    assert "model.json" in [each.path for each in client.list_artifacts(run)] and not notes
+    assert list(folder.parent.iterdir()) == [folder]
+    assert (folder / "mlruns" / "artifacts" / run / "artifacts" / "model.json").exists()
+
+
+def test_a_network_path_keeps_its_server():
+    uri = _folder_uri(PureWindowsPath(r"\\nas\eeg lab\mlruns"))
+    assert uri == "file:////nas/eeg%20lab/mlruns"
+    for stored in (uri, "file://nas/eeg%20lab/mlruns"):
+        assert _local_folder(stored).as_posix() == "//nas/eeg lab/mlruns"
+
+
+@pytest.mark.parametrize(
+    "uri",
+    [
+        "postgresql://me:Alpha@Bravo/Charlie@127.0.0.1/runs",
+        "postgresql://me:Alpha%40Bravo#Charlie@127.0.0.1/runs",
+        "postgresql://127.0.0.1/runs?user=me&password=Alpha-Bravo-Charlie",
+        "http://me:Alpha?Bravo=Charlie@127.0.0.1",
+    ],
+)
+def test_no_part_of_a_password_is_shown(uri):
+    said = _without_secrets(f"{uri}: no host 'bravo', no port 'Alpha', no Charlie", uri)
+    assert not re.search("(?i)alpha|bravo|charlie", said) and "no host" in said

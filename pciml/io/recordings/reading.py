@@ -15,6 +15,7 @@ from pciml.io.recordings.formats import read_file
 from pciml.io.recordings.formats.opened import Opened
 from pciml.io.recordings.frames import to_head_frame
 from pciml.io.recordings.identity import SIMULATED, hiding_patient
+from pciml.io.recordings.locate import require_downloaded
 from pciml.io.recordings.request import Request, request_among
 from pciml.io.recordings.samples import is_loaded, replace_rows
 from pciml.io.recordings.spans import keep_span
@@ -83,6 +84,7 @@ def open_recording(path: Path, request: Request, *, load: bool = True) -> Record
     """As `read_recording`. Without ``load``, a Raw's samples stay in their file where they can."""
     given_unit = units.parse_unit(request.unit) if request.unit is not None else None
     with reading(path), telling_of(path):
+        require_downloaded(path)
         opened = read_file(path, request)
         inst = opened.inst
         if not is_loaded(inst):

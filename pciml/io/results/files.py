@@ -10,7 +10,10 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from pciml.errors import legible
+
 SCRATCH_PREFIX = ".pciml-partial-"
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 @contextmanager
@@ -21,7 +24,7 @@ def whole_file(path: Path) -> Iterator[Path]:
     name and splits large files into parts that refer to each other by name. Files written beside
     it move too, all or none.
     """
-    with scratch_folder(path.parent) as folder:
+    with _blaming(path), scratch_folder(path.parent) as folder:
         yield folder / path.name
         parts = written_in(folder, last=path.name)
         if len(parts) > 1:
@@ -34,11 +37,24 @@ def whole_file(path: Path) -> Iterator[Path]:
 def scratch_folder(parent: Path) -> Iterator[Path]:
     # Not a TemporaryDirectory: on Windows, files keep its rule that only their owner may read.
     folder = parent / f"{SCRATCH_PREFIX}{uuid.uuid4().hex[:12]}"
-    folder.mkdir(parents=True)
     try:
-        yield folder
+        with _blaming(parent):
+            folder.mkdir(parents=True)
+            yield folder
     finally:
         shutil.rmtree(folder, ignore_errors=True)
+
+
+@contextmanager
+def _blaming(path: Path) -> Iterator[None]:
+    """Name the path in the error of a full disk, which names none or only a scratch file."""
+    try:
+        yield
+    except OSError as error:
+        named = str(error.filename or path.parent)
+        if error.errno in _NO_ROOM and (named == str(path.parent) or SCRATCH_PREFIX in named):
+            error.filename = str(path)
+        raise
 
 
 def written_in(folder: Path, last: str) -> list[Path]:
@@ -71,7 +87,7 @@ def move_all(old: list[Path], folder: Path) -> None:
 
 def write_text(path: Path, text: str) -> None:
     with whole_file(path) as scratch:
-        scratch.write_text(text, encoding="utf-8", newline="")
+        scratch.write_text(legible(text), encoding="utf-8", newline="")
 
 
 def write_json(path: Path, content: Any) -> None:

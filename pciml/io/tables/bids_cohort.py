@@ -6,6 +6,7 @@ from collections.abc import Collection
 from pathlib import Path
 
 from pciml.errors import InputError, collect_notices, notify, some
+from pciml.io.drives import in_order, offloaded, offloaded_in
 from pciml.io.recordings.bids import DERIVED, RECORDING, entities_of
 from pciml.io.recordings.locate import find_recordings
 from pciml.io.tables.records import read_records
@@ -35,7 +36,20 @@ def is_root(folder: Path) -> bool:
 
 def _data_folders(root: Path) -> list[Path]:
     patterns = ("sub-*/eeg", "sub-*/ieeg", "sub-*/ses-*/eeg", "sub-*/ses-*/ieeg")
-    return sorted(folder for pattern in patterns for folder in root.glob(pattern))
+    return sorted((folder for pattern in patterns for folder in root.glob(pattern)), key=in_order)
+
+
+def _require_whole(root: Path) -> None:
+    """Refuse a tree with a folder or table that cannot be read, as its rows would go unmissed."""
+    for folder in [root, *root.glob("sub-*/"), *root.glob("sub-*/ses-*/"), *_data_folders(root)]:
+        try:
+            next(folder.iterdir(), None)
+        except OSError as error:
+            message = f"{folder} cannot be read ({error.strerror}). Check its permissions."
+            raise InputError(message, "unreadable") from error
+        for path in offloaded_in(folder):
+            if re.fullmatch(r"(sub|ses)-\w+|i?eeg|.*(participants|sessions|scans)\.tsv", path.name):
+                raise offloaded(path)
 
 
 def cohort_table(root: Path, options: TableOptions) -> Table:
@@ -46,6 +60,7 @@ def cohort_table(root: Path, options: TableOptions) -> Table:
             "a subject and a file column.",
             "bad_table",
         )
+    _require_whole(root)
     paths = _recordings(root)
     # A pipeline seldom copies the tables, which then lie in the data set that it belongs to.
     parent = next((up.parent for up in [root, root.parent] if up.name == "derivatives"), root)

@@ -36,6 +36,8 @@ from pciml.io.text import fold, fold_header
 Columns = dict[str, Column]
 
 _DETECT = TableOptions()
+# Read wherever they are, without being asked for.
+_ALWAYS_READ = (*KEYS, "participant_id", "visit", "coil_site", "forward", "simulated")
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +130,7 @@ def read_cohort(
             folder, table = source.parent, _plain_table(source, options, names)
 
         problems: Problems = []
-        columns = _split_columns(table, problems, source.name)
+        columns = _split_columns(table, _wanted(options, names), problems, source.name)
         columns = _name_key_columns(columns, options, need_files, problems)
         columns = without_summaries(columns, problems, source.name)
         absent = [name for name in names if not find_column(name, columns)]
@@ -236,9 +238,14 @@ def _plain_table(path: Path, options: TableOptions, names: Sequence[str]) -> Tab
     def is_key(cell: str) -> bool:
         return fold_header(cell) in keys
 
-    chosen_by = [Condition.parse(text).column for text in options.where]
-    wanted = [*names, *keys, *chosen_by, options.file_column or "file"]
+    wanted = [*_wanted(options, names), *keys]
     return flatten(read_table(path, options, is_key), is_key, wanted, path.name)
+
+
+def _wanted(options: TableOptions, names: Sequence[str]) -> list[str]:
+    """The columns that the caller and the options name."""
+    chosen_by = [Condition.parse(text).column for text in options.where]
+    return [*names, *chosen_by, options.subject_column or "subject", options.file_column or "file"]
 
 
 def _used(columns: Columns, names: Iterable[str]) -> list[str]:
@@ -265,7 +272,7 @@ def _typed(
     )
 
 
-def _split_columns(table: Table, problems: Problems, source: str) -> Columns:
+def _split_columns(table: Table, wanted: Sequence[str], problems: Problems, source: str) -> Columns:
     if not table.rows:
         problems.append((0, "There are no rows below the header. Add one for each recording."))
     width = max(position for position, header in enumerate(table.header, start=1) if header)
@@ -281,13 +288,25 @@ def _split_columns(table: Table, problems: Problems, source: str) -> Columns:
             f"count as missing: {some(short)}."
         )
     columns: Columns = {}
-    for position, header in enumerate(map(fold, table.header[:width])):
+    for position, header in enumerate(_distinct(table.header[:width], wanted, problems, source)):
         column = {n: row[position] if position < len(row) else "" for n, row in table.rows}
-        if header in columns:
-            problems.append((0, f"Two columns are called '{header}'. Rename one."))
-        elif header or any(column.values()):
+        if header or any(column.values()):
             columns[header or f"column {position + 1}"] = column
     return columns
+
+
+def _distinct(row: list[str], wanted: Sequence[str], problems: Problems, source: str) -> list[str]:
+    """Number every copy of a repeated header, so that its bare name can choose none of them."""
+    headers, used = list(map(fold, row)), set(map(fold_header, [*wanted, *_ALWAYS_READ]))
+    repeated = [header for header, count in Counter(headers).items() if header and count > 1]
+    problems += [
+        (0, f"Two columns are called '{header}'. Rename one.")
+        for header in repeated
+        if fold_header(header) in used
+    ]
+    if unused := [header for header in repeated if fold_header(header) not in used]:
+        notify(f"{source}: repeated headers got their column's number: {some(unused)}.")
+    return [f"{each} (column {n})" if each in unused else each for n, each in enumerate(headers, 1)]
 
 
 def _name_key_columns(

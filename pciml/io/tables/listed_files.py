@@ -74,12 +74,10 @@ def _absolute(folder: Path, written: str) -> Path:
 def _locate(folder: Path, written: str) -> Path:
     """Find a file as Windows would; a path on another machine's drive, beside the table."""
     path = _absolute(folder, written)
-    if found := find_ignoring_case(path):
-        return found
-    if re.match(r"[A-Za-z]:/|//", written):
-        parts = written.lstrip("/").split("/")
-        for start in range(1, len(parts)):
-            if found := find_ignoring_case(folder.joinpath(*parts[start:])):
+    parts = written.lstrip("/").split("/") if re.match(r"[A-Za-z]:/|//", written) else []
+    with suppress(InputError):  # an offloaded file fails when it is read
+        for place in [path, *(folder.joinpath(*parts[start:]) for start in range(1, len(parts)))]:
+            if found := find_ignoring_case(place):
                 return found
     return path
 
