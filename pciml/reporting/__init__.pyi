@@ -17,7 +17,10 @@ from .figures.scalp import plot_scalp_maps as plot_scalp_maps
 from .figures.thumbnails import thumbnail as thumbnail
 from .pages.cleaning import cleaning_page as cleaning_page
 from .pages.cohort import cohort_page as cohort_page
-from .pages.comparison import comparison_page as comparison_page
+from .pages.comparison import (
+    comparison_page as comparison_page,
+    correlation_page as correlation_page,
+)
 from .pages.index_rows import (
     INDEX as INDEX,
     SECOND_INDEX as SECOND_INDEX,

@@ -1,7 +1,7 @@
 """Statistics that compare groups of subjects, as tidy tables."""
 
 from pciml.statistics.adjustment import check_adjustment
-from pciml.statistics.compare import Comparison, compare_groups, group_labels
+from pciml.statistics.compare import Comparison, compare_groups, correlate, group_labels
 from pciml.statistics.designs import Crossing
 
 __all__ = ["Comparison", "compare_groups"]

@@ -156,6 +156,19 @@ def compare_groups(
     return Comparison(tables, (*notes, *adjustment_notes), means, points, crossings, correction)
 
 
+def correlate(
+    features: pd.DataFrame, covariates: pd.DataFrame, subjects: pd.Series, correction: Correction
+) -> Comparison:
+    """Correlate features with covariates in a cohort without groups, as the only table."""
+    features, covariates = _numbers(features, "feature"), _numbers(covariates, "covariate")
+    codes = pd.factorize(subjects.astype(str), sort=True)[0]
+    table, points = correlations_table(features, covariates, codes, correction)
+    means = features.groupby(codes).mean()
+    notes = ["A subject's recordings are averaged, so that the subject counts once."]
+    notes *= len(means) < len(features)
+    return Comparison({"correlations": table}, tuple(notes), means, points, [], correction)
+
+
 def group_labels(groups: pd.Series) -> pd.Categorical:
     """Turn labels into text, in a categorical's own order or else sorted. Missing stays missing."""
     labels = pd.Categorical(groups).remove_unused_categories()

@@ -7,11 +7,12 @@ from typing import Any
 import pandas as pd
 
 from pciml import io
+from pciml.cohorts import CohortFeatures, FeatureSource
 from pciml.errors import InputError, collect_notices, notify
 from pciml.io import write_text
-from pciml.reporting import comparison_page
+from pciml.reporting import comparison_page, correlation_page
 from pciml.settings import validate_settings
-from pciml.statistics import check_adjustment, compare_groups
+from pciml.statistics import Comparison, check_adjustment, compare_groups, correlate
 from pciml.studies import resolve
 from pciml.studies.options import CompareOptions
 from pciml.studies.publishing import add_cohort
@@ -38,12 +39,14 @@ def compare(cohort: str | os.PathLike | pd.DataFrame, **options: Any) -> Result:
     cohort : str, Path or DataFrame
         A table with a row a recording, or a BIDS folder.
     **options
-        The flags of ``pciml compare --help``, with underscores. ``by`` and ``out`` are needed.
+        The flags of ``pciml compare --help``, with underscores. ``out`` is needed, and
+        ``by`` or ``correlate``.
 
     Returns
     -------
     Result
-        Its ``table`` has the pairwise tests or, with ``adjust``, the adjusted ones.
+        Its ``table`` has the pairwise tests or, with ``adjust``, the adjusted ones. Without
+        ``by``, it has the correlations.
 
     Examples
     --------
@@ -56,6 +59,8 @@ def compare(cohort: str | os.PathLike | pd.DataFrame, **options: Any) -> Result:
     """
     given = validate_settings(CompareOptions, {"cohort": cohort, **options}, source="compare")
     experiment, shown = io.Experiment("compare", given), "adjusted" if given.adjust else "pairwise"
+    if given.by is None:
+        return _without_groups(given, experiment)
     with collect_notices(pass_on=True) as notices:
         required, outputs = [given.by, *given.adjust], [*TABLES, shown]
         source = resolve.study_cohort(given, required, given.correlate, outputs)
@@ -87,22 +92,47 @@ def compare(cohort: str | os.PathLike | pd.DataFrame, **options: Any) -> Result:
         correction=given.correction or "fdr",
     )
     page = comparison_page(comparison, by=by, simulated=measured.simulated, notices=notices)
+    return _store(experiment, source, measured, comparison, page, shown)
+
+
+def _without_groups(given: CompareOptions, experiment: io.Experiment) -> Result:
+    with collect_notices(pass_on=True) as notices:
+        source = resolve.study_cohort(given, [], given.correlate, ["features", "correlations"])
+        table = source.cohort.table
+        io.make_folder(given.out)
+        measured = source.measure(table.index)
+    covariates = table[list(map(source.cohort.column, given.correlate))]
+    found = correlate(measured.values, covariates, table["subject"], given.correction or "fdr")
+    page = correlation_page(found, simulated=measured.simulated, notices=notices)
+    return _store(experiment, source, measured, found, page, "correlations")
+
+
+def _store(
+    experiment: io.Experiment,
+    source: FeatureSource,
+    measured: CohortFeatures,
+    comparison: Comparison,
+    page: str,
+    shown: str,
+) -> Result:
+    out = experiment.options["out"]
     marked = {"simulated": "yes"} if measured.simulated else {}
     tables = {name: each.assign(**marked) for name, each in comparison.tables.items()}
     add_cohort(experiment, source, measured)
     with (
-        io.open_results(given.out) as folder,
+        io.open_results(out) as folder,
         folder.storing(experiment, last="report.html") as scratch,
     ):
         for name, each in {"features": measured.table, **tables}.items():
             io.write_csv(scratch / f"{name}.csv", each)
         write_text(scratch / "report.html", page)
-    return Result(tables[shown], measured.n_failed, [f"Report: {given.out / 'report.html'}"])
+    return Result(tables[shown], measured.n_failed, [f"Report: {out / 'report.html'}"])
 
 
 def _usual_score(path: Path | io.FrameTable, given: CompareOptions, rows: pd.Index) -> pd.DataFrame:
     """Read the CRS-R like a column that was asked for: as totals, and without codes like 999."""
-    options, required = resolve.table_options(given), [given.by, *given.adjust, USUAL_SCORE]
+    options = resolve.table_options(given)
+    required = list(filter(None, [given.by, *given.adjust, USUAL_SCORE]))
     try:
         cohort = io.read_cohort(path, options=options, need_files=False, required=required)
     except InputError as error:

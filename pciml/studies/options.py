@@ -128,12 +128,19 @@ class TuneOptions(TrainOptions):
 
 
 class CompareOptions(Studying):
-    by: str = option(..., "the column that gives the groups", "COLUMN")
+    by: str | None = option(None, "the column that gives the groups", "COLUMN")
     correlate: Names = option([], "correlate with these (default: crs_r, if there is one)", "A,B")
     adjust: Names = option([], "allow for these columns, such as site,age", "A,B")
     correction: (
         Annotated[Literal["fdr", "holm", "bonferroni"], BeforeValidator(_lower_case)] | None
     ) = option(None, "for many tests (default: fdr, Benjamini-Hochberg)", "fdr|holm|bonferroni")
+
+    @model_validator(mode="after")
+    def _groups_or_numbers(self) -> Self:
+        if self.by is None and (self.adjust or not self.correlate):
+            other = ", which --adjust needs" if self.adjust else ", or a number with --correlate"
+            raise ValueError(f"name the groups with --by{other}")
+        return self
 
 
 class Applying(Caching):

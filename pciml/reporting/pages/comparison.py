@@ -32,7 +32,6 @@ def comparison_page(
     pairwise = _beside(tables["pairwise"], "family", "means", "ranks")
     pairwise["pair"] = pairwise["group_a"] + " minus " + pairwise["group_b"]
     by_feature = pairwise["pair"].nunique() > means.shape[1]  # whichever makes fewer tables
-    correlations = tables["correlations"]
     mixed = tables["mixed_model"]
     of_recordings = mixed[mixed["feature"].notna() & (mixed["effect"] == "group")]
 
@@ -43,7 +42,6 @@ def comparison_page(
         "comparison.html",
         title=f"Comparison by {by}",
         simulated=simulated,
-        notices=list(dict.fromkeys([*notices, *comparison.notes])),
         sizes=groups.value_counts(sort=False).to_dict(),
         n_features=means.shape[1],
         n_drawn=len(drawn),
@@ -51,22 +49,44 @@ def comparison_page(
         n_different=(anova["p_adjusted"] < 0.05).sum(),
         group_figures=[plot_groups(means[part], pd.Series(groups)) for part in parts],
         profiles=[(each.name, plot_profiles(means, each)) for each in comparison.crossings],
-        scatters=plot_correlations(comparison),
         descriptives=_split(tables["descriptives"], "feature"),
         anova=anova.to_dict("records"),
         pairwise=_split(pairwise, "feature" if by_feature else "pair"),
         by_feature=by_feature,
-        correlations=_split(_beside(correlations, "method", "pearson", "spearman"), "covariate"),
-        within=correlations[correlations["method"] == "within_subjects"].to_dict("records"),
         repeated_anova=_split(tables["repeated_anova"], "model"),
         mixed_designs=_split(mixed[mixed["feature"].isna()], "model"),
         mixed_recordings=of_recordings.to_dict("records"),
         with_covariates=_with_covariates(tables["adjusted"]) if "adjusted" in tables else None,
-        correction=_CORRECTIONS[comparison.correction],
-        readable=readable_name,
-        amount=amount,
-        p_value=_p_value,
+        **_common_content(comparison, notices),
     )
+
+
+def correlation_page(comparison: Comparison, *, simulated: bool, notices: Sequence[str]) -> str:
+    """Write the page of correlations in a cohort without groups."""
+    pearson = comparison.tables["correlations"].query("method == 'pearson'")
+    return render(
+        "comparison.html",
+        title=f"Correlations with {', '.join(pearson['covariate'].unique())}",
+        simulated=simulated,
+        sizes=None,
+        n_tested=pearson["p"].count(),
+        n_correlated=(pearson["p_adjusted"] < 0.05).sum(),
+        **_common_content(comparison, notices),
+    )
+
+
+def _common_content(comparison: Comparison, notices: Sequence[str]) -> dict[str, Any]:
+    table = comparison.tables["correlations"]
+    return {
+        "notices": list(dict.fromkeys([*notices, *comparison.notes])),
+        "scatters": plot_correlations(comparison),
+        "correlations": _split(_beside(table, "method", "pearson", "spearman"), "covariate"),
+        "within": table[table["method"] == "within_subjects"].to_dict("records"),
+        "correction": _CORRECTIONS[comparison.correction],
+        "readable": readable_name,
+        "amount": amount,
+        "p_value": _p_value,
+    }
 
 
 def _with_covariates(table: pd.DataFrame) -> dict[str, Any]:
