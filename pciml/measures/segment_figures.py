@@ -7,9 +7,11 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, signal
 
-from pciml.measures import heartbeat
+from pciml.measures import discharges, heartbeat
+from pciml.measures.heartbeat import RATE_HZ
 
 MAINS_HZ = (50, 60)
+TINY = np.finfo(np.float32).tiny
 SCALP_TYPES = ("eeg", "csd", "unknown")
 SHORTEST_S = 0.5
 # From the 10th to the 90th percentile of a second: about 10 uV from peak to peak.
@@ -24,7 +26,16 @@ PULSE_UV_PER_MS, PULSE_STEP_UV, PULSE_RATIO = 50, (100, 300), 8
 FEWEST_PULSES = 3
 # Muscle is as flat as a loose electrode's noise, but shows on the neighbours too.
 NOISE_CONTRAST_DB, NOISE_AGREEMENT = 4, 0.25
-AVERAGED = ("suppressed_share", "heartbeat_share", "mains_share")
+# A second of white noise: one band's density over the other's, and a channel's closest
+# correlation. Below the voltage, it counts as suppressed.
+WHITE_EDGES_HZ = (2, 13, 30)
+WHITE_TILT_DB, WHITE_CORRELATION, WHITE_UV = 3, 0.55, 3.5
+PERIODIC_RECURRENCE = 0.3
+STATE_EDGES_HZ = (1, 4, 8, 13, 25)
+SPECTRUM_HZ = np.arange(127)  # as far as the sides of the highest line
+AVERAGED = (
+    "suppressed_share", "heartbeat_share", "mains_share", "white_noise_share", "periodic_share",
+)  # fmt: skip
 BY_MEDIAN = ("amplitude_uv", "spectral_contrast_db", "neighbour_correlation")
 
 
@@ -32,19 +43,29 @@ class SegmentFigures(NamedTuple):
     """The figures of one segment, NaN where it cannot give them."""
 
     seconds: float
-    suppressed_share: float
-    heartbeat_share: float
-    mains_share: float
-    amplitude_uv: float
-    spectral_contrast_db: float
-    neighbour_correlation: float
-    n_pulses: int
     muscle_shares: np.ndarray  # of each channel
     clipped_shares: np.ndarray
     only_noise: np.ndarray
+    suppressed_share: float = np.nan
+    heartbeat_share: float = np.nan
+    mains_share: float = np.nan
+    white_noise_share: float = np.nan
+    amplitude_uv: float = np.nan
+    spectral_contrast_db: float = np.nan
+    neighbour_correlation: float = np.nan
+    recurrence: float = np.nan
+    n_pulses: int = 0
+    levels_db: np.ndarray | None = None  # the median channel's power between `STATE_EDGES_HZ`
+    spectrum: np.ndarray | None = None  # the mean channel's shares of power at `SPECTRUM_HZ`
+
+    @property
+    def periodic_share(self) -> float:
+        return np.nan if np.isnan(self.recurrence) else float(self.recurrence > PERIODIC_RECURRENCE)
 
 
-def figures_of_segment(data: np.ndarray, sfreq: float, channel_type: str) -> SegmentFigures:
+def figures_of_segment(
+    data: np.ndarray, sfreq: float, channel_type: str, channels: Sequence[str]
+) -> SegmentFigures:
     """Measure a segment of channels x times, in SI units, without flat or incomplete channels."""
     scalp = channel_type in SCALP_TYPES
     data_uv = data * (1e6 / LAPLACIAN_GAIN if channel_type == "csd" else 1e6)
@@ -53,8 +74,7 @@ def figures_of_segment(data: np.ndarray, sfreq: float, channel_type: str) -> Seg
     lowest, highest = data_uv.min(axis=1), data_uv.max(axis=1)
     alive = np.isfinite(lowest) & np.isfinite(highest) & (highest > lowest)
     if not alive.any() or seconds < SHORTEST_S or sfreq < 2 * CONTRAST_EDGES_HZ[-1]:
-        nan = np.nan
-        return SegmentFigures(seconds, nan, nan, nan, nan, nan, nan, 0, muscle, clipped, noise)
+        return SegmentFigures(seconds, muscle, clipped, noise)
     at_rail = (data_uv == lowest[:, None]) | (data_uv == highest[:, None])
     held = at_rail[:, 1:] & at_rail[:, :-1]
     clipped[alive] = np.count_nonzero(held, axis=1)[alive] / held.shape[1]
@@ -64,31 +84,42 @@ def figures_of_segment(data: np.ndarray, sfreq: float, channel_type: str) -> Seg
     cosines = fft.dct(data, norm="forward")
     if scalp:  # an awake contact in the brain can be as flat, and as alone
         noise[alive] = _only_noise(cosines, seconds)
-    eeg = _band(cosines, seconds, (1, 35), heartbeat.RATE_HZ)
+    eeg = _band(cosines, seconds, (1, 35), RATE_HZ)
     referable = scalp and len(eeg) >= FEWEST_TO_REFERENCE
-    versions, beat_share = [eeg], np.nan
+    versions, beatless, beat_share = [eeg], eeg, np.nan
     if seconds >= heartbeat.SHORTEST_S:
-        beats = heartbeat.find_beats(eeg, _band(cosines, seconds, (10, 35), heartbeat.RATE_HZ))
+        beats = heartbeat.find_beats(eeg, _band(cosines, seconds, (10, 35), RATE_HZ))
         beat_share = 0
         if len(beats):
             beat_share = np.median(heartbeat.locked_to(beats, eeg).var(axis=1) / eeg.var(axis=1))
+            beatless = heartbeat.without(beats, eeg - referable * eeg.mean(axis=0))
         if len(beats) and referable:
-            versions.append(heartbeat.without(beats, eeg - eeg.mean(axis=0)))
+            versions.append(beatless)
     # Unlike the mean, the median does not hand one loud electrode to all the others.
     versions = [each - _median_of_channels(each) if referable else each for each in versions]
     eeg, cosines = versions[0], fft.dct(versions[0], norm="forward")
     freqs_hz, power = _power_by_second(data, sfreq)
     if scalp:
         muscle[alive] = _muscle_shares(freqs_hz, power)
+    recurrence, power = np.nan, power.mean(axis=1)
+    if seconds >= discharges.SHORTEST_S:
+        # The mean is the reference here, as the median would bend the waves' shape.
+        sharp = _band(fft.dct(beatless, norm="forward"), seconds, discharges.BAND_HZ, RATE_HZ)
+        sharp -= referable * sharp.mean(axis=0)
+        recurrence = discharges.recurrence(sharp, scalp & discharges.near_eyes(channels)[alive])
     return SegmentFigures(
         seconds=seconds,
         suppressed_share=max(_suppressed_share(each, seconds) for each in versions),
         heartbeat_share=float(beat_share),
-        mains_share=max(mains_shares(freqs_hz, power.mean(axis=1)).values()),
+        mains_share=max(mains_shares(freqs_hz, power).values()),
+        white_noise_share=_white_noise_share(eeg) if scalp else np.nan,
         amplitude_uv=float(np.median(eeg.std(axis=1))),
         spectral_contrast_db=float(_contrast_db(_band_densities(cosines, seconds).sum(axis=0))),
         neighbour_correlation=_neighbour_correlation(cosines, seconds) if scalp else np.nan,
+        recurrence=recurrence,
         n_pulses=_count_pulses(data, sfreq),
+        levels_db=_levels_db(cosines, seconds),
+        spectrum=_relative_spectrum(freqs_hz, power),
         muscle_shares=muscle,
         clipped_shares=clipped,
         only_noise=noise,
@@ -123,15 +154,55 @@ def pool_figures(surveys: Sequence[SegmentFigures], channels: Any = ...) -> dict
 
 def mains_shares(freqs_hz: np.ndarray, power: np.ndarray) -> dict[int, float]:
     """Return, for 50 and 60 Hz, the share of a channel's power that the line and its double add."""
-    total, shares = power[:, freqs_hz > 0.5].sum(axis=1) + np.finfo(np.float32).tiny, {}
+    total, shares = power[:, freqs_hz > 0.5].sum(axis=1) + TINY, {}
     for line in MAINS_HZ:
-        excess = np.zeros(len(power))
-        for distance in (np.abs(freqs_hz - line), np.abs(freqs_hz - 2 * line)):
-            on, beside = distance < 2, (distance >= 2) & (distance < 6)
-            if on.any() and beside.any():
-                excess += power[:, on].sum(axis=1) - on.sum() * power[:, beside].mean(axis=1)
-        shares[line] = max(0.0, float(np.mean(excess / total)))
+        shares[line] = max(0.0, float(np.mean(_hum(freqs_hz, power, line).sum(axis=1) / total)))
     return shares
+
+
+def mains_share_within(spectrum: np.ndarray, bands_hz: Sequence[Sequence[float]]) -> float:
+    """Return the share of the power in these bands that hum adds, from a segment's ``spectrum``."""
+    freqs_hz, spectrum = SPECTRUM_HZ[spectrum > 0], spectrum[spectrum > 0]
+    inside = np.any([(low <= freqs_hz) & (freqs_hz <= high) for low, high in bands_hz], axis=0)
+    hum = max(_hum(freqs_hz, spectrum[None], line)[0, inside].sum() for line in MAINS_HZ)
+    return max(0.0, float(hum / (spectrum[inside].sum() + TINY)))
+
+
+def _hum(freqs_hz: np.ndarray, power: np.ndarray, line_hz: int) -> np.ndarray:
+    """Return what a line and its double add to the power of channels x frequencies."""
+    excess = np.zeros(power.shape)
+    for distance in (np.abs(freqs_hz - line_hz), np.abs(freqs_hz - 2 * line_hz)):
+        on, beside = distance < 2, (distance >= 2) & (distance < 6)
+        if beside.any():
+            excess[:, on] = power[:, on] - power[:, beside].mean(axis=1, keepdims=True)
+    return excess
+
+
+def _relative_spectrum(freqs_hz: np.ndarray, power: np.ndarray) -> np.ndarray:
+    power = power * (freqs_hz > 0.5)
+    shares = np.mean(power / (power.sum(axis=1, keepdims=True) + TINY), axis=0)
+    return np.interp(SPECTRUM_HZ, freqs_hz, shares, right=0).astype(np.float32)
+
+
+def _levels_db(cosines: np.ndarray, seconds: float) -> np.ndarray:
+    edges = np.round(2 * seconds * np.array(STATE_EDGES_HZ)).astype(int)
+    power = np.add.reduceat(cosines[:, : edges[-1]] ** 2, edges[:-1], axis=1)
+    return 10 * np.log10(np.median(power, axis=0) + TINY)
+
+
+def _white_noise_share(data_uv: np.ndarray) -> float:
+    """Return the share of seconds in which most channels have a flat spectrum and no match."""
+    length = min(RATE_HZ, data_uv.shape[1])
+    frames = sliding_window_view(data_uv, length, axis=1)[:, :: length // 2].swapaxes(0, 1)
+    cosines = fft.dct(frames, norm="ortho")
+    edges = np.round(2 * length / RATE_HZ * np.array(WHITE_EDGES_HZ)).astype(int)
+    slow, fast = np.split(cosines, edges, axis=-1)[1:3]
+    tilt = np.median(np.mean(slow**2, axis=-1) / (np.mean(fast**2, axis=-1) + TINY), axis=1)
+    loud = np.median(frames.std(axis=-1), axis=1) > WHITE_UV
+    flat = np.concatenate([slow, fast], axis=-1)[loud & (tilt < 10 ** (WHITE_TILT_DB / 10))]
+    flat /= np.linalg.norm(flat, axis=-1, keepdims=True) + TINY
+    closest = np.abs(flat @ flat.swapaxes(1, 2) - np.eye(len(data_uv))).max(axis=-1)
+    return float(np.sum(np.median(closest, axis=1) < WHITE_CORRELATION) / len(frames))
 
 
 def _band(
@@ -178,7 +249,7 @@ def _band_densities(cosines: np.ndarray, seconds: float) -> np.ndarray:
     """Return the power density of channels x five bands, relative to each channel's power."""
     edges = np.round(2 * seconds * np.array(CONTRAST_EDGES_HZ)).astype(int)
     power = np.add.reduceat(cosines[:, : edges[-1]] ** 2, edges[:-1], axis=1)
-    power = power + np.finfo(np.float32).tiny
+    power = power + TINY
     return power / power.sum(axis=1, keepdims=True) / np.diff(edges)
 
 
