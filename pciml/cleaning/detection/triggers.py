@@ -1,11 +1,13 @@
 """Checking the cut against the recording: where the pulses lie, and how channels recover."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+from scipy import signal
 
 from pciml import io
-from pciml.cleaning.detection.onsets import steepness
+from pciml.cleaning.detection.onsets import MIN_INTERVAL_MS, steepness
 from pciml.cleaning.state import CutRecording
 from pciml.cleaning.timing import TimeAxis, cut_samples
 from pciml.errors import InputError, notify
@@ -14,6 +16,7 @@ from pciml.settings import Window
 # Less than this is the amplifier's own filter, or the sampling clock.
 LEAST_OFFSET_MS, LEAST_OFFSET_SAMPLES = 1.5, 1.5
 RAIL_MS = 3
+HELD = 0.4  # of the usual jump between samples
 
 
 def overloads(state: CutRecording, cut_ms: Window) -> tuple[np.ndarray, np.ndarray]:
@@ -58,6 +61,7 @@ def check_triggers(
 ) -> dict[str, Any]:
     """Count the triggers without a pulse, and measure the others' delay if it is steady."""
     cut = (state.axis.times_ms >= cut_ms[0]) & (state.axis.times_ms <= cut_ms[1])
+    held = np.median(steep, axis=0) < HELD * np.median(steep)
     steep, times_ms = steep[:, cut], state.axis.times_ms[cut]
     peaks = steep.max(axis=1)
     usual = np.quantile(peaks, 0.9)
@@ -73,9 +77,14 @@ def check_triggers(
         onsets_ms = times_ms[np.argmax(steep > peaks[:, None] / 4, axis=1)][has_pulse]
         early, middle, late = np.quantile(onsets_ms, (0.25, 0.5, 0.75))
         least_ms = max(LEAST_OFFSET_MS, LEAST_OFFSET_SAMPLES * 1e3 / state.axis.nominal_sfreq)
-        if late - early < least_ms:
+        steady = late - early < least_ms
+        # An amplifier that holds its input steps when it lets go: the pulse lay within the hold.
+        before = state.axis.times_ms < middle - 1e-6
+        if steady and before.any() and held[before][-3:].any():
+            middle = np.clip(0, _start_of_hold(held[before], state.axis.times_ms[before]), middle)
+        if steady:
             offset_ms = round(float(middle), 2)
-        if late - early < least_ms <= abs(middle):
+        if steady and least_ms <= abs(middle):
             epoched = state.samples.ndim == 3
             remedy = "shift the epochs' times" if epoched else "set pulses.source to 'artefact'"
             notify(
@@ -83,6 +92,34 @@ def check_triggers(
                 f"trigger, and every latency is off by as much: to count from the pulse, {remedy}."
             )
     return {"n_without_pulse": int(np.sum(~has_pulse)), "offset_ms": offset_ms}
+
+
+def _start_of_hold(held: np.ndarray, times_ms: np.ndarray) -> float:
+    """Return the time at which the last run of held samples begins."""
+    return float(times_ms[np.flatnonzero(np.diff(held, prepend=False) & held)[-1]])
+
+
+def tell_of_unmarked(
+    data: np.ndarray, sfreq: float, pulses: np.ndarray, events: Iterable[np.ndarray], least: float
+) -> None:
+    """Count aloud the artefacts like those of the ``pulses`` that none of the ``events`` marks."""
+    if len(pulses) < 2:
+        return
+    # Nearer to a pulse than the next one could be, a jump is its recharge.
+    reach = max(2, round(0.7 * np.quantile(np.diff(pulses), 0.1)))
+    marked = [data[:, max(0, at - reach) : at + reach] for at in pulses[:: len(pulses) // 9 + 1]]
+    usual = np.median([steepness(each).max() for each in io.each(marked)])
+    known, count = np.concatenate(list(events)), 0
+    for start, stop in zip([0, *pulses + reach], [*pulses - reach, data.shape[1]], strict=True):
+        if usual > least and stop - start > 2:
+            steep = steepness(data[:, start:stop])
+            found = start + signal.find_peaks(steep, max(least, usual / 2), distance=reach)[0]
+            count += sum(np.abs(known - at).min() > MIN_INTERVAL_MS * sfreq / 1e3 for at in found)
+    if count:
+        notify(
+            f"Besides the {len(pulses)} triggers, {count} pulses have no trigger and were not "
+            "used. If they are of the same site and intensity, set pulses.source to 'artefact'."
+        )
 
 
 def stray_pulses(

@@ -1,9 +1,12 @@
 """Bittium NeurOne: a folder with the protocol, and the samples and events of each phase.
 
-Session.xml, which holds the patient's name, is not opened.
+Each start of recording is a phase, and a condition. Session.xml is opened only to learn which
+words of a comment are the patient's name.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -21,12 +24,15 @@ from pciml.io.recordings.units import apply_units
 
 _EVENT = np.dtype(
     {
-        "names": ["port", "code", "sample"],
-        "formats": ["<i4", "<i4", "<u8"],
-        "offsets": [12, 20, 24],
+        "names": ["kind", "port", "code", "sample", "text_length", "text_start"],
+        "formats": ["<i4", "<i4", "<i4", "<u8", "<u8", "<u8"],
+        "offsets": [8, 12, 20, 24, 56, 64],
         "itemsize": 88,
     }
 )
+# A port's stimuli go by its bare name. These other kinds of event are no pulses, or not the same.
+_KINDS = {2: "video", 3: "mute", 5: "out"}
+_COMMENT = 6
 _RANGES = ("RangeMinimum", "RangeMaximum", "RangeAsCalibratedMinimum", "RangeAsCalibratedMaximum")
 
 
@@ -59,7 +65,8 @@ def read(folder: Path, request: Request) -> Opened:
     info = mne.create_info(names, sfreq, channels.types_from_words(names, words), verbose="error")
 
     files, edges, joins, marks = [], [0], [], []
-    for phase in _numbered(folder, "", is_needed=False):
+    phases, chosen = _phases(folder, request.condition)
+    for phase in phases:
         joins.append(edges[-1])
         for file in _numbered(phase, ".bin", is_needed=True):
             n_times, rest = divmod(file.stat().st_size, 4 * len(inputs))
@@ -81,7 +88,43 @@ def read(folder: Path, request: Request) -> Opened:
     notify("NeurOne's calibrated values were taken as nV; if they are not, give --unit.")
     raw.set_annotations(mne.Annotations([at / sfreq for at, _ in marks], 0, [n for _, n in marks]))
     events.add_joins(raw, joins)
-    return Opened(raw, "nV")
+    if any(name.startswith("Comment/") for _, name in marks):
+        raw.info["subject_info"] = _person(folder / "Session.xml")
+    return Opened(raw, "nV", chosen=chosen)
+
+
+def _phases(folder: Path, condition: str | None) -> tuple[list[Path], bool]:
+    """Choose the phases to read, and say whether that has used up the condition."""
+    phases = _numbered(folder, "", is_needed=False)
+    names = [f"phase {phase.name}" for phase in phases]
+    if condition == events.ALL:
+        if phases[1:]:
+            notify(f"Its {len(phases)} phases were joined.")
+        return phases, True
+    for form in (condition, f"phase {condition}") if phases[1:] else (condition,):
+        if form and (found := events.matching(names, form)):
+            return [phases[found[0]]], True
+    if phases[1:]:
+        raise InputError(
+            f"It holds {len(phases)} phases, which may be different sites, a sham or rest: "
+            f"{', '.join(map(repr, names))}. Choose one with --condition, or join them with "
+            f"--condition {events.ALL}. A recipe's pulses.event then chooses the trigger.",
+            "unknown_condition" if condition else "several_conditions",
+        )
+    return phases, False
+
+
+def _person(file: Path) -> dict[str, Any]:
+    """Read the patient's names, number and date of birth, so that they can be hidden."""
+    if not file.is_file():
+        return {}
+    fields = ElementTree.parse(file).getroot().iterfind("{*}TablePerson/*")
+    said = {each.tag.rpartition("}")[2]: (each.text or "").strip() for each in fields}
+    names = " ".join(text for key, text in said.items() if key.endswith("Name"))
+    person: dict[str, Any] = {"last_name": names, "his_id": said.get("PersonID", "")}
+    with suppress(ValueError):
+        person["birthday"] = date.fromisoformat(said.get("DateOfBirth", "")[:10])
+    return person
 
 
 def _in_order(inputs: list[Any]) -> list[Any]:
@@ -112,8 +155,13 @@ def _events(phase: Path, n_times: int) -> list[tuple[int, str]]:
     listed = np.fromfile(file, _EVENT)
     if file.stat().st_size % _EVENT.itemsize or (listed["sample"] > n_times).any():
         raise truncated(f"the events of phase {phase.name} break off, or outlast its samples")
-    return [
-        (sample, {1: "A", 2: "B", 3: f"8-bit/{code}"}.get(port, f"port {port}/{code}"))
-        for port, code, sample in listed.tolist()
-        if sample < n_times
-    ]
+    text_file = phase / "eventData.bin"
+    texts = text_file.read_bytes() if _COMMENT in listed["kind"] and text_file.is_file() else b""
+    found = []
+    for kind, port, code, sample, length, start in listed[listed["sample"] < n_times].tolist():
+        name = {1: "A", 2: "B", 3: f"8-bit/{code}"}.get(port, f"port {port}/{code}")
+        if kind == _COMMENT:
+            text = texts[start : start + length].decode("utf-16-le", "replace").strip("\0 \r\n")
+            name = f"Comment/{text or 'no text'}"
+        found.append((sample, f"{name} {_KINDS[kind]}" if kind in _KINDS else name))
+    return found
