@@ -26,7 +26,9 @@ def recordings():
     """Yield each recording's kind and half, and the recording."""
     clips = pd.read_csv(DATA / "icu" / "cohort.csv")
     clips["kind"] = "clips: normal, slow or low"
-    clips.loc[clips.caption.str.contains("attenuation|Burst|brush|Extreme"), "kind"] = "clips: other"
+    clips.loc[clips.caption.str.contains("attenuation|Burst|brush|Extreme"), "kind"] = (
+        "clips: other"
+    )
     clips.loc[clips.caption.str.contains("PD|NCSE"), "kind"] = "clips: discharges or status"
     for clip, half in zip(clips.itertuples(), clips.groupby("kind").cumcount() % 2, strict=True):
         raw = read_recording(DATA / "icu" / clip.file)

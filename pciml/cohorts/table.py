@@ -153,7 +153,8 @@ def feature_table(
         ran = [name for name in kept if entries["values", name].code == "ok"] or kept[:1]
         checks = [entries["figures", suits] for suits in sorted({measures[n].suits for n in ran})]
         checked = all(entry.code == "ok" for entry in checks)
-        quality = Quality.of([e.facts["quality"] for e in checks], limits) if checked else None
+        figures = (entry.facts["quality"] for entry in checks)
+        quality = Quality.of(figures, limits, feature_set.bands_hz) if checked else None
         vital = [entries["values", name] for name in kept] + checks
         remarks.append(_remarks(vital, [entries[key] for key in columns], quality))
         rows.append(_row(entries, columns, quality) | remarks[-1].cells())

@@ -4,7 +4,7 @@ import functools
 import inspect
 import itertools
 import os
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Annotated, Any, ClassVar, Literal, Self, cast, get_type_hints
 
@@ -126,6 +126,10 @@ class Measure(TransformerMixin, BaseEstimator):
 
     def column_names(self) -> list[str]:
         return [marker.name for marker in self.markers]
+
+    def column_bands(self) -> list[Sequence[tuple[float, float]]]:
+        """For each column, the frequencies in Hz that reach it; none stands for all."""
+        return [()] * len(self.column_names())
 
     @property
     def lacks_columns(self) -> bool:
@@ -263,6 +267,12 @@ def measure_each(
     return np.array(rows)
 
 
+def measured_bands(measures: Iterable[Measure]) -> list[tuple[float, float]] | None:
+    """List the bands that these measures read in resting EEG, or give None if they read all."""
+    by_column = [bands for each in measures if not each.evoked for bands in each.column_bands()]
+    return [band for bands in by_column for band in bands] if all(by_column) else None
+
+
 def tell_doubts(
     limits: QualityLimits,
     measures: Sequence[Measure],
@@ -277,7 +287,7 @@ def tell_doubts(
     except InputError as error:
         notify(f"{prefix}Its quality could not be checked. {error}")
         return
-    for finding in Quality.of(figures, limits).findings:
+    for finding in Quality.of(figures, limits, measured_bands(measures)).findings:
         notify(f"{prefix}{finding.sentence} ({finding.code})")
 
 

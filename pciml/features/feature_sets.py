@@ -9,14 +9,14 @@ import pandas as pd
 from sklearn.base import clone
 
 from pciml.errors import InputError, collect_notices
-from pciml.features.base import ANY_SIZE, Measure
+from pciml.features.base import ANY_SIZE, Measure, measured_bands
 from pciml.features.columns import Column
 from pciml.features.registry import definition, known_column, measure_name
 from pciml.quality import QualityLimits
 from pciml.recordings import Recording, channel_names
 
-# Version 2 has more measures and keys. Version 1 takes their defaults, which change no value.
-FORMAT_VERSION = 2
+# Later versions have more keys. An earlier one takes their defaults, which change no value.
+FORMAT_VERSION = 3
 
 
 def set_windows(measures: Mapping[str, Measure]) -> dict[str, Any]:
@@ -49,6 +49,11 @@ class FeatureSet:
         if not all(measure.evoked and measure.channels for measure in measures):
             return None
         return list(dict.fromkeys(n for each in measures for n in channel_names(each.channels)))
+
+    @property
+    def bands_hz(self) -> list[tuple[float, float]] | None:
+        """The bands that the set reads in resting EEG, or None if it reads all."""
+        return measured_bands(self.measures.values())
 
     def columns(self, name: str) -> list[str]:
         """The names of one table's columns."""

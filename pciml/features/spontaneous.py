@@ -13,7 +13,7 @@ from pciml import measures
 from pciml.errors import InputError, notify
 from pciml.features.base import Channels, Picture, band_name, check_passband
 from pciml.features.columns import Column
-from pciml.features.resting import RestingMeasure, past_nyquist
+from pciml.features.resting import Ranges, RestingMeasure, past_nyquist
 from pciml.features.spectral_columns import (
     SHARED_MARKERS,
     SpectralColumn,
@@ -48,6 +48,9 @@ Marker = Literal[
     "permutation_entropy",
 ]
 MARKERS: tuple[Marker, ...] = get_args(Marker)
+
+# A filter lets through some of what lies within this factor of its band.
+SKIRT = 1.2
 
 
 @public
@@ -136,6 +139,10 @@ class SignalDiversity(RestingMeasure):
             (self.details(recording).filter(names).rename(columns=names),),
             f"Points are segments of {self.segment_ms / 1000:g} s; the value is their mean.",
         )
+
+    def column_bands(self) -> list[Ranges]:
+        bands = [band for _, band in self._variants() for _ in self.outputs]
+        return [[(band[0] / SKIRT, band[1] * SKIRT)] if band else () for band in bands]
 
     def _variants(self) -> list[tuple[str, Any]]:
         return [(f"_{band_name(band)}", band) for band in self.bands or ()] or [("", None)]
@@ -273,6 +280,9 @@ class SpectralMarkers(RestingMeasure):
             + (" Dashed lines are the aperiodic fits, which pass under peaks." if ranges else ""),
             {"fit_ranges_hz": ranges},
         )
+
+    def column_bands(self) -> list[Ranges]:
+        return [column.needs_hz for column in self._columns()]
 
     def _columns(self) -> list[SpectralColumn]:
         return [

@@ -16,7 +16,7 @@ from pciml.errors import InputError
 from pciml.features.base import Channels, Picture
 from pciml.features.columns import Column
 from pciml.features.laplacian import laplacian_for_wsmi
-from pciml.features.resting import RestingMeasure
+from pciml.features.resting import Ranges, RestingMeasure
 from pciml.features.spectral_columns import (
     SHARED_MARKERS,
     SpectralColumn,
@@ -144,6 +144,10 @@ class SegmentMarkers(RestingMeasure):
                 f"{self.segment_ms:g} ms, on a scale of its own.",
                 {"summary": summary},
             )
+
+    def column_bands(self) -> list[Ranges]:
+        n_summaries = len(self.over_segments) * len(self.over_channels)
+        return [column.needs_hz for column in self._columns() for _ in range(n_summaries)]
 
     def _columns(self) -> list[SpectralColumn]:
         edges = [

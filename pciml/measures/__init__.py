@@ -51,6 +51,7 @@ from pciml.measures.segment_figures import (
     SCALP_TYPES,
     SegmentFigures,
     figures_of_segment,
+    mains_share_within,
     mains_shares,
     pool_figures,
 )

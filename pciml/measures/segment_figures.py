@@ -30,7 +30,7 @@ NOISE_CONTRAST_DB, NOISE_AGREEMENT = 4, 0.25
 # correlation. Below the voltage, it counts as suppressed.
 WHITE_EDGES_HZ = (2, 13, 30)
 WHITE_TILT_DB, WHITE_CORRELATION, WHITE_UV = 3, 0.55, 3.5
-PERIODIC_RECURRENCE = 0.3
+PERIODIC_RECURRENCE = 0.8
 STATE_EDGES_HZ = (1, 4, 8, 13, 25)
 SPECTRUM_HZ = np.arange(127)  # as far as the sides of the highest line
 AVERAGED = (
@@ -64,7 +64,7 @@ class SegmentFigures(NamedTuple):
 
 
 def figures_of_segment(
-    data: np.ndarray, sfreq: float, channel_type: str, channels: Sequence[str]
+    data: np.ndarray, sfreq: float, channel_type: str, channels: Sequence[str] = ()
 ) -> SegmentFigures:
     """Measure a segment of channels x times, in SI units, without flat or incomplete channels."""
     scalp = channel_type in SCALP_TYPES
@@ -102,7 +102,7 @@ def figures_of_segment(
     if scalp:
         muscle[alive] = _muscle_shares(freqs_hz, power)
     recurrence, power = np.nan, power.mean(axis=1)
-    if seconds >= discharges.SHORTEST_S:
+    if channels and seconds >= discharges.SHORTEST_S:
         # The mean is the reference here, as the median would bend the waves' shape.
         sharp = _band(fft.dct(beatless, norm="forward"), seconds, discharges.BAND_HZ, RATE_HZ)
         sharp -= referable * sharp.mean(axis=0)
@@ -199,7 +199,9 @@ def _white_noise_share(data_uv: np.ndarray) -> float:
     slow, fast = np.split(cosines, edges, axis=-1)[1:3]
     tilt = np.median(np.mean(slow**2, axis=-1) / (np.mean(fast**2, axis=-1) + TINY), axis=1)
     loud = np.median(frames.std(axis=-1), axis=1) > WHITE_UV
-    flat = np.concatenate([slow, fast], axis=-1)[loud & (tilt < 10 ** (WHITE_TILT_DB / 10))]
+    flat = np.concatenate([slow, fast], axis=-1)[
+        loud & (np.abs(10 * np.log10(tilt + TINY)) < WHITE_TILT_DB)
+    ]
     flat /= np.linalg.norm(flat, axis=-1, keepdims=True) + TINY
     closest = np.abs(flat @ flat.swapaxes(1, 2) - np.eye(len(data_uv))).max(axis=-1)
     return float(np.sum(np.median(closest, axis=1) < WHITE_CORRELATION) / len(frames))

@@ -14,6 +14,7 @@ from pciml.cohorts import TableRemarks, digest
 from pciml.errors import notify
 from pciml.features import FeatureSet, load_feature_set, version_of
 from pciml.learning import ValidatedModel, cutoff_ranges, overlap
+from pciml.measures import MAINS_HZ
 from pciml.models import doubts, marks, proof
 from pciml.models.schema import (
     QUANTILES,
@@ -27,9 +28,16 @@ from pciml.models.schema import (
     Validation,
 )
 from pciml.models.verdicts import earlier_remarks, judged, patient_keys, term_columns
-from pciml.quality import FLAGS, Setup
+from pciml.quality import FLAGS, QualityLimits, Setup
 
 LOWER_DECILE = 0.1
+# What comes with a ward's equipment. Muscle, noise and suppression change what a marker means.
+WARD_ARTEFACTS = {
+    "max_mains_share": "measured_mains_share",
+    "max_heartbeat_share": "heartbeat_share",
+    "max_clipped_share": "clipped_share",
+    "max_amplitude_uv": "amplitude_uv",
+}
 UNCLEAR_PROBABILITY = 0.6
 
 
@@ -237,4 +245,29 @@ def _guarded_features(
     if recordings and "usable_s" in recordings.frame:
         usable_s = recordings.frame.loc[recordings.frame["status"] == "ok", "usable_s"]
         lowered["min_usable_s"] = min(limits.min_usable_s, int(usable_s.quantile(LOWER_DECILE)))
+        lowered |= _usual_artefacts(recordings.frame[recordings.frame["status"] == "ok"], limits)
+        if not _reads_mains(used, [term.column for term in terms]):
+            lowered["max_mains_share"] = 1.0
     return FeatureSet(used.measures, limits.model_copy(update=lowered)), setup
+
+
+def _usual_artefacts(figures: pd.DataFrame, limits: QualityLimits) -> dict[str, float]:
+    """Raise the limits on a ward's own artefacts to the training's most, outliers aside."""
+    raised = {}
+    for limit, figure in WARD_ARTEFACTS.items():
+        if figure in figures:
+            lower, upper, most = figures[figure].quantile([0.25, 0.75, 1])
+            fence = np.ceil(100 * min(most, upper + 1.5 * (upper - lower))) / 100
+            raised[limit] = max(getattr(limits, limit), float(fence))
+    return raised
+
+
+def _reads_mains(features: FeatureSet, columns: Sequence[str]) -> bool:
+    """Whether hum could reach any of these columns."""
+    lines_hz = np.outer(MAINS_HZ, (1, 2)).ravel()
+    return any(
+        not bands or any(low - 2 < line < high + 2 for low, high in bands for line in lines_hz)
+        for table, measure in features.measures.items()
+        for column, bands in zip(features.columns(table), measure.column_bands(), strict=True)
+        if column in columns
+    )

@@ -12,7 +12,7 @@ from pciml.quality.findings import REMARK_COLUMNS, Finding, Remarks
 from pciml.quality.flags import FLAGS
 from pciml.quality.intervals import blocks, repeat_margin, stretch_blocks, without_each_block
 from pciml.quality.limits import QualityLimits
-from pciml.quality.resting import resting_figures, resting_timeline
+from pciml.quality.resting import hum_in_bands, resting_figures, resting_timeline
 from pciml.quality.setup import Setup, describe
 from pciml.quality.uncertainty import (
     as_trials,

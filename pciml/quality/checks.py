@@ -9,6 +9,7 @@ from pciml.quality.figures import figures_of_response, figures_of_rest
 from pciml.quality.findings import Finding
 from pciml.quality.flags import FLAGS, Criterion, Flag
 from pciml.quality.limits import QualityLimits
+from pciml.quality.resting import Bands, hum_in_bands
 from pciml.recordings import Recording, prepare
 
 
@@ -46,11 +47,21 @@ class Quality(SimpleNamespace):
         return hash((self.limits, self.n_trials, self.snr))
 
     @classmethod
-    def of(cls, figures: Iterable[Mapping[str, Any]], limits: QualityLimits) -> Self:
-        """Join the figures of a recording that was checked as a response, at rest, or as both."""
+    def of(
+        cls, figures: Iterable[Mapping[str, Any]], limits: QualityLimits, bands_hz: Bands = None
+    ) -> Self:
+        """Join the figures of a recording that was checked as a response, at rest, or as both.
+
+        Only hum within ``bands_hz``, those that are measured, counts against it.
+        """
         # Both kinds judge the channels' scale, and the worse one counts.
         ordered = sorted(figures, key=lambda each: each["channel_scale"])
-        return cls(**{name: each[name] for each in ordered for name in each}, limits=limits)
+        joined = {name: each[name] for each in ordered for name in each}
+        spectrum = joined.pop("spectrum", None)
+        if resting := joined.get("resting"):
+            hum = hum_in_bands(resting | {"spectrum": spectrum}, bands_hz)
+            joined["resting"] = resting | {"measured_mains_share": hum}
+        return cls(**joined, limits=limits)
 
     def under(self, limits: QualityLimits) -> Self:
         """The same figures, judged by other limits."""
@@ -175,4 +186,4 @@ def check_quality(
     limits, prepared = limits or QualityLimits(), prepare(recording)
     evoked = takes_as_response("both", prepared)
     figures = quality_figures(prepared, limits, evoked, random_state=random_state)
-    return Quality(**figures, limits=limits)
+    return Quality.of([figures], limits)

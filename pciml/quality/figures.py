@@ -8,15 +8,22 @@ import numpy as np
 from pciml.measures import baseline_and_response
 from pciml.quality.artefact import artefact_figures
 from pciml.quality.averages import early_activity, response_clarity
-from pciml.quality.resting import RESTING_FIGURES, resting_figures
+from pciml.quality.resting import RESTING_FIGURES, resting_figures, resting_spectrum
 from pciml.quality.scale import scale_figures
 from pciml.quality.uncertainty import MIN_TRIALS, response_p, response_snr
 from pciml.recordings import Recording, listing
 
 #: Raise this when a recording starts to give other figures, or more: it is in the cache's key.
-QUALITY_VERSION = 8
+QUALITY_VERSION = 9
 #: The figures that a feature table shows, where its recordings have them.
-FIGURE_COLUMNS = ("n_trials", "n_channels", "snr", "response_p", *RESTING_FIGURES)
+FIGURE_COLUMNS = (
+    "n_trials",
+    "n_channels",
+    "snr",
+    "response_p",
+    *RESTING_FIGURES,
+    "measured_mains_share",
+)
 
 
 def figures_of_response(
@@ -53,7 +60,8 @@ def figures_of_rest(recording: Recording, channels: Any = None) -> dict[str, Any
     """Compute what the checks of resting EEG need."""
     resting = None if recording.kind == "average" else resting_figures(recording)
     scale = scale_figures(recording.pick(channels) if channels else recording, None)
-    return {"resting": resting, **_counts(recording), **scale}
+    spectrum = resting and resting_spectrum(recording)
+    return {"resting": resting, "spectrum": spectrum, **_counts(recording), **scale}
 
 
 def _counts(recording: Recording) -> dict[str, Any]:

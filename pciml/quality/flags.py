@@ -58,6 +58,11 @@ def _given(code: str, about: Any, meaning: str, *criteria: Criterion) -> Flag:
     return Flag(code, about, "never", meaning, criteria)
 
 
+def _measured_hum(figures: Mapping[str, Any], limits: QualityLimits) -> dict[str, Any]:
+    """Put the hum in the measured bands in the place of all hum, where it is known."""
+    return {"mains_share": figures.get("measured_mains_share", figures.get("mains_share"))}
+
+
 _UV = "\N{MICRO SIGN}V"
 _UNIT = f"The amplitude of {{:.3g}} {_UV} is not that of EEG. Check the unit (--unit)."
 # fmt: off
@@ -110,11 +115,12 @@ _TABLE = (  # gravest first
     _withheld("stimulation_pulses", "rest", "There are pulses, as from a stimulator.",
         Criterion("pulses a minute", "pulses_per_minute", "max_pulses_per_minute",
             "There are {:.0f} pulses a minute, as from a stimulator: this is no resting EEG. "
-            "Choose a span without them, or measure the response.")),
+            "Analyse a part without them, or measure the response.")),
     _withheld("suppressed", "rest", "The EEG is suppressed for much of the time.",
         Criterion("suppressed share", "suppressed_share", "max_suppressed_share",
             "The EEG is suppressed for {:.0%} of the time (low voltage or burst suppression), "
-            "where markers describe noise. Read the trace, and consider sedation.")),
+            "where markers describe noise. Have a neurophysiologist read the trace. Sedative "
+            "drugs and cooling are among the causes.")),
     _withheld("not_eeg", "rest", "The signal looks like noise, and not like EEG.",
         Criterion("spectral contrast (dB)", "spectral_contrast_db", "min_spectral_contrast_db",
             "The spectrum is flat to within {:.1f} dB, as that of noise is. Check the electrodes."),
@@ -123,18 +129,22 @@ _TABLE = (  # gravest first
             "electrodes, or type the channels as intracranial if they are."),
         Criterion("noise share", "noise_share", "max_noise_share",
             "{:.0%} of the channels' time holds only noise, as from loose electrodes, which passes "
-            "for complexity. Mark those channels as bad.")),
+            "for complexity. Mark those channels as bad."),
+        Criterion("white noise share", "white_noise_share", "max_white_noise_share",
+            "For {:.0%} of the time most channels hold only noise, as when the cap is unplugged, "
+            "which passes for complexity. Analyse another part.")),
     _withheld("muscle", "rest", "Muscle fills much of the time, and passes for complexity.",
         Criterion("muscle share", "muscle_share", "max_muscle_share",
-            "Muscle fills {:.0%} of the channels' time, and passes for complexity. Choose a "
-            "quieter span, or mark the worst channels as bad.")),
+            "Muscle fills {:.0%} of the channels' time, and passes for complexity. Analyse a "
+            "quieter part, or mark the worst channels as bad.")),
     _withheld("heartbeat", "rest", "The heartbeat makes up much of the signal.",
         Criterion("heartbeat share", "heartbeat_share", "max_heartbeat_share",
-            "The heartbeat makes up {:.0%} of the signal. Try another reference.")),
+            "The heartbeat's trace makes up {:.0%} of the EEG, which says nothing about the heart. "
+            "Try another reference electrode.")),
     _withheld("mains", "rest", "Mains hum makes up much of the signal.",
         Criterion("mains share", "mains_share", "max_mains_share",
-            "Mains hum makes up {:.0%} of the signal. Remove it with --recipe clinical; a model "
-            "must be trained with that too.")),
+            "Mains hum makes up {:.0%} of what is measured. Remove it with --recipe clinical; a "
+            "model must be trained with that too.", derive=_measured_hum)),
     _withheld("clipping", "rest", "A channel is clipped.",
         Criterion("clipped share", "clipped_share", "max_clipped_share",
             "A channel is clipped for {:.1%} of the time. Mark it as bad, or use --recipe "
@@ -143,7 +153,17 @@ _TABLE = (  # gravest first
         Criterion("usable time (s)", "usable_s", "min_usable_s",
             "Only {:.3g} s are usable. Record for longer."),
         Criterion("usable share", "usable_share", "min_usable_share",
-            "Only {:.0%} of the time is usable, and may not stand for the rest. Choose a span.")),
+            "Only {:.0%} of the time is usable, and may not stand for the rest. Check the "
+            "electrodes, or analyse one good part.")),
+    _given("periodic_discharges", "rest", "A sharp wave keeps recurring.",
+        Criterion("periodic share", "periodic_share", "max_periodic_share",
+            "For {:.0%} of the time a sharp wave keeps recurring, as in periodic discharges, and "
+            "the markers may describe that. Have a neurophysiologist read the trace without "
+            "delay: pciml cannot tell whether it is a seizure.")),
+    _given("changing_state", "rest", "The EEG changes during the recording.",
+        Criterion("change of state (dB)", "state_change_db", "max_state_change_db",
+            "The EEG changes during the recording (by {:.1f} dB), as between waking and sleep, and "
+            "the values average over that. Analyse each part alone, as with measure --every-s.")),
 
     _given("weak_model", "verdict", "In validation this model did not clearly beat chance."),
     _given("outdated_model", "verdict",

@@ -15,8 +15,8 @@ class QualityLimits(Settings):
     """The limits that set a recording's flags. They change no value.
 
     Those on trials, channels and SNR are customary, and the rest pciml's own; none is validated on
-    patients. They are also the keys of a feature set's ``[quality]`` table. The first thirteen are
-    for resting EEG, and the others for responses; a limit of None is not checked.
+    patients. They are also the keys of a feature set's ``[quality]`` table. Those up to
+    ``min_usable_share`` are for resting EEG, and the others for responses; None is not checked.
 
     Parameters
     ----------
@@ -32,14 +32,20 @@ class QualityLimits(Settings):
         ``not_eeg``: the median channel's correlation with its closest match, beyond chance.
     max_noise_share : float
         ``not_eeg``: the channels' time with a flat spectrum and no match among the others.
+    max_white_noise_share : float
+        ``not_eeg``: the seconds in which most channels are like that.
     max_muscle_share : float
         ``muscle``: the channels' seconds with a third of their power above 25 Hz.
     max_heartbeat_share : float
         ``heartbeat``: the median channel's variance that repeats with the beats.
     max_mains_share : float
-        ``mains``: the power that 50 or 60 Hz and its double add.
+        ``mains``: the power that 50 or 60 Hz and its double add, within the measured bands.
     max_clipped_share : float
         ``clipping``: the worst channel's samples that are held at its extreme.
+    max_periodic_share : float
+        ``periodic_discharges``: the time in which a sharp wave recurs with one shape.
+    max_state_change_db : float
+        ``changing_state``: the largest lasting change of the spectrum.
     min_usable_s, min_usable_share : float
         ``too_little_time``: what bad spans, drop-outs and rejected segments leave.
     min_trials, min_channels, max_bad_channels : int
@@ -75,10 +81,13 @@ class QualityLimits(Settings):
     min_spectral_contrast_db: NotNegative = 2
     min_neighbour_correlation: Share = 0.25
     max_noise_share: Share = 0.05
+    max_white_noise_share: Share = 0.1
     max_muscle_share: Share = 0.25
     max_heartbeat_share: Share = 0.3
     max_mains_share: Share = 0.2
     max_clipped_share: Share = 0.01
+    max_periodic_share: Share = 0.25
+    max_state_change_db: NotNegative = 4
     min_usable_s: NotNegative = 10
     min_usable_share: Share = 0.5
     min_trials: Annotated[int, Field(ge=0)] = 80

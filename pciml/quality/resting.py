@@ -9,7 +9,13 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 from pciml import io
-from pciml.measures import SCALP_TYPES, SegmentFigures, figures_of_segment, mains_share_within, pool_figures
+from pciml.measures import (
+    SCALP_TYPES,
+    SegmentFigures,
+    figures_of_segment,
+    mains_share_within,
+    pool_figures,
+)
 from pciml.recordings import Recording
 
 SEGMENT_S = 10

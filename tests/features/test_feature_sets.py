@@ -160,7 +160,7 @@ def test_an_override_adds_a_region_and_leaves_the_given_content_alone():
         ({"pcist": {}, "qualty": {}}, None, "Did you mean 'quality'"),
         ({"k": 1.2}, None, "under a measure's heading"),
         ({}, None, "no measure"),
-        ({"format_version": 3, "pcist": {}}, None, "Upgrade pciml"),
+        ({"format_version": 4, "pcist": {}}, None, "Upgrade pciml"),
     ],
 )
 def test_mistakes_are_named(features, override, words):

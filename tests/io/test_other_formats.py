@@ -42,14 +42,14 @@ def test_micromed(tmp_path):
 
 def test_neurone(tmp_path):
     session = vendor.neurone(tmp_path)
-    raw, notices = read(session)
+    raw, notices = read(session, condition="all")
     assert_allclose(raw.get_data(), STEPPED, atol=1e-15)
     assert raw.get_channel_types() == ["eeg"] * 4 + ["emg"] and "taken as nV" in notices
     assert marks(raw) == [(150, "A"), (300, JOIN), (400, "8-bit/7")]
     assert find_recordings(tmp_path) == find_recordings(session) == [session]
     assert recording_name(session) == session.name
     (session / "1/1.bin").unlink()
-    assert refusal(session).code == "missing_companion"
+    assert refusal(session, condition="1").code == "missing_companion"
 
 
 def test_neurone_inputs_in_two_orders_are_refused(tmp_path):
@@ -213,7 +213,8 @@ def with_trigger(folder):
     ("writer", "options"),
     [
         *[(each, {}) for each in (write.edf, write.brainvision, write.eeglab_fdt)],
-        *[(each, {}) for each in (vendor.micromed, vendor.neurone, vendor.persyst)],
+        *[(each, {}) for each in (vendor.micromed, vendor.persyst)],
+        (vendor.neurone, {"condition": "all"}),
         (with_trigger, {"unit": "uV", "condition": "3"}),
     ],
 )

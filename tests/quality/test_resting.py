@@ -96,9 +96,9 @@ def test_a_real_irregular_heart_does_not_hide_suppression(shared, clips):
     assert "suppressed" in flags(raw_like(raw, raw.get_data() + added))
 
 
-def test_high_voltage_and_regular_discharges_pass(slow):
+def test_high_voltage_passes_and_regular_discharges_are_no_artefact(slow):
     assert flags(raw_like(slow, 10 * slow.get_data())) == []
-    assert flags(plus(slow, artefacts.discharges, 300)) == []
+    assert flags(plus(slow, artefacts.discharges, 300)) == ["periodic_discharges"]
 
 
 def test_the_suppressed_share_is_that_of_the_time_turned_down(slow):

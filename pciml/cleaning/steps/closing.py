@@ -12,7 +12,7 @@ from pciml.measures import pool_figures
 # Filters and references hide these figures, so the stamp carries them as they were recorded.
 OF_KEPT_SEGMENTS = (
     "amplitude_uv", "spectral_contrast_db", "neighbour_correlation", "muscle_share", "noise_share",
-    "clipped_share",
+    "white_noise_share", "clipped_share",
 )  # fmt: skip
 
 

@@ -117,9 +117,12 @@ def _from_raw(source: OpenRecording, options: Pulses, least: int) -> tuple[CutRe
     sfreq, events = source.info["sfreq"], event_types(source.inst)
     data = io.read_samples(source.inst, source.picks)
     # After a condition, the artefact would bring back the pulses of every other kind.
-    least = 1 if has_chosen_events(source.inst) else least
+    chosen = has_chosen_events(source.inst)
+    least = 1 if chosen else least
     search = options.source, options.event, options.min_slope_ratio, options.extra_cuts_ms, least
     pulses, event = find_pulses(events, data, sfreq, PulseSearch(*search))
+    if event and not chosen:
+        triggers.tell_of_unmarked(data, sfreq, pulses, events.values(), options.min_slope_ratio)
     first, last = cut_samples(options.epoch_ms, sfreq)
     crowded = np.sum(np.diff(pulses) < 0.95 * max(-first, last))
     if crowded:

@@ -25,7 +25,7 @@ def plot_timeline(
     recording: Recording, feature_set: FeatureSet, *, markers: bool
 ) -> tuple[Figure, str]:
     """Draw and caption the timeline. Epochs whose onsets are unknown are laid end to end."""
-    segments = resting_timeline(recording).dropna(axis=1, how="all")
+    segments = resting_timeline(recording, feature_set.bands_hz).dropna(axis=1, how="all")
     if segments.empty:
         raise InputError("No stretch of the recording is long enough to judge.", "too_short")
     segments["at_s"], first_s, whole_s = _times(recording, segments.index.to_numpy() / 1000)
