@@ -1,11 +1,14 @@
-"""Sharp waves that recur with one shape. Data are channels x times at `heartbeat.RATE_HZ`."""
+"""Periodic discharges. Data are channels x times at `RATE_HZ`, and lengths are in samples."""
 
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import ndimage
+from scipy import fft, ndimage, signal
+
+from pciml.measures.heartbeat import RATE_HZ
 
 BAND_HZ = (3, 25)  # without rhythmic delta, which repeats too
 SHORTEST_S = 8
@@ -13,7 +16,18 @@ BLOCK = 200
 BEFORE, AFTER = 15, 25
 N_COMPONENTS, N_LEADING = 8, 3
 SMOOTHING = 4  # or the power would follow each wave of an arched alpha rhythm
-BLINK_RATIO = 1.5
+ALIKE, LEAST_PROMINENCE, SHARP_HZ, LEAST_UV = 0.3, 5, 4, 15
+BLINK_RATIO, BLINK_PROMINENCE = 1.5, 10
+BURST_SMOOTHING, BURST_GAP, BURST_RATIO = 10, 60, 2.1
+MOST_JITTER, JITTER_PER_INTERVAL = 0.4, 0.12
+
+
+class _Wave(NamedTuple):
+    likeness: float  # its correlation from one block to another
+    map: np.ndarray
+    prominence: float  # its power at its peaks over that between them
+    mean_hz: float
+    size_uv: float
 
 
 def near_eyes(channels: Sequence[str]) -> np.ndarray:
@@ -21,19 +35,36 @@ def near_eyes(channels: Sequence[str]) -> np.ndarray:
     return np.array([bool(re.search(r"\b(fp|af)[\dz]", name.casefold())) for name in channels])
 
 
-def recurrence(data: np.ndarray, eyes: np.ndarray) -> float:
-    """Return how alike the waves at the peaks of power are from one 2 s to the next, up to 1.
+def is_periodic(data: np.ndarray, eyes: np.ndarray) -> bool:
+    """Tell whether a sharp wave recurs with one shape, or bursts recur at a steady pace.
 
-    Around a rhythm's or a noise's peaks of power, waves of either sign cancel, which gives 0.
-    Blinks do not cancel, so a wave that is by far the largest on the ``eyes`` is taken out.
+    Data are in uV and in `BAND_HZ`. Blinks recur too, so a sparse wave that is by far the largest
+    on the ``eyes`` is taken out first.
     """
-    likeness, power = _most_alike(data)
-    if eyes.any() and not eyes.all():
-        wave = np.linalg.svd(np.tensordot(_around(data), power, (1, 0)), full_matrices=False)[0]
-        sizes = np.abs(wave[:, 0])
-        if sizes[eyes].max() > BLINK_RATIO * sizes[~eyes].max():
-            return _most_alike(data - wave[:, :1] @ (wave[:, :1].T @ data))[0]
-    return likeness
+    wave = _recurring_wave(data)
+    sizes = np.abs(wave.map - np.median(wave.map))
+    on_eyes = sizes[eyes].max(initial=0) > BLINK_RATIO * sizes[~eyes].max(initial=0)
+    if on_eyes and not eyes.all() and wave.prominence > BLINK_PROMINENCE:
+        data = data - np.outer(wave.map, wave.map @ data)
+        wave = _recurring_wave(data)
+    # Rhythmic delta has one shape too, but neither pauses nor spikes.
+    is_sharp = wave.prominence > LEAST_PROMINENCE or wave.mean_hz > SHARP_HZ
+    return (wave.likeness > ALIKE and is_sharp and wave.size_uv > LEAST_UV) or _steady_bursts(data)
+
+
+def _steady_bursts(data: np.ndarray) -> bool:
+    """Tell whether most channels swell together, at even intervals and throughout."""
+    size = np.sqrt(ndimage.gaussian_filter1d(np.median(data**2, axis=0), BURST_SMOOTHING))
+    low, high = np.quantile(size, (0.3, 0.97))
+    rise = high - low
+    peaks = signal.find_peaks(size, low + 0.4 * rise, distance=BURST_GAP, prominence=0.3 * rise)[0]
+    if len(peaks) < 3 or np.median(size[peaks]) < BURST_RATIO * low:
+        return False
+    intervals = np.diff(peaks)
+    # The fewer they are, the more easily they are even by chance.
+    jitter = min(MOST_JITTER, JITTER_PER_INTERVAL * len(intervals))
+    throughout = len(peaks) * intervals.mean() > 0.75 * len(size)
+    return bool(throughout and intervals.std() < jitter * intervals.mean())
 
 
 def _around(data: np.ndarray) -> np.ndarray:
@@ -42,8 +73,11 @@ def _around(data: np.ndarray) -> np.ndarray:
     return sliding_window_view(padded, BEFORE + AFTER + 1, axis=1)[..., ::2]
 
 
-def _most_alike(data: np.ndarray) -> tuple[float, np.ndarray]:
-    """Weigh the waves by each channel's power in turn; return the best likeness and its weights."""
+def _recurring_wave(data: np.ndarray) -> _Wave:
+    """Average the data around each channel's peaks of power, and describe the steadiest average.
+
+    Around the peaks of a rhythm or of noise, waves of either sign cancel.
+    """
     maps = np.linalg.eigh(data @ data.T)[1][:, -N_COMPONENTS:]
     components, tiny = maps.T @ data, np.finfo(np.float32).tiny
     # Half whitened, so that a small focus counts beside a large background.
@@ -58,4 +92,16 @@ def _most_alike(data: np.ndarray) -> tuple[float, np.ndarray]:
     waves /= np.sqrt(np.sum(waves**2, axis=(2, 3), keepdims=True)) + tiny
     # The mean correlation between two blocks.
     likeness = (np.sum(waves.sum(axis=0) ** 2, axis=(1, 2)) - n_blocks) / (n_blocks**2 - n_blocks)
-    return float(likeness.max()), weights[likeness.argmax()]
+    wave = np.tensordot(_around(data), weights[likeness.argmax()], (1, 0))
+    strongest = np.linalg.svd(wave, full_matrices=False)[0][:, 0]
+    course = strongest @ data
+    low, high = np.quantile(ndimage.gaussian_filter1d(course**2, 6), (0.3, 0.9))
+    # The lags are at half the rate, so this gives a value for each Hz.
+    spectrum = np.sum(np.abs(fft.rfft(wave * np.hanning(wave.shape[1]), RATE_HZ // 2)) ** 2, axis=0)
+    return _Wave(
+        likeness=float(likeness.max()),
+        map=strongest,
+        prominence=float(high / (low + tiny)),
+        mean_hz=float(np.average(range(len(spectrum)), weights=spectrum + tiny)),
+        size_uv=float(np.quantile(np.abs(course), 0.99) * np.abs(strongest).max()),
+    )

@@ -26,11 +26,10 @@ PULSE_UV_PER_MS, PULSE_STEP_UV, PULSE_RATIO = 50, (100, 300), 8
 FEWEST_PULSES = 3
 # Muscle is as flat as a loose electrode's noise, but shows on the neighbours too.
 NOISE_CONTRAST_DB, NOISE_AGREEMENT = 4, 0.25
-# A second of white noise: one band's density over the other's, and a channel's closest
+# A second of white noise: the contrast between these bands, and a channel's closest
 # correlation. Below the voltage, it counts as suppressed.
-WHITE_EDGES_HZ = (2, 13, 30)
-WHITE_TILT_DB, WHITE_CORRELATION, WHITE_UV = 3, 0.55, 3.5
-PERIODIC_RECURRENCE = 0.8
+WHITE_EDGES_HZ = (2, 10, 18, 28)
+WHITE_CONTRAST_DB, WHITE_CORRELATION, WHITE_UV = 3, 0.55, 3.5
 STATE_EDGES_HZ = (1, 4, 8, 13, 25)
 SPECTRUM_HZ = np.arange(127)  # as far as the sides of the highest line
 AVERAGED = (
@@ -53,14 +52,10 @@ class SegmentFigures(NamedTuple):
     amplitude_uv: float = np.nan
     spectral_contrast_db: float = np.nan
     neighbour_correlation: float = np.nan
-    recurrence: float = np.nan
+    periodic_share: float = np.nan  # 0 or 1
     n_pulses: int = 0
     levels_db: np.ndarray | None = None  # the median channel's power between `STATE_EDGES_HZ`
     spectrum: np.ndarray | None = None  # the mean channel's shares of power at `SPECTRUM_HZ`
-
-    @property
-    def periodic_share(self) -> float:
-        return np.nan if np.isnan(self.recurrence) else float(self.recurrence > PERIODIC_RECURRENCE)
 
 
 def figures_of_segment(
@@ -101,12 +96,12 @@ def figures_of_segment(
     freqs_hz, power = _power_by_second(data, sfreq)
     if scalp:
         muscle[alive] = _muscle_shares(freqs_hz, power)
-    recurrence, power = np.nan, power.mean(axis=1)
+    periodic, power = np.nan, power.mean(axis=1)
     if channels and seconds >= discharges.SHORTEST_S:
         # The mean is the reference here, as the median would bend the waves' shape.
         sharp = _band(fft.dct(beatless, norm="forward"), seconds, discharges.BAND_HZ, RATE_HZ)
         sharp -= referable * sharp.mean(axis=0)
-        recurrence = discharges.recurrence(sharp, scalp & discharges.near_eyes(channels)[alive])
+        periodic = discharges.is_periodic(sharp, scalp & discharges.near_eyes(channels)[alive])
     return SegmentFigures(
         seconds=seconds,
         suppressed_share=max(_suppressed_share(each, seconds) for each in versions),
@@ -116,7 +111,7 @@ def figures_of_segment(
         amplitude_uv=float(np.median(eeg.std(axis=1))),
         spectral_contrast_db=float(_contrast_db(_band_densities(cosines, seconds).sum(axis=0))),
         neighbour_correlation=_neighbour_correlation(cosines, seconds) if scalp else np.nan,
-        recurrence=recurrence,
+        periodic_share=float(periodic),
         n_pulses=_count_pulses(data, sfreq),
         levels_db=_levels_db(cosines, seconds),
         spectrum=_relative_spectrum(freqs_hz, power),
@@ -196,11 +191,11 @@ def _white_noise_share(data_uv: np.ndarray) -> float:
     frames = sliding_window_view(data_uv, length, axis=1)[:, :: length // 2].swapaxes(0, 1)
     cosines = fft.dct(frames, norm="ortho")
     edges = np.round(2 * length / RATE_HZ * np.array(WHITE_EDGES_HZ)).astype(int)
-    slow, fast = np.split(cosines, edges, axis=-1)[1:3]
-    tilt = np.median(np.mean(slow**2, axis=-1) / (np.mean(fast**2, axis=-1) + TINY), axis=1)
+    bands = np.split(cosines, edges, axis=-1)[1:-1]
+    densities = np.column_stack([np.median(np.mean(each**2, axis=-1), axis=1) for each in bands])
     loud = np.median(frames.std(axis=-1), axis=1) > WHITE_UV
-    flat = np.concatenate([slow, fast], axis=-1)[
-        loud & (np.abs(10 * np.log10(tilt + TINY)) < WHITE_TILT_DB)
+    flat = np.concatenate(bands, axis=-1)[
+        loud & (_contrast_db(densities + TINY) < WHITE_CONTRAST_DB)
     ]
     flat /= np.linalg.norm(flat, axis=-1, keepdims=True) + TINY
     closest = np.abs(flat @ flat.swapaxes(1, 2) - np.eye(len(data_uv))).max(axis=-1)

@@ -155,11 +155,11 @@ _TABLE = (  # gravest first
         Criterion("usable share", "usable_share", "min_usable_share",
             "Only {:.0%} of the time is usable, and may not stand for the rest. Check the "
             "electrodes, or analyse one good part.")),
-    _given("periodic_discharges", "rest", "A sharp wave keeps recurring.",
+    _given("periodic_discharges", "rest", "Sharp waves or bursts keep recurring.",
         Criterion("periodic share", "periodic_share", "max_periodic_share",
-            "For {:.0%} of the time a sharp wave keeps recurring, as in periodic discharges, and "
-            "the markers may describe that. Have a neurophysiologist read the trace without "
-            "delay: pciml cannot tell whether it is a seizure.")),
+            "For {:.0%} of the time sharp waves or bursts keep recurring, as in periodic "
+            "discharges, and the markers may describe those. Have a neurophysiologist read the "
+            "trace without delay: pciml cannot tell whether it is a seizure.")),
     _given("changing_state", "rest", "The EEG changes during the recording.",
         Criterion("change of state (dB)", "state_change_db", "max_state_change_db",
             "The EEG changes during the recording (by {:.1f} dB), as between waking and sleep, and "

@@ -43,7 +43,7 @@ class QualityLimits(Settings):
     max_clipped_share : float
         ``clipping``: the worst channel's samples that are held at its extreme.
     max_periodic_share : float
-        ``periodic_discharges``: the time in which a sharp wave recurs with one shape.
+        ``periodic_discharges``: the time in which sharp waves or bursts recur.
     max_state_change_db : float
         ``changing_state``: the largest lasting change of the spectrum.
     min_usable_s, min_usable_share : float
@@ -86,7 +86,7 @@ class QualityLimits(Settings):
     max_heartbeat_share: Share = 0.3
     max_mains_share: Share = 0.2
     max_clipped_share: Share = 0.01
-    max_periodic_share: Share = 0.25
+    max_periodic_share: Share = 0.35
     max_state_change_db: NotNegative = 4
     min_usable_s: NotNegative = 10
     min_usable_share: Share = 0.5
