@@ -60,8 +60,8 @@ def _sidecars(path: Path) -> dict[str, list[Path]]:
         role: [
             file
             for folder in reversed(folders[:depth])
-            for file in sorted(folder.glob(f"*{ending}"), key=lambda f: (len(f.name), f.name))
-            if file.name.rpartition("_")[2] == ending
+            for file in sorted(folder.glob("*.[tTjJ][sS]*"), key=lambda f: (len(f.name), f.name))
+            if file.name.rpartition("_")[2].lower() == ending
             and entities_of(file).items() <= entities.items()
         ]
         for role, ending in endings.items()

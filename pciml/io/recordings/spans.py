@@ -1,15 +1,20 @@
 """Choosing a part of a continuous recording, by time or by annotation."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
 import mne
 import numpy as np
 
-from pciml.errors import InputError, notify, suggest
+from pciml.errors import InputError, notify, some, suggest
 from pciml.io.recordings import events
 from pciml.io.recordings.request import Request
 from pciml.io.recordings.samples import SourceRaw
+
+# Triggers come in trains, and faster than the stages of sleep are scored.
+TRAIN_COUNT, TRAIN_INTERVAL_S = 3, 15
+_CODE = re.compile(r"(\w+/)?[SR]?\s*\d+")
 
 
 def keep_span(raw: Any, request: Request) -> Any:
@@ -63,17 +68,44 @@ def _annotated(raw: Any, wanted: str) -> list[tuple[int, int]]:
         raise InputError(f"It has no annotation '{wanted}'. {choices}", "unknown_annotation")
     edges, chosen = _edges(raw).round().astype(int), texts == names[found[0]]
     spans: list[tuple[int, int]] = []
-    # BrainVision gives a mere mark the length of one sample.
-    if (np.diff(edges[chosen]) <= 1).any():
-        notify(f"'{wanted}' has no duration, and was taken to last until the next annotation.")
-    for start, stop in edges[chosen].tolist():
-        later = edges[is_event & (edges[:, 0] > start), 0]
-        end = stop if stop - start > 1 else int(later.min(initial=raw.n_times))
+    sfreq = raw.info["sfreq"]
+    ends = edges[is_event & ~_triggers(raw, texts, names[found[0]]), 0]
+    guessed = []
+    for start, end in edges[chosen].tolist():
+        if end - start <= 1:  # BrainVision gives a mere mark the length of one sample
+            end = int(ends[ends > start].min(initial=raw.n_times))
+            guessed.append(f"{start / sfreq:.1f} to {end / sfreq:.1f} s")
         if spans and start <= spans[-1][1]:
             spans[-1] = spans[-1][0], max(end, spans[-1][1])
         else:
             spans.append((start, end))
+    if guessed:
+        notify(
+            f"'{wanted}' has no duration, and was taken to last until the next annotation that is "
+            f"no trigger: {some(guessed, 3)}."
+        )
     return spans
+
+
+def _triggers(raw: Any, texts: np.ndarray, block: str) -> np.ndarray:
+    """Tell which annotations are triggers within a block, and so do not begin another."""
+    onsets = raw.annotations.onset
+
+    def is_train(name: str) -> bool:
+        steps = np.diff(onsets[texts == name])
+        return len(steps) + 1 >= TRAIN_COUNT and bool(np.median(steps) <= TRAIN_INTERVAL_S)
+
+    # Where the block itself is marked by a train or by a code, so is the next one.
+    if is_train(block):
+        return np.zeros(len(texts), dtype=bool)
+    names = {
+        name
+        for name in set(texts) - {block}
+        if not events.is_gap(name)
+        and (is_train(name) or (_CODE.fullmatch(name) and not _CODE.fullmatch(block)))
+    }
+    # The fields of a trigger are annotations of their own, as NAME/FIELD=VALUE.
+    return np.array([text in names or text.rpartition("/")[0] in names for text in texts])
 
 
 @dataclass(frozen=True, eq=False)

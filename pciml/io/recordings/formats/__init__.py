@@ -22,6 +22,7 @@ from pciml.io.recordings.formats import (
     neurone,
     neuroscan,
     persyst,
+    unread,
     vendors,
     xdf,
 )
@@ -103,9 +104,10 @@ def read_file(path: Path, request: Request) -> Opened:
         )
     if found := _format(path):
         return found.read(path, request)
+    unread.refuse_if_known(path)
     raise InputError(
         f"It is {'a folder' if path.is_dir() else 'of no known format'}, not a recording. "
-        f"The endings that are read: {', '.join(_FORMATS)}.",
+        f"The endings that are read: {', '.join(_FORMATS)}. Export any other as EDF.",
         "unknown_format",
     )
 
@@ -134,5 +136,7 @@ def is_recording(path: Path) -> bool:
         return is_time_table(path) or is_number_table(path)
     if kind in (".dat", ".data"):
         return bool(companions(path))
+    if unread.lacks_export(path):
+        return True
     # Samples whose header is gone are listed, so that the recording is not lost in silence.
     return (kind in _FORMATS or kind == ".fdt") and not _OTHER_FIF.search(path.name)

@@ -13,6 +13,7 @@ import numpy as np
 from pciml.errors import InputError, notify, some
 from pciml.io.faults import require_package
 from pciml.io.recordings import channels, events
+from pciml.io.recordings.formats.companions import beside
 from pciml.io.recordings.formats.opened import Opened
 from pciml.io.recordings.samples import SourceRaw
 from pciml.io.recordings.units import apply_units
@@ -62,8 +63,8 @@ def read(path: Path) -> Opened:
     annotations = mne.Annotations(np.array(onsets) / sfreq, np.array(lengths) / sfreq, texts)
     raw.set_annotations(annotations, emit_warning=False, verbose="error")
     events.add_joins(raw, lost["stop"])
-    if path.with_suffix(".seg").is_file():
-        events.add_joins(raw, restarts(path.with_suffix(".seg").read_text("latin-1"), raw.n_times))
+    for listing in beside(path, [".seg"]).values():
+        events.add_joins(raw, restarts(listing.read_text("latin-1"), raw.n_times))
     return Opened(raw, units)
 
 
@@ -82,4 +83,4 @@ def restarts(listing: str, n_times: int) -> list[int]:
 
 
 def companions(path: Path) -> list[Path]:
-    return [file for end in (".evt", ".seg", ".trg") if (file := path.with_suffix(end)).is_file()]
+    return list(beside(path, (".evt", ".seg", ".trg")).values())

@@ -11,7 +11,7 @@ import numpy as np
 from pciml.errors import InputError, notify, some
 from pciml.io.limits import check_values
 from pciml.io.recordings import events
-from pciml.io.recordings.formats import eeglab, fieldtrip, matlab
+from pciml.io.recordings.formats import brainstorm, eeglab, fieldtrip, matlab
 from pciml.io.recordings.formats.opened import Opened
 from pciml.io.recordings.formats.variables import NAMES, SAMPLES, from_variables
 from pciml.io.recordings.request import Request
@@ -32,6 +32,9 @@ def read_mat(path: Path, request: Request) -> Opened:
     if structures:
         name = structures[events.choose(structures, request.condition)]
         return replace(_from_structure(variables[name], path), chosen=True)
+    for value in candidates.values():
+        if isinstance(value, dict) and brainstorm.is_structure(value):
+            return brainstorm.from_structure(value, request)
     holders = [value for value in variables.values() if _has_samples(value)]
     if len(holders) == 1 and not _has_samples(variables):
         variables = holders[0]

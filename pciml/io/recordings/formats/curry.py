@@ -1,7 +1,9 @@
 """Curry: continuous data, trials or averages."""
 
 import re
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -16,13 +18,14 @@ from pciml.io.faults import (
 from pciml.io.limits import check_shape
 from pciml.io.recordings import channels
 from pciml.io.recordings.formats import segments
+from pciml.io.recordings.formats.companions import beside, read_with
 from pciml.io.recordings.formats.opened import Opened
 from pciml.io.recordings.request import Request
 from pciml.io.recordings.samples import scale_rows
 from pciml.io.recordings.units import volts_per
 
 _HEADERS = (".dap", ".dpa", ".dpo")
-_OTHERS = (".dat", ".rs3", ".cef", ".ceo", ".hpi")
+_OTHERS = (".rs3", ".cef", ".ceo", ".hpi")
 # The values that MNE would read as if they were the usual ones.
 _UNREAD = {
     "DataSampOrder": "CHAN",
@@ -43,7 +46,8 @@ def read(path: Path, request: Request) -> Opened:
         if re.match(value, _value(header, key)):
             raise unsupported(f"Its header says {key} = {_value(header, key)}")
     with passing_on_warnings():
-        raw = RawCurry(path, verbose="warning")
+        raw = read_with(partial(RawCurry, verbose="warning"), path, _files(path))
+    _follow_order(raw, header, _files(path).get(".rs3"))
     units = [raw._orig_units[name] for name in raw.ch_names]
     scale_rows(
         raw, range(len(units)), [1 if volts_per(u) == 1e-6 else volts_per(u) or 1 for u in units]
@@ -53,6 +57,8 @@ def read(path: Path, request: Request) -> Opened:
     channels.place(raw.info, places * (-1, -1, 1))
 
     length = int(_value(header, "NumSamples"))
+    if length < 0:  # the header was written before the length was known
+        length = raw.n_times // int(_value(header, "NumTrials") or 1)
     start_s = float(_value(header, "TriggerOffsetUsec") or 0) / 1e6
     starts = range(0, raw.n_times, length)
     epochs = np.array([line.split() for line in _lines(header, "EPOCH_INFORMATION")], dtype=float)
@@ -85,23 +91,43 @@ def check_size(path: Path) -> None:
     )
     check_shape(n_channels, n_samples * n_trials)
     if "ASCII" not in (_value(header, "DataFormat"), _value(header, "DataByteOrder")):
-        samples = path.with_suffix(".dat") if path.suffix.lower() == ".dap" else path
-        require_bytes(samples, 4 * n_channels * n_samples * n_trials)
+        require_bytes(next(iter(_files(path).values())), 4 * n_channels * n_samples * n_trials)
+
+
+def _follow_order(raw: Any, header: str, label_file: Path | None) -> None:
+    """Read each label from its own column, which MNE does only if some label is not stored."""
+    columns = [int(line) - 1 for line in _lines(header, r"CHAN_IN_FILE\w*")]
+    stored = [column for column in columns if column >= 0]
+    if stored == sorted(stored):
+        return
+    labels = _lines(label_file.read_text("latin-1") if label_file else header, r"LABELS\w*")
+    column_of = dict(zip(labels, columns, strict=False))
+    order = [column_of.get(name, -1) for name in raw.ch_names]
+    if sorted(order) != list(range(len(order))):
+        raise unsupported("Its CHAN_IN_FILE does not give each label a column of its own")
+    raw._read_picks = [np.array(order)]
+
+
+def _files(path: Path) -> dict[str, Path]:
+    """The recording's files by their usual endings, beginning with the samples."""
+    samples = ".cdt" if path.suffix.lower() == ".cdt" else ".dat"
+    before = ".cdt" if samples == ".cdt" else ""
+    own = {samples: path if path.suffix.lower() == samples else path.with_suffix(samples)}
+    found = beside(path, [samples, *(before + ending for ending in (*_HEADERS, *_OTHERS))])
+    return own | found
 
 
 def companions(path: Path) -> list[Path]:
-    stem = path.name if path.suffix.lower() == ".cdt" else path.stem
-    files = [path.with_name(stem + ending) for ending in (*_HEADERS, *_OTHERS)]
-    return [file for file in files if file != path and file.is_file()]
+    return [file for file in _files(path).values() if file.is_file() and not file.samefile(path)]
 
 
 def has_header(path: Path) -> bool:
-    return any(file.suffix in _HEADERS for file in companions(path))
+    return any(ending.endswith(_HEADERS) for ending in _files(path))
 
 
 def _header(path: Path) -> str:
-    for file in [path, *companions(path)]:
-        if file.suffix in _HEADERS:
+    for ending, file in _files(path).items():
+        if ending.endswith(_HEADERS):
             return file.read_text("latin-1")
     raise InputError(
         "Its Curry header (.dpa, .dpo or .dap) is missing. Put it in the same folder.",
@@ -117,5 +143,6 @@ def _value(header: str, key: str) -> str:
 
 
 def _lines(header: str, title: str) -> list[str]:
-    match = re.search(rf"(?s){title} START_LIST[^\n]*\n(.*?){title} END_LIST", header)
-    return [line.strip() for line in match[1].splitlines() if line.strip()] if match else []
+    """Give the lines of every list whose title fits the pattern: one for each group of channels."""
+    lists = re.findall(rf"(?s)\b{title} START_LIST[^\n]*\n(.*?){title} END_LIST", header)
+    return [line.strip() for text in lists for line in text.splitlines() if line.strip()]

@@ -1,6 +1,7 @@
 """Formats that MNE reads with little help."""
 
 import re
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from pciml.errors import InputError, notify, some
 from pciml.io.faults import passing_on_warnings, require_bytes, require_mne, truncated, unsupported
 from pciml.io.recordings import events
 from pciml.io.recordings.channels import types_by_name
+from pciml.io.recordings.formats.companions import beside, read_with
 from pciml.io.recordings.formats.opened import Opened
 from pciml.io.recordings.request import Request
 from pciml.io.recordings.samples import scale_rows
@@ -40,16 +42,18 @@ def read_nihon_kohden(path: Path, request: Request) -> Opened:
     if not start.startswith((b"EEG-", b"QI-", b"DAE-")):
         raise InputError(
             "It is no Nihon Kohden recording. If it holds BrainVision samples, give the .vhdr "
-            "file that belongs with it.",
+            "file that belongs with it. Export another maker's .eeg (Natus, Nicolet) as EDF.",
             "companion_file",
         )
     require_mne("1.11", "a Nihon Kohden recording")  # earlier ones cut events to whole seconds
+    parts = beside(path, (*_NIHON_KOHDEN_PARTS, ".PNT"))
     for ending, loss in _NIHON_KOHDEN_PARTS.items():
-        if not path.with_suffix(ending).exists():
+        if ending not in parts:
             notify(f"{path.with_suffix(ending).name} is missing, so the recording's {loss}.")
     with passing_on_warnings():
         # Latin-1 never fails, so no event is lost to its spelling.
-        raw = mne.io.read_raw_nihon(path, encoding="latin-1", verbose="warning")
+        reader = partial(mne.io.read_raw_nihon, encoding="latin-1", verbose="warning")
+        raw = read_with(reader, path, {path.suffix: path} | parts)
     last = raw._raw_extras[0]["header"]["controlblocks"][0]["datablocks"][-1]
     n_channels = int(last["n_channels"])
     sample_bytes = 2 * (n_channels + 1) * int(last["n_samples"])
@@ -63,8 +67,7 @@ def read_nihon_kohden(path: Path, request: Request) -> Opened:
 
 
 def nihon_kohden_companions(path: Path) -> list[Path]:
-    parts = [path.with_suffix(ending) for ending in (*_NIHON_KOHDEN_PARTS, ".PNT", ".pnt")]
-    return [part for part in parts if part.is_file()][:3]
+    return list(beside(path, (*_NIHON_KOHDEN_PARTS, ".PNT")).values())
 
 
 def _judge_by_names(raw: Any, guesses: tuple[str, ...]) -> None:
@@ -75,18 +78,19 @@ def _judge_by_names(raw: Any, guesses: tuple[str, ...]) -> None:
 
 
 def read_nicolet(path: Path, request: Request) -> Opened:
-    if not path.with_suffix(".head").is_file():
+    if not (header := beside(path, [".head"])):
         raise InputError(
             "If it is a Nicolet recording, its .head file is missing. Put it in the same folder.",
             "missing_companion",
         )
-    raw = mne.io.read_raw_nicolet(path, "eeg", verbose="error")
+    reader = partial(mne.io.read_raw_nicolet, ch_type="eeg", verbose="error")
+    raw = read_with(reader, path, {".data": path} | header)
     require_bytes(path, 2 * len(raw.ch_names) * raw.n_times)
     return Opened(raw, "uV")
 
 
 def nicolet_companions(path: Path) -> list[Path]:
-    return [file for file in [path.with_suffix(".head")] if file.is_file()]
+    return list(beside(path, [".head"]).values())
 
 
 def read_gdf(path: Path, request: Request) -> Opened:
