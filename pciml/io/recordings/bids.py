@@ -68,11 +68,14 @@ def _sidecars(path: Path) -> dict[str, list[Path]]:
     }
 
 
-def apply_sidecars(inst: Any, path: Path) -> None:
-    """Take channel types, bad channels, events, positions and the mains frequency, in place."""
+def apply_sidecars(inst: Any, path: Path) -> dict[str, str]:
+    """Take channel types, bad channels, events, positions and the mains frequency, in place.
+
+    It returns the references of those channels for which the sidecars name one.
+    """
     found = defaultdict(list, _sidecars(path))
     if not found:
-        return
+        return {}
     continuous = isinstance(inst, mne.io.BaseRaw)
     description = _merged_json(found["description"])
     if isinstance(mains := description.get("PowerLineFrequency"), int | float) and mains > 0:
@@ -80,8 +83,9 @@ def apply_sidecars(inst: Any, path: Path) -> None:
     duration = description.get("RecordingDuration")
     if continuous and isinstance(duration, int | float) and inst.times[-1] + 1 < duration:
         raise truncated(f"its sidecar gives {duration:g} s, but it holds {inst.times[-1]:g} s")
+    references = {}
     if found["channels"]:
-        _apply_channels(inst, found["channels"][-1])
+        references = _apply_channels(inst, found["channels"][-1])
     elif "_ieeg." in path.name:
         kind = "ecog" if description.get("ECOGChannelCount") else "seeg"
         types = zip(inst.ch_names, inst.get_channel_types(), strict=True)
@@ -95,6 +99,7 @@ def apply_sidecars(inst: Any, path: Path) -> None:
         notify(f"Its sidecar gives {rate:g} Hz; the file's own {inst.info['sfreq']:g} Hz counted.")
     if found["electrodes"]:
         _apply_electrodes(inst, found["electrodes"][-1], _merged_json(found["coordinates"]))
+    return references if RECORDING.fullmatch(path.name) else {}  # a pipeline may have changed them
 
 
 def _merged_json(paths: list[Path]) -> dict[str, Any]:
@@ -105,7 +110,7 @@ def _merged_json(paths: list[Path]) -> dict[str, Any]:
     return merged
 
 
-def _apply_channels(inst: Any, path: Path) -> None:
+def _apply_channels(inst: Any, path: Path) -> dict[str, str]:
     listed = {fold(record["name"]): record for record in read_records(path, "name")}
     records = {name: listed.pop(fold(name)) for name in inst.ch_names if fold(name) in listed}
     if listed and len(records) < len(inst.ch_names):
@@ -123,6 +128,8 @@ def _apply_channels(inst: Any, path: Path) -> None:
     inst.set_channel_types(types, on_unit_change="ignore", verbose="error")
     bads = [name for name, record in records.items() if fold(record.get("status", "")) == "bad"]
     inst.info["bads"] = list(dict.fromkeys(inst.info["bads"] + bads))
+    references = {name: record.get("reference", "") for name, record in records.items()}
+    return {name: text for name, text in references.items() if not is_missing(text)}
 
 
 def _apply_electrodes(inst: Any, path: Path, system: dict[str, Any]) -> None:

@@ -29,6 +29,7 @@ _OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 _TYPE_PREFIX = re.compile(r"^(?:EEG|POL|SEEG|ECOG|DBS)[ _:-]+(?=[^\d\s])", re.IGNORECASE)
 _REFERENCE = re.compile(r"\s*[-_:]\s*(?:ref|le|ar|avg?|car)$", re.IGNORECASE)
 _SCALP_REFERENCE = re.compile(r"\s*[-:]\s*(?:[AM][12]|A1A2|M1M2)$", re.IGNORECASE)
+_CONTACT = re.compile(r"([^\W\d_]+'?)\s?\d+(-[^\W\d_]*'?\d+)?")
 
 # The muscles from which motor evoked potentials are customarily recorded, with a side.
 _MUSCLE = r"^(?:(?:[lr]|left|right)[ _-]?)?(?:{})(?:[ _-]?(?:[lr]|left|right|dx|sx))?{}$"
@@ -115,36 +116,8 @@ def types_by_name(eeg: list[str]) -> dict[str, str]:
     retyped = _types_from_names(eeg, _TYPE_BY_NAME)
     eeg = [name for name in eeg if name not in retyped]
     extras = _types_from_names(eeg, _TYPE_BY_NAME_ON_SCALP)
-    on_scalp = _has_scalp_names([name for name in eeg if name not in extras])
+    on_scalp = has_scalp_names([name for name in eeg if name not in extras])
     return retyped | extras if on_scalp else retyped
-
-
-def standardize_channels(inst: Any) -> None:
-    """Correct the types and names in place, and add template positions if there are none."""
-    types = dict(zip(inst.ch_names, inst.get_channel_types(), strict=True))
-    eeg = [name for name, kind in types.items() if kind == "eeg"]
-    retyped = types_by_name(eeg)
-    on_scalp = _has_scalp_names([name for name in eeg if name not in retyped])
-    if others := [f"{n} ({kind})" for n, kind in retyped.items() if kind not in MEASURED_TYPES]:
-        notify(f"By their names, these are no EEG and are not measured: {some(others, 20)}.")
-    # A trigger line has no unit of voltage, which makes it "misc" to some readers.
-    unitless = [name for name, kind in types.items() if kind == "misc"]
-    retyped |= _types_from_names(unitless, {"stim": _TYPE_BY_NAME["stim"]})
-    if retyped:
-        inst.set_channel_types(retyped, on_unit_change="ignore", verbose="error")
-        types |= retyped
-
-    renamed = {
-        name: (on_scalp and kind in ("eeg", "csd") and _scalp_name(name)) or _bare_name(name)
-        for name, kind in types.items()
-        if kind in MEASURED_TYPES
-    }
-    # Where two channels would share a name, as T3 and T7 would, both keep their own.
-    wanted = [renamed.get(name, name) for name in types]
-    renamed = {old: new for old, new in renamed.items() if old != new and wanted.count(new) == 1}
-    if renamed:
-        inst.rename_channels(renamed, verbose="error")
-    _add_positions(inst.info, [kind == "eeg" for kind in types.values()], on_scalp)
 
 
 def tell_of_unmeasured(info: mne.Info) -> None:
@@ -185,32 +158,37 @@ def _types_from_names(names: list[str], patterns: dict[str, str]) -> dict[str, s
         if _scalp_name(name) and not name.upper().startswith(("SEEG", "ECOG", "DBS")):
             continue
         for kind, pattern in patterns.items():
-            if any(re.search(pattern, form, re.IGNORECASE) for form in (name, _bare_name(name))):
+            if any(re.search(pattern, form, re.IGNORECASE) for form in (name, bare_name(name))):
                 types.setdefault(name, kind)
     return types
 
 
-def _has_scalp_names(names: list[str]) -> bool:
+def has_scalp_names(names: list[str]) -> bool:
     """Whether C3 means the 10-20 position, not the third contact of a bundle or a shaft C."""
     known = [name for name in map(_scalp_name, names) if name]
-    numbered = any(
-        re.fullmatch(r"[^\W\d_]+'?\s?\d+(-[^\W\d_]*'?\d+)?", _bare_name(name))
-        for name in names
-        if not _scalp_name(name)
-    )
+    contacts = {name: _CONTACT.fullmatch(bare_name(name)) for name in names}
+    shafts = Counter(match[1] for match in contacts.values() if match)
+    lengths = [shafts[m[1]] for name, m in contacts.items() if m and not _scalp_name(name)]
     only_on_scalp = any(name.endswith("z") or name.startswith("Fp") for name in known)
-    return bool(known) and (not numbered or (only_on_scalp and 2 * len(known) >= len(names)))
+    if only_on_scalp and 2 * len(known) >= len(names):
+        return True
+    # Leg1 and Leg2 are no shaft.
+    return bool(known) and (not lengths or (max(lengths) < 3 and 2 * len(known) > len(names)))
 
 
 @lru_cache(maxsize=8192)
-def _bare_name(name: str) -> str:
+def bare_name(name: str) -> str:
     """A name without padding, a type before it or a common reference after it."""
-    return _REFERENCE.sub("", _TYPE_PREFIX.sub("", name.strip())).rstrip(". ") or name
+    return _REFERENCE.sub("", without_type(name)).rstrip(". ") or name
+
+
+def without_type(name: str) -> str:
+    return _TYPE_PREFIX.sub("", name.strip()).rstrip(". ")
 
 
 @lru_cache(maxsize=8192)
 def _scalp_name(name: str) -> str | None:
-    key = _SCALP_REFERENCE.sub("", _bare_name(name)).casefold()
+    key = _SCALP_REFERENCE.sub("", bare_name(name)).casefold()
     return _spellings().get(_OLD_NAMES.get(key, key))
 
 
@@ -232,8 +210,9 @@ def is_placed(channel: dict[str, Any]) -> bool:
     return 0 < x * x + y * y + z * z < np.inf
 
 
-def _add_positions(info: mne.Info, is_eeg: list[bool], on_scalp: bool) -> None:
-    eeg = [channel for channel, chosen in zip(info["chs"], is_eeg, strict=True) if chosen]
+def add_positions(info: mne.Info, on_scalp: bool) -> None:
+    """Give scalp channels the template's positions if they have none, and name those left over."""
+    eeg = [info["chs"][row] for row, kind in enumerate(info.get_channel_types()) if kind == "eeg"]
     # Measured and template positions are never mixed: they belong to different heads.
     if on_scalp and not any(map(is_placed, eeg)):
         usual = template()["ch_pos"]

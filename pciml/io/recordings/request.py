@@ -12,7 +12,7 @@ from pciml.errors import InputError, some
 from pciml.io.faults import reading
 from pciml.io.limits import MAX_SETTINGS_BYTES, check_bytes
 from pciml.io.text import read_text
-from pciml.settings import Settings, option, validate_settings
+from pciml.settings import Names, Settings, option, validate_settings
 
 
 def listed_names(given: Sequence[str] | str | Path) -> list[str]:
@@ -60,6 +60,9 @@ class Request(Settings):
     )
     channel_names: Annotated[list[str], BeforeValidator(listed_names)] | None = option(
         None, "for arrays without names: a list with commas, or a text file", "A,B|FILE"
+    )
+    eeg_channels: Names | None = option(
+        None, "measure these channels as EEG, whatever their names suggest", "A,B"
     )
     start_ms: float | None = option(None, "use continuous recordings from this time on", "MS", ge=0)
     stop_ms: float | None = option(None, "use continuous recordings up to this time", "MS", gt=0)

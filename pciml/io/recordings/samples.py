@@ -130,19 +130,33 @@ def replace_rows(raw: Any, rows: dict[int, Source]) -> Any:
         for row, source in rows.items():
             samples_of(raw)[row] = source(0, raw.n_times)
         return raw
-    source = _Replaced(raw, rows)
+    return _from_source(raw, _Edited(raw, rows))
+
+
+def edit_samples(inst: Any, edit: Callable[[np.ndarray], None]) -> Any:
+    """Apply ``edit``, which changes samples in place, now or else whenever they are read."""
+    if not is_loaded(inst):
+        return _from_source(inst, _Edited(inst, {}, edit))
+    edit(samples_of(inst))
+    return inst
+
+
+def _from_source(raw: Any, source: Source) -> Any:
     edited = SourceRaw(raw.info.copy(), raw.n_times, source, raw.filenames[0], raw.first_samp)
     edited._annotations = raw.annotations.copy()  # `set_annotations` would shift them
     return edited
 
 
 @dataclass(frozen=True)
-class _Replaced:
+class _Edited:
     raw: Any
     rows: dict[int, Source]
+    edit: Callable[[np.ndarray], None] | None = None
 
     def __call__(self, start: int, stop: int) -> np.ndarray:
         block = self.raw.get_data(start=start, stop=stop, verbose="error")
         for row, source in self.rows.items():
             block[row] = source(start, stop)
+        if self.edit:
+            self.edit(block)
         return block

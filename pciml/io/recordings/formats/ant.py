@@ -10,9 +10,9 @@ from pathlib import Path
 import mne
 import numpy as np
 
-from pciml.errors import InputError, notify, some
+from pciml.errors import InputError
 from pciml.io.faults import require_package
-from pciml.io.recordings import channels, events
+from pciml.io.recordings import events
 from pciml.io.recordings.formats.companions import beside
 from pciml.io.recordings.formats.opened import Opened
 from pciml.io.recordings.samples import SourceRaw
@@ -45,11 +45,6 @@ def read(path: Path) -> Opened:
     raw = SourceRaw(info, file.get_sample_count(), _Samples(path.absolute()), path)
     raw.set_meas_date(parser.read_meas_date(file))
     apply_units(raw, units)
-    usual, others = max(references, key=references.count), channels.types_by_name(names)
-    if odd := [
-        n for n, ref in zip(names, references, strict=True) if ref != usual and n not in others
-    ]:
-        notify(f"These channels have another reference than the rest: {some(odd)}.")
 
     onsets, lengths, texts, _, lost = parser.read_triggers(file)
     for start in lost["start"]:  # the amplifier was disconnected
@@ -65,7 +60,7 @@ def read(path: Path) -> Opened:
     events.add_joins(raw, lost["stop"])
     for listing in beside(path, [".seg"]).values():
         events.add_joins(raw, restarts(listing.read_text("latin-1"), raw.n_times))
-    return Opened(raw, units)
+    return Opened(raw, units, references=references)
 
 
 def restarts(listing: str, n_times: int) -> list[int]:

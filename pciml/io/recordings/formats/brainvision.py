@@ -10,7 +10,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from pciml.errors import InputError, notify, some
+from pciml.errors import InputError
 from pciml.io.faults import require_bytes, truncated, unsupported
 from pciml.io.limits import MAX_TEXT_RECORDING_BYTES, check_bytes, check_shape
 from pciml.io.paths import find_companion, require_companion
@@ -20,7 +20,7 @@ from pciml.io.recordings.formats.brainvision_text import Header, Marker
 from pciml.io.recordings.formats.opened import Opened
 from pciml.io.recordings.request import Request
 from pciml.io.recordings.samples import Binary, SourceRaw, scale_rows
-from pciml.io.recordings.units import apply_units, volts_per
+from pciml.io.recordings.units import apply_units
 
 _TYPES = {"INT_16": "i2", "UINT_16": "u2", "INT_32": "i4", "IEEE_FLOAT_32": "f4"}
 # The values that can be read, for each key that changes what the samples mean.
@@ -51,7 +51,7 @@ def read(path: Path, request: Request) -> Opened:
     apply_units(
         raw, [{"\u00b5S": "uV", "uS": "uV"}.get(unit, unit) for unit in units]
     )  # to siemens
-    _place(raw, text.positions(header), units)
+    channels.place(raw.info, text.positions(header))
     raw.set_meas_date(next((marker.date for marker in markers if marker.date), None))
     markers = _settle_bad_channels(raw, markers, header.count("segmentdatapoints"))
 
@@ -59,9 +59,11 @@ def read(path: Path, request: Request) -> Opened:
     if header.word("averaged") == "YES" or (
         has_zero and header.word("segmentationtype") == "MARKERBASED"
     ):
-        return Opened(_segments(raw, header, markers, request), units, text.passbands(header))
-    _annotate(raw, markers, header)
-    return Opened(raw, units, text.passbands(header))
+        raw = _segments(raw, header, markers, request)
+    else:
+        _annotate(raw, markers, header)
+    references = [reference for _, reference, *_ in header.channels]
+    return Opened(raw, units, text.passbands(header), references=references)
 
 
 def check_size(path: Path) -> None:
@@ -131,24 +133,6 @@ def _read_ascii(path: Path, header: Header) -> np.ndarray:
     if len(values) != len(header.channels):
         raise truncated(f"{path.name} has {len(values)} of {len(header.channels)} channels")
     return values
-
-
-def _place(raw: Any, places: np.ndarray, units: list[str]) -> None:
-    """Set the positions, and retype a channel that has neither a place nor a 10-20 name."""
-    channels.place(raw.info, places)
-    placed = [name for name, place in zip(raw.ch_names, places, strict=True) if place.any()]
-    if not placed or not all(map(channels.is_scalp_name, placed)):
-        return
-    known = {*placed, *channels.types_by_name(raw.ch_names)}
-    others = [
-        name
-        for name, unit in zip(raw.ch_names, units, strict=True)
-        if name not in known and volts_per(unit) and not channels.is_scalp_name(name)
-    ]
-    if others:
-        misc = dict.fromkeys(others, "misc")
-        raw.set_channel_types(misc, on_unit_change="ignore", verbose="error")
-        notify(f"With no position and no electrode's name, these are not measured: {some(others)}.")
 
 
 def _settle_bad_channels(raw: Any, markers: list[Marker], segment_length: int) -> list[Marker]:

@@ -24,9 +24,9 @@ _SETUP = struct.Struct("<138xIH2xHHH23xB")
 _ZONES = np.dtype([("name", "S8"), ("start", "<u4"), ("length", "<u4")])
 _ELECTRODE = np.dtype(
     {
-        "names": ["name", "counts", "ground", "physical", "unit", "high_pass", "low_pass", "rate"],
-        "formats": ["S6", ("<i4", 2), "<i4", ("<i4", 2), "<i2", "<u2", "<u2", "<u2"],
-        "offsets": [2, 14, 22, 26, 34, 36, 40, 44],
+        "names": ["name", "ref", "counts", "ground", "physical", "unit", "low", "high", "rate"],
+        "formats": ["S6", "S6", ("<i4", 2), "<i4", ("<i4", 2), "<i2", "<u2", "<u2", "<u2"],
+        "offsets": [2, 8, 14, 22, 26, 34, 36, 40, 44],
         "itemsize": 128,
     }
 )
@@ -75,8 +75,8 @@ def read(path: Path, request: Request) -> Opened:
         mne.Annotations([sample / sfreq for sample, _ in marks], 0, [name for _, name in marks])
     )
     events.add_joins(raw, pieces["sample"])
-    bands = zip(electrodes["high_pass"] / 1000, electrodes["low_pass"].astype(float), strict=True)
-    return Opened(raw, units, list(bands))
+    bands = zip(electrodes["low"] / 1000, electrodes["high"].astype(float), strict=True)
+    return Opened(raw, units, list(bands), references=list(map(_text, electrodes["ref"])))
 
 
 def _zone(file: IO[bytes], zone: Any, dtype: Any) -> np.ndarray:

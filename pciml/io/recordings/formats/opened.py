@@ -21,5 +21,7 @@ class Opened:
     passbands: Sequence[tuple[float, float]] = ()
     #: The codes of trigger channels that MNE would spoil, by row.
     triggers: dict[int, Source] = field(default_factory=dict)
+    #: Each channel's reference, where the header gives it apart from the label.
+    references: Sequence[str] = ()
     #: Whether the condition has had its use, or can have none.
     chosen: bool = False
