@@ -70,10 +70,10 @@ def test_other_signals_are_known_by_name():
     assert all(f"{name} ({kind})" in notices for name, kind in others.items())
 
 
-def test_unknown_names_are_reported_and_still_measured():
+def test_unknown_names_are_reported_and_left_out():
     raw, notices = standardized([*NAMES, "Cx3"])
-    assert "1 of 6 EEG channels (Cx3)" in notices
-    assert "Cx3" in measured_channels(raw.info)
+    assert "not measured: Cx3" in notices
+    assert measured_channels(raw.info) == NAMES
 
 
 def test_two_channels_never_get_one_name():

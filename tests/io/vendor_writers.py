@@ -123,7 +123,7 @@ def neurone(folder, physical=(1, 2, 3, 4, 5)):
     return session
 
 
-def xdf(folder, stamps, markers):
+def xdf(folder, stamps, markers, rate=SFREQ, channel="", more=""):
     def chunk(tag, content):
         return struct.pack("<BIH", 4, len(content) + 2, tag) + content
 
@@ -141,13 +141,13 @@ def xdf(folder, stamps, markers):
             + chunk(4, own + struct.pack("<dd", stamps[0], 0))
         )
 
-    listed = "".join(f"<channel><label>{n}</label><unit>millivolts</unit></channel>" for n in NAMES)
+    listed = "".join(f"<channel><label>{n}</label><unit>millivolts</unit>{channel}</channel>" for n in NAMES)
     eeg = list(zip(stamps, map(bytes, np.ascontiguousarray(VOLTS.T * 1e3, "<f4")), strict=True))
     texts = [(at, bytes([1, len(text)]) + text.encode()) for at, text in markers]
     (folder / "rec.xdf").write_bytes(
         b"XDF:"
         + chunk(1, b"<info><version>1.0</version></info>")
-        + stream(1, "EEG", 5, SFREQ, "float32", f"<channels>{listed}</channels>", eeg)
+        + stream(1, "EEG", 5, rate, "float32", f"<channels>{listed}</channels>{more}", eeg)
         + stream(2, "Markers", 1, 0, "string", "", texts)
     )
     return folder / "rec.xdf"
