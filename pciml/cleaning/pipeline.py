@@ -22,6 +22,7 @@ from pciml.io import (
     Request,
     anonymous,
     by_slice,
+    copy_channel_notes,
     hiding_patient,
     is_simulated,
     measured_channels,
@@ -154,6 +155,7 @@ def begin(recording: Any, recipe: Recipe, random_state: int) -> OpenRecording:
     names = measured_channels(unmarked)
     picks = [inst.ch_names.index(name) for name in names]
     info = anonymous(mne.pick_info(inst.info, picks))
+    copy_channel_notes(inst.info, info)
     if len(names) < 2 or "csd" in info.get_channel_types():
         raise InputError(
             "Cleaning needs two or more EEG or intracranial channels in volts, not yet turned "

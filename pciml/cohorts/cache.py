@@ -18,7 +18,7 @@ from pciml.errors import notify
 from pciml.io import whole_file
 
 # Raise this when reading recordings changes what the measures get, or the entries' layout changes.
-CACHE_VERSION = 2
+CACHE_VERSION = 3
 
 
 def digest(*content: Any) -> str:

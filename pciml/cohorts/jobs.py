@@ -111,13 +111,18 @@ def _compute(
     loaded: list[Recording] = []
 
     def load() -> Computed:
-        loaded.append(loader.load(session))
+        with session.naming_span():
+            loaded.append(loader.load(session))
         return Computed()
+
+    def compute(part: Computation) -> Computed:
+        with session.naming_span():
+            return part(loaded[0])
 
     loading = attempt(load)
     if not loaded:
         return [loading] * len(wanted), False
-    entries = [attempt(partial(parts[at], loaded[0])) for at in wanted]
+    entries = [attempt(partial(compute, parts[at])) for at in wanted]
     return [replace(each, notices=loading.notices + each.notices) for each in entries], True
 
 

@@ -46,6 +46,9 @@ class Loader:
         return self.recipe.model_dump(mode="json", exclude_none=True) if self.recipe else None
 
     def load(self, session: Session) -> Recording:
+        if self.setup and (names := self.setup.unusual_channels):
+            asked = {"eeg_channels": [*(session.request.eeg_channels or ()), *names]}
+            session = replace(session, request=session.request.model_copy(update=asked))
         inst = self._cleaned(session, self.recipe) if self.recipe else session.read()
         recording = replace(from_mne(inst), coil_site=session.coil_site, forward=session.forward)
         return self.setup.conform(recording) if self.setup else recording

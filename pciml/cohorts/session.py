@@ -3,7 +3,8 @@
 from __future__ import annotations  # the steps of cleaning load only if there is a recipe
 
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,9 @@ from typing import Any
 import pandas as pd
 
 from pciml import cleaning, io
-from pciml.errors import collect_notices, notify
+from pciml.errors import InputError, collect_notices, notify
+
+_TOO_LITTLE = ("too_short", "too_few_trials", "no_pulses")
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +56,20 @@ class Session:
             text = notice.removeprefix(f"{name}: ").replace(name, "the file")
             notify(text[:1].upper() + text[1:])
         return inst
+
+    @contextmanager
+    def naming_span(self) -> Iterator[None]:
+        """Name the chosen span in the block's errors about too little data."""
+        try:
+            yield
+        except InputError as error:
+            if not self.request.has_span or error.code not in _TOO_LITTLE:
+                raise
+            raise InputError(
+                "The chosen span holds too little: widen it (--annotation, --start-ms, --stop-ms). "
+                f"Within that span: {error}",
+                error.code,
+            ) from error
 
     def forward_hash(self) -> str | None:
         if self.forward is None:

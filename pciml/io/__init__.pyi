@@ -20,7 +20,13 @@ from .paths import find_ignoring_case as find_ignoring_case
 from .recordings.channels import (
     SETUPS as SETUPS,
     canonical_name as canonical_name,
+    is_placeholder as is_placeholder,
+    is_scalp_name as is_scalp_name,
     measured_channels as measured_channels,
+)
+from .recordings.electrodes import (
+    copy_channel_notes as copy_channel_notes,
+    references_of as references_of,
 )
 from .recordings.events import has_chosen_events as has_chosen_events, is_gap as is_gap
 from .recordings.identity import (

@@ -76,6 +76,7 @@ class Model:
         sfreq: float | None = None,
         tmin_ms: float | None = None,
         channel_names: Sequence[str] | str | Path | None = None,
+        eeg_channels: Sequence[str] | str | None = None,
         start_ms: float | None = None,
         stop_ms: float | None = None,
         annotation: str | None = None,

@@ -7,6 +7,7 @@ from typing import Any, Literal, Self
 import numpy as np
 
 from pciml.errors import InputError, notify
+from pciml.io import is_placeholder, is_scalp_name
 from pciml.recordings import Recording, listing
 from pciml.settings import Settings
 
@@ -33,6 +34,7 @@ def describe(recording: Recording) -> dict[str, Any]:
         "channels": list(recording.channels),
         "channel_type": recording.channel_type,
         "reference": _reference(recording),
+        "mixed_reference": _mixed_reference(recording),
         "sfreq": recording.sfreq,
         "highpass_hz": highpass,
         "lowpass_hz": lowpass,
@@ -92,6 +94,11 @@ def _reference(recording: Recording) -> str:
     return "average" if centred else "other"
 
 
+def _mixed_reference(recording: Recording) -> str:
+    """Name the references if the channels have several, which no later average undoes."""
+    return " and ".join(recording.references) if recording.references[1:] else ""
+
+
 class Setup(Settings):
     """What a model's training recordings had in common. Pairs are the least and the most seen."""
 
@@ -102,6 +109,8 @@ class Setup(Settings):
     channel_types: list[str]
     reference: Literal["average", "other", "any"]
     """The commonest; "any" where the features re-reference by themselves."""
+    mixed_references: list[str] | None = None
+    """All that were seen, such as "A1 and A2", with "" for a common one. None in older models."""
     sfreqs: list[float]
     highpass_hz: Range
     lowpass_hz: Range
@@ -131,7 +140,7 @@ class Setup(Settings):
         scalp = set(distinct("channel_type")) <= {"eeg", "csd"}
         differing = {
             "channels": scalp and len(montages) > 1,
-            "reference": len(set(references)) > 1,
+            "reference": len(set(references)) > 1 or len(distinct("mixed_reference")) > 1,
             "sampling rate": len(distinct("sfreq")) > 1,
             "filter": len(distinct("highpass_hz")) > 1 or len(distinct("lowpass_hz")) > 1,
         }
@@ -147,6 +156,7 @@ class Setup(Settings):
             n_channels=(counts[len(counts) // 10], counts[-1]),
             channel_types=distinct("channel_type"),
             reference=max(sorted(set(references)), key=references.count),
+            mixed_references=distinct("mixed_reference"),
             sfreqs=sorted({round(rate, 3) for rate in distinct("sfreq")}),
             highpass_hz=extent(distinct("highpass_hz")),
             lowpass_hz=extent(distinct("lowpass_hz")),
@@ -156,6 +166,12 @@ class Setup(Settings):
             span_is_filtered=span_is_filtered,
             n_trials=extent([each["n_trials"] for each in seen]),
         )
+
+    @property
+    def unusual_channels(self) -> list[str]:
+        """The scalp channels that reading could rename or leave out, unless asked for them."""
+        names = self.channels if self.channels and "eeg" in self.channel_types else []
+        return [name for name in names if not (is_scalp_name(name) or is_placeholder(name))]
 
     def conform(self, recording: Recording) -> Recording:
         """The recording as the training ones were, saying what was done; or an error."""
@@ -177,7 +193,8 @@ class Setup(Settings):
                 f"{' or '.join(self.channel_types)} channels", f"has {recording.channel_type} ones"
             )
         missing = recording.lacks(self.channels or [])
-        present = [name for name in self.channels or recording.channels if name not in missing]
+        known = [name for name in self.channels or recording.channels if name not in missing]
+        present = recording.own_names(known)
         if not fewest <= len(present) <= most:
             lacking = (
                 f" of them: it lacks {listing(missing)}"
@@ -190,6 +207,13 @@ class Setup(Settings):
         return recording.pick(present)
 
     def _match_reference(self, recording: Recording) -> Recording:
+        mixed = _mixed_reference(recording)
+        if self.mixed_references and mixed not in self.mixed_references:
+            trained, found = (
+                f"a mixed reference ({each})" if each else "one reference for all channels"
+                for each in (self.mixed_references[0], mixed)
+            )
+            raise _mismatch(trained, f"has {found}")
         if self.reference in ("any", _reference(recording)):
             return recording
         if self.reference == "other":

@@ -1,5 +1,6 @@
 """A recording as the measures and the checks take it."""
 
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -82,6 +83,11 @@ class Recording:
         return known_positions(self._channel_records())
 
     @property
+    def references(self) -> list[str]:
+        """What the file named as the channels' reference: several if it is mixed."""
+        return [] if self.info is None else io.references_of(self.info)
+
+    @property
     def saturated_s(self) -> float:
         """How long the worst channel stayed at the amplifier's limit, within the drop-outs."""
         by_channel: dict[str | None, float] = defaultdict(float)
@@ -96,12 +102,20 @@ class Recording:
     def _own_names(self, names: Sequence[str]) -> dict[str, str | None]:
         by_name = {name.casefold(): name for name in self.channels}
 
+        # Earlier releases kept a reference in the names, as in Fp1-CPz.
+        suffixes = "|".join(re.escape(each) for each in self.references)
+
         def match(name: str) -> str | None:
             if name in self.channels:  # an implant may have both a1 and A1
                 return name
-            return by_name.get(name.casefold()) or by_name.get(io.canonical_name(name).casefold())
+            stem = re.sub(rf"(?i)[\s_:/-]*({suffixes})$", "", name) if suffixes else name
+            return by_name.get(name.casefold()) or by_name.get(io.canonical_name(stem).casefold())
 
         return {name: match(name) for name in names}
+
+    def own_names(self, names: Sequence[str]) -> list[str]:
+        """List the channels that these names stand for, each once."""
+        return list(dict.fromkeys(filter(None, self._own_names(names).values())))
 
     def lacks(self, names: Sequence[str]) -> list[str]:
         return [name for name, own in self._own_names(names).items() if own is None]

@@ -224,7 +224,7 @@ def _write(
     recipe: "cleaning.Recipe", session: Session, out: Path, seed: int, key: str
 ) -> dict[str, Any]:
     name = session.name
-    with collect_notices() as notices:
+    with collect_notices() as notices, session.naming_span():
         inst = session.read()
         recipe = _at_coil_site(recipe, session.coil_site, inst.ch_names)
         cleaned = cleaning.clean(inst, recipe=recipe, overrule=session.overrule, random_state=seed)

@@ -58,7 +58,9 @@ def test_a_folder_gives_its_recordings_only(tmp_path):
         (tmp_path / name).write_text("" if "empty" in name else "?")
     (tmp_path / "cohort.csv").write_text("subject,time,pci\n1,30,0.4\n")
     (tmp_path / "site b/p2.e").write_bytes(b"?")
-    passed_over = "rec-eve.fif, site b/p2.e, cohort.csv, empty.csv, notes.txt.$"
+    expected.append(tmp_path / "site b/p2.e")  # to fail in plain sight
+    (tmp_path / "site b/p2.avi").write_bytes(b"?")
+    passed_over = "rec-eve.fif, site b/p2.avi, cohort.csv, empty.csv, notes.txt.$"
     with pytest.warns(InputWarning, match=f"knows: {passed_over}"):
         assert find_recordings(tmp_path) == sorted(expected)
     assert recording_files(parts[0]) == parts

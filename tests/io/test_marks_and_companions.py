@@ -146,4 +146,7 @@ def test_a_format_that_is_not_read_is_named(tmp_path, name, start, said):
 def test_an_unread_recording_is_listed_unless_its_export_lies_beside_it(tmp_path):
     for name in ("rec.e", "other.e"):
         (tmp_path / name).write_bytes(b"?")
-    assert find_recordings(write.edf(tmp_path).parent) == [tmp_path / "other.e", tmp_path / "rec.edf"]
+    assert find_recordings(write.edf(tmp_path).parent) == [
+        tmp_path / "other.e",
+        tmp_path / "rec.edf",
+    ]

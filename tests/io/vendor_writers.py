@@ -141,7 +141,9 @@ def xdf(folder, stamps, markers, rate=SFREQ, channel="", more=""):
             + chunk(4, own + struct.pack("<dd", stamps[0], 0))
         )
 
-    listed = "".join(f"<channel><label>{n}</label><unit>millivolts</unit>{channel}</channel>" for n in NAMES)
+    listed = "".join(
+        f"<channel><label>{n}</label><unit>millivolts</unit>{channel}</channel>" for n in NAMES
+    )
     eeg = list(zip(stamps, map(bytes, np.ascontiguousarray(VOLTS.T * 1e3, "<f4")), strict=True))
     texts = [(at, bytes([1, len(text)]) + text.encode()) for at, text in markers]
     (folder / "rec.xdf").write_bytes(

@@ -1,6 +1,6 @@
 """One way in for recordings of every format."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
@@ -10,7 +10,9 @@ from pciml.errors import InputError, notify, some
 from pciml.io.faults import reading, telling_of
 from pciml.io.limits import check_shape
 from pciml.io.recordings import bids, channels, events, trials, units
+from pciml.io.recordings.amplifier_tests import mark_tests
 from pciml.io.recordings.channels import MEASURED_TYPES
+from pciml.io.recordings.electrodes import standardize_channels
 from pciml.io.recordings.formats import read_file
 from pciml.io.recordings.formats.opened import Opened
 from pciml.io.recordings.frames import to_head_frame
@@ -32,6 +34,7 @@ def read_recording(
     sfreq: float | None = None,
     tmin_ms: float | None = None,
     channel_names: Sequence[str] | str | Path | None = None,
+    eeg_channels: Sequence[str] | str | None = None,
     start_ms: float | None = None,
     stop_ms: float | None = None,
     annotation: str | None = None,
@@ -52,6 +55,8 @@ def read_recording(
         response's first sample.
     channel_names : list of str or Path, optional
         For an array without names: a list, or a text file of them.
+    eeg_channels : list of str, optional
+        Channels that are EEG, although their names would have them left out.
     start_ms, stop_ms : float, optional
         Of a continuous recording, only what lies between these times from its first sample.
     annotation : str, optional
@@ -116,9 +121,10 @@ def _finish(
     stated = [stated] * len(inst.ch_names) if isinstance(stated, str) else stated
     _use_given(inst, request)
     units.retype_other_units(inst, stated, unit_given=request.unit is not None)
+    references = dict(zip(inst.ch_names, opened.references, strict=False))
     if path:
-        bids.apply_sidecars(inst, path)
-    inst = keep_span(_standardized(inst), request)
+        references |= bids.apply_sidecars(inst, path)
+    inst = keep_span(_standardized(inst, request.eeg_channels or (), references), request)
     types = inst.get_channel_types()
     if not set(types).intersection(MEASURED_TYPES):
         raise InputError(
@@ -175,14 +181,17 @@ def _copy(inst: Recording, load: bool) -> Recording:
     return inst
 
 
-def _standardized(inst: Recording) -> Recording:
+def _standardized(
+    inst: Recording, eeg_channels: Sequence[str] = (), references: Mapping[str, str] | None = None
+) -> Recording:
     """Standardize ``inst`` in place. The result may be another object."""
     _apply_projectors(inst)
-    channels.standardize_channels(inst)
+    inst = standardize_channels(inst, eeg_channels, references)
     to_head_frame(inst.info)
     if recording_kind(inst) != "continuous":
         return inst
     events.name_joins(inst)
+    mark_tests(inst)
     events.mark_fields(inst)
     return decode_triggers(inst)
 

@@ -1,5 +1,6 @@
 """Files that share a recording's name, in whatever letter case a copy has left them."""
 
+import shutil
 import tempfile
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -17,11 +18,15 @@ def beside(path: Path, endings: Iterable[str]) -> dict[str, Path]:
 def read_with(reader: Callable[[Path], Any], path: Path, files: dict[str, Path]) -> Any:
     """Run an MNE reader that knows one spelling of each ending. The samples' file is the first."""
     ending, samples = next(iter(files.items()))
-    if all(path.with_suffix(each).exists() for each in files):
+    usual = {path.with_suffix(each): file for each, file in files.items()}
+    if all(name.exists() and name.samefile(file) for name, file in usual.items()):
         return reader(path.with_suffix(ending))
     with tempfile.TemporaryDirectory() as folder:
-        for each, file in files.items():
-            Path(folder, path.name).with_suffix(each).symlink_to(file.absolute())
+        for name, file in usual.items():
+            try:
+                Path(folder, name.name).symlink_to(file.absolute())
+            except OSError:  # Windows lets few users make links
+                shutil.copyfile(file, Path(folder, name.name))
         raw = reader(Path(folder, path.name).with_suffix(ending))
     raw.filenames = [samples.absolute()]
     return raw

@@ -1,6 +1,7 @@
 """Curry: continuous data, trials or averages."""
 
 import re
+import tempfile
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -45,9 +46,18 @@ def read(path: Path, request: Request) -> Opened:
     for key, value in _UNREAD.items():
         if re.match(value, _value(header, key)):
             raise unsupported(f"Its header says {key} = {_value(header, key)}")
-    with passing_on_warnings():
-        raw = read_with(partial(RawCurry, verbose="warning"), path, _files(path))
-    _follow_order(raw, header, _files(path).get(".rs3"))
+    files = _files(path)
+    samples, length = next(iter(files.values())), int(_value(header, "NumSamples"))
+    with passing_on_warnings(), tempfile.TemporaryDirectory() as folder:
+        if length < 0 and not _is_text(header):  # left open, which MNE's reader cannot take
+            n_channels, _, n_trials = _shape(header)
+            length = samples.stat().st_size // (4 * n_channels * n_trials)
+            mended = Path(folder, "header")
+            text = re.sub(r"(?i)(Num_?Samples\s*=\s*)-\d+", rf"\g<1>{length}", header)
+            mended.write_text(text, "latin-1")
+            files |= {ending: mended for ending in files if ending.endswith(_HEADERS)}
+        raw = read_with(partial(RawCurry, verbose="warning"), path, files)
+    _follow_order(raw, header, files.get(".rs3"))
     units = [raw._orig_units[name] for name in raw.ch_names]
     scale_rows(
         raw, range(len(units)), [1 if volts_per(u) == 1e-6 else volts_per(u) or 1 for u in units]
@@ -56,9 +66,6 @@ def read(path: Path, request: Request) -> Opened:
     places = np.array([channel["loc"][:3] for channel in raw.info["chs"]])
     channels.place(raw.info, places * (-1, -1, 1))
 
-    length = int(_value(header, "NumSamples"))
-    if length < 0:  # the header was written before the length was known
-        length = raw.n_times // int(_value(header, "NumTrials") or 1)
     start_s = float(_value(header, "TriggerOffsetUsec") or 0) / 1e6
     starts = range(0, raw.n_times, length)
     epochs = np.array([line.split() for line in _lines(header, "EPOCH_INFORMATION")], dtype=float)
@@ -86,12 +93,18 @@ def read(path: Path, request: Request) -> Opened:
 
 def check_size(path: Path) -> None:
     header = _header(path)
-    n_channels, n_samples, n_trials = (
-        int(_value(header, key) or 1) for key in ("NumChannels", "NumSamples", "NumTrials")
-    )
+    n_channels, n_samples, n_trials = _shape(header)
     check_shape(n_channels, n_samples * n_trials)
-    if "ASCII" not in (_value(header, "DataFormat"), _value(header, "DataByteOrder")):
+    if not _is_text(header):
         require_bytes(next(iter(_files(path).values())), 4 * n_channels * n_samples * n_trials)
+
+
+def _shape(header: str) -> list[int]:
+    return [int(_value(header, key) or 1) for key in ("NumChannels", "NumSamples", "NumTrials")]
+
+
+def _is_text(header: str) -> bool:
+    return "ASCII" in (_value(header, "DataFormat"), _value(header, "DataByteOrder"))
 
 
 def _follow_order(raw: Any, header: str, label_file: Path | None) -> None:
