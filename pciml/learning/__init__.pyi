@@ -9,6 +9,7 @@ from .assessment.held_out import (
 )
 from .assessment.participants import included as included
 from .assessment.prevalence import at_prevalence as at_prevalence
+from .assessment.single_feature import best_single_feature as best_single_feature
 from .assessment.tables import (
     metrics_table as metrics_table,
     prevalence_columns as prevalence_columns,

@@ -37,4 +37,4 @@ from .pages.training import (
     evaluation_report as evaluation_report,
     training_report as training_report,
 )
-from .text.words import headline as headline
+from .text.rules import headline as headline

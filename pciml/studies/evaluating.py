@@ -16,7 +16,7 @@ from pciml.reporting import evaluation_report
 from pciml.settings import validate_settings
 from pciml.studies import resolve
 from pciml.studies.options import EvaluateOptions
-from pciml.studies.publishing import finding, write_files
+from pciml.studies.publishing import finding, model_named, write_files
 from pciml.studies.result import Result, with_notebook_progress
 
 RIVAL = "other model"
@@ -90,7 +90,8 @@ def evaluate(
         **assessment.metrics([term.column for term in content.terms if term.measured], subgroups),
         "warnings": notices,
     }
-    report = evaluation_report(metrics, content, assessment)
+    origin = f"Model: {model_named(given.model, content)}. Tested on: {found.cohort_files[0].name}."
+    report = evaluation_report(metrics, content, assessment, origin)
     metrics |= report.metrics
 
     table.insert(table.columns.get_loc("prediction"), "observed", observed)
@@ -103,7 +104,8 @@ def evaluate(
     ):
         write_files(scratch, {"predictions.csv": table, **report.files}, metrics)
     n_failed = int((table["status"] != "ok").sum())
-    return Result(learning.metrics_table(metrics), n_failed, finding(metrics, given.out), metrics)
+    summary = finding(metrics, content, given.out, origin)
+    return Result(learning.metrics_table(metrics), n_failed, summary, metrics)
 
 
 def _assessment(

@@ -1,15 +1,17 @@
 """What train, tune and recalibrate share: read a cohort, validate, export, store and track."""
 
+import copy
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from pciml import io
 from pciml.cohorts import CohortFeatures, FeatureSource
 from pciml.errors import collect_notices, notify
-from pciml.learning import ValidatedModel, metrics_table
+from pciml.learning import ValidatedModel, best_single_feature, metrics_table
 from pciml.models import Model, ModelFile, export_model, n_in_training, withheld_rows
 from pciml.reporting import headline, training_report
 from pciml.studies import resolve
@@ -18,6 +20,7 @@ from pciml.studies.result import Result
 from pciml.tracking import track
 
 TABLES = ("features", "predictions", "trials")
+ONE_FEATURE = "one-feature.toml"
 
 
 def validate_and_publish(
@@ -49,25 +52,40 @@ def _publish(
         notify("experiment.toml cannot hold the estimators in `also`, and repeats the rest.")
         experiment.add(also=named)
     assessment = validated.assessment(withheld_rows(content, validated))
-    metrics = validated.metrics(assessment) | _of_model(content) | {"warnings": list(notices)}
+    metrics: dict[str, Any] = validated.metrics(assessment) | _of_model(content)
+    metrics["warnings"] = list(notices)
+    cohort = validated.training.cohort.source.name
+    origin = f"Trained on: {cohort}, {content.provenance.date}."
     if parent:
         metrics["in_training"] = n_in_training(parent, validated)
-    report = training_report(metrics, content, validated)
+        metrics["parent"]["cutoffs"] = _earlier_cutoffs(parent, validated)
+        origin = (
+            f"Parent: {model_named(experiment.given['model'], parent)}. Recalibrated on: {cohort}."
+        )
+    elif content.boundaries and not content.cutoffs and (single := best_single_feature(validated)):
+        metrics["single_feature"] = single
+    report = training_report(metrics, content, validated, origin)
     metrics |= report.metrics
     predictions = validated.predictions([term.name for term in content.terms])
     files = {"features.csv": measured.table, "predictions.csv": predictions, **report.files}
     if validated.trials is not None:
         files["trials.csv"] = validated.trials
     add_cohort(experiment, validated.training.source, measured)
-    summary = [*finding(metrics, out), f"Model:  {out / 'model.json'}"]
+    summary = finding(metrics, content, out, origin if parent else "")
+    summary.append(f"Model:  {out / 'model.json'}")
+    if "single_feature" in metrics:
+        files[ONE_FEATURE] = _of_one_feature(experiment, out)
+        summary.append(f'For a cut-off of the best single feature: pciml run "{out / ONE_FEATURE}"')
     with io.open_results(out) as folder:  # locked until MLflow has its copies
-        with folder.storing(experiment, last="metrics.json", outdated=["trials.csv"]) as scratch:
+        outdated = ["trials.csv", ONE_FEATURE]
+        with folder.storing(experiment, last="metrics.json", outdated=outdated) as scratch:
             write_files(scratch, files, metrics)
             Model(content).save(scratch / "model.json")
         stored = [out / name for name in (*files, "metrics.json", "model.json")]
         summary += track(
             options.tracking_uri,
-            name=f"{experiment.verb} {content.target.column}",
+            name=f"{experiment.verb} {content.target.column}: {out.resolve().name}",
+            checksum=content.as_parent().checksum,
             parameters=experiment.given,
             metrics=metrics,
             files=[*stored, io.stored_name(out / io.FILE_NAME)],
@@ -76,6 +94,34 @@ def _publish(
         )
     pipeline = None if parent else validated.pipeline()
     return Result(metrics_table(metrics), measured.n_failed, summary, metrics, pipeline)
+
+
+def _earlier_cutoffs(parent: ModelFile, validated: ValidatedModel) -> list[float]:
+    """Give the parent's cut-offs in its one feature's unit, or else on the new model's score."""
+    if parent.cutoffs or not parent.boundaries:
+        return [each.value for each in parent.cutoffs]
+    old, new = validated.learner.parent, validated.rule  # type: ignore[attr-defined]
+    factor = new.coefficients @ old.coefficients / (old.coefficients @ old.coefficients)
+    return np.ravel(factor * (old.threshold - old.intercept) + new.intercept).tolist()
+
+
+def _of_one_feature(experiment: io.Experiment, out: Path) -> str:
+    """Write the experiment that trains on the same cohort, and keeps the best feature alone."""
+    single = copy.copy(experiment)
+    kept = {key: each for key, each in single.options.items() if key in TrainOptions.model_fields}
+    changed = {"n_best": 1, "clinical": [], "also": [], "out": out / Path(ONE_FEATURE).stem}
+    single.verb, single.options = "train", kept | changed
+    return single.text(out)
+
+
+def model_named(path: Path, model: ModelFile) -> str:
+    """Name a model by its folder or file, and by what tells it from another of that name."""
+    path = path.resolve()
+    name = path.parent.name if path.name == "model.json" else path.name
+    parent = model.as_parent()
+    return (
+        f"{name} ({parent.checksum[:8]}), fitted to {parent.n_patients} patients on {parent.date}"
+    )
 
 
 def add_cohort(experiment: io.Experiment, source: FeatureSource, measured: CohortFeatures) -> None:
@@ -109,8 +155,8 @@ def write_files(
     io.write_json(folder / "metrics.json", metrics)
 
 
-def finding(metrics: Mapping[str, Any], out: Path) -> list[str]:
+def finding(metrics: Mapping[str, Any], model: ModelFile, out: Path, origin: str) -> list[str]:
     return [
-        f"{headline(metrics)} Main doubt: {metrics['main_doubt']}",
+        f"{headline(metrics, model)} Main doubt: {metrics['main_doubt']} {origin}".strip(),
         f"Report: {out / 'report.html'}",
     ]

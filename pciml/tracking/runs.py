@@ -17,6 +17,7 @@ import pandas as pd
 
 from pciml import __version__
 from pciml.errors import notify
+from pciml.io import numbered
 from pciml.tracking.model import save_model
 from pciml.tracking.store import SQLITE, full_address, open_store
 from pciml.workers import run_on_standby, standing_by
@@ -39,6 +40,7 @@ def track(
     uri: str | None,
     *,
     name: str,
+    checksum: str,
     parameters: Mapping[str, Any],
     metrics: Mapping[str, Any],
     files: Sequence[Path],
@@ -51,7 +53,7 @@ def track(
     shown = _without_secrets(uri, uri)
     try:
         experiment, run = run_on_standby(
-            partial(_record, uri, name, parameters, metrics, files, model_file, trials)
+            partial(_record, uri, name, checksum, parameters, metrics, files, model_file, trials)
         )
     except Exception as error:  # MLflow raises whatever its drivers do
         cause = _without_secrets(str(error), uri).partition("\n")[0][:200]
@@ -111,6 +113,7 @@ def _load_mlflow() -> None:
 def _record(
     uri: str,
     name: str,
+    checksum: str,
     parameters: Mapping[str, Any],
     metrics: Mapping[str, Any],
     files: Sequence[Path],
@@ -122,8 +125,11 @@ def _record(
     with (
         _quiet_mlflow(),
         open_store(uri) as (client, experiment),
-        _run(client, experiment, name, tags) as run,
+        _run(client, experiment, _free_name(client, experiment, name), tags) as run,
     ):
+        client.set_tag(run, "model_checksum", checksum)
+        if "parent" in metrics:
+            _link_to_parent(client, experiment, run, metrics["parent"]["checksum"])
         _log(client, run, parameters, [(key, value, 0) for key, value in _flat(metrics)])
         for file in files:
             within = file.parent.relative_to(model_file.parent).parts
@@ -134,6 +140,25 @@ def _record(
         if trials is not None:
             _log_studies(client, experiment, run, trials)
     return experiment, run
+
+
+def _free_name(client: Any, experiment: str, name: str) -> str:
+    """Number a run's name if an earlier run has it."""
+    start = re.split("['\"\\\\]", name)[0]  # a filter cannot hold these
+    alike = client.search_runs([experiment], f"attributes.run_name LIKE '{start}%'")
+    taken = {each.info.run_name for each in alike}
+    return next(each for each in numbered(name) if each not in taken)
+
+
+def _link_to_parent(client: Any, experiment: str, run: str, checksum: str) -> None:
+    """Tag a recalibration with its parent model and, if that is in this store, link to its run."""
+    client.set_tag(run, "parent_checksum", checksum)
+    for found in client.search_runs(
+        [experiment], f"tags.model_checksum = '{checksum}'", max_results=1
+    ):
+        link = f"[{found.info.run_name}](#/experiments/{experiment}/runs/{found.info.run_id})"
+        client.set_tag(run, "parent_run", found.info.run_id)
+        client.set_tag(run, "mlflow.note.content", f"Recalibrated from {link}.")
 
 
 @contextmanager

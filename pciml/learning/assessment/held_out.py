@@ -146,12 +146,28 @@ class Assessment:
         return ~self._by_case(self.withheld, "all").to_numpy(bool)
 
     def _confusion(self) -> dict[str, Any]:
-        """Count observed x predicted classes, with a last column for no verdict.
+        """Give the confusion table as means over the repeats, and ``whole`` by each case's call."""
+        counted = self.table["subject"][(self.exclusions == "") | self.withheld]
+        counted = counted[self.target.encode(self.table)[counted.index].notna()]
+        calls = self.held_out.calls()
+        if self.held_out.folds.any():  # as predictions.csv merges the repeats
+            calls = self.held_out.class_probabilities().argmax(axis=1)[None]
+        whole = self._counts(calls)
+        n_cases = np.sum(whole["counts"])
+        unit = "patients" if n_cases == counted.nunique() else "cases" if self.pooled else "rows"
+        return {
+            "classes": list(self.target.names),
+            **self._counts(self.held_out.calls()),
+            "whole": {"unit": unit, "patients": counted.nunique(), **whole},
+        }
+
+    def _counts(self, calls: np.ndarray) -> dict[str, Any]:
+        """Count observed x called classes, with a last column for no verdict.
 
         The worst and best rates take the cases without a verdict as all wrong, or all right.
         """
         n_classes, y = len(self.target.names), self.y.astype(int)
-        counts, calls = np.zeros((n_classes, n_classes + 1)), self.held_out.calls()
+        counts = np.zeros((n_classes, n_classes + 1))
         for repeat in np.where(self._has_verdict, calls, n_classes):
             np.add.at(counts, (y, repeat), 1)
         counts /= len(calls)
@@ -171,7 +187,6 @@ class Assessment:
             }
 
         return {
-            "classes": list(self.target.names),
             "counts": counts.tolist(),
             "worst": rates(counts.diagonal()),
             "best": rates(counts.diagonal() + counts[:, -1]),

@@ -3,7 +3,7 @@
 import base64
 import io
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -80,6 +80,10 @@ def _unit_square(x: str, y: str) -> tuple[Figure, Axes]:
 def roc(numbers: pd.DataFrame) -> Figure:
     figure, axes = _unit_square("1 - specificity", "Sensitivity")
     _curves(axes, numbers, "false_positive_rate", "sensitivity", "lower right")
+    for at, (_, curve) in enumerate(numbers.groupby("curve", sort=False)):
+        specificity, sensitivity = curve[["rule_specificity", "rule_sensitivity"]].iloc[0]
+        style: dict[str, Any] = {"color": COLOURS[at % 7], "mec": "black", "clip_on": False}
+        axes.plot(1 - specificity, sensitivity, "o", ms=6 if at else 8, zorder=9 - at, **style)
     return figure
 
 
@@ -144,9 +148,15 @@ def flow(numbers: pd.DataFrame) -> Figure:
     return figure
 
 
-def groups(numbers: pd.DataFrame) -> Figure:
-    """Draw each feature by class. The table's first column is each case's class."""
-    return plot_groups(numbers.iloc[:, 1:].rename(columns=readable_name), numbers.iloc[:, 0])
+def groups(numbers: pd.DataFrame, cutoffs: Sequence[tuple[str, float]]) -> Figure:
+    """Draw each feature by class, with its cut-offs. The table's first column is the class."""
+    values = numbers.iloc[:, 1:]
+    figure = plot_groups(values.rename(columns=readable_name), numbers.iloc[:, 0])
+    panels = dict(zip(values, figure.axes, strict=True))
+    for feature, cutoff in cutoffs:
+        if feature in panels:
+            panels[feature].axhline(cutoff, color="black", ls="--", lw=0.8)
+    return figure
 
 
 def importances(numbers: pd.DataFrame) -> Figure:

@@ -11,14 +11,20 @@ from pciml.learning import HeldOut, each_split
 FALSE_POSITIVE_RATES = np.arange(201) / 200
 
 
-def roc(curves: Mapping[str, tuple[np.ndarray, HeldOut]]) -> pd.DataFrame:
-    """Tabulate the ROC curves, each the mean over the test folds."""
+def roc(
+    curves: Mapping[str, tuple[np.ndarray, HeldOut]], rules: Mapping[str, Mapping[str, Any]]
+) -> pd.DataFrame:
+    """Tabulate the ROC curves, each the mean over the test folds, with its rule's rates if any."""
     return pd.concat(
         pd.DataFrame(
             {
                 "curve": name,
                 "false_positive_rate": np.r_[0, FALSE_POSITIVE_RATES],
                 "sensitivity": np.r_[0, _mean_sensitivity(y, held_out)],
+                **{
+                    f"rule_{rate}": rules[name][rate]["value"] if name in rules else np.nan
+                    for rate in ("sensitivity", "specificity")
+                },
             }
         )
         for name, (y, held_out) in curves.items()

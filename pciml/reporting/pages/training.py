@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from pciml.learning import Assessment, HeldOut, ValidatedModel, choice_text
 from pciml.models import ModelFile
 from pciml.reporting.figures import validation, validation_numbers
 from pciml.reporting.pages.rendering import render
-from pciml.reporting.text import cautions, words
+from pciml.reporting.text import cautions, rules, words
 from pciml.reporting.text.checklist import checklist
 from pciml.reporting.text.methods import evaluation_methods, training_methods
 
@@ -32,19 +33,23 @@ class Report:
 
 
 def training_report(
-    metrics: Mapping[str, Any], model: ModelFile, validated: ValidatedModel
+    metrics: Mapping[str, Any], model: ModelFile, validated: ValidatedModel, origin: str
 ) -> Report:
     y, target = validated.cases.y, model.target
     drawings = _performance(metrics, y, validated.held_out, validated.rivals)
     drawings["learning-curve"] = validation.learning_curve, pd.DataFrame(metrics["learning_curve"])
     if not target.numeric:
-        training = validated.training
-        values = training.by_case(validated.measured.values, training.protocol.aggregate or "first")
-        shown = _best_first(metrics)[:MOST_PANELS] or validated.columns[:MOST_PANELS]
+        columns = validated.columns
+        values = pd.DataFrame(validated.cases.X[:, : len(columns)], columns=columns)
+        ranked = [*(term.column for term in model.terms), *_best_first(metrics), *columns]
+        shown = [name for name in dict.fromkeys(ranked) if name in columns][:MOST_PANELS]
+        cutoffs = [(each.feature, each.value) for each in model.cutoffs]
+        if (single := metrics.get("single_feature")) and not validated.search:
+            cutoffs = [(single["feature"], each["value"]) for each in single["cutoffs"].values()]
         highest_first = pd.CategoricalDtype(target.names[::-1])
         labels = pd.Series(target.decode(y), name="observed", dtype=highest_first)
         drawings["groups"] = (
-            validation.groups,
+            partial(validation.groups, cutoffs=cutoffs),
             labels.to_frame().join(values.loc[:, values.columns.isin(shown)]),
         )
     if validated.trials is not None:
@@ -57,14 +62,16 @@ def training_report(
             drawings["search"] = validation.search_map, cells
     methods = training_methods(model, metrics, validated)
     title = f"Predicting {words.question(metrics['target'])}"
-    return _report("training.html", title, metrics, model, drawings, methods)
+    return _report("training.html", title, origin, metrics, model, drawings, methods)
 
 
-def evaluation_report(metrics: Mapping[str, Any], model: ModelFile, found: Assessment) -> Report:
+def evaluation_report(
+    metrics: Mapping[str, Any], model: ModelFile, found: Assessment, origin: str
+) -> Report:
     title = f"Predicting {words.question(metrics['target'])}: an exported model on a cohort"
     drawings = _performance(metrics, found.y, found.held_out, found.rivals)
     methods = evaluation_methods(model, metrics["simulated"])
-    return _report("validation.html", title, metrics, model, drawings, methods)
+    return _report("validation.html", title, origin, metrics, model, drawings, methods)
 
 
 def _best_first(metrics: Mapping[str, Any]) -> list[str]:
@@ -84,16 +91,24 @@ def _performance(
         return found | {"regression": (validation.regression, numbers)}
     if "boundaries" in metrics:
         sides = enumerate(held_out.by_boundary()[y.min() : y.max()], start=y.min())
+        points = dict(boundaries)
         curves = {name: (y > at, each) for name, (at, each) in zip(boundaries, sides, strict=True)}
     else:
         others = [("comparison", name) for name in metrics.get("comparisons", {})]
         others += [("feature", name) for name in _best_first(metrics)]
-        curves = {"exported model": (y, held_out)}
-        curves |= {readable_name(key[1]): (y, rivals[key]) for key in others[:MOST_CURVES]}
+        curves, points = {"exported model": (y, held_out)}, {"exported model": metrics}
+        names = {key: readable_name(key[1]) for key in others}
+        if "search" in metrics:
+            names |= {key: f"untuned {names[key]}" for key in others if key[0] == "feature"}
+        curves |= {names[key]: (y, rivals[key]) for key in others[:MOST_CURVES]}
+        if "parent" in metrics:
+            points[names["comparison", "parent model"]] = metrics["comparisons"]["parent model"]
+        if single := metrics.get("single_feature"):
+            points[names["feature", single["feature"]]] = metrics["features"][single["feature"]]
     calibration = validation_numbers.by_boundary(boundaries, "calibration_curve")
     decisions = validation_numbers.by_boundary(boundaries, "decision_curve")
     return found | {
-        "roc": (validation.roc, validation_numbers.roc(curves)),
+        "roc": (validation.roc, validation_numbers.roc(curves, points)),
         "calibration": (validation.calibration, calibration),
         "decision-curve": (validation.decision_curve, decisions),
     }
@@ -102,6 +117,7 @@ def _performance(
 def _report(
     template: str,
     title: str,
+    origin: str,
     metrics: Mapping[str, Any],
     model: ModelFile,
     drawings: Drawings,
@@ -118,7 +134,9 @@ def _report(
         simulated=metrics["simulated"],
         metrics={**metrics, **added},
         model=model,
+        origin=origin,
         words=words,
+        rules=rules,
         readable_name=readable_name,
         choice_text=choice_text,
         main_metric=words.main_metric(metrics),

@@ -68,7 +68,8 @@ def _doubts(metrics: Mapping[str, Any], model: ModelFile) -> Iterator[str]:
                 f"{with_interval(pair['auc'])}."
             )
     if classes:
-        counts, worst, best = (metrics["confusion"][each] for each in ("counts", "worst", "best"))
+        whole = metrics["confusion"]["whole"]
+        counts, worst, best = whole["counts"], whole["worst"], whole["best"]
         without, total = sum(row[-1] for row in counts), sum(map(sum, counts))
         if without >= MANY_WITHOUT_VERDICT * total:
             yield (

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from pciml.models import ModelFile
-from pciml.reporting.text import cautions, words
+from pciml.reporting.text import cautions, rules, words
 
 #: Each with the numbers of its items in the two guidelines.
 TOPICS = {
@@ -48,7 +48,7 @@ def checklist(
     metrics: Mapping[str, Any], model: ModelFile, methods: Mapping[str, str]
 ) -> list[dict[str, str]]:
     """Answer each topic of the checklists. An answer that only the authors know stays empty."""
-    answers = _of_methods(model, methods) | _of_results(metrics)
+    answers = _of_methods(model, methods) | _of_results(metrics, model)
     return [
         {"tripod_ai": tripod, "stard": stard, "topic": topic, "answer": answers.get(topic, "")}
         for topic, (tripod, stard) in TOPICS.items()
@@ -91,7 +91,7 @@ def _of_methods(model: ModelFile, methods: Mapping[str, str]) -> dict[str, str]:
     return answers
 
 
-def _of_results(metrics: Mapping[str, Any]) -> dict[str, str]:
+def _of_results(metrics: Mapping[str, Any], model: ModelFile) -> dict[str, str]:
     included = metrics["included"]
     classes = "".join(f", {n} {name}" for name, n in included["patients_by_class"].items())
     left_out = ", ".join(f"{n} ({why})" for why, n in included["left_out"].items()) or "none"
@@ -105,7 +105,7 @@ def _of_results(metrics: Mapping[str, Any]) -> dict[str, str]:
         "Missing data": f"Nothing was imputed. Rows left out: {left_out}.",
         "Flow of patients": "See figure-flow.svg.",
         "Numbers analysed": f"{included['patients']} patients{classes}.",
-        "Performance": words.headline(metrics) + "".join(calibration),
+        "Performance": rules.headline(metrics, model) + "".join(calibration),
         "Limitations": f"{metrics['main_doubt']} Add your own.",
     }
     if "lost_to_follow_up" in metrics:

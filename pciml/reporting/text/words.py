@@ -7,7 +7,7 @@ from pciml.errors import some
 from pciml.features import readable_name
 from pciml.models import ModelFile
 from pciml.quality import Setup
-from pciml.reporting.text.numbers import amount
+from pciml.reporting.text.numbers import amount as amount
 
 METRIC_NAMES = {
     "auc": "AUC",
@@ -48,7 +48,7 @@ def main_metric(metrics: Mapping[str, Any]) -> str:
     return "auc" if "confusion" in metrics else "r2"
 
 
-def headline(metrics: Mapping[str, Any]) -> str:
+def finding(metrics: Mapping[str, Any]) -> str:
     key = main_metric(metrics)
     text = (
         f"Predicting {question(metrics['target'])}: {METRIC_NAMES[key]} "
@@ -57,13 +57,6 @@ def headline(metrics: Mapping[str, Any]) -> str:
     )
     if left_out := metrics["included"]["left_out"]:
         text += f" Rows left out: {', '.join(f'{n} ({why})' for why, n in left_out.items())}."
-    if cutoff := metrics.get("cutoff"):
-        text += f" Cut-off of {readable_name(cutoff['feature'])}: {with_interval(cutoff, amount)}."
-    if cutoffs := metrics.get("cutoffs"):
-        first = next(iter(cutoffs.values()))
-        feature = readable_name(first["feature"]) + ", which falls" * (not first["positive_above"])
-        listed = (f"{with_interval(each, amount)} for {name}" for name, each in cutoffs.items())
-        text += f" Cut-offs of {feature}: {', '.join(listed)}."
     if test := metrics.get("permutation"):
         text += f" Permutation p = {test['p']:.3g}."
     return text
