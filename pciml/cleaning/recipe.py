@@ -30,7 +30,7 @@ from pciml.cleaning.steps.trials import TrialRejection
 from pciml.errors import InputError, check_format_version, suggest
 from pciml.io import read_toml
 from pciml.released import public
-from pciml.settings import Settings, parse_override, validate_settings
+from pciml.settings import Settings, keys_spelt, parse_override, spelt, validate_settings
 
 _SHIPPED = resources.files(__package__) / "recipes"
 # Format 1 has no list of steps. It has these tables, which run in this order.
@@ -268,7 +268,7 @@ def load_recipe(recipe: str | Path | Mapping[str, Any], *, overrides: Iterable[s
     elif str(recipe).casefold() not in recipe_names() and (
         Path(recipe).suffix or Path(recipe).is_file()
     ):
-        content = {"name": Path(recipe).stem, **read_toml(recipe)}
+        content = {"name": Path(recipe).stem, **keys_spelt(read_toml(recipe), Recipe.model_fields)}
     else:
         content = tomllib.loads(recipe_text(str(recipe)))
     check_format_version(content.get("format_version", 1), FORMAT_VERSION, source)
@@ -276,10 +276,13 @@ def load_recipe(recipe: str | Path | Mapping[str, Any], *, overrides: Iterable[s
         keys, value = parse_override(override)
         table = content
         for key in keys[:-1]:
-            table = table.setdefault(key, {})
+            table = table.setdefault(spelt(key, table), {})
             if not isinstance(table, dict):
                 raise InputError(
                     f"Cannot set '{override}': '{key}' is a value, not a table.", "bad_settings"
                 )
-        table[keys[-1]] = value
+        table[spelt(keys[-1], table)] = value
+    content = keys_spelt(content, Recipe.model_fields)
+    if isinstance(steps := content.get("steps"), list):
+        content["steps"] = [spelt(step, Recipe.model_fields) for step in steps]
     return validate_settings(Recipe, content, source=source)

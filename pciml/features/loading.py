@@ -15,7 +15,7 @@ from pciml.features.function import FunctionMeasure
 from pciml.features.plugins import RECORDED, installed_names
 from pciml.features.registry import MEASURES, measure_class, restored
 from pciml.quality import QualityLimits
-from pciml.settings import parse_override, validate_settings
+from pciml.settings import keys_spelt, parse_override, spelt, validate_settings
 
 _HERE = Path(__file__).parent
 # A wheel carries the repository's features/ folder inside the package.
@@ -108,6 +108,7 @@ def _content(name: str | os.PathLike) -> dict[str, Any]:
 
 
 def _loaded(content: dict[str, Any], overrides: Iterable[str], source: str) -> FeatureSet:
+    content = _headings_spelt(content)
     check_format_version(content.pop("format_version", 1), FORMAT_VERSION, source)
     tables, kinds, recorded = {}, {}, {}
     for name, table in {"quality": {}, **content}.items():
@@ -121,6 +122,8 @@ def _loaded(content: dict[str, Any], overrides: Iterable[str], source: str) -> F
             keys = [key for key in RECORDED if key in table and "code" in table]
             recorded[name] = {key: tables[name].pop(key) for key in keys}
             kinds[name] = _kind(str(tables[name].pop("measure", name)), recorded[name], source)
+        keys = list((parameter_model(kinds[name]) if name in kinds else QualityLimits).model_fields)
+        tables[name] = keys_spelt(tables[name], keys)
     if not kinds:
         raise InputError(f"{source} has no measure. Add a table, such as [pcist].", "bad_settings")
     for override in [overrides] if isinstance(overrides, str) else overrides:
@@ -136,6 +139,17 @@ def _loaded(content: dict[str, Any], overrides: Iterable[str], source: str) -> F
         QualityLimits, set_windows(measures) | tables["quality"], source=f"{source} [quality]"
     )
     return check_columns(FeatureSet(measures, quality), source)
+
+
+def _headings_spelt(content: dict[str, Any]) -> dict[str, Any]:
+    """Put the headings in our letter case, except one that is a user's own name for a measure."""
+    tables = {
+        name: keys_spelt(table, ["measure"]) if isinstance(table, Mapping) else table
+        for name, table in content.items()
+    }
+    own = [name for name, each in tables.items() if isinstance(each, Mapping) and "measure" in each]
+    ours = [name for name in MEASURES if spelt(name, own) not in own]
+    return keys_spelt(tables, [*ours, "quality", "format_version"])
 
 
 def feature_set_of(features: Any, *, overrides: Iterable[str] = ()) -> FeatureSet:
@@ -212,7 +226,7 @@ def or_none(value: Any) -> Any:
 
 
 def _kind(name: str, recorded: Mapping[str, Any], source: str) -> type[Measure]:
-    if not (kind := measure_class(name, recorded)):
+    if not (kind := measure_class(name if recorded else spelt(name, MEASURES), recorded)):
         known = [*MEASURES, *installed_names(), "quality"]
         raise InputError(
             f"{source}: '{name}' is no measure. {suggest(name, known)} A table "
@@ -224,10 +238,14 @@ def _kind(name: str, recorded: Mapping[str, Any], source: str) -> type[Measure]:
 
 def _apply(override: str, tables: dict[str, dict], kinds: dict[str, type[Measure]]) -> None:
     path, value = parse_override(override)
+    keys = {name: list(parameter_model(kind).model_fields) for name, kind in kinds.items()}
+    known = [*(key for each in keys.values() for key in each), *QualityLimits.model_fields]
+    path[0] = spelt(spelt(path[0], known), tables)
+    if path[1:] and path[0] in tables:
+        path[1] = spelt(path[1], known)
     if path[0] in kinds and len(path) == 1 and or_none(value) is None and len(kinds) > 1:
         del tables[path[0]], kinds[path[0]]
         return
-    keys = {name: list(parameter_model(kind).model_fields) for name, kind in kinds.items()}
     if len(path) > 1 and path[0] in tables:
         targets, path = path[:1], path[1:]
     else:
@@ -235,7 +253,6 @@ def _apply(override: str, tables: dict[str, dict], kinds: dict[str, type[Measure
     if not targets and path[0] in QualityLimits.model_fields:
         targets = ["quality"]
     if not targets:
-        known = [*(key for each in keys.values() for key in each), *QualityLimits.model_fields]
         fault, choices = ("there is no table", tables) if path[1:] else ("no measure has", known)
         raise InputError(
             f"Cannot set {override}: {fault} '{path[0]}'. {suggest(path[0], choices)}",
@@ -250,4 +267,5 @@ def _with_value(table: Any, path: Sequence[str], value: Any) -> Any:
     if not path:
         return value
     table = dict(table) if isinstance(table, Mapping) else {}
-    return table | {path[0]: _with_value(table.get(path[0]), path[1:], value)}
+    key = spelt(path[0], table)
+    return table | {key: _with_value(table.get(key), path[1:], value)}

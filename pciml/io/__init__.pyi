@@ -34,6 +34,7 @@ from .recordings.identity import (
     anonymous as anonymous,
     hider as hider,
     hiding_patient as hiding_patient,
+    is_note as is_note,
 )
 from .recordings.large_epochs import read_epochs as read_epochs, save_epochs as save_epochs
 from .recordings.locate import content_hash as content_hash, recording_files as recording_files

@@ -50,7 +50,9 @@ def rescaled(rule: LinearRule) -> tuple[LinearRule, float]:
     if not (length := float(np.linalg.norm(rule.coefficients))):
         return rule, 1.0
     factor = 2 ** (round(math.log2(length) * SCALES_PER_OCTAVE) / SCALES_PER_OCTAVE) / length
-    scaled = {key: getattr(rule, key) * factor for key in ("coefficients", "intercept", "threshold")}
+    scaled = {
+        key: getattr(rule, key) * factor for key in ("coefficients", "intercept", "threshold")
+    }
     return replace(rule, **scaled, slope=rule.slope / factor), factor
 
 

@@ -111,7 +111,9 @@ def _last_digit(value: float, digits: int) -> float:
     written = Decimal(f"{value:.15g}")
     step = 10.0 ** max(int(written.as_tuple().exponent), written.adjusted() + 1 - digits)
     single = np.float32(min(abs(value), 1e38))
-    return max(step, np.spacing(single)) if f"{float(single):.14g}" == f"{abs(value):.14g}" else step
+    return (
+        max(step, np.spacing(single)) if f"{float(single):.14g}" == f"{abs(value):.14g}" else step
+    )
 
 
 def _common_step(column: pd.Series) -> float:

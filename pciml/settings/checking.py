@@ -1,7 +1,7 @@
 """Checking settings, with errors in the words of the person who typed them."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, TypeVar, get_args
 
 import pydantic
@@ -14,11 +14,15 @@ Checked = TypeVar("Checked", bound=pydantic.BaseModel)
 def validate_settings(model: type[Checked], data: Mapping[str, Any], *, source: str) -> Checked:
     """Check ``data`` against a pydantic model, and report all its problems at once.
 
-    ``source`` says in the message where the settings came from.
+    ``source`` says in the message where the settings came from. Keys and fixed words may be in
+    any letter case.
     """
     try:
         return model.model_validate(data)
     except pydantic.ValidationError as error:
+        for problem in error.errors():
+            if (mended := _in_our_case(model, data, problem["loc"], problem)) is not data:
+                return validate_settings(model, mended, source=source)
         problems: dict[str, list[str]] = {}
         for problem in error.errors():
             place, sentence = _explain_problem(model, problem)
@@ -29,6 +33,42 @@ def validate_settings(model: type[Checked], data: Mapping[str, Any], *, source: 
             for place, sentences in problems.items()
         ]
         raise InputError(f"{source}: {all_problems(lines)}", "bad_settings") from error
+
+
+def spelt(word: Any, choices: Iterable[str]) -> Any:
+    """Give the one choice that a word means, whatever its case, spaces and hyphens; or the word."""
+
+    def plain(text: Any) -> str:
+        return re.sub(r"[\s_-]+", "_", str(text).strip().casefold())
+
+    alike = {choice for choice in choices if plain(choice) == plain(word)}
+    return alike.pop() if len(alike) == 1 else word
+
+
+def keys_spelt(table: Mapping[str, Any], choices: Iterable[str]) -> dict[str, Any]:
+    """Copy a table with each key `spelt`. Two spellings of one key stay, and are refused later."""
+    choices, found = list(choices), {}
+    for key, value in table.items():
+        ours = spelt(key, choices)
+        found[key if ours in table or ours in found else ours] = value
+    return found
+
+
+def _in_our_case(model: type[pydantic.BaseModel], data: Any, steps: tuple, problem: Any) -> Any:
+    """Copy ``data`` with the key or word that a problem is about `spelt`; if in vain, give it."""
+    if not steps:
+        expected = problem["ctx"]["expected"] if problem["type"] == "literal_error" else ""
+        return spelt(data, set(re.findall(r"'([^']*)'", expected)) - {str(data)})
+    step, *rest = steps
+    if problem["type"] == "extra_forbidden" and not rest and isinstance(data, Mapping):
+        table = keys_spelt(data, _keys_at(model, problem["loc"][:-1]))
+        return data if list(table) == list(data) else table
+    is_list = isinstance(data, list | tuple) and isinstance(step, int) and step < len(data)
+    if not (is_list or (isinstance(data, Mapping) and step in data)):  # a union's member
+        return _in_our_case(model, data, tuple(rest), problem)
+    if (inner := _in_our_case(model, data[step], tuple(rest), problem)) is data[step]:
+        return data
+    return [*data[:step], inner, *data[step + 1 :]] if is_list else {**data, step: inner}
 
 
 def _explain_problem(model: type[pydantic.BaseModel], problem: Any) -> tuple[str, str]:

@@ -8,7 +8,8 @@ import mne
 import pytest
 
 from pciml import studies
-from pciml.errors import InputError, collect_notices
+from pciml.errors import InputError, collect_notices, notify
+from pciml.io import hider, hiding_patient
 from tests.cleaning.recordings import NO_ICA, SHORT, run, tms_raw
 from tests.io import vendor_writers as vendor, writers as write
 from tests.io.writers import read, refusal
@@ -69,14 +70,46 @@ def test_a_users_object_keeps_its_header():
     cleaned = run(raw, *SHORT, *NO_ICA)
     assert not SECRET.search(repr([dict(cleaned.epochs.info), cleaned.record]).encode())
     assert mne.utils.object_diff(raw.info, before) == "" and NOTES[0] in raw.annotations.description
-    with pytest.raises(InputError, match=r"Mr \[patient\] coughs") as caught:
+    with pytest.raises(InputError, match=r"'Stim \[patient\]' \(22\)") as caught:
         run(raw, *SHORT, *NO_ICA, "pulses.event=other")
-    assert not SECRET.search(str(caught.value).encode())
+    assert not SECRET.search(str(caught.value).encode()) and "wife" not in str(caught.value)
 
 
 @pytest.mark.parametrize("writer", [vendor.micromed, vendor.persyst])
 def test_a_list_of_events_does_not_name_the_patient(tmp_path, writer):
-    assert "[patient] coughs" in str(refusal(writer(tmp_path), condition="other"))
+    assert "[patient] coughs" in str(refusal(writer(tmp_path), annotation="other"))
+    assert "coughs" not in str(refusal(writer(tmp_path), condition="other"))
+
+
+def info_of(last, first):
+    info = mne.create_info(["Cz"], 100)
+    info["subject_info"] = {"last_name": last, "first_name": first, "birthday": BORN}
+    return info
+
+
+@pytest.mark.parametrize(
+    ("last", "first", "texts"),
+    [
+        ("Li", "Wu", ["Li", "WU", "LiWu", "wuli", "StartLi", "startliwu"]),
+        ("Müller", "José", ["Mueller", "MULLER", "Mu\u0308ller", "Jose", "jmuller", "Mller"]),
+        ("Mueller", "Lukasz", ["Müller", "Łukasz", "startmüller"]),
+        ("RossiMario", "X", ["Rossi", "mariorossi"]),
+        ("李", "伟", ["李伟", "开始李伟"]),
+        ("X", "X", ["14.3.61", "March 14th, 1961", "14 marzo 1961", "14MAR61", "3/14/61"]),
+        ("X", "X", ["19610314", "140361", "1961/3/14", "14 de marzo de 1961", "14.III.1961"]),
+    ],
+)
+def test_a_name_or_birth_date_is_hidden_in_any_spelling(last, first, texts):
+    hide = hider(info_of(last, first))
+    assert {hide(f"TMS {text} left") for text in texts} == {"TMS [patient] left"}
+    for kept in ("Stimulus/S 14", "Response/R 61", "stimuli", "X"):
+        assert hide(kept) == kept
+
+
+def test_a_short_name_is_hidden_in_quotations_and_not_in_our_words():
+    with collect_notices() as notices, hiding_patient(info_of("An", "Anne")):
+        notify("An event of that channel is 'pulse An'.")
+    assert notices == ["An event of that channel is 'pulse [patient]'."]
 
 
 def test_a_renamed_recording_does_not_tell_its_old_name(tmp_path):

@@ -1,3 +1,4 @@
+import tomllib
 from typing import Literal
 
 import pydantic
@@ -110,3 +111,30 @@ def test_table_options_are_checked():
     with pytest.raises(InputError, match="3 problems"):
         options = {"encoding": "klingon", "separator": ";;", "decimal": "x"}
         validate_settings(TableOptions, options, source="options")
+
+
+def test_a_feature_sets_and_a_recipes_words_ignore_case():
+    from pciml.cleaning import load_recipe, recipe_text
+    from pciml.features import load_feature_set
+
+    plain = {"pcist": {"k": 1.5}, "Mine": {"measure": "diversity"}, "quality": {"min_trials": 9}}
+    typed = {"PCIst": {"K": 9}, "Mine": {"Measure": "DIVERSITY"}, "Quality": {"Min-Trials": 9}}
+    found = load_feature_set(typed, overrides=["Pcist.k=1.4", "K=1.5"])
+    assert found.content() == load_feature_set(plain).content()
+
+    def shouted(value):
+        if isinstance(value, dict):
+            return {key.upper(): shouted(each) for key, each in value.items()}
+        if isinstance(value, list):
+            return [shouted(each) for each in value]
+        return value.upper() if isinstance(value, str) else value
+
+    for name in ("tms", "clinical"):
+        content = tomllib.loads(recipe_text(name))
+        typed = shouted(content)
+        typed |= {"name": typed.pop("NAME", "").lower() or name}
+        found = load_recipe(typed, overrides=["Filter.Band_Hz=[2, 30]"])
+        expected = load_recipe(name, overrides=["filter.band_hz=[2, 30]"])
+        assert found.model_dump(exclude={"description"}) == expected.model_dump(
+            exclude={"description"}
+        )

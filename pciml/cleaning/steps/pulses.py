@@ -1,6 +1,5 @@
 """Trials around each pulse, with the pulse cut out and filled."""
 
-import re
 from collections import Counter
 from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
@@ -120,7 +119,9 @@ def _from_raw(source: OpenRecording, options: Pulses, least: int) -> tuple[CutRe
     chosen = has_chosen_events(source.inst)
     least = 1 if chosen else least
     search = options.source, options.event, options.min_slope_ratio, options.extra_cuts_ms, least
-    pulses, event = find_pulses(events, data, sfreq, PulseSearch(*search))
+    # A typed note marks no pulses, and errors that list the events must not quote it.
+    marks = {n: at for n, at in events.items() if least == 1 or not io.is_note(n, len(at))}
+    pulses, event = find_pulses(marks, data, sfreq, PulseSearch(*search))
     if event and not chosen:
         triggers.tell_of_unmarked(data, sfreq, pulses, events.values(), options.min_slope_ratio)
     first, last = cut_samples(options.epoch_ms, sfreq)
@@ -169,8 +170,8 @@ def _with_events(
     hide = hider(source.inst.info)
     counts: Counter[str] = Counter()
     for name in sorted(events):
-        # A note that someone typed may hold anything.
-        is_note = len(events[name]) == 1 and re.search(r"[^\W\d]{3}", name.rpartition("/")[2])
-        counts["(notes)" if is_note else hide(name)] += len(events[name])
+        counts["(notes)" if io.is_note(name, len(events[name])) else hide(name)] += len(
+            events[name]
+        )
     found = {"source": origin, "event": event and hide(event), "events": dict(counts)}
     return source.logged(record={"pulses": found})

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from pciml.errors import InputError, suggest
+from pciml.io.recordings.identity import is_note
 from pciml.io.recordings.samples import replace_rows
 from pciml.io.recordings.triggers import Steps, trigger_steps
 from pciml.io.text import fold
@@ -121,6 +122,11 @@ def keep_events(raw: Any, condition: str) -> Any:
     names = list(dict.fromkeys([name for name in descriptions if not is_gap(name)] + codes))
     if condition == ALL and ALL not in names:
         return raw
+    if not matching(names, condition):  # the error lists the kinds of event, not what was typed
+        counts = Counter(descriptions)
+        names = [name for name in names if not is_note(name, counts[name])] or (
+            names and ["(notes)"]
+        )
     chosen = names[choose(names, condition)]
     raw.annotations.delete(
         [n for n, name in enumerate(descriptions) if name != chosen and not is_gap(name)]

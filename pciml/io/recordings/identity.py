@@ -13,7 +13,6 @@ from pciml.errors import InputError, collect_notices, notify
 
 SIMULATED = "Simulated by pciml: not a recording of a person"
 HIDDEN = "[patient]"
-NOTES = "(notes)"  # in place of what someone typed beside the signal
 
 # Everything else in an Info may be free text, a date, a file's name or a serial number.
 _HARMLESS = ("chs", "bads", "dig", "highpass", "lowpass", "line_freq", "custom_ref_applied")
@@ -56,13 +55,24 @@ def hider(info: mne.Info, *, whole_words: bool = False) -> Callable[[str], str]:
     said = " ".join(str(person.get(key) or "") for key in _WHO)
     in_channels = set(map(_plain, re.findall(_LETTERS, " ".join(info.ch_names))))
     names = {_plain(word) for word in re.findall(_LETTERS, said) if not _COMMON.fullmatch(word)}
-    names |= {_plain(part) for word in said.split() for part in _parts(word) if not _COMMON.fullmatch(part)}
+    names |= {
+        _plain(part)
+        for word in said.split()
+        for part in _parts(word)
+        if not _COMMON.fullmatch(part)
+    }
     shortest = 3 if whole_words else 2
     names = {name for name in names - in_channels if len(name) >= shortest or not name.isascii()}
     numbers = [word for word in said.split() if len(word) > 5 and re.search(r"\d\W\w", word)]
-    numbers += [word for word in re.findall(r"[^\W_]{3,}", said) if not (word.isalpha() or _COMMON.fullmatch(word))]
+    numbers += [
+        word
+        for word in re.findall(r"[^\W_]{3,}", said)
+        if not (word.isalpha() or _COMMON.fullmatch(word))
+    ]
     numbers = sorted({*numbers, *re.findall(r"\d{5,}", said)}, key=len, reverse=True)
     patterns = [rf"(?<!\d){re.escape(number)}(?!\d)" for number in numbers]
+    if either := "|".join(word for word in re.findall(_LETTERS, said) if len(word) == 2):
+        patterns.append(rf"\b(?:{either})\W*(?:{either})\b")  # no chance, even in our sentences
     if isinstance(born := person.get("birthday"), date):
         patterns += _spellings_of(born)
 
