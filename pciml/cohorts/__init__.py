@@ -1,6 +1,7 @@
 """Many recordings to one table: loading, the cache, and jobs that fail one by one."""
 
 from pciml.cohorts.cache import Cache, Computed, Spool, digest
+from pciml.cohorts.channels import name_shared_channels
 from pciml.cohorts.jobs import Drawing, attempt
 from pciml.cohorts.loading import Loader, same_cleaning
 from pciml.cohorts.remarks import TableRemarks

@@ -19,9 +19,13 @@ from pciml.quality import Quality, QualityLimits, quality_figures, takes_as_resp
 from pciml.recordings import Recording, as_sources, channel_names, prepare
 from pciml.settings import Settings, validate_settings
 
+#: Stands for the channels that all of a cohort's recordings have, until a study names them.
+SHARED = "shared"
+
 
 def _known_setup(channels: str | list[str]) -> str | list[str]:
-    channel_names(channels)
+    if channels != SHARED:
+        channel_names(channels)
     return channels
 
 
@@ -205,6 +209,12 @@ class Measure(TransformerMixin, BaseEstimator):
 
     def select(self, recording: Recording) -> Recording:
         """The channels that this measure reads."""
+        if self.channels == SHARED:
+            raise InputError(
+                "channels=shared is for commands and pciml.studies, which see a whole cohort. Give "
+                "a transformer the names.",
+                "bad_settings",
+            )
         if self.reads_response(recording):
             return recording.reduced(self.channels) if self.channels else recording.finite()
         return recording.varying(self.channels).finite()

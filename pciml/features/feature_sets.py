@@ -9,7 +9,7 @@ import pandas as pd
 from sklearn.base import clone
 
 from pciml.errors import InputError, collect_notices
-from pciml.features.base import ANY_SIZE, Measure, measured_bands
+from pciml.features.base import ANY_SIZE, SHARED, Measure, measured_bands
 from pciml.features.columns import Column
 from pciml.features.registry import definition, known_column, measure_name
 from pciml.quality import QualityLimits
@@ -54,6 +54,17 @@ class FeatureSet:
     def bands_hz(self) -> list[tuple[float, float]] | None:
         """The bands that the set reads in resting EEG, or None if it reads all."""
         return measured_bands(self.measures.values())
+
+    @property
+    def on_shared_channels(self) -> list[str]:
+        """The tables that ask for the channels which all of a cohort's recordings have."""
+        return [name for name, measure in self.measures.items() if measure.channels == SHARED]
+
+    @property
+    def rate_hz(self) -> float | None:
+        """The highest rate that a measure resamples to, or None if one takes the recording's."""
+        rates = [getattr(measure, "resample_hz", 0) or 0 for measure in self.measures.values()]
+        return max(rates) if all(rates) else None
 
     def columns(self, name: str) -> list[str]:
         """The names of one table's columns."""

@@ -99,6 +99,14 @@ class Model:
     def feature_set(self) -> FeatureSet | None:
         return load_feature_set(self.content.features) if self.content.features else None
 
+    @cached_property
+    def _in_use(self) -> ModelFile:
+        """The content, with a set-up that also accepts the rate that the features measure at."""
+        if not (self.content.setup and self.feature_set):
+            return self.content
+        setup = self.content.setup.measuring_at(self.feature_set.rate_hz)
+        return self.content.model_copy(update={"setup": setup})
+
     def find_inputs(
         self, recordings: Any, options: io.TableOptions | None = None, also: tuple[str, ...] = ()
     ) -> Inputs:
@@ -129,7 +137,7 @@ class Model:
                 "The model does not know how its training recordings were cleaned. Make sure that "
                 f"it was as {loader.recipe.name} does it."
             )
-        return replace(loader, recipe=recipe or loader.recipe, setup=self.content.setup)
+        return replace(loader, recipe=recipe or loader.recipe, setup=self._in_use.setup)
 
     def assess(
         self, inputs: Inputs, loader: Loader, **options: Any
@@ -159,7 +167,7 @@ class Model:
         )
         now = algorithm_versions(measuring, self.content.recipe is not None)
         outdated = now != self.content.provenance.algorithm_versions
-        return verdicts(self.content, inputs.table, table, measuring, outdated)
+        return verdicts(self._in_use, inputs.table, table, measuring, outdated)
 
 
 def _listed_in(table: pd.DataFrame) -> Inputs:

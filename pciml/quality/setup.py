@@ -123,9 +123,18 @@ class Setup(Settings):
 
     @classmethod
     def of(
-        cls, seen: Sequence[dict[str, Any]], needed: list[str] | None, span_is_filtered: bool
+        cls,
+        seen: Sequence[dict[str, Any]],
+        needed: list[str] | None,
+        span_is_filtered: bool,
+        *,
+        rate_hz: float | None = None,
+        picks_channels: bool = False,
     ) -> Self:
-        """From `describe` of each recording. ``needed``: the channels, if features name theirs."""
+        """From `describe` of each recording. ``needed``: the channels, if features name theirs.
+
+        Features that resample to ``rate_hz``, or pick channels, even those differences out.
+        """
 
         def extent(values: Sequence[Any]) -> Any:
             known = [value for value in values if value is not None]
@@ -138,17 +147,25 @@ class Setup(Settings):
         references: list[Any] = ["any"] if needed else [each["reference"] for each in seen]
         counts = sorted(len(needed or each["channels"]) for each in seen)
         scalp = set(distinct("channel_type")) <= {"eeg", "csd"}
+        rates = {min(rate, rate_hz or rate) for rate in distinct("sfreq")}
+        lowpasses = {min(edge, min(rates) / 2) for edge in distinct("lowpass_hz")}
         differing = {
-            "channels": scalp and len(montages) > 1,
+            "channels": scalp and len(montages) > 1 and not picks_channels,
             "reference": len(set(references)) > 1 or len(distinct("mixed_reference")) > 1,
-            "sampling rate": len(distinct("sfreq")) > 1,
-            "filter": len(distinct("highpass_hz")) > 1 or len(distinct("lowpass_hz")) > 1,
+            "sampling rate": len(rates) > 1,
+            "filter": len(distinct("highpass_hz")) > 1 or len(lowpasses) > 1,
         }
         if any(differing.values()):
+            one_recipe = "Clean them all with one recipe."
+            remedies = {
+                "channels": "--set channels=shared takes the channels that all have.",
+                "sampling rate": f"--set resample_hz={min(rates):g} measures all at one rate.",
+            }
+            keys = [key for key in differing if differing[key]]
             notify(
-                f"The recordings differ in {', '.join(key for key in differing if differing[key])}"
-                ", which changes their values and weakens the model's checks on new ones. Clean "
-                "them all with one recipe."
+                f"The recordings differ in {', '.join(keys)}, which changes their values and "
+                "weakens the model's checks on new ones. "
+                + " ".join(dict.fromkeys(remedies.get(key, one_recipe) for key in keys))
             )
         spans = [each["span_ms"] or (None, None) for each in seen]
         return cls(
@@ -172,6 +189,16 @@ class Setup(Settings):
         """The scalp channels that reading could rename or leave out, unless asked for them."""
         names = self.channels if self.channels and "eeg" in self.channel_types else []
         return [name for name in names if not (is_scalp_name(name) or is_placeholder(name))]
+
+    def measuring_at(self, rate_hz: float | None) -> Self:
+        """Accept the rate that the features resample to, as they see nothing above half of it."""
+        if rate_hz is None or rate_hz >= max(self.sfreqs):
+            return self
+        wider: dict[str, Any] = {"sfreqs": sorted({*self.sfreqs, rate_hz})}
+        for key in ("lowpass_hz", "bandwidth_hz"):
+            least, most = getattr(self, key)
+            wider[key] = min(least, rate_hz / 2), most
+        return self.model_copy(update=wider)
 
     def conform(self, recording: Recording) -> Recording:
         """The recording as the training ones were, saying what was done; or an error."""

@@ -52,7 +52,7 @@ def measure(inputs: Any, **options: Any) -> Result:
         raise InputError("--show adds columns to the pages: give --report too.", "bad_settings")
     shown = reporting.shown_columns(given.show, found) if given.report else []
     loader, workers = resolve.loader(given, found), resolve.workers(given)
-    feature_set = resolve.for_sessions(feature_set, loader)
+    feature_set = resolve.for_sessions(feature_set, loader, workers)
     if given.out:
         if given.out.is_dir() or given.out.suffix.lower() not in (".csv", ".json"):
             raise InputError(

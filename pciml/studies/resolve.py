@@ -4,7 +4,15 @@ from collections.abc import Sequence
 from functools import partial
 
 from pciml import cleaning, io
-from pciml.cohorts import Cache, FeatureSource, Loader, Session, same_cleaning, sessions_of
+from pciml.cohorts import (
+    Cache,
+    FeatureSource,
+    Loader,
+    Session,
+    name_shared_channels,
+    same_cleaning,
+    sessions_of,
+)
 from pciml.errors import InputError, collect_notices
 from pciml.features import FeatureSet, feature_set_of
 from pciml.io import Inputs
@@ -19,7 +27,7 @@ from pciml.studies.options import (
     Working,
 )
 from pciml.studies.patterns import WILDCARDS, check_beside, expand_columns
-from pciml.workers import Workers
+from pciml.workers import SERIAL, Workers
 
 # The default features of the recipes that do not give TMS-EEG.
 FEATURES_OF_RECIPE = {"spes": "spes", "schartner2015": "schartner2015", "clinical": "resting"}
@@ -58,8 +66,9 @@ def recipe(options: Loading, default: str | None = None) -> "cleaning.Recipe | N
     return cleaning.load_recipe(named, overrides=options.recipe_set) if named else None
 
 
-def for_sessions(features: FeatureSet, loader: Loader) -> FeatureSet:
-    """Adapt features to the sessions: their forward operators, and a user's function's columns."""
+def for_sessions(features: FeatureSet, loader: Loader, workers: Workers = SERIAL) -> FeatureSet:
+    """Adapt features to the sessions: their channels, their heads, and a user's columns."""
+    features = name_shared_channels(features, loader, workers)
     if any(session.forward for session in loader.sessions):
         features = features.on_own_heads()
     features.find_columns(loader.sessions, loader.load)
@@ -106,7 +115,7 @@ def study_cohort(
     cohort = read(numeric=[*columns, *numeric])
     io.protect_inputs((options.out / f"{name}.csv" for name in outputs), [cohort.source])
     loading = loader(options, Inputs(cohort.table, cohort.paths or [], []))
-    features = features and for_sessions(features, loading)
+    features = features and for_sessions(features, loading, workers(options))
     if features and columns:
         check_beside(features, map(cohort.column, columns))
     return FeatureSource(cohort, features, columns, loading, workers(options))
