@@ -1,7 +1,7 @@
 """The feature table: one row a recording, with its values, its quality and what went wrong."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +13,11 @@ from pciml.cohorts.jobs import Computation, run_computations
 from pciml.cohorts.loading import Loader
 from pciml.cohorts.session import Session
 from pciml.errors import notify
-from pciml.features import FeatureSet, Measure, cache_key
+from pciml.features import Column, FeatureSet, Measure, cache_key
 from pciml.quality import (
     FIGURE_COLUMNS,
     QUALITY_VERSION,
+    Evidence,
     Quality,
     QualityLimits,
     Remarks,
@@ -77,6 +78,27 @@ class _Figures:
         evoked = takes_as_response(self.suits, recording)
         figures = quality_figures(recording, self.limits, evoked, self.channels, self.random_state)
         return Computed(facts={"setup": describe(recording), "quality": figures})
+
+
+@dataclass(frozen=True)
+class _PartValues:
+    """A measure's values in each of the two parts of an unsteady session."""
+
+    measure: Measure
+    windows: dict[str, Any]
+    channels: list[str] | None
+
+    def key(self) -> Any:
+        key = cache_key(self.measure)
+        return key and ["parts", *key, self.windows, self.channels, QUALITY_VERSION]
+
+    def __call__(self, recording: Recording) -> Computed:
+        checked = recording.reduced(self.channels) if self.channels else recording
+        if not (parts := Evidence(checked, self.windows).parts):
+            return Computed(code="too_few_trials")
+        each = [recording.data[chosen] for chosen in (parts.first, ~parts.first)]
+        values = [self.measure.measure(replace(recording, data=d, n_trials=len(d))) for d in each]
+        return Computed(np.column_stack(values).ravel())
 
 
 @dataclass(frozen=True)
@@ -163,11 +185,47 @@ def feature_table(
         )
         qualities.append(quality)
     frame = pd.DataFrame(rows)
+    unsteady = {
+        at: sessions[at]
+        for at, each in enumerate(remarks)
+        if each.ok and "unsteady_response" in each.flags
+    }
+    by_part = _values_by_part(unsteady, feature_set, kept, loader, workers)
+    for name in reversed(by_part.columns):
+        frame.insert(len(features), name, by_part[name])
     optional = [name for name in FIGURE_COLUMNS if name not in (*features, "n_channels")]
     unknown = [name for name in optional if frame[name].isna().all()]
-    frame = frame.astype({"n_trials": "Int64", "n_channels": "Int64"}).drop(columns=unknown)
+    frame = frame.astype({"n_trials": "Int64", "n_channels": "Int64", "more_pulses": "Int64"}).drop(
+        columns=unknown
+    )
     by_path = {s.path: h for s, h in zip(sessions, hashes, strict=True) if s.path and h}
     return FeatureTable(frame, features, setups, qualities, by_path, remarks)
+
+
+def _values_by_part(
+    sessions: dict[int, Session],
+    feature_set: FeatureSet,
+    names: list[str],
+    loader: Loader,
+    workers: Workers,
+) -> pd.DataFrame:
+    """Measure both parts of these sessions, by their rows. A part that fails has no value."""
+    names = [name for name in names if feature_set.measures[name].evoked]
+    if not (sessions and names):
+        return pd.DataFrame()
+    windows, channels = feature_set.quality.windows, feature_set.channels
+    work = [_PartValues(feature_set.measures[name], windows, channels) for name in names]
+    columns = [
+        [part for column in feature_set.columns(name) for part in Column(column).parts]
+        for name in names
+    ]
+    table = pd.DataFrame(np.nan, list(sessions), [name for each in columns for name in each])
+    outcomes = run_computations(list(sessions.values()), work, loader, workers)
+    for row, outcome in zip(sessions, outcomes, strict=True):
+        for own, entry in zip(columns, outcome.entries, strict=True):
+            if entry.code == "ok":
+                table.loc[row, own] = entry.values
+    return table
 
 
 def _supported(names: list[str], results: list[dict[tuple[str, str], Computed]]) -> list[str]:

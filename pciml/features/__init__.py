@@ -2,7 +2,7 @@
 
 from pciml.features import uncertainty
 from pciml.features.base import Measure, Picture, in_words, parameter_model
-from pciml.features.columns import UNCERTAINTY_ENDINGS, Column
+from pciml.features.columns import PART_ENDINGS, UNCERTAINTY_ENDINGS, Column
 from pciml.features.embedding import CrossEmbedding
 from pciml.features.feature_sets import FeatureSet
 from pciml.features.function import FunctionMeasure

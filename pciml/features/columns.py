@@ -9,6 +9,7 @@ from typing import Any
 from pciml.released import public
 
 UNCERTAINTY_ENDINGS = ("floor", "low", "high")
+PART_ENDINGS = ("part1", "part2")
 ROUNDING = 1e-6  # some markers are computed in single precision
 # Over segments, then over channels.
 SUMMARIES = {
@@ -84,6 +85,11 @@ class Column:
     def interval(self) -> tuple[str, str]:
         """The names of the columns that hold the ends of its interval, where a table has them."""
         return f"{self.name}_low", f"{self.name}_high"
+
+    @property
+    def parts(self) -> tuple[str, ...]:
+        """The names of the columns that hold its value in each part of an unsteady session."""
+        return tuple(f"{self.name}_{ending}" for ending in PART_ENDINGS)
 
     @property
     def companions(self) -> tuple[str, ...]:

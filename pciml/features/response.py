@@ -5,17 +5,16 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated, Any, Literal, get_args
 
-import mne
 import numpy as np
 from pydantic import Field, FiniteFloat
 
-from pciml import io, measures
+from pciml import measures
 from pciml.errors import InputError, notify, suggest
 from pciml.features.base import Channels, Measure, Picture, check_nyquist, check_passband
 from pciml.features.columns import Column
 from pciml.features.perturbation import refuse_pulse, single_trials
 from pciml.quality import as_trials
-from pciml.recordings import Recording, listing
+from pciml.recordings import Recording, listing, site_position
 from pciml.released import public
 from pciml.settings import Positive, Several, Window
 
@@ -219,12 +218,7 @@ class ResponseCurves:
 
 
 def _position(recording: Recording, site: str) -> np.ndarray:
-    """Locate the coil's electrode, on the template if it was taken off for the coil."""
-    if not recording.lacks([site]) and np.isfinite(own := recording.pick([site]).positions).all():
-        return own
-    info = io.standardize(mne.EvokedArray([[0.0]], mne.create_info([site], 1000, "eeg"))).info
-    place = info["chs"][0]["loc"][:3]
-    if not (np.isfinite(place).all() and place.any()):
+    if (place := site_position(recording, site)) is None:
         hint = suggest(site, recording.channels)
         raise InputError(
             f"The coil's site must be an electrode, not '{site}'. {hint}",

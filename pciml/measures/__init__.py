@@ -13,7 +13,7 @@ from pciml.measures.checks import (
 from pciml.measures.compiled import aligned_zeros, kernel
 from pciml.measures.compression import kolmogorov_complexity
 from pciml.measures.delay_states import correlation_dimension, pca_dimension
-from pciml.measures.denoising import Denoised, DenoisedResult, denoise, pcist_denoised
+from pciml.measures.denoising import Denoised, DenoisedResult, Denoiser, denoise, pcist_denoised
 from pciml.measures.diversity import ace, lzc, sce, signal_diversity
 from pciml.measures.embedding import (
     QUANTITIES,

@@ -56,22 +56,43 @@ def denoise(
 
     ``trials`` is finite, and trials x channels x times.
     """
-    baseline, response = baseline_and_response(times_ms, trials.shape[2], baseline_ms, response_ms)
-    offsets = trials[..., baseline].mean(axis=2, keepdims=True)
-    responses = trials[..., response] - offsets
-    if np.abs(responses).max() <= FLAT * np.abs(offsets).max():
-        raise flat_error()
-    weights, patterns, sizes = _weights_and_patterns(responses)
-    whitener = (patterns / sizes).T
-    white = _whitened_in_time(whitener @ responses, weights) * weights[:, None, None]
+    denoiser = Denoiser(trials, times_ms, baseline_ms, response_ms, random_state)
+    return denoiser(np.tensordot(denoiser.weights, trials, 1), bar)
 
-    axes, singular_values, _ = np.linalg.svd(white.sum(axis=0), full_matrices=False)
-    strengths = singular_values / _most_by_chance(white, random_state)
-    axes = axes[:, : np.count_nonzero(strengths > bar)]
-    average = np.tensordot(weights, trials, 1) - np.tensordot(weights, offsets, 1)
-    maps = (patterns * sizes) @ axes
-    peaks = maps[np.abs(maps).argmax(axis=0), np.arange(maps.shape[1])]
-    return Denoised(maps / peaks, (axes * peaks).T @ whitener @ average, strengths, times_ms)
+
+class Denoiser:
+    """What some trials say of their own noise. Called with an average, it denoises that."""
+
+    def __init__(
+        self,
+        trials: np.ndarray,
+        times_ms: np.ndarray,
+        baseline_ms: Sequence[float],
+        response_ms: Sequence[float],
+        random_state: int,
+    ) -> None:
+        self.times_ms = times_ms
+        self.windows = baseline_and_response(times_ms, trials.shape[2], baseline_ms, response_ms)
+        offsets = trials[..., self.windows[0]].mean(axis=2, keepdims=True)
+        responses = trials[..., self.windows[1]] - offsets
+        if np.abs(responses).max() <= FLAT * np.abs(offsets).max():
+            raise flat_error()
+        self.weights, patterns, sizes = _weights_and_patterns(responses)
+        self.whitener, self.colourer = (patterns / sizes).T, patterns * sizes
+        white = self.whitener @ responses
+        self.in_time = _whitener_in_time(white, self.weights)
+        white = white @ self.in_time * self.weights[:, None, None]
+        self.by_chance = _most_by_chance(white, random_state)
+
+    def __call__(self, average: np.ndarray, bar: float = 1) -> Denoised:
+        baseline, response = self.windows
+        white = self.whitener @ (average - average[:, baseline].mean(axis=1, keepdims=True))
+        axes, sizes, _ = np.linalg.svd(white[:, response] @ self.in_time, full_matrices=False)
+        strengths = sizes / self.by_chance
+        axes = axes[:, : np.count_nonzero(strengths > bar)]
+        maps = self.colourer @ axes
+        peaks = maps[np.abs(maps).argmax(axis=0), np.arange(maps.shape[1])]
+        return Denoised(maps / peaks, (axes * peaks).T @ white, strengths, self.times_ms)
 
 
 def _weights_and_patterns(responses: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -94,12 +115,12 @@ def _weights_and_patterns(responses: np.ndarray) -> tuple[np.ndarray, np.ndarray
     return weights, patterns, np.sqrt(power)
 
 
-def _whitened_in_time(trials: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def _whitener_in_time(trials: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Whiten the time courses, or slow waves would set a bar that no fast response reaches."""
     weighted = (trials * np.sqrt(weights)[:, None, None]).reshape(-1, trials.shape[2])
     power, courses = np.linalg.eigh(weighted.T @ weighted)
     present = power > FILTERED_OUT * power[-1]
-    return trials @ (courses[:, present] / np.sqrt(power[present] + TEMPORAL_LIMIT * power[-1]))
+    return courses[:, present] / np.sqrt(power[present] + TEMPORAL_LIMIT * power[-1])
 
 
 def _most_by_chance(trials: np.ndarray, random_state: int) -> float:

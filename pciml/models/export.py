@@ -27,7 +27,7 @@ from pciml.models.schema import (
     Term,
     Validation,
 )
-from pciml.models.verdicts import earlier_remarks, judged, patient_keys, term_columns
+from pciml.models.verdicts import _term_values, earlier_remarks, judged, patient_keys, term_columns
 from pciml.quality import FLAGS, QualityLimits, Setup
 
 LOWER_DECILE = 0.1
@@ -176,12 +176,17 @@ def _seen(
 ) -> Seen:
     """Hash the training recordings, and add the parent model's, whose weights live on."""
     training, earlier = validated.training, earlier or Seen(salt=salt, marks=[])
-    table = _table_of_terms(validated)
-    if validated.search and validated.feature_set:  # the table has the untuned features
-        tuned = validated.cases.X[training.case_of_row, : len(validated.columns)]
-        table = table.assign(**pd.DataFrame(tuned, training.rows, validated.columns))
+    table = _with_tuned_values(_table_of_terms(validated), validated)
     seen = marks.remember(earlier.salt, terms, table, validated.setups, training.rows)
     return Seen(salt=seen.salt, marks=sorted({*earlier.marks, *seen.marks}))
+
+
+def _with_tuned_values(table: pd.DataFrame, validated: ValidatedModel) -> pd.DataFrame:
+    """Put a search's values in place of the table's, which are those of the untuned features."""
+    if not (validated.search and validated.feature_set):
+        return table
+    tuned = validated.cases.X[validated.training.case_of_row, : len(validated.columns)]
+    return table.assign(**pd.DataFrame(tuned, validated.training.rows, validated.columns))
 
 
 def n_in_training(parent: ModelFile, validated: ValidatedModel) -> int | None:
@@ -212,7 +217,10 @@ def withheld_rows(model: ModelFile, validated: ValidatedModel) -> pd.Series:
         recordings = replace(recordings, remarks=again)
     rows, columns = validated.measured.table.index, term_columns(model, features)
     remarks, _ = earlier_remarks(model, training.cohort.table.loc[rows], recordings)
-    unusable = pd.Series([not judged(each, columns).ok for each in remarks], rows)
+    table = _with_tuned_values(_table_of_terms(validated), validated).loc[rows]
+    values, _ = _term_values(model, table, columns)
+    remarks = proof.with_proof(model, values, table, [judged(each, columns) for each in remarks])
+    unusable = pd.Series([not each.ok for each in remarks], rows)
     patients = patient_keys(model, training.cohort.table)
     unusable = unusable.reindex(patients.index, fill_value=True)  # left out before measuring
     scores = validated.rule.score(validated.cases.X)[training.case_of_row]

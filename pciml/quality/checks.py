@@ -1,5 +1,6 @@
 """Whether a recording is good enough for its numbers to mean anything."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from types import SimpleNamespace
@@ -11,6 +12,8 @@ from pciml.quality.flags import FLAGS, Criterion, Flag
 from pciml.quality.limits import QualityLimits
 from pciml.quality.resting import Bands, hum_in_bands
 from pciml.recordings import Recording, prepare
+
+_USUALLY_WANTING = {"response": "single trials", "rest": "channels or unbroken time"}
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,7 @@ class Check:
     flag: str
     finding: str
     bound: float | None = None
+    figure: str = ""
 
     def as_finding(self) -> Finding:
         return Finding(self.flag, self.finding, self.value, self.bound)
@@ -98,15 +102,16 @@ class Quality(SimpleNamespace):
     @property
     def notes(self) -> list[str]:
         """Which checks could not be made, and why."""
-        unchecked: dict[str, list[str]] = {"response": [], "rest": []}
+        unchecked, wanting = defaultdict(list), self.figures.get("wanting", {})
         for check in self.checks:
             if check.passed is None:
-                unchecked[FLAGS[check.flag].about].append(check.name)
-        sentences = {
-            "response": "Not checked, for want of single trials: {}, noise floor.",
-            "rest": "Not checked, for want of channels or unbroken time: {}.",
-        }
-        return [sentences[kind].format(", ".join(each)) for kind, each in unchecked.items() if each]
+                usual = _USUALLY_WANTING[FLAGS[check.flag].about]
+                unchecked[wanting.get(check.figure) or usual].append(check.name)
+        if without_trials := unchecked.get(_USUALLY_WANTING["response"]):
+            without_trials.append("noise floor")
+        return [
+            f"Not checked, for want of {why}: {', '.join(each)}." for why, each in unchecked.items()
+        ]
 
     @property
     def messages(self) -> list[str]:
@@ -126,11 +131,17 @@ def make_check(
     limit = f"{criterion.side} {bound:g}"
     if value is None:
         expected = criterion.figure in figures if flag.about == "rest" else not criterion.optional
-        return Check(name, None, limit, None, flag.code, "", bound) if expected else None
-    sentence = criterion.sentence.format(value, **figures) or (
-        f"{name[0].upper()}{name[1:]}: {value:.3g}, should be {limit}."
-    )
-    return Check(name, value, limit, not criterion.fails(value, limits), flag.code, sentence, bound)
+        if expected or criterion.figure in figures.get("wanting", ()):
+            return Check(name, None, limit, None, flag.code, "", bound, criterion.figure)
+        return None
+    try:
+        sentence = criterion.sentence.format(value, **figures) or (
+            f"{name[0].upper()}{name[1:]}: {value:.3g}, should be {limit}."
+        )
+    except KeyError:  # a table keeps the figure, but not the words that go with it
+        sentence = flag.meaning
+    passed = not criterion.fails(value, limits)
+    return Check(name, value, limit, passed, flag.code, sentence, bound, criterion.figure)
 
 
 def takes_as_response(suits: str, recording: Recording) -> bool:
@@ -151,8 +162,7 @@ def quality_figures(
     """Compute the figures of a response, or of rest. Of ``limits``, only the windows count."""
     if not evoked:
         return figures_of_rest(recording, channels)
-    windows = {"baseline_ms": limits.baseline_ms, "response_ms": limits.response_ms}
-    return figures_of_response(recording, windows, channels, random_state)
+    return figures_of_response(recording, limits.windows, channels, random_state)
 
 
 def check_quality(
@@ -181,7 +191,7 @@ def check_quality(
     >>> from pciml.simulation import plan_cohort, simulate_recording
     >>> sham = simulate_recording(plan_cohort(1)[0], n_trials=20, intensity=0)
     >>> check_quality(sham).flags
-    ['few_trials', 'no_response', 'low_snr']
+    ['few_trials', 'no_response', 'low_snr', 'no_local_response']
     """
     limits, prepared = limits or QualityLimits(), prepare(recording)
     evoked = takes_as_response("both", prepared)

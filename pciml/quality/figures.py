@@ -8,19 +8,21 @@ import numpy as np
 from pciml.measures import baseline_and_response
 from pciml.quality.artefact import artefact_figures
 from pciml.quality.averages import early_activity, response_clarity
+from pciml.quality.evidence import EVIDENCE_FIGURES, Evidence
 from pciml.quality.resting import RESTING_FIGURES, resting_figures, resting_spectrum
 from pciml.quality.scale import scale_figures
 from pciml.quality.uncertainty import MIN_TRIALS, response_p, response_snr
 from pciml.recordings import Recording, listing
 
 #: Raise this when a recording starts to give other figures, or more: it is in the cache's key.
-QUALITY_VERSION = 9
+QUALITY_VERSION = 10
 #: The figures that a feature table shows, where its recordings have them.
 FIGURE_COLUMNS = (
     "n_trials",
     "n_channels",
     "snr",
     "response_p",
+    *EVIDENCE_FIGURES,
     *RESTING_FIGURES,
     "measured_mains_share",
 )
@@ -48,6 +50,7 @@ def figures_of_response(
         "dead_names": listing(recording.dead),
         **_counts(recording),
         **artefact_figures(recording, *samples),
+        **Evidence(recording, windows).figures(),
         **scale_figures(recording, windows["response_ms"], windows["baseline_ms"]),
     }
     if recording.kind == "epochs" and len(recording.data) >= MIN_TRIALS:

@@ -88,9 +88,10 @@ class Remarks:
         grave = {each.code for each in self.findings if each.withholds}
         return self._withheld_by(grave - set(tolerated))
 
-    def judged_low(self) -> Self:
+    def judged_low(self, tolerated: Collection[str] = ()) -> Self:
         """As `judged`, by the flags that withhold only a low verdict."""
-        return self._withheld_by({each.code for each in self.findings if each.withholds_low})
+        grave = {each.code for each in self.findings if each.withholds_low}
+        return self._withheld_by(grave - set(tolerated))
 
     def _withheld_by(self, codes: Collection[str]) -> Self:
         return self.failing(min(codes, key=list(FLAGS).index), "") if codes else self

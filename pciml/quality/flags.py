@@ -54,6 +54,10 @@ def _withheld(code: str, about: Any, meaning: str, *criteria: Criterion) -> Flag
     return Flag(code, about, "always", meaning, criteria)
 
 
+def _withheld_if_low(code: str, meaning: str, *criteria: Criterion) -> Flag:
+    return Flag(code, "response", "low", meaning, criteria)
+
+
 def _given(code: str, about: Any, meaning: str, *criteria: Criterion) -> Flag:
     return Flag(code, about, "never", meaning, criteria)
 
@@ -65,6 +69,10 @@ def _measured_hum(figures: Mapping[str, Any], limits: QualityLimits) -> dict[str
 
 _UV = "\N{MICRO SIGN}V"
 _UNIT = f"The amplitude of {{:.3g}} {_UV} is not that of EEG. Check the unit (--unit)."
+_NOT_LOCAL = (
+    "There is no early response {coil_place}: the cortex may not have been stimulated, and the "
+    "coil's click and tap could give the rest. Check the coil's position and intensity."
+)
 # fmt: off
 _TABLE = (  # gravest first
     _withheld("no_pulse", "response", "Many triggers show no pulse artefact.",
@@ -107,7 +115,29 @@ _TABLE = (  # gravest first
         Criterion("SNR", "snr", "min_response_snr")),
     _withheld("residual_artefact", "response", "The response may be artefact.",
         Criterion("artefact", "artefact", "max_residual_artefact",
-            "The response may be artefact: {artefact_finding}.", derive=with_removal)),
+            "The response may be artefact: {artefact_finding}.", derive=with_removal),
+        Criterion("rough maps", "map_roughness", "max_residual_artefact",
+            "The response may be artefact: a part of it has a map too rough for a brain, most of "
+            "all at {roughest}, as when the coil shakes an electrode.", optional=True)),
+    _withheld_if_low("no_local_response",
+        "There is no early response under the coil: the cortex may not have been stimulated.",
+        Criterion("local response", "local_response", "min_local_response", _NOT_LOCAL,
+            optional=True),
+        Criterion("local response", "local_in_average", "min_local_response", _NOT_LOCAL,
+            optional=True)),
+    _withheld_if_low("unsteady_response", "The session's parts differ.",
+        Criterion("unsteadiness", "unsteadiness", "max_unsteadiness",
+            "The session's parts differ, as when the patient dozes, an artefact drifts or the coil "
+            "moves.{each_part}", optional=True),
+        Criterion("change of site", "coil_change", "max_coil_change",
+            "The map of the pulse's artefact changes at pulse {coil_move[pulse]}"
+            "{coil_move[when]}, so the file holds two sites, or the coil moved. Measure each span "
+            "alone (--stop-ms, --start-ms).{unsaid_parts}", optional=True)),
+    _withheld_if_low("noise_could_hide",
+        "In this much noise, a complex response could have scored this low.",
+        Criterion("hiding by noise", "noise_hiding", "max_noise_hiding",
+            "This much noise takes {noise_loss:.0%} of a complex response's value, so one could "
+            "have scored this low. {remedy}", optional=True)),
 
     _withheld("implausible_amplitude", "rest", "The amplitude is not that of EEG.",
         Criterion(f"amplitude, low ({_UV})", "amplitude_uv", "min_amplitude_uv", _UNIT),

@@ -64,6 +64,13 @@ class QualityLimits(Settings):
         ``no_pulse``: the triggers at which pciml's cleaning saw no artefact.
     max_residual_artefact : float or None
         ``residual_artefact``: how far the response looks like what is left of an artefact.
+    min_local_response : float or None
+        ``no_local_response``: the early response under the coil, over the least that counts.
+    max_unsteadiness, max_coil_change : float or None
+        ``unsteady_response``: the difference of the session's parts over their size, and the
+        change in the map of the pulse's artefact.
+    max_noise_hiding : float or None
+        ``noise_could_hide``: how near a low value comes to a complex one without the noise's loss.
     baseline_ms, response_ms : (float, float)
         The checks' windows. In a feature set, they default to those of its first evoked measure.
 
@@ -100,5 +107,14 @@ class QualityLimits(Settings):
     max_early_activity: NotNegative | None = 0.4
     max_share_without_pulse: Share = 0.1
     max_residual_artefact: NotNegative | None = 1
+    min_local_response: NotNegative | None = 1
+    max_unsteadiness: NotNegative | None = 0.6
+    max_coil_change: NotNegative | None = 1
+    max_noise_hiding: NotNegative | None = 1
     baseline_ms: Window = (-400, -50)
     response_ms: Window = (0, 300)
+
+    @property
+    def windows(self) -> dict[str, Window]:
+        """The checks' two windows, by name."""
+        return {"baseline_ms": self.baseline_ms, "response_ms": self.response_ms}

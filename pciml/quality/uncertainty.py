@@ -77,9 +77,9 @@ def response_p(
     """
     data = as_trials(trials)
     baseline, response = baseline_and_response(times_ms, data.shape[2], baseline_ms, response_ms)
-    signs = _signs(whole(n_flips, "n_flips", least=19), len(data), random_state)
-    responses = _without_drift(data, baseline, response)
-    rows = _evened(responses, size=np.abs(data[:, :, response.start]).max(axis=0))
+    signs = random_signs(whole(n_flips, "n_flips", least=19), len(data), random_state)
+    responses = without_drift(data, baseline, response)
+    rows = evened(responses, size=np.abs(data[:, :, response.start]).max(axis=0))
     products = rows @ rows.T
     powers = np.sum((signs @ products) * signs, axis=1)
     # Signs that are all alike give the observed power again, but for rounding.
@@ -92,7 +92,7 @@ def noise_floor(
     """The 95th percentile of each value over averages of the trials with random signs."""
     data = as_trials(trials)
     n_trials = len(data)
-    signs = _signs(whole(n_flips, "n_flips", least=19), n_trials, random_state)
+    signs = random_signs(whole(n_flips, "n_flips", least=19), n_trials, random_state)
     # Unequal numbers of each sign would let a strong response into its own floor. This takes the
     # average out of every trial first, and restores the variance that goes with it.
     weights = (signs - signs.mean(axis=1, keepdims=True)) / np.sqrt(n_trials * (n_trials - 1))
@@ -116,7 +116,7 @@ def repeat_interval(
     """
     data = as_trials(trials)
     n_trials, half = len(data), len(data) // 2
-    order = _shuffles(whole(n_draws, "n_draws", least=5), n_trials, random_state)
+    order = shuffles(whole(n_draws, "n_draws", least=5), n_trials, random_state)
     chosen = np.vstack([order < half, order >= n_trials - half])
     values = _of_subsets(data, np.vstack([np.ones(n_trials, bool), chosen]), measure, of_trials)
     first, second = np.split(values[1:], 2)
@@ -136,7 +136,7 @@ def trial_curve(
     """The values of random subsets of an eighth, two eighths and so on up to all the trials."""
     data = as_trials(trials)
     n_trials = len(data)
-    order = _shuffles(whole(n_draws, "n_draws", least=2), n_trials, random_state)
+    order = shuffles(whole(n_draws, "n_draws", least=2), n_trials, random_state)
     counts = np.arange(1, 9) * n_trials // 8
     subsets = [_of_subsets(data, order < count, measure, of_trials) for count in counts[:-1]]
     everything = _of_subsets(data, np.ones((1, n_trials), bool), measure, of_trials)
@@ -171,7 +171,7 @@ def as_trials(trials: ArrayLike) -> np.ndarray:
     return data
 
 
-def _without_drift(data: np.ndarray, baseline: slice, response: slice) -> np.ndarray:
+def without_drift(data: np.ndarray, baseline: slice, response: slice) -> np.ndarray:
     """The response window, less a polynomial fitted to both windows. The pulse is in neither."""
     samples = np.r_[baseline, response]
     centred = (samples - samples.mean()) / np.ptp(samples)
@@ -181,7 +181,7 @@ def _without_drift(data: np.ndarray, baseline: slice, response: slice) -> np.nda
     return np.subtract(data[:, :, response], drift, out=drift)
 
 
-def _evened(responses: np.ndarray, size: np.ndarray) -> np.ndarray:
+def evened(responses: np.ndarray, size: np.ndarray) -> np.ndarray:
     """One row per trial, with about equal power in every channel, scalp pattern and trial.
 
     Otherwise blinks and alpha waves hide a response. No weight depends on the trials' signs, so
@@ -211,11 +211,11 @@ def _generator(random_state: int) -> np.random.Generator:
     return np.random.default_rng(whole(random_state, "random_state", least=0))
 
 
-def _signs(n_draws: int, n_trials: int, random_state: int) -> np.ndarray:
+def random_signs(n_draws: int, n_trials: int, random_state: int) -> np.ndarray:
     return _generator(random_state).choice([-1.0, 1.0], size=(n_draws, n_trials))
 
 
-def _shuffles(n_draws: int, n_trials: int, random_state: int) -> np.ndarray:
+def shuffles(n_draws: int, n_trials: int, random_state: int) -> np.ndarray:
     return _generator(random_state).permuted(np.tile(np.arange(n_trials), (n_draws, 1)), axis=1)
 
 

@@ -26,7 +26,7 @@ from pciml.recordings.recording import (
     listing,
     row_means,
 )
-from pciml.recordings.regions import Lobe, directions, spread_channels
+from pciml.recordings.regions import Lobe, directions, site_position, spread_channels
 from pciml.recordings.segments import (
     Segments,
     all_channels_vary,

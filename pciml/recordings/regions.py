@@ -2,15 +2,26 @@
 
 from typing import Literal
 
+import mne
 import numpy as np
 
+from pciml import io
 from pciml.errors import InputError
 from pciml.measures import k_medoids
-from pciml.recordings.geometry import unit_vectors
+from pciml.recordings.geometry import known_positions, unit_vectors
 from pciml.recordings.recording import Recording
 
 Lobe = Literal["frontal", "parietal", "temporal", "occipital"]
 HEAD_CENTRE_M = (0.0, 0.015, 0.037)  # of a sphere through the template's electrodes
+
+
+def site_position(recording: Recording, site: str) -> np.ndarray | None:
+    """Locate the coil's electrode, on the template if it was taken off; None if it is no such."""
+    if not recording.lacks([site]) and np.isfinite(own := recording.pick([site]).positions).all():
+        return own[0]
+    info = io.standardize(mne.EvokedArray([[0.0]], mne.create_info([site], 1000, "eeg"))).info
+    place = known_positions(info["chs"])[0]
+    return place if np.isfinite(place).all() else None
 
 
 def directions(recording: Recording) -> np.ndarray:

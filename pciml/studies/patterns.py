@@ -9,7 +9,7 @@ import pandas as pd
 from pciml import io
 from pciml.cohorts import TableRemarks
 from pciml.errors import InputError, notify
-from pciml.features import UNCERTAINTY_ENDINGS, FeatureSet, known_column
+from pciml.features import PART_ENDINGS, UNCERTAINTY_ENDINGS, FeatureSet, known_column
 from pciml.quality import FIGURE_COLUMNS
 from pciml.recordings import listing
 
@@ -83,6 +83,8 @@ def _objection(
     beside_value = stem in table and (checks or known_column(stem))
     if beside_value and ending in UNCERTAINTY_ENDINGS:
         return "intervals and floors"
+    if beside_value and ending in PART_ENDINGS:
+        return "parts of sessions"
     # Numbers with a slip among them are taken, so that the slip is pointed out.
     number = r"[-+]?\d*[.,]?\d+(e[-+]?\d+)?"
     if values.dtype.kind == "O" and values.str.fullmatch(number).mean() < 0.5:

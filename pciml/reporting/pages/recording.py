@@ -13,6 +13,7 @@ from pciml.quality import Quality
 from pciml.recordings import Recording
 from pciml.reporting.figures import pci
 from pciml.reporting.figures.drawing import data_uri
+from pciml.reporting.figures.evidence import plot_evidence
 from pciml.reporting.figures.thumbnails import thumbnail
 from pciml.reporting.figures.timeline import plot_timeline
 from pciml.reporting.figures.trace import plot_trace
@@ -28,6 +29,9 @@ def draw_recording(feature_set: FeatureSet, recording: Recording) -> dict[str, A
     """Draw the parts of the page that need the recording, while a worker has it loaded."""
     evoked = [each for each in feature_set.measures.values() if each.reads_response(recording)]
     sections = [_section("Response", _response(recording, measure)) for measure in evoked[:1]]
+    sections += [
+        _section("Checks of the response", _evidence(recording, feature_set)) for _ in evoked[:1]
+    ]
     if not evoked and recording.kind != "average":
         sections.append(_section("The signal", _trace(recording)))
         sections.append(_section("Over time", _timeline(recording, feature_set)))
@@ -100,6 +104,8 @@ def _value(column: Column, known: Mapping[str, Any]) -> dict[str, str]:
     if floor and value and known[column.name] <= known[column.floor]:
         floor += " (the value is not above it)"
     missing = "not available" if known.get("status", "ok") == "ok" else "failed"
+    if parts := [words.amount(known[name]) for name in column.parts if name in known]:
+        value += f" (parts: {' and '.join(parts)})"
     return {"name": column.title, "value": value or missing, "floor": floor, "interval": interval}
 
 
@@ -118,6 +124,11 @@ def _section(heading: str, pictures: Pictures) -> dict[str, Any]:
 def _response(recording: Recording, measure: Measure) -> Pictures:
     figure = pci.plot_response(measure.select(recording), **measure.windows())
     yield figure, "The average on every measured channel, before any band filter."
+
+
+def _evidence(recording: Recording, feature_set: FeatureSet) -> Pictures:
+    if drawn := plot_evidence(recording, feature_set):
+        yield drawn
 
 
 def _trace(recording: Recording) -> Pictures:
