@@ -107,7 +107,9 @@ def _settle_reference(inst: Any, derived: dict[str, Derivation], asked: list[str
     used = sorted({each.reference for each in derived.values()} - {""})
     rows = {inst.ch_names.index(name): each for name, each in derived.items()}
     bad_rows = [inst.ch_names.index(name) for name in inst.info["bads"]]
-    if len(used) > 1 and (undo := common_reference(rows, bad_rows, len(inst.ch_names))):
+    # After a change of reference in MNE, the labels no longer tell what links the channels.
+    as_labelled = len(used) > 1 and not inst.info["custom_ref_applied"]
+    if as_labelled and (undo := common_reference(rows, bad_rows, len(inst.ch_names))):
         inst = edit_samples(inst, undo)
         common = undo.reference or "the amplifier's own"
         notify(f"The channels had a mixed reference ({some(used)}), and all now have {common}.")
@@ -139,6 +141,13 @@ def _rename(inst: Any, derived: dict[str, Derivation], on_scalp: bool) -> dict[s
 def references_of(info: mne.Info) -> list[str]:
     """List what a standardised recording's file named as its reference: several if it is mixed."""
     return _noted(info, "references")
+
+
+def without_reference(label: str, info: mne.Info) -> str:
+    """Give the name that a label such as Fp1-CPz has now, in a recording made against CPz."""
+    electrode, suffix = split_label(label)
+    known = suffix in references_of(info) and is_scalp_name(electrode)
+    return canonical_name(electrode) if known and label not in info.ch_names else label
 
 
 def copy_channel_notes(source: mne.Info, target: mne.Info) -> None:
