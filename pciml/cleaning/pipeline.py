@@ -29,6 +29,7 @@ from pciml.io import (
     open_recording,
     recording_kind,
     standardize,
+    without_reference,
 )
 from pciml.recordings import write_stamp
 
@@ -127,7 +128,7 @@ def context_for(source: OpenRecording, recipe: Recipe, overrule: Overrule) -> Co
     """Gather what a step may know of the other steps and of the whole cleaning."""
     steps, record = [getattr(recipe, name) for name in recipe.order], source.log.record
     return Context(
-        overrule=overrule,
+        overrule=_in_own_names(overrule, source),
         random_state=record["random_state"],
         reference=record.get("reference", recipe.reference),
         interpolate=recipe.interpolate,
@@ -136,6 +137,17 @@ def context_for(source: OpenRecording, recipe: Recipe, overrule: Overrule) -> Co
         keep_unfiltered=any(s.reads_unfiltered for s in steps[recipe.order.index("filter") :]),
         identity={k: v for k, v in record["recipe"].items() if k not in ("name", "coil")},
     )
+
+
+def _in_own_names(overrule: Overrule, source: OpenRecording) -> Overrule:
+    """Let an overrule name a channel with its reference, or drop one that is no EEG anyway."""
+    unmeasured = set(source.inst.ch_names) - set(source.info.ch_names)
+    named = {
+        "drop_channels": [name for name in overrule.drop_channels if name not in unmeasured],
+        "keep_channels": overrule.keep_channels,
+    }
+    own = {key: tuple(without_reference(n, source.info) for n in named[key]) for key in named}
+    return overrule.model_copy(update=own)
 
 
 def begin(recording: Any, recipe: Recipe, random_state: int) -> OpenRecording:

@@ -27,6 +27,7 @@ from .recordings.channels import (
 from .recordings.electrodes import (
     copy_channel_notes as copy_channel_notes,
     references_of as references_of,
+    without_reference as without_reference,
 )
 from .recordings.events import has_chosen_events as has_chosen_events, is_gap as is_gap
 from .recordings.identity import (

@@ -7,7 +7,7 @@ from typing import Any, Literal, Self
 import numpy as np
 
 from pciml.errors import InputError, notify
-from pciml.io import is_placeholder, is_scalp_name
+from pciml.io import canonical_name, is_placeholder, is_scalp_name
 from pciml.recordings import Recording, listing
 from pciml.settings import Settings
 
@@ -188,7 +188,8 @@ class Setup(Settings):
     def unusual_channels(self) -> list[str]:
         """The scalp channels that reading could rename or leave out, unless asked for them."""
         names = self.channels if self.channels and "eeg" in self.channel_types else []
-        return [name for name in names if not (is_scalp_name(name) or is_placeholder(name))]
+        usual = {canonical_name(name) for name in names if is_scalp_name(name)}
+        return [name for name in names if name not in usual and not is_placeholder(name)]
 
     def measuring_at(self, rate_hz: float | None) -> Self:
         """Accept the rate that the features resample to, as they see nothing above half of it."""

@@ -1,6 +1,5 @@
 """A recording as the measures and the checks take it."""
 
-import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -102,13 +101,10 @@ class Recording:
     def _own_names(self, names: Sequence[str]) -> dict[str, str | None]:
         by_name = {name.casefold(): name for name in self.channels}
 
-        # Earlier releases kept a reference in the names, as in Fp1-CPz.
-        suffixes = "|".join(re.escape(each) for each in self.references)
-
         def match(name: str) -> str | None:
             if name in self.channels:  # an implant may have both a1 and A1
                 return name
-            stem = re.sub(rf"(?i)[\s_:/-]*({suffixes})$", "", name) if suffixes else name
+            stem = name if self.info is None else io.without_reference(name, self.info)
             return by_name.get(name.casefold()) or by_name.get(io.canonical_name(stem).casefold())
 
         return {name: match(name) for name in names}

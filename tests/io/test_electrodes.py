@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from pciml import io
-from pciml.cleaning import clean
+from pciml.cleaning import Overrule, clean
 from pciml.cohorts import Loader, Session
 from pciml.errors import InputError, collect_notices
 from pciml.io import SETUPS, measured_channels
@@ -109,6 +109,13 @@ def test_a_mixed_reference_and_an_asked_channel_outlast_cleaning_and_a_file(tmp_
         recording = prepare(tmp_path / "rec-epo.fif")
     assert recording.references == ["A1", "A2"] and "Nape" in recording.channels
     assert "mixed reference" in " ".join(notices)
+
+
+def test_an_overrule_may_call_channels_as_earlier_releases_did():
+    volts = np.random.default_rng(0).normal(scale=10e-6, size=(20, 15_000))
+    raw = write.raw_of(volts, [*(f"{name}-CPz" for name in CAP), "Audio"])
+    cleaned = clean(raw, recipe="clinical", overrule=Overrule(drop_channels=["T7-CPz", "Audio"]))
+    assert [each["channel"] for each in cleaned.record["channels"] if not each["kept"]] == ["T7"]
 
 
 def setup_of(raw, **stored):
