@@ -253,3 +253,16 @@ def test_a_network_path_keeps_its_server():
 def test_no_part_of_a_password_is_shown(uri):
     said = _without_secrets(f"{uri}: no host 'bravo', no port 'Alpha', no Charlie", uri)
     assert not re.search("(?i)alpha|bravo|charlie", said) and "no host" in said
+
+
+def test_runs_have_distinct_names_and_a_recalibration_links_to_its_parent(mlflow, table):
+    quick = QUICK | {"tracking_uri": None, "repeats": 1}
+    for column, out in (("good", "st mary's"), ("noise", "other/st mary's")):
+        studies.train(table, columns=column, target="diagnosis", out=out, **quick)
+    studies.recalibrate("st mary's", table, out="theirs", **quick)
+    named = {run.info.run_name: run for run in runs(mlflow)}
+    first, child = "train diagnosis: st mary's", "recalibrate diagnosis: theirs"
+    assert set(named) == {first, f"{first}-2", child}
+    tags, parent = named[child].data.tags, named[first].info.run_id
+    assert tags["parent_run"] == parent and f"/runs/{parent})" in tags["mlflow.note.content"]
+    assert tags["parent_checksum"] == read_json("st mary's/model.json")["checksum"]
