@@ -121,7 +121,7 @@ def check_search(training: TrainingSet, search: Search) -> None:
     probe = partial(feature_table, workers=source.workers, drop_unsupported=False, extra=parts)
     for session in source.sessions(training.rows)[:PROBED_RECORDINGS]:
         entries: list[Computed] = []
-        probe([session.source], source.feature_set, source.loader, collect=entries.extend)
+        probe([session], source.feature_set, source.loader, collect=entries.extend)
         if any(entry.code != "ok" for entry in entries):
             continue
         size = sum(entry.values.nbytes for entry in entries) * len(training.rows)

@@ -7,7 +7,7 @@ from pciml.errors import some
 from pciml.features import readable_name
 from pciml.models import ModelFile
 from pciml.quality import Setup
-from pciml.reporting.text.numbers import amount as amount
+from pciml.reporting.text.numbers import amount
 
 METRIC_NAMES = {
     "auc": "AUC",
@@ -60,6 +60,16 @@ def finding(metrics: Mapping[str, Any]) -> str:
     if test := metrics.get("permutation"):
         text += f" Permutation p = {test['p']:.3g}."
     return text
+
+
+def cutoffs(metrics: Mapping[str, Any]) -> str:
+    """Give the cut-offs of a new model of one feature in a sentence, which is else empty."""
+    if cutoff := metrics.get("cutoff"):
+        return f"Cut-off of {readable_name(cutoff['feature'])}: {amount(cutoff['value'])}."
+    if not (several := list(metrics.get("cutoffs", {}).values())):
+        return ""
+    values = ", ".join(amount(each["value"]) for each in several)
+    return f"Cut-offs of {readable_name(several[0]['feature'])}: {values}."
 
 
 def follow_up(metrics: Mapping[str, Any]) -> str:
