@@ -213,6 +213,8 @@ def finish(state: TrialSet, recipe: Recipe, context: Context) -> Cleaned:
     facts["recipe"] = recipe.model_dump(mode="json", exclude_none=True)
     if recipe.coil:
         facts["recipe"]["coil"]["site"] = ""  # it changes no sample, so it must not part patients
+    if coil := log.record.get("coil"):
+        facts["coil"] = {key: coil[key] for key in ("site", "estimated")}
     overrule = context.overrule.model_dump(mode="json")
     record = log.record | {"overrule": overrule, "output_channels": list(info.ch_names)}
     start, end = (recipe.pulses and recipe.pulses.crop_ms) or (-np.inf, np.inf)

@@ -39,6 +39,7 @@ class Loader:
         if self.recipe:
             overrule = session.overrule or cleaning.Overrule()
             key += [self.recipe.model_dump(), overrule.model_dump(), cleaning.ALGORITHM_VERSION]
+            key += [session.coil_site] if self.recipe.coil else []
             key += [self.seed] if self.seed else []  # keys without a seed are those of seed 0
         return digest(key)
 
@@ -92,6 +93,7 @@ class Loader:
         if io.recording_kind(inst) == "average":
             notify(f"An average cannot be cleaned, so {recipe.name} was not applied.")
             return inst, False
+        recipe = session.at_coil_site(recipe, inst.ch_names)
         cleaned = cleaning.clean(
             inst, recipe=recipe, overrule=session.overrule, random_state=self.seed
         )

@@ -71,6 +71,18 @@ class Session:
                 error.code,
             ) from error
 
+    def at_coil_site(self, recipe: cleaning.Recipe, names: Sequence[str]) -> cleaning.Recipe:
+        """Give the recipe with the coil over the table's site, unless it names one itself."""
+        site = self.coil_site
+        if not site or not recipe.coil or recipe.coil.site:
+            return recipe
+        if site not in names and io.canonical_name(site) not in names:
+            notify(
+                f"The table's coil_site, {site}, is no electrode here, so the site is estimated."
+            )
+            return recipe
+        return recipe.model_copy(update={"coil": recipe.coil.model_copy(update={"site": site})})
+
     def forward_hash(self) -> str | None:
         if self.forward is None:
             return None

@@ -208,25 +208,13 @@ def _finished_record(out: Path, name: str, key: str) -> dict[str, Any] | None:
     return None
 
 
-def _at_coil_site(
-    recipe: "cleaning.Recipe", site: str | None, names: list[str]
-) -> "cleaning.Recipe":
-    """The recipe with the coil over the table's ``site``, unless it names one itself."""
-    if not site or not recipe.coil or recipe.coil.site:
-        return recipe
-    if site not in names and io.canonical_name(site) not in names:
-        notify(f"The table's coil_site, {site}, is no electrode here, so the site is estimated.")
-        return recipe
-    return recipe.model_copy(update={"coil": recipe.coil.model_copy(update={"site": site})})
-
-
 def _write(
     recipe: "cleaning.Recipe", session: Session, out: Path, seed: int, key: str
 ) -> dict[str, Any]:
     name = session.name
     with collect_notices() as notices, session.naming_span():
         inst = session.read()
-        recipe = _at_coil_site(recipe, session.coil_site, inst.ch_names)
+        recipe = session.at_coil_site(recipe, inst.ch_names)
         cleaned = cleaning.clean(inst, recipe=recipe, overrule=session.overrule, random_state=seed)
         del inst  # the raw samples are not needed for the page
     cleaned.record["notices"] = list(dict.fromkeys(notices + cleaned.record["notices"]))

@@ -10,6 +10,7 @@ from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, mod
 
 from pciml import io
 from pciml.cleaning.detection import triggers
+from pciml.cleaning.detection.coil_moves import coil_move
 from pciml.cleaning.detection.onsets import (
     PulseSearch,
     choose_event,
@@ -94,6 +95,7 @@ class Pulses(Step):
         steep = np.array([steepness(view) for view in io.each(views)])
         found["steepness"] = triggers.pulse_steepness(steep, state.axis, least)
         found |= triggers.check_triggers(state, steep, self.cut_ms, least)
+        facts = {"coil_move": coil_move(state, self.cut_ms)}
         for pulse in anchors:
             cuts.fill(state.samples, pulse, axis.nominal_sfreq)
             io.release(state.samples)
@@ -104,7 +106,7 @@ class Pulses(Step):
         return state.screened(
             trial_faults=strays | state.screening.trial_faults,
             channel_faults=stuck | state.screening.channel_faults,
-        ).logged(record={"pulses": found}, facts={"share_without_pulse": share})
+        ).logged(record={"pulses": found}, facts=facts | {"share_without_pulse": share})
 
     def _axis(self, first: int, last: int, sfreq: float) -> TimeAxis:
         times_ms = np.arange(first, last + 1) * 1e3 / sfreq
