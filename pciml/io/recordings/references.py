@@ -57,10 +57,13 @@ def derivations(labels: Sequence[str], stated: Mapping[str, str]) -> dict[str, D
 
     if 2 * sum(suffixes[suffix] for suffix in filter(is_reference, suffixes)) <= total:
         return {}
+    kept = {label: each for label, each in split.items() if is_reference(each.reference)}
+    named = {label: kept[label].reference or _spelt(stated.get(label, "")) for label in kept}
+    # Beside labels without a suffix, "Ref" says no more than they do.
+    vague = "REF" if suffixes[""] else ""
     return {
-        label: Derivation(electrode, suffix or _spelt(stated.get(label, "")))
-        for label, (electrode, suffix) in split.items()
-        if is_reference(suffix)
+        label: Derivation(kept[label].electrode, "" if reference == vague else reference)
+        for label, reference in named.items()
     }
 
 
