@@ -19,7 +19,7 @@ from pciml.cleaning.steps.coil import Coil
 from pciml.cleaning.steps.decay import Decay
 from pciml.cleaning.steps.filter import Filter
 from pciml.cleaning.steps.first_ica import FirstIca
-from pciml.cleaning.steps.joint_fit import JointFit
+from pciml.cleaning.steps.joint_fit import FORMAT_2_KINDS, JointFit
 from pciml.cleaning.steps.mains import Mains
 from pciml.cleaning.steps.pulses import Pulses
 from pciml.cleaning.steps.second_ica import SecondIca
@@ -45,8 +45,8 @@ class Recipe(Settings):
 
     Parameters
     ----------
-    format_version : {1, 2}
-        Set from the content: 2 where format 1 cannot express it.
+    format_version : {1, 2, 3}
+        Set from the content: the earliest that can express it.
     name : str
         What records and models call the recipe.
     sfreq : float
@@ -76,7 +76,7 @@ class Recipe(Settings):
     coil : dict, optional
         Change nothing, but report how much the steps before it weaken waves under the coil.
     decay, joint_fit : dict, optional
-        Fit each electrode's decay to the average; or decay, muscle and evoked blinks together.
+        Fit each electrode's decay to the average; or all artefacts that follow the pulse together.
     sound : dict, optional
         Remove each electrode's own noise (Mutanen et al. 2018).
     ssp_sir : dict, optional
@@ -90,7 +90,7 @@ class Recipe(Settings):
     'segments'
     """
 
-    format_version: Literal[1, 2] = 1
+    format_version: Literal[1, 2, 3] = 1
     name: Annotated[str, Field(min_length=1)]
     sfreq: Annotated[float, Field(ge=100, le=20_000)]
     reference: Literal["average", "bipolar", "laplacian", "recorded", "auto"]
@@ -191,7 +191,10 @@ class Recipe(Settings):
         # One spelling for one cleaning, so that recipes in stamps, models and caches compare equal.
         old = tables.keys() <= set(_FORMAT_1) and self.order == self._format_1_order()
         old &= not (self.pulses and self.pulses.find_spikes) and self.reference != "auto"
-        self.__dict__.update({"format_version": 1, "steps": None} if old else {"format_version": 2})
+        newest = self.joint_fit and not set(self.joint_fit.kinds) <= set(FORMAT_2_KINDS)
+        self.__dict__["format_version"] = 1 if old else 3 if newest else 2
+        if old:
+            self.__dict__["steps"] = None
         return self
 
     @model_serializer(mode="wrap")

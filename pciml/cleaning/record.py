@@ -12,9 +12,9 @@ from pciml.errors import InputError, check_format_version
 from pciml.released import public
 
 # Of recipes, and of records, which have their recipe's.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 # Raise this with any change that can alter a cleaned sample: caches are keyed by it.
-ALGORITHM_VERSION = 1
+ALGORITHM_VERSION = 2
 
 
 @dataclass(frozen=True)

@@ -60,8 +60,8 @@ def test_the_stored_samples_open():
 
 
 def test_newer_and_foreign_files_are_refused(tmp_path):
-    (tmp_path / "r.toml").write_text("format_version = 3\nnew_key = 1\n")
-    (tmp_path / "r.json").write_text('{"format_version": 3}')
+    (tmp_path / "r.toml").write_text("format_version = 99\nnew_key = 1\n")
+    (tmp_path / "r.json").write_text('{"format_version": 99}')
     (tmp_path / "other.json").write_text("[]")
     for read, name in ((load_recipe, "r.toml"), (read_record, "r.json")):
         with pytest.raises(InputError, match="Upgrade pciml"):

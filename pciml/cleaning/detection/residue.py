@@ -12,6 +12,8 @@ from pciml.measures import check_times
 PULSE_MS = (-50, 3)
 RESPONSE_START_MS = 10
 JUMP_MS = (-50, 300)
+# Filters overshoot, and an artefact can hide some of the response.
+MOST_GROWTH = 1.5
 
 
 def check_no_pulse(average_volts: ArrayLike, times_ms: ArrayLike) -> None:
@@ -100,6 +102,19 @@ def check_cleaned(average_volts: np.ndarray, times_ms: np.ndarray) -> None:
         raise InputError(
             f"The recipe left a stimulation artefact in the response: {finding}. Widen "
             "pulses.cut_ms, add to pulses.extra_cuts_ms, or drop the channels that hold it.",
+            "pulse_artefact",
+        )
+
+
+def check_not_grown(cleaned_volts: np.ndarray, given_volts: np.ndarray, culprit: str) -> None:
+    """Refuse an average that is larger than the one it was made from, in any reference."""
+    peak = np.abs(cleaned_volts).max()
+    most = max(np.abs(given_volts).max(), np.ptp(given_volts, axis=0).max())
+    if not peak <= MOST_GROWTH * most:
+        raise InputError(
+            f"{culprit} made the average larger than it was: {1e6 * peak:.0f} \N{MICRO SIGN}V "
+            f"from {1e6 * most:.0f}. That is no response. Look for an artefact in the raw average, "
+            "and widen pulses.cut_ms, add to pulses.extra_cuts_ms, or drop the channels with it.",
             "pulse_artefact",
         )
 

@@ -4,23 +4,41 @@ from typing import Literal
 
 import numpy as np
 
+from pciml.cleaning.detection.residue import check_not_grown
 from pciml.cleaning.record import Round, Section
 from pciml.cleaning.removal import locked_shapes as shapes
-from pciml.cleaning.removal.expected_eeg import ExpectedEeg
+from pciml.cleaning.removal.bursts import Burst, find_bursts, too_fast_for_bins
+from pciml.cleaning.removal.expected_eeg import Bins, ExpectedEeg
 from pciml.cleaning.removal.locked_fit import ArtefactReadout, ShapeSelection
 from pciml.cleaning.removal.scalp import Scalp
+from pciml.cleaning.removal.swings import SwingSearch
 from pciml.cleaning.state import TrialSet
-from pciml.errors import notify
+from pciml.cleaning.timing import TimeAxis
+from pciml.errors import InputError, notify
 
-Kind = Literal["decay", "muscle", "blink"]
+Kind = Literal["decay", "muscle", "blink", "gaze", "burst", "ringing", "shaking"]
 N_ROUNDS = 4
 MOST_SHOWN = 4
+LEAST_RARE_UV = 2.5
 
 
 def remove_locked(state: TrialSet, kinds: tuple[Kind, ...], key: str, title: str) -> TrialSet:
     state.require_background(key)
     average = 1e6 * state.data.mean(axis=0)
-    readout = _fit(state, average, kinds)
+    bursts = find_bursts(state) if "burst" in kinds else []
+    try:
+        readout, bins = _fit(state, average, kinds, bursts)
+    except np.linalg.LinAlgError as error:
+        raise InputError(
+            f"[{key}] could not tell the artefacts from the response. Look for an artefact in the "
+            "raw average, and widen pulses.cut_ms, add to pulses.extra_cuts_ms, or drop the "
+            "channels with it.",
+            "pulse_artefact",
+        ) from error
+    _check_not_added(average, average - readout.artefact(average), state.axis, key)
+    if bursts:
+        fast = too_fast_for_bins(bursts, bins, state.axis.cut)
+        state = state.transform(lambda trial: trial - fast(trial))
     centring = np.eye(len(average)) - 1 / len(average)
     state = state.transform(lambda trial: centring @ (trial - readout.artefact(trial)))
     # The first fill leant on what is now gone.
@@ -34,33 +52,76 @@ def remove_locked(state: TrialSet, kinds: tuple[Kind, ...], key: str, title: str
     return state.logged(section, record={key: {"peak_uv": peaks}})
 
 
-def _fit(state: TrialSet, average: np.ndarray, kinds: tuple[Kind, ...]) -> ArtefactReadout:
+def _check_not_added(given_uv: np.ndarray, left_uv: np.ndarray, axis: TimeAxis, key: str) -> None:
+    """Check from each of several times on, or a large early artefact would hide a late growth."""
+    for start_ms in (0, 30, 60):
+        later = (axis.times_ms > start_ms) & ~axis.cut
+        if later.any():
+            left, given = (1e-6 * (uv - uv.mean(axis=0))[:, later] for uv in (left_uv, given_uv))
+            check_not_grown(left, given, f"[{key}]")
+
+
+def _fit(
+    state: TrialSet, average: np.ndarray, kinds: tuple[Kind, ...], bursts: list[Burst]
+) -> tuple[ArtefactReadout, Bins]:
     times_ms, scalp = state.axis.times_ms, Scalp.of(state.montage.positions, state.montage.names)
     eeg = ExpectedEeg.of(state.data, times_ms, state.axis.cut, scalp)
-    families = []
-    if "decay" in kinds:
-        families.append(shapes.decays(len(average), times_ms))
-    if "muscle" in kinds:
-        families.append(shapes.muscles(average, times_ms, eeg))
-    known = None
+    blinks = gaze = None
     if "blink" in kinds and scalp and len(scalp.forehead):
         maps = np.array([*state.removed.blink_maps, scalp.eye_maps[-1]])
-        known = shapes.blink_courses(maps, times_ms)
-        families.append(known)
+        blinks = shapes.blink_courses(maps, times_ms)
     elif "blink" in kinds:
         notify(
             "Blinks that the pulse evokes were not fitted: no good electrode is on the forehead."
         )
+    if "gaze" in kinds and scalp:
+        gaze = shapes.gaze_courses(state.data, scalp, eeg)
+    rare = [shapes.burst(burst, times_ms, eeg) for burst in bursts]
+    swings, steady = _swings(state, average, kinds, [*rare, *filter(None, (blinks, gaze))], eeg)
+    rare += swings
+    families = [shapes.decays(len(average), times_ms)] if "decay" in kinds else []
+    # Swings are fast too, and must not pass for muscles.
+    families += [shapes.muscles(steady, times_ms, eeg)] if "muscle" in kinds else []
+    families += [blinks] if blinks else []
+    if rare or gaze:
+        # Offered for nothing, shapes take from the response. So a first fit tells which are needed.
+        fit = ShapeSelection(average, eeg)
+        readout = fit.refine([*families, *rare, *filter(None, [gaze])])
+        families += [each for each in rare if fit.size(each) > LEAST_RARE_UV]
+        if scalp and not shapes.looks_aside(readout.without(average, but="gaze"), scalp, eeg):
+            gaze = None
+        families += [gaze] if gaze else []
 
     fit = ShapeSelection(average, eeg)
     readout = fit.refine(families)
     for _ in range(N_ROUNDS - 1):
         eyes = []
-        if known and scalp:
-            rest = average - readout.artefact(average, "decay", "muscle")
-            eyes = [shapes.blink_maps(rest, known, scalp, eeg)]
+        if blinks and scalp:
+            eyes.append(
+                shapes.blink_maps(readout.without(average, but="blink"), blinks, scalp, eeg)
+            )
+        if gaze and scalp:
+            eyes.append(shapes.gaze_maps(readout.without(average, but="gaze"), gaze, scalp, eeg))
         readout = fit.refine(families + eyes)
-    return readout
+    return readout, eeg.bins
+
+
+def _swings(
+    state: TrialSet,
+    average: np.ndarray,
+    kinds: tuple[Kind, ...],
+    others: list[shapes.Shapes],
+    eeg: ExpectedEeg,
+) -> tuple[list[shapes.Shapes], np.ndarray]:
+    """Return the shapes of ringing and of shaken electrodes, and the average without them."""
+    if not {"ringing", "shaking"} & set(kinds):
+        return [], average
+    search = SwingSearch(average, state.axis.times_ms, state.axis.cut)
+    found = [("ringing", swing) for swing in search.ringing()] if "ringing" in kinds else []
+    if "shaking" in kinds:
+        covariance = eeg.brain_in_space + 100 * sum(each.maps.T @ each.maps for each in others)
+        found += [("shaking", swing) for swing in search.shaking(covariance)]
+    return [shapes.swing(*each, len(average), search.times_ms) for each in found], search.rest
 
 
 def _principal_components(state: TrialSet, removed_uv: dict[Kind, np.ndarray]) -> Round | None:

@@ -19,6 +19,8 @@ FIRST_RESPONSE_UV = 3
 EVIDENCE, EVIDENCE_AGAINST_SIGN = 1.5, 12
 # The learnt part of the response's covariances. The rest stays general.
 LEARNT_SHARE = 0.5
+# The response is never expected to have more than this many times the power that is left.
+MOST_EXPECTED = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +37,10 @@ class ArtefactReadout:
         """Return the trial's artefact, channels x times: all of it, or the named kinds."""
         sizes = self.readout @ (trial @ self.means.T).ravel()
         return (self.maps.T * sizes * (np.isin(self.kinds, kinds) if kinds else 1)) @ self.courses
+
+    def without(self, trial: np.ndarray, *, but: str) -> np.ndarray:
+        """Return the trial without its artefacts, but for those of one kind."""
+        return trial - self.artefact(trial) + self.artefact(trial, but)
 
 
 class ShapeSelection:
@@ -91,6 +97,10 @@ class ShapeSelection:
         shapes = kinds[chosen], all_maps[maps[chosen]], all_courses[courses[chosen]]
         return ArtefactReadout(*shapes, eeg.bins.means, readout)
 
+    def size(self, family: Shapes) -> float:
+        """Return about how large the largest of these shapes was in the last round."""
+        return float(np.sqrt(self.variances[family].max(initial=0)))
+
     def _learn_response(
         self,
         rest: np.ndarray,
@@ -114,6 +124,12 @@ class ShapeSelection:
         usual = self.eeg.brain_in_time
         learnt = courses.T @ courses * np.trace(usual) / np.sum(courses**2)
         self.in_time = (1 - LEARNT_SHARE) * usual + LEARNT_SHARE * learnt
+        # A sharp thing that is none of the shapes can only be a response if that is huge. A huge
+        # response could then cancel a huge artefact, and each round would let both grow.
+        left = rest @ np.linalg.inv(time_axes)
+        left -= left[:, self.eeg.bins.centres_ms < 0].mean(axis=1, keepdims=True)
+        expected = np.trace(self.in_space) * np.trace(self.in_time)
+        self.in_space *= min(1, MOST_EXPECTED * np.sum(left**2) / expected)
 
 
 def _listed(families: list[Shapes]) -> tuple[np.ndarray, ...]:

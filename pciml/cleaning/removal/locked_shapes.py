@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
+from pciml.cleaning.removal.bursts import Burst
 from pciml.cleaning.removal.expected_eeg import ExpectedEeg
 from pciml.cleaning.removal.scalp import Scalp, peak_one
+from pciml.cleaning.removal.swings import Swing
 
 # Sums of these with one sign give any exponential or power law.
 DECAYS_MS = np.geomspace(4, 1000, 16)
@@ -15,6 +17,10 @@ LONGEST_TAIL_MS = 120
 MOST_MUSCLES = 8
 # A smaller wave over the eyes cannot be told from the brain's.
 LEAST_BLINK_UV = 8
+# The eyes turn no sooner than this, and both temples then show at least this much.
+GAZE_START_MS, LEAST_GAZE_UV = 80, 2.5
+# They are aside in this span. Trials differ in that if its variance is this many times the usual.
+GAZE_MS, UNSTEADY_GAZE = (200, 550), 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,18 +75,76 @@ def blink_maps(rest: np.ndarray, known: Shapes, scalp: Scalp, eeg: ExpectedEeg) 
 
     A blink can be fifty times the response, so the last few per cent of its map matter.
     """
-    usual = known.maps[0] - known.maps[0].mean()
-    weights = np.linalg.solve(eeg.brain_in_space, usual)
-    weights -= weights.mean()
-    centres, means = eeg.bins.centres_ms, eeg.bins.means
-    binned = means @ (weights @ rest) / (weights @ usual)
-    binned -= binned[(centres > -200) & (centres < 0)].mean()
-    sizes = np.linalg.lstsq(means @ known.courses.T, binned, rcond=0.01)[0]
+    [binned] = _sizes(rest, known.maps[:1], eeg)
+    sizes = np.linalg.lstsq(eeg.bins.means @ known.courses.T, binned, rcond=0.01)[0]
     course = sizes @ known.courses
     maps = np.vstack([known.maps, scalp.eye_maps, np.eye(len(rest))])
     return Shapes(
         "blink", maps if course.max() > LEAST_BLINK_UV else maps[:0], peak_one(course[None])
     )
+
+
+def gaze_courses(trials: np.ndarray, scalp: Scalp, eeg: ExpectedEeg) -> Shapes:
+    """Offer any late course on the map of a sideways eye movement.
+
+    If the trials differ in it, that gives its map. Else the likeliest maps stand in.
+    """
+    maps = peak_one(scalp.gaze_maps.sum(axis=0)[:4])
+    binned, centres = trials @ eeg.bins.means.T, eeg.bins.centres_ms
+    binned -= binned.mean(axis=0)
+
+    def steps(ends: np.ndarray) -> np.ndarray:
+        moved = binned[..., ends] - binned[..., [np.abs(centres + 40).argmin()]]
+        return np.tensordot(moved, moved, axes=((0, 2), (0, 2))) / max(1, ends.sum())
+
+    after = steps((centres > GAZE_MS[0]) & (centres < GAZE_MS[1]))
+    before = steps((centres < -GAZE_MS[0]) & (centres > -GAZE_MS[1] - 100))
+    noise = before + 0.02 * np.mean(np.diag(before)) * np.eye(len(before))
+    weights = np.linalg.solve(eeg.brain_in_space + noise / np.mean(np.diag(noise)), maps[0])
+    if weights @ after @ weights > UNSTEADY_GAZE * weights @ noise @ weights:
+        maps = peak_one((after - before) @ weights)[None]
+    return Shapes("gaze", maps, eeg.bins.triangles[centres > GAZE_START_MS])
+
+
+def looks_aside(rest: np.ndarray, scalp: Scalp, eeg: ExpectedEeg) -> bool:
+    """Tell whether the two temples have opposite signs for long, beyond what a brain gives."""
+    sides = _sizes(rest, scalp.gaze_maps[:, 0], eeg)
+    late = sides[:, (eeg.bins.centres_ms > GAZE_MS[0]) & (eeg.bins.centres_ms < GAZE_MS[1])]
+    right, left = late.sum(axis=1) / max(1, late.shape[1])
+    return bool(right * left > 0 and min(abs(right), abs(left)) > LEAST_GAZE_UV)
+
+
+def gaze_maps(rest: np.ndarray, known: Shapes, scalp: Scalp, eeg: ExpectedEeg) -> Shapes:
+    """Offer any map, with the course of the eye movement in ``rest``."""
+    [binned] = _sizes(rest, known.maps[:1], eeg)
+    course = np.linalg.lstsq(eeg.bins.means @ known.courses.T, binned)[0] @ known.courses
+    maps = np.vstack([known.maps, *scalp.gaze_maps, scalp.eye_maps, np.eye(len(rest))])
+    return Shapes("gaze", maps, peak_one(course[None]))
+
+
+def burst(found: Burst, times_ms: np.ndarray, eeg: ExpectedEeg) -> Shapes:
+    """Offer any course while a burst lasts, and tails after it, on its map."""
+    during = found.bins(eeg.bins)
+    # The tails rise as the last bins fall away, so that together they make any smooth ending.
+    start_ms = (found.start_ms + found.end_ms) / 2
+    rise = eeg.bins.triangles[eeg.bins.centres_ms > start_ms].sum(axis=0)
+    tails = rise * _falling(times_ms - start_ms, DECAYS_MS[DECAYS_MS < LONGEST_TAIL_MS][2:])
+    return Shapes("burst", peak_one(found.scalp_map[None]), np.vstack([during, tails]))
+
+
+def swing(kind: str, found: Swing, n_channels: int, times_ms: np.ndarray) -> Shapes:
+    """Offer a damped oscillation, at any size and phase on each of its channels."""
+    return Shapes(kind, np.eye(n_channels)[found.rows], peak_one(found.courses(times_ms)))
+
+
+def _sizes(average: np.ndarray, maps: np.ndarray, eeg: ExpectedEeg) -> np.ndarray:
+    """Return maps x bins: each map's size over the baseline, with least of the brain in it."""
+    maps = maps - maps.mean(axis=1, keepdims=True)
+    weights = np.linalg.solve(eeg.brain_in_space, maps.T).T
+    weights -= weights.mean(axis=1, keepdims=True)
+    binned = np.linalg.pinv(weights @ maps.T) @ weights @ average @ eeg.bins.means.T
+    before = (eeg.bins.centres_ms > -200) & (eeg.bins.centres_ms < 0)
+    return binned - binned[:, before].mean(axis=1, keepdims=True)
 
 
 def _falling(times_ms: np.ndarray, paces_ms: np.ndarray) -> np.ndarray:

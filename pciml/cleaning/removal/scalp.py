@@ -14,6 +14,7 @@ N_SOURCES = 300
 # Unit vectors from the head's centre: x to the right, y to the nose, z up.
 RIGHT_EYE = np.array([0.36, 0.85, -0.38])
 RIGHT_BROW = np.array([0.32, 0.94, -0.05])
+RIGHT_TEMPLE = np.array([[0.8, 0.58, -0.12], [0.58, 0.8, -0.1], [0.94, 0.3, -0.15]])  # F8, AF8, FT8
 # The forehead begins here along y: Fp1, Fpz, Fp2 and the AF row.
 FOREHEAD = 0.75
 
@@ -77,6 +78,23 @@ class Scalp:
             from_brow = np.linalg.norm(self.head.electrodes * mirror - RIGHT_BROW, axis=1)
             sides.append(np.c_[dipoles, np.exp(-((from_brow[:, None] / [0.3, 0.65, 0.45]) ** 2))])
         return peak_one(self._on_all(np.hstack([*sides, sides[0] + sides[1]])).T)
+
+    @cached_property
+    def gaze_maps(self) -> np.ndarray:
+        """Sides x maps x channels, of a look to the right: fields at the temple, and a dipole.
+
+        The first is the likeliest.
+        """
+        sides = []
+        for side in (1, -1):
+            electrodes = self.head.electrodes * [side, 1, 1]
+            offsets = electrodes - RIGHT_EYE
+            dipole = offsets[:, 0] / np.linalg.norm(offsets, axis=1) ** 3
+            distances = np.linalg.norm(electrodes[:, None] - RIGHT_TEMPLE, axis=-1)
+            fields = [np.exp(-((distances / width) ** 2)) for width in (0.5, 0.35, 0.7)]
+            maps = np.column_stack([fields[0], dipole, *fields[1:]])
+            sides.append(side * peak_one(self._on_all(maps).T))
+        return np.array(sides)
 
     def _on_all(self, rows: np.ndarray) -> np.ndarray:
         result = np.zeros((len(self.placed), rows.shape[1]))

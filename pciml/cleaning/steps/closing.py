@@ -1,8 +1,8 @@
-"""Every cleaning ends with the baseline again, and a look for pulses and mains that remain."""
+"""Every cleaning ends with the baseline again, and a look at what it has left or added."""
 
 from dataclasses import replace
 
-from pciml.cleaning.detection.residue import check_cleaned, notice_spikes
+from pciml.cleaning.detection.residue import check_cleaned, check_not_grown, notice_spikes
 from pciml.cleaning.detection.spectra import notice_mains, spectrum_by_second
 from pciml.cleaning.review.decisions import kept_mask
 from pciml.cleaning.state import TrialSet
@@ -28,10 +28,15 @@ class Closing(Step):
             pooled = pool_figures([known.figures[trial] for trial in known.rows], good)
             figures = {name: pooled[name] for name in OF_KEPT_SEGMENTS}
             return state.logged(facts={"as_recorded": state.log.facts["as_recorded"] | figures})
+        times_ms, average = known.before
+        recorded = replace(axis, times_ms=times_ms, nominal_sfreq=record["recorded_sfreq"])
         if self.filtered_first:
-            times_ms, average = known.before
-            recorded = replace(axis, times_ms=times_ms, nominal_sfreq=record["recorded_sfreq"])
             notice_spikes(average[good], recorded)
         axis.subtract_baseline(state.data)
-        check_cleaned(state.data.mean(axis=0), axis.times_ms)
+        cleaned, given = state.data.mean(axis=0), average[good]
+        check_cleaned(cleaned, axis.times_ms)
+        recorded.subtract_baseline(given)
+        # The trials that were dropped may have held no response, and so have thinned it.
+        given *= len(known.onsets_ms) / len(known.rows)
+        check_not_grown(cleaned[:, ~axis.cut], given[:, ~recorded.cut], "The recipe")
         return state
