@@ -22,6 +22,7 @@ RUN_LENGTH = 16
 # How many others must share a mark. A model's exact mean and SD rule out combinations of them.
 DECOYS, COMBINATIONS = 100, 1e30
 RUN_DECOYS = 4e6
+WIDTH = 4  # SDs: a normal value is as hard to guess as one spread evenly over so many
 LARGEST_DENOMINATOR = 100_000
 
 
@@ -30,16 +31,16 @@ def remember(
 ) -> Seen:
     """``table`` has the terms' columns; ``setups`` is by its rows, and may be empty."""
     numbers = _numbers(terms, table)
-    possible = (3 * numbers.loc[used].std() / _resolution(numbers, ROW_DIGITS)).max(axis=1)
+    possible = (WIDTH * numbers.loc[used].std() / _resolution(numbers, ROW_DIGITS)).max(axis=1)
     decoys = max(DECOYS, COMBINATIONS ** (1 / len(used)))
     safe = used[possible[used] >= decoys * 16**SHORT_LENGTH]
     marks = [_short(salt, row) for row in _texts(numbers.loc[safe], ROW_DIGITS)]
 
-    numbers = _numbers(terms, table, also=())
-    resolution = _resolution(numbers, RUN_DIGITS)
-    # Runs that overlapped would let one guess the next row from those before it.
-    for run, rows in _runs(terms, table, step=RUN_LENGTH):
-        if _possible_runs(numbers.loc[rows], resolution.loc[rows]) >= RUN_DECOYS * 16**SHORT_LENGTH:
+    runs = list(_runs(terms, table, step=RUN_LENGTH))  # overlaps would let one guess row by row
+    in_order = list(dict.fromkeys(row for _, rows in runs for row in rows))
+    guesses = _guesses(_numbers(terms, table, also=()).loc[in_order])
+    for run, rows in runs:
+        if max(guesses.loc[rows].prod(), default=1) >= RUN_DECOYS * 16**SHORT_LENGTH:
             mark = _short(salt, run)
             marks += [mark, *(_mark(salt, [mark, n]) for n, row in enumerate(rows) if row in used)]
     marks += [_mark(salt, fact) for setup in setups for fact in _of_recording(setup)]
@@ -129,10 +130,11 @@ def _common_step(column: pd.Series) -> float:
     return float(np.diff(values).min()) if np.median(errors) < 1e-12 else 0.0
 
 
-def _possible_runs(numbers: pd.DataFrame, resolution: pd.DataFrame) -> float:
-    """Count the guesses that a run's hardest column takes, each value from the one before it."""
-    jumps = numbers.diff().abs().replace(0, np.nan)
-    return max((3 * jumps.median() / resolution[jumps.notna()]).clip(lower=1).prod(), default=1)
+def _guesses(numbers: pd.DataFrame) -> pd.DataFrame:
+    """Count the guesses that each value takes, for someone who has the one before it."""
+    jumps = numbers.diff().abs()
+    steps = _resolution(numbers, RUN_DIGITS).mask(jumps == 0)
+    return (WIDTH * jumps[jumps > 0].median() / steps).clip(lower=1)
 
 
 def _runs(terms: Sequence[Term], table: pd.DataFrame, step: int) -> Iterator[tuple[str, list]]:
