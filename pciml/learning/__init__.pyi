@@ -39,4 +39,4 @@ from .validation.protocol import (
     Shares as Shares,
     TrainingProtocol as TrainingProtocol,
 )
-from .validation.training_set import TrainingSet as TrainingSet
+from .validation.training_set import RARE as RARE, TrainingSet as TrainingSet

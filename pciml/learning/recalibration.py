@@ -31,6 +31,7 @@ def measure_and_recalibrate(
     training: TrainingSet, parent: LinearRule, inputs: Sequence[Input]
 ) -> ValidatedModel:
     """Validate a recalibration. ``inputs`` are the ``parent``'s, as this cohort spells them."""
+    training = replace(training, levels=inputs)
     _check_levels(training, inputs)
     return measure_and_validate(training, _Recalibration(parent, inputs))
 

@@ -13,7 +13,7 @@ from pciml.models.schema import QUANTILES
 SMALL_GROUP = 20  # patients; with fewer, a 5th percentile is mostly one patient's value
 # Steps of rounding, in standard deviations.
 FINE, COARSE = 0.1, 0.5
-SCALES_PER_OCTAVE = 4
+SCALES_PER_OCTAVE, FEW_IN_MARGIN = 4, 4
 
 
 def outward(low: float, high: float, values: np.ndarray, step: float = FINE) -> tuple[float, float]:
@@ -42,12 +42,13 @@ def quantiles(
     return found
 
 
-def rescaled(rule: LinearRule) -> tuple[LinearRule, float]:
+def rescaled(rule: LinearRule, X: np.ndarray) -> tuple[LinearRule, float]:
     """Give a classifier's scores a round scale, and that factor. No verdict or probability changes.
 
-    An SVM scores some training patients exactly 1 or -1, which one could solve for their values.
+    Only where so few cases lie within the SVM's margin that its weights could be solved for them.
     """
-    if not (length := float(np.linalg.norm(rule.coefficients))):
+    length = float(np.linalg.norm(rule.coefficients))
+    if not length or (np.abs(rule.margins(X)) < 1).sum(axis=0).min() > FEW_IN_MARGIN:
         return rule, 1.0
     factor = 2 ** (round(math.log2(length) * SCALES_PER_OCTAVE) / SCALES_PER_OCTAVE) / length
     scaled = {

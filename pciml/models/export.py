@@ -13,9 +13,17 @@ from pciml import cleaning, io
 from pciml.cohorts import TableRemarks, digest
 from pciml.errors import notify
 from pciml.features import FeatureSet, load_feature_set, version_of
-from pciml.learning import ValidatedModel, cutoff_ranges, overlap
+from pciml.learning import (
+    RARE,
+    LinearRule,
+    Target,
+    ValidatedModel,
+    cutoff_ranges,
+    label_text,
+    overlap,
+)
 from pciml.measures import MAINS_HZ
-from pciml.models import doubts, marks, proof
+from pciml.models import coarse, doubts, marks, proof
 from pciml.models.schema import (
     QUANTILES,
     Boundary,
@@ -42,15 +50,23 @@ UNCLEAR_PROBABILITY = 0.6
 
 
 def export_model(validated: ValidatedModel, parent: ModelFile | None = None) -> ModelFile:
-    training, rule, cases = validated.training, validated.rule, validated.cases
-    terms, seen = _terms(validated), validated.setups.tolist()
+    training, cases = validated.training, validated.cases
+    rule, factor = validated.rule, 1.0
+    if not cases.numeric:
+        rule, factor = coarse.rescaled(rule, cases.X)
+    target = _shared_target(validated)
+    terms, seen = _terms(validated, rule, target), validated.setups.tolist()
     features = setup = None
     if validated.feature_set and any(term.measured for term in terms):
         features, setup = _guarded_features(validated.feature_set, terms, validated)
-    recipe, boundaries = _shared_recipe(seen), _boundaries(validated, terms)
-    data_hash = digest(cases.X.tolist(), cases.y.tolist())
+    recipe, boundaries = _shared_recipe(seen), _boundaries(validated, terms, rule, factor)
+    # Of sums, not of the values: a hash of those would confirm a guess at a small table.
+    sums = [cases.X.mean(axis=0), cases.X.std(axis=0), cases.y @ cases.X]
+    data_hash = digest(len(cases.y), [f"{each:.12g}" for each in np.ravel(sums)])
+    renamed = dict(zip(training.target.names, target.names, strict=True))
+    sizes = validated.included["patients_by_class"]
     model = ModelFile(
-        target=training.target,
+        target=target,
         aggregate=training.protocol.aggregate,
         recipe=recipe,
         features=features.content() if features else None,
@@ -62,12 +78,12 @@ def export_model(validated: ValidatedModel, parent: ModelFile | None = None) -> 
         calibration=boundaries[0].calibration if boundaries else None,
         further_boundaries=boundaries[1:],
         parent=parent.as_parent() if parent else None,
-        seen=_seen(validated, terms, parent.seen if parent else None, salt=data_hash[:16]),
+        seen=_seen(validated, terms, _inherited(parent), salt=data_hash[:16]),
         table_had_flags=_had_flags(validated, terms, parent),
         validation=Validation(
             method=validated.method,
             n_patients=validated.included["patients"],
-            patients_by_class=validated.included["patients_by_class"],
+            patients_by_class={renamed.get(name, name): size for name, size in sizes.items()},
             metrics=validated.estimates,
         ),
         provenance=Provenance(
@@ -81,6 +97,30 @@ def export_model(validated: ValidatedModel, parent: ModelFile | None = None) -> 
     if doubts.of_model(model)["weak_model"]:
         notify(f"{FLAGS['weak_model'].meaning} Its predictions will be flagged.")
     return model
+
+
+def _shared_target(validated: ValidatedModel) -> Target:
+    """Leave out a negative label that nobody named and one patient has: it may be free text."""
+    training, target = validated.training, validated.training.target
+    if training.protocol.negative or len(target.negative) < 2:
+        return target
+    labels = training.table[target.column].map(label_text)
+    counts = training.table["subject"].groupby(labels).nunique()
+    kept = [label for label in target.negative if counts.get(label) != 1]
+    if len(kept) < len(target.negative):
+        notify(f"The model does not name the labels of {target.column} that one patient alone has.")
+    return target.model_copy(update={"negative": kept or [RARE]})
+
+
+def _inherited(parent: ModelFile | None) -> Seen | None:
+    """Give the parent's marks, unless they are of the old kind, which gives values back."""
+    if parent and parent.seen and parent.format_version < 3:
+        notify(
+            "The new model will not know the old one's training recordings, since the old one's "
+            "hashes give training values away."
+        )
+        return None
+    return parent.seen if parent else None
 
 
 def _had_flags(validated: ValidatedModel, terms: Sequence[Term], parent: ModelFile | None) -> bool:
@@ -101,9 +141,8 @@ def _shared_recipe(seen: Sequence[dict[str, Any]]) -> dict[str, Any] | None:
     return seen[0]["recipe"] if seen else None
 
 
-def _terms(validated: ValidatedModel) -> list[Term]:
-    rule, cases, target = validated.rule, validated.cases, validated.training.target
-    own = validated.training.source.own_columns
+def _terms(validated: ValidatedModel, rule: LinearRule, target: Target) -> list[Term]:
+    cases, own = validated.cases, validated.training.source.own_columns
     inputs = [(name, "", name not in own) for name in validated.columns]
     inputs += [(name, level, False) for name, level in validated.training.clinical]
     groups = {"all": np.ones(len(cases.y), bool)}
@@ -117,10 +156,10 @@ def _terms(validated: ValidatedModel) -> list[Term]:
             mean=mean,
             scale=scale,
             coefficient=coefficient,
-            quantiles={
-                name: np.quantile(cases.X[rows, at], QUANTILES).tolist()
-                for name, rows in groups.items()
-            },
+            # A category is not drawn, and its share in a small group would tell of each member.
+            quantiles={name: list(QUANTILES) for name in groups}
+            if inputs[at][1]
+            else coarse.quantiles(cases.X[:, at], groups, cases.subjects),
         )
         for at, mean, scale, coefficient in zip(
             rule.columns, rule.mean, rule.scale, rule.coefficients, strict=True
@@ -133,7 +172,11 @@ def _cutoffs(validated: ValidatedModel, terms: Sequence[Term]) -> list[Cutoff]:
     rule = validated.rule
     if len(terms) > 1 or not np.isfinite(rule.cutoff()).all():
         return []
-    ranges = cutoff_ranges(validated.cases, validated.learner, rule)
+    values = validated.cases.X[:, rule.columns[0]]
+    ranges = [
+        [coarse.outward(*each, values) for each in pair]
+        for pair in cutoff_ranges(validated.cases, validated.learner, rule)
+    ]
     return [
         Cutoff(
             feature=terms[0].name,
@@ -150,9 +193,14 @@ def _cutoffs(validated: ValidatedModel, terms: Sequence[Term]) -> list[Cutoff]:
     ]
 
 
-def _boundaries(validated: ValidatedModel, terms: Sequence[Term]) -> list[Boundary]:
-    """Give the boundaries. A grey zone is the cut-off's, or where held-out classes overlap."""
-    rule, cases = validated.rule, validated.cases
+def _boundaries(
+    validated: ValidatedModel, terms: Sequence[Term], rule: LinearRule, factor: float
+) -> list[Boundary]:
+    """Give the boundaries. A grey zone is the cut-off's, or where held-out classes overlap.
+
+    The rule's scores are ``factor`` times as large as the held-out ones.
+    """
+    cases = validated.cases
     if cases.numeric:
         return []
     found, cutoffs = [], _cutoffs(validated, terms)
@@ -163,7 +211,9 @@ def _boundaries(validated: ValidatedModel, terms: Sequence[Term]) -> list[Bounda
             scores = replace(rule, columns=np.array([0])).score(ends)
         else:
             even_odds = logit(UNCLEAR_PROBABILITY) / slope
-            scores = threshold + np.array([-even_odds, even_odds, *overlap(margins, upper)])
+            scores = threshold + np.array(
+                [-even_odds, even_odds, *overlap(factor * margins, upper)]
+            )
         grey_zone = scores.min(), scores.max()
         calibration = Calibration(slope=slope, prevalence=prevalence, grey_zone=grey_zone)
         cutoff = cutoffs[at] if cutoffs else None
@@ -223,7 +273,7 @@ def withheld_rows(model: ModelFile, validated: ValidatedModel) -> pd.Series:
     unusable = pd.Series([not each.ok for each in remarks], rows)
     patients = patient_keys(model, training.cohort.table)
     unusable = unusable.reindex(patients.index, fill_value=True)  # left out before measuring
-    scores = validated.rule.score(validated.cases.X)[training.case_of_row]
+    scores = model.rule.score(validated.cases.X[:, validated.rule.columns])[training.case_of_row]
     low = proof.is_low(model, pd.Series(scores, training.rows))
     return (unusable | (low & unusable.groupby(patients).transform("any")))[rows]
 

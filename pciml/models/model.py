@@ -16,6 +16,7 @@ from pciml.cohorts import FeatureTable, Loader, feature_table, same_cleaning, se
 from pciml.errors import InputError, check_format_version, notify, some
 from pciml.features import FeatureSet, load_feature_set
 from pciml.io import Inputs, find_inputs, write_json
+from pciml.learning import RARE, label_text
 from pciml.models.export import algorithm_versions
 from pciml.models.schema import FORMAT_VERSION, ModelFile, checksum
 from pciml.models.verdicts import Verdicts, verdicts
@@ -156,6 +157,7 @@ class Model:
                 "a subject column and those.",
                 "unknown_column",
             )
+        inputs = replace(inputs, table=_with_rare_levels(self.content, inputs.table))
         if measuring is None:
             return verdicts(self.content, inputs.table, None, self.feature_set)
         table = feature_table(
@@ -168,6 +170,21 @@ class Model:
         now = algorithm_versions(measuring, self.content.recipe is not None)
         outdated = now != self.content.provenance.algorithm_versions
         return verdicts(self._in_use, inputs.table, table, measuring, outdated)
+
+
+def _with_rare_levels(model: ModelFile, table: pd.DataFrame) -> pd.DataFrame:
+    """Where a model has a level for rare categories, put those that it does not name there."""
+    for column in [term.column for term in model.terms if term.level == RARE]:
+        levels = [term.level or "" for term in model.terms if term.column == column]
+        folded = table[column].map(lambda cell: io.fold(label_text(cell)), na_action="ignore")
+        unknown = folded.notna() & ~folded.isin(map(io.fold, levels))
+        if unknown.any():
+            notify(
+                f"In {unknown.sum()} rows, {column} is none of {some(levels, 30)}, and counts as "
+                f"{RARE}. If that is a slip, correct it."
+            )
+            table = table.assign(**{column: table[column].astype(object).mask(unknown, RARE)})
+    return table
 
 
 def _listed_in(table: pd.DataFrame) -> Inputs:

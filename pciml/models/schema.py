@@ -43,7 +43,8 @@ class Term(Settings):
     scale: Annotated[float, Field(gt=0)]
     coefficient: float
     quantiles: dict[str, Annotated[list[float], Field(min_length=7, max_length=7)]] = Field(
-        description="For each training group: its 0, 5, 25, 50, 75, 95 and 100th percentile.",
+        description="For each training group: its 0, 5, 25, 50, 75, 95 and 100th percentile. "
+        "From format 3 on they are smoothed and rounded, and the ends are those of all groups.",
         min_length=1,
     )
 

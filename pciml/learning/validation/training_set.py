@@ -1,6 +1,6 @@
 """Which rows a model learns from, and their labels, folds and columns."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
@@ -25,6 +25,8 @@ RESERVED = (
     "message", "simulated",
 )  # fmt: skip
 MOST_LEVELS = 30
+#: The one level that a model has for all that fewer patients share, since those may be free text.
+RARE, FEWEST_PER_LEVEL = "(rare)", 3
 OUTLIER_SPANS = 10  # from the median, in spans of the middle 80 %
 
 
@@ -37,6 +39,8 @@ class TrainingSet:
     target: Target
     exclusions: pd.Series
     others: Mapping[str, OtherLearner] = field(default_factory=dict)
+    #: Of a model that is recalibrated: its columns and levels, which count however rare here.
+    levels: Sequence[tuple[str, str]] | None = None
 
     @classmethod
     def of(
@@ -199,8 +203,16 @@ class TrainingSet:
                     "not.",
                     "bad_table",
                 )
+            values = values.mask(self._is_rare(name), RARE)
             columns |= {(name, level): (values == level) * 1.0 for level in sorted(values.unique())}
         return pd.DataFrame(columns, index=self.rows)
+
+    def _is_rare(self, name: str) -> pd.Series:
+        values = self.table[name]
+        if self.levels is None:
+            return self.table["subject"].groupby(values).transform("nunique") < FEWEST_PER_LEVEL
+        known = {io.fold(level) for column, level in self.levels if column == name}
+        return ~values.map(io.fold).isin(known) & (RARE in known)
 
     def cases(self, features: pd.DataFrame) -> Cases:
         values = np.hstack([features.loc[self.rows].to_numpy(float), self.clinical.to_numpy(float)])
