@@ -9,7 +9,7 @@ import numpy as np
 from pciml.errors import InputError, notify
 from pciml.io import canonical_name, is_placeholder, is_scalp_name
 from pciml.recordings import Recording, listing
-from pciml.settings import Settings
+from pciml.settings import Extended
 
 AVERAGE_REFERENCE_RESIDUE = 0.02
 RATE_TOLERANCE = 1e-3
@@ -99,8 +99,10 @@ def _mixed_reference(recording: Recording) -> str:
     return " and ".join(recording.references) if recording.references[1:] else ""
 
 
-class Setup(Settings):
+class Setup(Extended):
     """What a model's training recordings had in common. Pairs are the least and the most seen."""
+
+    added = ("mixed_references",)
 
     channels: list[str] | None
     """All that were seen. None for intracranial montages that differed."""
