@@ -1,5 +1,7 @@
 """Resting EEG over time: where its checks fail, and how its markers move."""
 
+import textwrap
+from collections import defaultdict
 from contextlib import suppress
 from dataclasses import replace
 
@@ -12,17 +14,19 @@ from matplotlib.figure import Figure
 from pciml.errors import InputError, collect_notices
 from pciml.features import FeatureSet, readable_name
 from pciml.quality import FLAGS, QualityLimits, resting_timeline
-from pciml.recordings import Recording
+from pciml.recordings import Logbook, Recording
 from pciml.reporting.figures.drawing import BLUE, VERMILION, WIDTH, new_figure, plain, tidy
 
 MOST_STEPS, SHORTEST_STEP_S = 144, 10
 EXCERPT_S = 60  # of each step, for the markers: a day then costs a tenth of its measuring
 MOST_MARKERS = 10
+MOST_NOTES, LONGEST_NOTE = 12, 40
+CLOCK_STEPS_S = (10, 20, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10_800, 21_600, 43_200, 86_400)
 UNITS = {"h": 3600, "min": 60, "s": 1}
 
 
 def plot_timeline(
-    recording: Recording, feature_set: FeatureSet, *, markers: bool
+    recording: Recording, feature_set: FeatureSet, *, markers: bool, clock: bool = False
 ) -> tuple[Figure, str]:
     """Draw and caption the timeline. Epochs whose onsets are unknown are laid end to end."""
     segments = resting_timeline(recording, feature_set.bands_hz).dropna(axis=1, how="all")
@@ -50,11 +54,43 @@ def plot_timeline(
     panels[-1].set(xlabel=f"{axis} ({unit})", xlim=edges[[0, -1]])
 
     caption = f"In steps of {step_s:g} s. The darker, the more of a step fails that check."
+    if clock and recording.logbook.clock_s is not None:
+        _label_by_clock(panels[-1], recording.logbook, whole_s, UNITS[unit])
+    elif clock:
+        caption += " There is no time of day, as the file does not state it or has joins."
     if recording.cleaning:
         caption += " This is after cleaning, and the table of checks also holds what that hides."
     if not curves.empty and step_s > EXCERPT_S:
         caption += f" Markers are of up to {EXCERPT_S} s from each step."
-    return figure, caption
+    return figure, caption + _draw_notes(panels, recording.logbook, UNITS[unit])
+
+
+def _label_by_clock(axes: Axes, logbook: Logbook, whole_s: float, unit_s: int) -> None:
+    step_s = next((each for each in CLOCK_STEPS_S if whole_s / each <= 8), CLOCK_STEPS_S[-1])
+    ticks_s = np.arange(-(logbook.clock_s or 0) % step_s, whole_s, step_s)
+    labels = [logbook.clock(at_s)[: 8 if step_s < 60 else 5] for at_s in ticks_s]
+    axes.set_xticks(ticks_s / unit_s, labels)
+    axes.set_xlabel("Time of day, by the recorder's clock")
+
+
+def _draw_notes(panels: np.ndarray, logbook: Logbook, unit_s: int) -> str:
+    """Draw a numbered line at each annotation, and return the key. The rarest texts come first."""
+    times = defaultdict(list)
+    for at_s, text in logbook.notes:
+        times[textwrap.shorten(text, LONGEST_NOTE, placeholder="...")].append(at_s / unit_s)
+    rarest = sorted(times, key=lambda text: len(times[text]))[:MOST_NOTES]
+    shown = [text for text in times if text in rarest and len(times[text]) <= MOST_NOTES]
+    marks = [(at, str(number)) for number, text in enumerate(shown, 1) for at in times[text]]
+    if marks:
+        places, numbers = zip(*marks, strict=True)
+        top = panels[0].secondary_xaxis("top")
+        top.set_xticks(places, numbers, fontsize=7)
+        for axes in panels:
+            axes.vlines(places, 0, 1, "black", ":", lw=0.7, transform=axes.get_xaxis_transform())
+    key = [f"({number}) {text}" for number, text in enumerate(shown, 1)]
+    if n_others := len(logbook.notes) - len(marks):
+        key.append(f"{n_others} {'others ' if key else ''}are too many to show")
+    return f" Annotations: {'; '.join(key)}." if key else ""
 
 
 def _times(recording: Recording, starts_s: np.ndarray) -> tuple[np.ndarray, float, float]:
