@@ -1,7 +1,7 @@
 """A row for each stretch of a long recording. Each is cleaned, measured and checked by itself."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -24,9 +24,9 @@ SHORTEST_S = 10  # a shorter remainder goes with the stretch before it
 
 @dataclass(frozen=True, eq=False)
 class _Stretch(Session):
-    """The span that ``request`` names, of a ``source`` that has been opened, with its ``opening``."""
+    """The span that ``request`` names, of an open ``source``. ``opening`` is what that said."""
 
-    opening: Computed = Computed()
+    opening: Computed = field(default_factory=Computed)
 
     def read(self) -> Any:
         if self.opening.code != "ok":

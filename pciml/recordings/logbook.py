@@ -21,7 +21,11 @@ class Logbook(NamedTuple):
     def of(cls, inst: Any) -> Self:
         if io.recording_kind(inst) != "continuous":
             return cls()
-        hide, start, texts = io.hider(inst.info), inst.info["meas_date"], inst.annotations.description
+        hide, start, texts = (
+            io.hider(inst.info),
+            inst.info["meas_date"],
+            inst.annotations.description,
+        )
         listed = zip((inst.annotations.onset - inst.first_time).tolist(), texts, strict=True)
         notes = tuple((at_s, hide(str(text))) for at_s, text in listed if not io.is_gap(text))
         if start is None or any(text.casefold().startswith(("edge", "bad_acq")) for text in texts):

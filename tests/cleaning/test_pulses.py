@@ -1,3 +1,5 @@
+import re
+
 import mne
 import numpy as np
 import pytest
@@ -142,3 +144,31 @@ def test_heights_on_a_noisy_trigger_line_are_kinds():
     line = np.random.default_rng(0).normal(scale=0.005, size=raw.n_times)
     line[pulses] += [4] * 22 + [3] * 8
     assert onsets(quick(with_channels(raw, "stim", Line=line))) == pulses[:22].tolist()
+
+
+@pytest.mark.parametrize("unmarked", [[], [3, 17], range(22, 30)], ids=str)
+def test_pulses_without_a_trigger_are_counted_and_recharges_are_not(unmarked):
+    raw, pulses = tms_raw()
+    raw.annotations.delete(list(unmarked))
+    for at in pulses:
+        raw[:, at + 450 : at + 452] = raw.get_data()[:, at : at + 2] * 0.9
+    notices = quick(raw, "pulses.extra_cuts_ms=[[445,460]]").record["notices"]
+    counts = re.findall(r"(\d+) pulses have no trigger", " ".join(notices))
+    assert counts == ([str(len(unmarked))] if unmarked else [])
+
+
+@pytest.mark.parametrize("delay", [0, 4])
+def test_a_pulse_is_timed_by_the_start_of_the_amplifiers_hold(delay):
+    raw, pulses = tms_raw()
+    data = raw.get_data()
+    for at in pulses + delay:
+        raw[:, at - delay : at + 3] = (
+            data[:, at - delay - 30 : at - 27]
+            - data[:, [at - delay - 31]]
+            + data[:, [at - delay - 1]]
+        )
+        raw[:, at : at + 3] = raw.get_data(start=at - 1, stop=at).repeat(3, axis=1)
+        raw[:, at + 3 : at + 5] = data[:, at - delay : at - delay + 2]
+    record = quick(raw).record
+    assert record["pulses"]["offset_ms"] == delay
+    assert any("after its trigger" in notice for notice in record["notices"]) == bool(delay)

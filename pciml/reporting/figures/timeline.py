@@ -21,7 +21,23 @@ MOST_STEPS, SHORTEST_STEP_S = 144, 10
 EXCERPT_S = 60  # of each step, for the markers: a day then costs a tenth of its measuring
 MOST_MARKERS = 10
 MOST_NOTES, LONGEST_NOTE = 12, 40
-CLOCK_STEPS_S = (10, 20, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10_800, 21_600, 43_200, 86_400)
+CLOCK_STEPS_S = (
+    10,
+    20,
+    30,
+    60,
+    120,
+    300,
+    600,
+    900,
+    1800,
+    3600,
+    7200,
+    10_800,
+    21_600,
+    43_200,
+    86_400,
+)
 UNITS = {"h": 3600, "min": 60, "s": 1}
 
 
@@ -32,28 +48,28 @@ def plot_timeline(
     segments = resting_timeline(recording, feature_set.bands_hz).dropna(axis=1, how="all")
     if segments.empty:
         raise InputError("No stretch of the recording is long enough to judge.", "too_short")
-    segments["at_s"], first_s, whole_s = _times(recording, segments.index.to_numpy() / 1000)
+    segments["at_s"], first_s, whole_s = place_in_time(recording, segments.index.to_numpy() / 1000)
     step_s = SHORTEST_STEP_S * np.ceil(whole_s / MOST_STEPS / SHORTEST_STEP_S)
     edges_s = first_s + np.r_[np.arange(max(1, whole_s // step_s)) * step_s, whole_s]
     unit = next((name for name, seconds in UNITS.items() if whole_s >= 5 * seconds), "s")
     edges = edges_s / UNITS[unit]
 
-    failing = _failing_shares(segments, feature_set.quality, edges_s)
+    cells_s = _with_gaps(edges_s, segments)
+    failing = _failing_shares(segments, feature_set.quality, cells_s)
     curves = _markers(recording, feature_set, segments, edges_s) if markers else pd.DataFrame()
     heights = [0.14 * failing.shape[1], *[0.42] * curves.shape[1]]
     figure = new_figure(WIDTH, sum(heights) + 0.1 * len(heights) + 0.5)
     panels = figure.subplots(len(heights), sharex=True, height_ratios=heights, squeeze=False)[:, 0]
-    _draw_flags(panels[0], failing, edges)
+    _draw_flags(panels[0], failing, cells_s / UNITS[unit])
     for axes, name in zip(panels[1:], curves, strict=True):
         tidy(axes).plot((edges[1:] + edges[:-1]) / 2, curves[name], ".-", color=BLUE, ms=3, lw=0.8)
         axes.set_ylabel(plain(readable_name(name)), rotation=0, ha="right", va="center", fontsize=8)
         axes.tick_params(axis="y", labelsize=7)
-    axis = (
-        "Time in the epochs" if recording.kind == "epochs" and not recording.onsets_ms else "Time"
-    )
-    panels[-1].set(xlabel=f"{axis} ({unit})", xlim=edges[[0, -1]])
+    panels[-1].set(xlabel=f"{time_label(recording)} ({unit})", xlim=edges[[0, -1]])
 
     caption = f"In steps of {step_s:g} s. The darker, the more of a step fails that check."
+    if (failing["left out"] > 0.99).any():
+        caption += " What was left out is blank, and was not judged."
     if clock and recording.logbook.clock_s is not None:
         _label_by_clock(panels[-1], recording.logbook, whole_s, UNITS[unit])
     elif clock:
@@ -93,7 +109,13 @@ def _draw_notes(panels: np.ndarray, logbook: Logbook, unit_s: int) -> str:
     return f" Annotations: {'; '.join(key)}." if key else ""
 
 
-def _times(recording: Recording, starts_s: np.ndarray) -> tuple[np.ndarray, float, float]:
+def time_label(recording: Recording) -> str:
+    return (
+        "Time in the epochs" if recording.kind == "epochs" and not recording.onsets_ms else "Time"
+    )
+
+
+def place_in_time(recording: Recording, starts_s: np.ndarray) -> tuple[np.ndarray, float, float]:
     """Give the segments' places on the time axis, and the axis's start and length, in s."""
     length_s = len(recording.times_ms) / recording.sfreq
     if recording.kind != "epochs":
@@ -103,6 +125,14 @@ def _times(recording: Recording, starts_s: np.ndarray) -> tuple[np.ndarray, floa
     epochs = (starts_s / length_s + 1e-6).astype(int)
     at_s = np.take(recording.onsets_ms, epochs) / 1000 + starts_s - epochs * length_s
     return at_s, 0, max(recording.cleaning["recorded_s"], at_s[-1] + length_s)
+
+
+def _with_gaps(edges_s: np.ndarray, segments: pd.DataFrame) -> np.ndarray:
+    """Split the steps where a visible gap begins and ends, so that no flag is drawn over one."""
+    starts_s, seconds = segments[["at_s", "seconds"]].to_numpy().T
+    gaps = np.column_stack([np.r_[edges_s[0], starts_s + seconds], np.r_[starts_s, edges_s[-1]]])
+    visible = gaps[gaps[:, 1] - gaps[:, 0] > np.ptp(edges_s) / 1000]
+    return np.unique(np.r_[edges_s, visible.ravel()].round(3))
 
 
 def _failing_shares(
@@ -128,7 +158,9 @@ def _failing_shares(
 def _draw_flags(axes: Axes, failing: pd.DataFrame, edges: np.ndarray) -> None:
     colours = LinearSegmentedColormap.from_list("failing", ["#f4f4f4", VERMILION])
     rows = np.arange(failing.shape[1] + 1)
-    axes.pcolormesh(edges, rows, failing.to_numpy().T, cmap=colours, vmin=0, vmax=1)
+    shares = failing.to_numpy().T.copy()
+    shares[:-1, failing["left out"] > 0.99] = np.nan  # blank, as nothing passed there either
+    axes.pcolormesh(edges, rows, shares, cmap=colours, vmin=0, vmax=1)
     axes.hlines(rows, edges[0], edges[-1], color="white", linewidth=1.5)
     axes.set_yticks(rows[:-1] + 0.5, failing.columns, fontsize=8)
     axes.tick_params(axis="y", length=0)
