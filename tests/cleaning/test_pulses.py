@@ -151,8 +151,8 @@ def test_pulses_without_a_trigger_are_counted_and_recharges_are_not(unmarked):
     raw, pulses = tms_raw()
     raw.annotations.delete(list(unmarked))
     for at in pulses:
-        raw[:, at + 450 : at + 452] = raw.get_data()[:, at : at + 2] * 0.9
-    notices = quick(raw, "pulses.extra_cuts_ms=[[445,460]]").record["notices"]
+        raw[:, at + 250 : at + 252] = raw.get_data()[:, at : at + 2] * 0.9
+    notices = quick(raw, "pulses.extra_cuts_ms=[[245,260]]").record["notices"]
     counts = re.findall(r"(\d+) pulses have no trigger", " ".join(notices))
     assert counts == ([str(len(unmarked))] if unmarked else [])
 
