@@ -1,6 +1,7 @@
 """The flags for discharges, changes of state and white noise, on the real resting recordings.
 
 Every other recording of each kind is in the first half, on which the methods and limits were set.
+The rule for discharges is the exception: it was made on both halves of the clips.
 """
 
 from timing import DATA  # isort: split
@@ -59,5 +60,5 @@ rows = []
 for kind, half, recording in recordings():
     failed = [check.name for check in check_quality(recording).failed]
     found = {flag: name in failed for flag, name in FIGURES.items()}
-    rows.append({"kind": kind, "half": ("set on", "kept back")[half], "n": 1, **found})
+    rows.append({"kind": kind, "half": ("first", "second")[half], "n": 1, **found})
 print(pd.DataFrame(rows).groupby(["kind", "half"]).sum().to_string())
