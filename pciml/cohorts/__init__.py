@@ -6,5 +6,6 @@ from pciml.cohorts.jobs import Drawing, attempt
 from pciml.cohorts.loading import Loader, same_cleaning
 from pciml.cohorts.remarks import TableRemarks
 from pciml.cohorts.session import Session, sessions_of
+from pciml.cohorts.stretches import stretch_table
 from pciml.cohorts.study import CohortFeatures, FeatureSource
 from pciml.cohorts.table import FeatureTable, feature_table, mark_simulated, says_simulated

@@ -11,7 +11,7 @@ from pciml.cohorts.cache import Computed, digest
 from pciml.cohorts.loading import Loader
 from pciml.cohorts.session import Session
 from pciml.errors import InputError, collect_notices
-from pciml.recordings import Recording
+from pciml.recordings import Logbook, Recording
 from pciml.workers import SERIAL, Workers
 
 
@@ -29,6 +29,7 @@ class Drawing:
     """The part that draws a recording's pictures while it is loaded."""
 
     draw: Callable[[Recording], dict[str, Any]]
+    with_logbook: bool = False
 
     def key(self) -> None:
         return None
@@ -73,7 +74,7 @@ def run_computations(
     loader = replace(loader, sessions=())  # or each task would carry every MNE object
     part_keys = [part.key() for part in parts]
     stamps = [_stamp(session) for session in sessions]
-    hashes = list(SERIAL.map(_content_hash, sessions, "Reading files"))
+    hashes = list(SERIAL.map(content_hash, sessions, "Reading files"))
     keys: list[list[str]] = []
     found: list[list[Computed | None]] = []
     for session, content in zip(sessions, hashes, strict=True):
@@ -112,7 +113,12 @@ def _compute(
 
     def load() -> Computed:
         with session.naming_span():
-            loaded.append(loader.load(session))
+            recording = loader.load(session)
+        at_rest = recording.kind == "continuous" or recording.onsets_ms
+        if at_rest and any(isinstance(each, Drawing) and each.with_logbook for each in parts):
+            with collect_notices():  # read again, since cleaned epochs keep no free text
+                recording = replace(recording, logbook=Logbook.of(session.read()))
+        loaded.append(recording)
         return Computed()
 
     def compute(part: Computation) -> Computed:
@@ -126,7 +132,7 @@ def _compute(
     return [replace(each, notices=loading.notices + each.notices) for each in entries], True
 
 
-def _content_hash(session: Session) -> str | None:
+def content_hash(session: Session) -> str | None:
     """Hash a file. An MNE object has no hash, nor has a file whose loading will fail."""
     with suppress(InputError, OSError):
         return io.content_hash(session.path) if session.path else None

@@ -1,6 +1,7 @@
 """A row for each stretch of a long recording. Each is cleaned, measured and checked by itself."""
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -27,6 +28,9 @@ class _Stretch(Session):
     """The span that ``request`` names, of an open ``source``. ``opening`` is what that said."""
 
     opening: Computed = field(default_factory=Computed)
+
+    def naming_span(self) -> Any:
+        return nullcontext()  # the row names it
 
     def read(self) -> Any:
         if self.opening.code != "ok":

@@ -49,6 +49,7 @@ from .recordings.reading import (
     standardize as standardize,
 )
 from .recordings.request import Request as Request, request_among as request_among
+from .recordings.spans import keep_span as keep_span
 from .results.cleaned import (
     EPOCHS as EPOCHS,
     PAGE as PAGE,

@@ -59,7 +59,7 @@ class SegmentFigures(NamedTuple):
 
 
 def figures_of_segment(
-    data: np.ndarray, sfreq: float, channel_type: str, channels: Sequence[str] = ()
+    data: np.ndarray, sfreq: float, channel_type: str, channels: Sequence[str]
 ) -> SegmentFigures:
     """Measure a segment of channels x times, in SI units, without flat or incomplete channels."""
     scalp = channel_type in SCALP_TYPES
@@ -97,7 +97,7 @@ def figures_of_segment(
     if scalp:
         muscle[alive] = _muscle_shares(freqs_hz, power)
     periodic, power = np.nan, power.mean(axis=1)
-    if channels and seconds >= discharges.SHORTEST_S:
+    if seconds >= discharges.SHORTEST_S:
         # The mean is the reference here, as the median would bend the waves' shape.
         sharp = _band(fft.dct(beatless, norm="forward"), seconds, discharges.BAND_HZ, RATE_HZ)
         sharp -= referable * sharp.mean(axis=0)

@@ -17,6 +17,7 @@ from pciml.recordings.geometry import (
     surface_laplacian,
     unit_vectors,
 )
+from pciml.recordings.logbook import Logbook
 from pciml.recordings.preparing import as_sources, from_mne, prepare
 from pciml.recordings.recording import (
     Recording,

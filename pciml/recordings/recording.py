@@ -16,6 +16,7 @@ from pciml.io import SETUPS
 from pciml.measures import tolerance_ms
 from pciml.recordings.dropouts import spans_between
 from pciml.recordings.geometry import known_positions
+from pciml.recordings.logbook import Logbook
 
 Stretch = tuple[float, np.ndarray]  # its start in ms, and channels x times
 
@@ -61,6 +62,7 @@ class Recording:
     coil_site: str | None = None
     forward: Path | None = None
     onsets_ms: tuple[float, ...] = ()  # where the segments that a cleaning kept had been
+    logbook: Logbook = field(default_factory=Logbook)  # only where a page will show it
 
     @cached_property
     def average(self) -> np.ndarray:

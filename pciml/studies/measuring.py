@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from pciml import cleaning, io, reporting
-from pciml.cohorts import Drawing, FeatureTable, Spool, digest, feature_table
+from pciml.cohorts import Drawing, FeatureTable, Spool, digest, feature_table, stretch_table
 from pciml.errors import InputError, notify
 from pciml.features import FeatureSet
 from pciml.io import find_inputs, protect_inputs, write_text
@@ -46,10 +46,12 @@ def measure(inputs: Any, **options: Any) -> Result:
     """
     given = validate_settings(MeasureOptions, {"inputs": inputs, **options}, source="measure")
     experiment = io.Experiment("measure", given)
-    feature_set = resolve.feature_set(given, "pcist")
+    feature_set = resolve.feature_set(given, "resting" if given.every_s else "pcist")
     found = find_inputs(given.inputs, options=resolve.table_options(given))
     if given.show and not given.report:
         raise InputError("--show adds columns to the pages: give --report too.", "bad_settings")
+    if given.clock and not (given.report or given.every_s):
+        raise InputError("--clock needs --report or --every-s.", "bad_settings")
     shown = reporting.shown_columns(given.show, found) if given.report else []
     loader, workers = resolve.loader(given, found), resolve.workers(given)
     feature_set = resolve.for_sessions(feature_set, loader, workers)
@@ -64,20 +66,29 @@ def measure(inputs: Any, **options: Any) -> Result:
         io.make_folder(given.report)
 
     drawn = Spool()
-    measured = feature_table(
-        loader.sessions,
-        feature_set,
-        loader,
-        workers=workers,
-        uncertainty=given.uncertainty,
-        random_state=given.seed,
-        extra=[Drawing(partial(reporting.draw_recording, feature_set))] if given.report else [],
-        collect=drawn.append if given.report else None,
-    )
-    table = measured.beside(found.table)
-    failed = not table[measured.features].notna().any(axis=None)
+    how: dict[str, Any] = {"uncertainty": given.uncertainty, "random_state": given.seed}
+    if given.report or not given.every_s:  # a page is of the whole recording
+        draw = Drawing(
+            partial(reporting.draw_recording, feature_set, clock=given.clock), with_logbook=True
+        )
+        listed = measured = feature_table(
+            loader.sessions,
+            feature_set,
+            loader,
+            workers=workers,
+            extra=[draw] if given.report else [],
+            collect=drawn.append if given.report else None,
+            **how,
+        )
+        table = measured.beside(found.table)
+    if given.every_s:
+        listed, rows = stretch_table(
+            loader, feature_set, given.every_s, workers=workers, clock=given.clock, **how
+        )
+        table = listed.beside(found.table.iloc[rows].reset_index(drop=True))
+    failed = not table[listed.features].notna().any(axis=None)
     documents = {"features": feature_set.content(), "recipe": loader.recipe_content()}
-    experiment.add(found.cohort_files, measured.content_hashes, **documents)
+    experiment.add(found.cohort_files, listed.content_hashes, **documents)
     summary, stored = [], True
     if given.out and (stored := _write_table(given.out, table, experiment, failed)):
         summary.append(f"Table: {given.out}")

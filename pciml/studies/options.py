@@ -94,6 +94,10 @@ class MeasureOptions(Seeded, Reviewing, Measuring):
     out: Path | None = option(None, "also write the table to this CSV or JSON file", "FILE")
     uncertainty: bool = option(False, "add intervals, and for PCI^ST its noise floor")
     report: Path | None = option(None, "write a page of pictures for each recording here", "DIR")
+    every_s: float | None = option(
+        None, "give a row for each stretch of so many seconds", "N", ge=1
+    )
+    clock: bool = option(False, "give the time of day on the pages and with --every-s")
     cleaning_seed: int | None = option(
         None, "another seed for the recipe (default: --seed)", "N", ge=0, lt=2**32
     )

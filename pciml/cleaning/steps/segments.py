@@ -19,7 +19,7 @@ from pciml.recordings import ConstantRun, spans_between
 
 # Filters and references hide these figures, so the stamp carries them as they were recorded. They
 # are about the patient or the session, and outlive the rejection of a segment.
-OF_ALL_SEGMENTS = ("suppressed_share", "pulses_per_minute")
+OF_ALL_SEGMENTS = ("suppressed_share", "pulses_per_minute", "periodic_share")
 
 
 class Segmentation(Step):
@@ -35,7 +35,7 @@ class Segmentation(Step):
         views, known, sfreq = state.views, state.screening, source.info["sfreq"]
         channel_type = "+".join(sorted(set(source.info.get_channel_types())))
         figures = {
-            trial: figures_of_segment(view, sfreq, channel_type)
+            trial: figures_of_segment(view, sfreq, channel_type, source.info.ch_names)
             for trial, view in zip(known.rows, io.each(views), strict=True)
         }
         unmarked = [each for trial, each in figures.items() if trial not in known.trial_faults]

@@ -25,7 +25,9 @@ Pictures = Iterator[tuple[Figure, str]]
 KINDS = {"continuous": "Continuous", "epochs": "Single trials", "average": "A trial average"}
 
 
-def draw_recording(feature_set: FeatureSet, recording: Recording) -> dict[str, Any]:
+def draw_recording(
+    feature_set: FeatureSet, recording: Recording, *, clock: bool = False
+) -> dict[str, Any]:
     """Draw the parts of the page that need the recording, while a worker has it loaded."""
     evoked = [each for each in feature_set.measures.values() if each.reads_response(recording)]
     sections = [_section("Response", _response(recording, measure)) for measure in evoked[:1]]
@@ -34,7 +36,7 @@ def draw_recording(feature_set: FeatureSet, recording: Recording) -> dict[str, A
     ]
     if not evoked and recording.kind != "average":
         sections.append(_section("The signal", _trace(recording)))
-        sections.append(_section("Over time", _timeline(recording, feature_set)))
+        sections.append(_section("Over time", _timeline(recording, feature_set, clock)))
     for table, measure in feature_set.measures.items():
         columns = feature_set.columns(table)
         own = columns == measure.column_names()
@@ -126,7 +128,7 @@ def _response(recording: Recording, measure: Measure) -> Pictures:
     yield figure, "The average on every measured channel, before any band filter."
 
 
-def _evidence(recording: Recording, feature_set: FeatureSet) -> Pictures:
+def _evidence(recording: Recording, feature_set: FeatureSet, clock: bool) -> Pictures:
     if drawn := plot_evidence(recording, feature_set):
         yield drawn
 
@@ -136,7 +138,7 @@ def _trace(recording: Recording) -> Pictures:
 
 
 def _timeline(recording: Recording, feature_set: FeatureSet) -> Pictures:
-    yield plot_timeline(recording, feature_set, markers=True)
+    yield plot_timeline(recording, feature_set, markers=True, clock=clock)
 
 
 def _pictures(recording: Recording, measure: Measure, columns: list[str]) -> Pictures:
