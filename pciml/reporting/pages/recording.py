@@ -128,7 +128,7 @@ def _response(recording: Recording, measure: Measure) -> Pictures:
     yield figure, "The average on every measured channel, before any band filter."
 
 
-def _evidence(recording: Recording, feature_set: FeatureSet, clock: bool) -> Pictures:
+def _evidence(recording: Recording, feature_set: FeatureSet) -> Pictures:
     if drawn := plot_evidence(recording, feature_set):
         yield drawn
 
@@ -137,7 +137,7 @@ def _trace(recording: Recording) -> Pictures:
     yield plot_trace(recording)
 
 
-def _timeline(recording: Recording, feature_set: FeatureSet) -> Pictures:
+def _timeline(recording: Recording, feature_set: FeatureSet, clock: bool) -> Pictures:
     yield plot_timeline(recording, feature_set, markers=True, clock=clock)
 
 
