@@ -89,7 +89,7 @@ def _of_session(
         spans = _spans_s(raw.n_times / raw.info["sfreq"], every_s)
     facts: dict[str, Any] = {**vars(session), "source": raw, "opening": opening}
     requests = [io.Request(start_ms=a and 1000 * a, stop_ms=b and 1000 * b) for a, b in spans]
-    stretches = [_Stretch(**facts | {"request": request}) for request in requests]
+    stretches = [replace(_Stretch(**facts), request=request) for request in requests]
     table = feature_table(stretches, feature_set, loader, drop_unsupported=False, **options)
     times = pd.DataFrame(spans, columns=["start_s", "stop_s"], dtype=float)
     if clock:
