@@ -25,6 +25,7 @@ from .fitting.cases import Cases as Cases, each_split as each_split, subject_cod
 from .fitting.grey_zone import cutoff_ranges as cutoff_ranges, overlap as overlap
 from .fitting.linear_rule import LinearRule as LinearRule
 from .groups import compare_groups as compare_groups
+from .outcomes import OTHER as OTHER
 from .procedure import measure_and_validate as measure_and_validate
 from .recalibration import measure_and_recalibrate as measure_and_recalibrate
 from .search.optimiser import Search as Search

@@ -1,5 +1,6 @@
 """What a column of outcomes says besides its scores: who died, and who was never assessed."""
 
+import math
 import re
 from collections.abc import Sequence
 
@@ -9,18 +10,23 @@ from pciml import io
 from pciml.errors import InputError, some
 
 DIED = "died"
+OTHER = "another label"  # stands for an outcome that is of none of a model's classes
 GOOD = re.compile(r"good|favou?rable|improved|recover|conscious|e?mcs|alive|surviv|a?wake")
 POOR = re.compile(r"poor|bad|unfavou?rable|not |unconscious|uws|vs\b|vegetative|coma|worse")
 
 
 def dead(values: pd.Series) -> pd.Series:
     """Mark the cells that say that the patient died."""
-    return values.isin([each for each in values.dropna().unique() if io.is_death(str(each))])
+    words = [] if values.dtype.kind == "f" else values.dropna().unique()
+    return values.isin([each for each in words if io.is_death(str(each))])
 
 
-def number_in(label: object) -> float:
+def number_in(label: str) -> float:
     """Read a label as a number, which is NaN if it is a word."""
-    return float(pd.to_numeric(pd.Series([label]), errors="coerce").iloc[0])
+    try:
+        return float(label)
+    except ValueError:
+        return math.nan
 
 
 def scores(values: pd.Series, of_the_dead: float | None) -> pd.Series:
@@ -59,12 +65,13 @@ def poorest(column: str, classes: Sequence[Sequence[str]]) -> int:
     return len(classes) - 1 if reverse else 0
 
 
-def no_outcomes(labels: Sequence[str], named: Sequence[str]) -> list[str]:
+def no_outcomes(column: str, labels: Sequence[str], named: Sequence[str]) -> list[str]:
     """List those of a column's labels that give no outcome, beside the ``named`` classes.
 
-    Among scores, these are also the words, and a 9 or 99 that lies beyond both classes.
+    Among scores, these are also the words, and a 9 or 99 that lies beyond both classes
+    of an unknown scale. The reader of the table blanks those of a known one.
     """
-    rest = [label for label in labels if label not in named and not io.is_death(label)]
+    rest = [label for label in labels if label not in (*named, OTHER) and not io.is_death(label)]
     found = [label for label in rest if io.is_no_outcome(label)]
     living = [label for label in named if not io.is_death(label)]
     ours = pd.Series(map(number_in, living), living, dtype=float)
@@ -72,6 +79,6 @@ def no_outcomes(labels: Sequence[str], named: Sequence[str]) -> list[str]:
     if ours.empty or ours.isna().any() or (len(ours) == 1 and others.isna().all()):
         return found
     beyond = others[others > ours.max()]
-    has_lower = (others < ours.max()).any()
+    has_lower = (others < ours.max()).any() and not io.scale_of(column)
     is_code = has_lower and all(re.fullmatch("9+", f"{each:g}") for each in beyond)
     return [*others.index[others.isna()], *(beyond.index if is_code else ())]

@@ -80,7 +80,10 @@ class Target(Extended):
                 "unknown_label",
             )
         if not zeros:
-            rest, lost = [x for x in labels if x not in ones], outcomes.no_outcomes(labels, ones)
+            rest, lost = (
+                [x for x in labels if x not in ones],
+                outcomes.no_outcomes(column, labels, ones),
+            )
             zeros = [label for label in rest if label not in (*lost, *deaths)]
             zeros = zeros or _as_one([x for x in rest if x in deaths]) or rest
             if not zeros:
@@ -167,9 +170,10 @@ class Target(Extended):
         """Mark the rows whose outcome is empty or a code for a missing one, not another label."""
         texts = table[self.column].map(label_text, na_action="ignore")
         named = [label for labels in self.classes for label in labels]
-        codes = outcomes.no_outcomes(texts.dropna().unique().tolist(), named)
+        present = texts.dropna().unique().tolist()
+        codes = outcomes.no_outcomes(self.column, present, named)
         if self.positive and not self.change_from:
-            codes += outcomes.no_outcomes(texts.dropna().unique().tolist(), self.positive)
+            codes += outcomes.no_outcomes(self.column, present, self.positive)
         return (texts.isna() | texts.isin(codes)) & self.encode(table).isna()
 
     def tell_of_outcomes(self, table: pd.DataFrame) -> None:

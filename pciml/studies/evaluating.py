@@ -10,7 +10,7 @@ from pciml import io, learning
 from pciml.cohorts import says_simulated
 from pciml.errors import InputError, collect_notices, notify
 from pciml.io import Inputs, protect_inputs
-from pciml.learning import Assessment, HeldOut, Target, subject_codes
+from pciml.learning import OTHER, Assessment, HeldOut, Target, subject_codes
 from pciml.models import Model, ModelFile, at_prevalence_columns, load_model, patient_keys
 from pciml.reporting import evaluation_report
 from pciml.settings import validate_settings
@@ -20,7 +20,6 @@ from pciml.studies.publishing import finding, model_named, write_files
 from pciml.studies.result import Result, with_notebook_progress
 
 RIVAL = "other model"
-OTHER = "another label"
 
 
 @with_notebook_progress

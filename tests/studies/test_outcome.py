@@ -49,6 +49,7 @@ def test_other_words_are_no_death(word):
         ("gose", "2 3 4 7 died", "4 7", "2 3", [0, 0, 1, 1, 0]),
         ("mrs", "1 2 4 5 9 dead", "3 4 5 6", "", [0, 0, 1, 1, NAN, 1]),
         ("crs_r", "2 9 12 died", "12", "", [0, 0, 1, 0]),
+        ("crs_r", "2 7 8 9", "7 8", "", [0, 1, 1, 0]),
         ("outcome", "good poor Died LTFU", "", "", [1, 0, 0, NAN]),
         ("outcome", "good poor Died ASKU", "poor", "", [0, 1, 1, NAN]),
         ("outcome", "alive dead expired unknown", "died", "", [0, 1, 1, NAN]),

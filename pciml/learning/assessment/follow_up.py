@@ -22,7 +22,9 @@ def lost_to_follow_up(
     subjects = table["subject"]
     lost = target.lacks_outcome(table).groupby(subjects).transform("all")
     followed = target.encode(table).notna().groupby(subjects).transform("any")
-    for _, column in table.items():  # nobody follows healthy controls up
+    for _, column in table.select_dtypes(
+        exclude="number"
+    ).items():  # nobody follows healthy controls up
         healthy = column.isin([each for each in column.unique() if io.fold(str(each)) in HEALTHY])
         if not (healthy & followed).any():
             lost &= ~healthy
