@@ -291,7 +291,8 @@ def _guarded_features(
     seen, recordings = validated.setups.tolist(), validated.measured.recordings
     used = feature_set.only([term.column for term in terms if term.measured])
     filtered = any(each.band_passes for each in used.measures.values())
-    setup = Setup.of(seen, used.channels, filtered)
+    picks = all(each.channels for each in used.measures.values())
+    setup = Setup.of(seen, used.channels, filtered, rate_hz=used.rate_hz, picks_channels=picks)
 
     # A model must not refuse the sort of recording that it was trained on.
     limits = used.quality
