@@ -32,9 +32,8 @@ WHITE_EDGES_HZ = (2, 10, 18, 28)
 WHITE_CONTRAST_DB, WHITE_CORRELATION, WHITE_UV = 3, 0.55, 3.5
 STATE_EDGES_HZ = (1, 4, 8, 13, 25)
 SPECTRUM_HZ = np.arange(127)  # as far as the sides of the highest line
-AVERAGED = (
-    "suppressed_share", "heartbeat_share", "mains_share", "white_noise_share", "periodic_share",
-)  # fmt: skip
+AVERAGED = ("suppressed_share", "heartbeat_share", "mains_share", "white_noise_share")
+PERIODIC_S = 600  # an hour of discharges must not vanish in a day's mean
 BY_MEDIAN = ("amplitude_uv", "spectral_contrast_db", "neighbour_correlation")
 
 
@@ -140,11 +139,23 @@ def pool_figures(surveys: Sequence[SegmentFigures], channels: Any = ...) -> dict
     n_pulses = sum(each.n_pulses for each in surveys)
     rate = 60 * n_pulses / seconds.sum() if n_pulses >= FEWEST_PULSES else 0
     return figures | {
+        "periodic_share": _most_periodic(surveys),
         "muscle_share": float(muscle.mean()),
         "noise_share": float(noise.mean()),
         "clipped_share": float(clipped.max()),
         "pulses_per_minute": float(rate),
     }
+
+
+def _most_periodic(surveys: Sequence[SegmentFigures]) -> float | None:
+    """Return the periodic share of the time, or of the worst `PERIODIC_S` of a long recording."""
+    known = [each for each in surveys if not np.isnan(each.periodic_share)]
+    if not known:
+        return None
+    seconds = np.array([each.seconds for each in known])
+    window = np.ones(np.clip(round(PERIODIC_S / seconds.mean()), 1, len(known)))
+    periodic_s = np.convolve(seconds * [each.periodic_share for each in known], window, "valid")
+    return float(np.max(periodic_s / np.convolve(seconds, window, "valid")))
 
 
 def mains_shares(freqs_hz: np.ndarray, power: np.ndarray) -> dict[int, float]:

@@ -187,13 +187,14 @@ _TABLE = (  # gravest first
             "electrodes, or analyse one good part.")),
     _given("periodic_discharges", "rest", "Sharp waves or bursts keep recurring.",
         Criterion("periodic share", "periodic_share", "max_periodic_share",
-            "For {:.0%} of the time sharp waves or bursts keep recurring, as in periodic "
-            "discharges, and the markers may describe those. Have a neurophysiologist read the "
-            "trace without delay: pciml cannot tell whether it is a seizure.")),
+            "Sharp waves or bursts keep recurring, as in periodic discharges (for {:.0%} of the "
+            "time, or of its worst 10 minutes), and the markers may describe those. Have a "
+            "neurophysiologist read the trace without delay: pciml cannot tell whether it is a "
+            "seizure.")),
     _given("changing_state", "rest", "The EEG changes during the recording.",
         Criterion("change of state (dB)", "state_change_db", "max_state_change_db",
-            "The EEG changes during the recording (by {:.1f} dB), as between waking and sleep, and "
-            "the values average over that. Analyse each part alone, as with measure --every-s.")),
+            "The EEG changes during the recording (by {:.1f} dB), and the values average over "
+            "that. Analyse each part alone, as with measure --every-s.")),
 
     _given("weak_model", "verdict", "In validation this model did not clearly beat chance."),
     _given("outdated_model", "verdict",

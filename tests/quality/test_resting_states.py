@@ -7,6 +7,7 @@ import pytest
 
 from pciml import cleaning, load_model, read_recording, studies
 from pciml.features import check_quality
+from pciml.measures import figures_of_segment, pool_figures
 from tests import artefacts
 from tests.artefacts import EIGHT, plus, raw_like
 from tests.studies.helpers import QUICK
@@ -86,3 +87,12 @@ def test_a_model_takes_the_hum_that_it_learnt_from_and_no_more(real):
     studies.train(cohort, target="group", positive="x", features=features, out="out", **QUICK)
     found = load_model("out").predict([humming[0], plus(parts[0], artefacts.mains, 2000, 50)])
     assert found["status"].tolist() == ["ok", "mains"]
+
+
+def test_minutes_of_discharges_do_not_vanish_in_an_hour(real):
+    def survey(clip):
+        raw = real(f"icu/{clip}.mat").pick("eeg")
+        return figures_of_segment(raw.get_data(), raw.info["sfreq"], "eeg", raw.ch_names)
+
+    normal, periodic = [survey("clip04")] * 120, [survey("clip34")] * 20  # of 15 s each
+    assert pool_figures(normal + periodic + normal)["periodic_share"] == pytest.approx(0.5, 0.01)

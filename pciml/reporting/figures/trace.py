@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from pciml.quality import resting_timeline
+from pciml.quality import QualityLimits, resting_figures, resting_timeline
 from pciml.recordings import Recording
 from pciml.reporting.figures.drawing import BLUE, MICROVOLT, WIDTH, new_figure, plain, tidy
 from pciml.reporting.figures.timeline import place_in_time, time_label
@@ -37,14 +37,26 @@ def excerpt(
 
 def suppressed_trace(recording: Recording) -> tuple[Figure, str] | None:
     """A figure of a typical place with suppression, and its caption; None if there is none."""
-    shares = resting_timeline(recording).get("suppressed_share")
-    if shares is None or (suppressed := shares[shares > 0].sort_values(kind="stable")).empty:
+    return _typical(recording, "suppressed_share", "a place with suppression")
+
+
+def _typical(recording: Recording, figure: str, where: str) -> tuple[Figure, str] | None:
+    shares = resting_timeline(recording).get(figure)
+    if shares is None or (found := shares[shares > 0].sort_values(kind="stable")).empty:
         return None
-    return _plot(recording, suppressed.index[len(suppressed) // 2], "a place with suppression")
+    return _plot(recording, found.index[len(found) // 2], where)
 
 
 def plot_trace(recording: Recording) -> tuple[Figure, str]:
-    return suppressed_trace(recording) or _plot(recording, None, "the middle of the recording")
+    """Draw a place with discharges if flagged, else one with suppression, or the middle."""
+    drawn = None
+    if (resting_figures(recording)["periodic_share"] or 0) > QualityLimits().max_periodic_share:
+        drawn = _typical(recording, "periodic_share", "a place where sharp waves or bursts recur")
+    return (
+        drawn
+        or suppressed_trace(recording)
+        or _plot(recording, None, "the middle of the recording")
+    )
 
 
 def _plot(recording: Recording, start_ms: float | None, where: str) -> tuple[Figure, str]:
