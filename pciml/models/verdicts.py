@@ -1,17 +1,19 @@
 """From feature values to what a model says of each patient, or why it says nothing."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pciml import io
-from pciml.cohorts import FeatureTable, TableRemarks
+from pciml.cohorts import FeatureTable, TableRemarks, VisitColumns, visit_columns
+from pciml.errors import notify, some
 from pciml.features import Column, FeatureSet, known_column
 from pciml.learning import HeldOut, label_text, prevalence_columns, probability_columns
 from pciml.models import doubts, marks, proof
+from pciml.models.pooling import OF_VERDICT, Attempt, blocking, deciding, pooling_keys
 from pciml.models.schema import ModelFile, Term
 from pciml.quality import REMARK_COLUMNS, Remarks
 
@@ -23,11 +25,17 @@ INCOMPLETE = (
 
 @dataclass(frozen=True)
 class Verdicts:
-    """What a model says of each row: a table, and the records behind its last three columns."""
+    """What a model says of each row: a table, and the records behind its last three columns.
+
+    Rows with equal ``keys`` were pooled, and ``attempts`` are the rows as judged each by itself.
+    """
 
     table: pd.DataFrame
     remarks: list[Remarks]
     measured: FeatureTable | None
+    visits: VisitColumns
+    keys: pd.Series
+    attempts: list[Attempt]
 
 
 def verdicts(
@@ -36,27 +44,35 @@ def verdicts(
     measured: FeatureTable | None,
     features: FeatureSet | None,
     outdated: bool = False,
+    *,
+    visit: str | None = None,
+    by_label: bool = True,
 ) -> Verdicts:
-    """Judge each row of ``given``, with the features from ``measured`` if there is one."""
+    """Judge each row of ``given``, with the features from ``measured`` if there is one.
+
+    ``visit`` and ``by_label`` say which rows are pooled, as in `pciml.models.patient_keys`.
+    """
     frame = measured.frame.drop(columns=list(REMARK_COLUMNS)) if measured else given[[]]
     from_table = [term.column for term in model.terms if not (term.measured and measured)]
     frame = frame.assign(**{column: given[column] for column in from_table})
-    columns = term_columns(model, features)
+    columns, figures = term_columns(model, features), frame if measured else given
     remarks, lost_flags = earlier_remarks(model, given, measured)
     remarks = [judged(each, columns) for each in remarks]
     values, problems = _term_values(model, frame, columns)
     remarks = _failing(remarks, "missing_value", problems)
-    remarks = proof.with_proof(model, values, frame if measured else given, remarks)
+    remarks = proof.with_proof(model, values, figures, remarks)
 
-    usable, patients = pd.Series([r.ok for r in remarks], frame.index), patient_keys(model, given)
-    pooled = values[usable].groupby(patients[usable]).transform(model.aggregate or "max")
+    visits = visit_columns(given, visit)
+    keys = pooling_keys(model, given, visits, by_label)
+    if model.aggregate and "subject" in given:
+        _tell_of_pooling(model, given, visits, by_label)
+    usable = pd.Series([each.ok for each in remarks], frame.index)
+    pooled = values[usable].groupby(keys[usable]).transform(model.aggregate or "max")
     pooled = pooled.reindex(frame.index)
     score = proof.scores(model, pooled)
-    partial = usable & ~usable.groupby(patients).transform("all")
-    # What is left of a patient's sites can show a high value, but not that there is none.
-    incomplete = partial & proof.is_low(model, score)
-    remarks = _failing(remarks, "incomplete", incomplete.map({True: INCOMPLETE, False: ""}))
-    score = score.mask(incomplete)
+    partial = ~usable.groupby(keys).transform("all")
+    if model.aggregate and visits.stray.any():
+        partial |= given["subject"].isin(given.loc[visits.stray, "subject"])
 
     found: dict[str, Any] = {
         "outdated_model": outdated,
@@ -64,20 +80,79 @@ def verdicts(
         "flags_missing": lost_flags,
         **doubts.of_model(model),
         **doubts.of_scores(model, pooled, score),
-        **doubts.of_noise(model, values, frame if measured else given, columns),
+        **doubts.of_noise(model, values, figures, columns),
         **(doubts.of_setup(model, measured) if measured else {}),
     }
     if model.seen:
         setups = measured.setups if measured else None
         found["in_training"] = marks.recognise(model.seen, model.terms, given, setups)
-    names = given.get("file", pd.Series("", given.index)).fillna("")
-    remarks = [
-        (each.adding(doubts.findings_of(found, row, columns)) if each.ok else each).about(name)
-        for row, each, name in zip(frame.index, remarks, map(str, names), strict=True)
+    complete = [
+        each.adding(doubts.findings_of(found, row, columns)) if each.ok else each
+        for row, each in zip(frame.index, remarks, strict=True)
     ]
+    attempts = _attempts(model, given, visits, values, figures, complete)
+    remarks, low = [each.remarks for each in attempts], proof.is_low(model, score).to_numpy()
+    for rows in keys.groupby(keys).indices.values() if model.aggregate else ():
+        together = [attempts[at] for at in rows]
+        for at in (at for at in rows if len(rows) > 1 and remarks[at].ok):
+            remarks[at] = _in_company(model, attempts[at], together, low[at], bool(visits.column))
+    score = score.where([each.ok for each in remarks])
     cells = pd.DataFrame([each.cells() for each in remarks], frame.index, list(REMARK_COLUMNS))
-    table = _predictions(model, given, pooled, score).join(frame).join(cells)
-    return Verdicts(table, remarks, measured)
+    table = _predictions(model, given, visits, pooled, score).join(frame).join(cells)
+    return Verdicts(table, remarks, measured, visits, keys, attempts)
+
+
+def _attempts(
+    model: ModelFile,
+    given: pd.DataFrame,
+    visits: VisitColumns,
+    values: pd.DataFrame,
+    figures: pd.DataFrame,
+    remarks: Sequence[Remarks],
+) -> list[Attempt]:
+    """Make a record of each row, whose findings bear its name: its file's, or else its site's."""
+    scores = proof.scores(model, values)
+    companions = [name for term in model.terms for name in Column(term.name).companions]
+    beside = figures.filter(companions).apply(pd.to_numeric, errors="coerce").to_dict("index")
+    files = given.get("file", pd.Series("", given.index)).fillna("").astype(str)
+    low, attempts = proof.is_low(model, scores), []
+    for (row, own), said in zip(values.to_dict("index").items(), remarks, strict=True):
+        site = visits.site[row]
+        name = files[row] or site or f"recording {len(attempts) + 1}"
+        named = (f if f.code in OF_VERDICT else replace(f, recording=name) for f in said.findings)
+        said = replace(said, findings=tuple(named))
+        attempts.append(Attempt(row, name, site, said, own, beside[row], scores[row], low[row]))
+    return attempts
+
+
+def _in_company(
+    model: ModelFile, own: Attempt, together: Sequence[Attempt], low: bool, of_visit: bool
+) -> Remarks:
+    """What is said of a usable recording whose verdict it shares with others."""
+    # What is left of a patient's sites can show a high value, but not that there is none.
+    if low and (blocking(together) if of_visit else any(each.faults for each in together)):
+        kept = tuple(each for each in own.remarks.findings if each.recording)
+        return replace(own.remarks, findings=kept).failing("incomplete", INCOMPLETE)
+    if not of_visit:
+        return own.remarks
+    others = [each for each in deciding(model, together, low) if each is not own]
+    return own.remarks.adding(doubt for each in others for doubt in each.doubts if doubt.recording)
+
+
+def _tell_of_pooling(
+    model: ModelFile, given: pd.DataFrame, visits: VisitColumns, by_label: bool
+) -> None:
+    visits.tell_of_pooling(given["subject"])
+    if by_label or not set(model.target.columns) <= set(given):
+        return
+    labels, column = model.target.encode(given), model.target.column
+    mixed = labels.groupby([given["subject"], visits.place]).nunique(dropna=bool(visits.column)) > 1
+    if subjects := mixed[mixed].index.unique(0).tolist():
+        done = "pooled all the same" if visits.column else "not pooled, as the table has no visits"
+        notify(
+            f"{some(subjects)}: recordings differ in their {column}, and are {done}. Name the "
+            "column that tells the visits apart with --visit."
+        )
 
 
 def term_columns(model: ModelFile, features: FeatureSet | None) -> dict[str, Column]:
@@ -118,10 +193,12 @@ def _failing(remarks: list[Remarks], status: str, errors: pd.Series) -> list[Rem
 
 
 def _predictions(
-    model: ModelFile, given: pd.DataFrame, pooled: pd.DataFrame, score: pd.Series
+    model: ModelFile, given: pd.DataFrame, visits: VisitColumns, pooled: pd.DataFrame, score: pd.Series
 ) -> pd.DataFrame:
     """The table's first columns. A row without a score has no prediction."""
     result = given[[column for column in ("subject", "file") if column in given]].copy()
+    if visits.column and all(term.column != "visit" for term in model.terms):
+        result["visit"] = visits.label
     if model.calibration is None:
         result["prediction"], result["probability"] = score, np.nan
     else:
@@ -141,17 +218,6 @@ def at_prevalence_columns(
     model: ModelFile, score: pd.Series, shares: np.ndarray | None
 ) -> dict[str, np.ndarray]:
     return prevalence_columns(model.target, HeldOut.of_scores(model.rule, score.to_numpy()), shares)
-
-
-def patient_keys(model: ModelFile, given: pd.DataFrame) -> pd.Series:
-    """Equal for the rows that are scored together: as in training, a subject's with one label."""
-    rows = pd.Series(given.index, given.index)
-    if not (model.aggregate and "subject" in given):
-        return rows
-    keys = pd.DataFrame({"subject": given["subject"], "alone": rows.where(given["subject"].isna())})
-    if set(model.target.columns) <= set(given):
-        keys["label"] = model.target.encode(given)
-    return keys.groupby(list(keys), dropna=False).ngroup()
 
 
 def _term_values(

@@ -1,7 +1,7 @@
 """Who is in a simulated cohort: a hidden severity, and the clinic's noisy readings of it."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -22,6 +22,8 @@ SENSOR_NOISE_UV = {"A": 1.0, "B": 1.3, "C": 1.6}
 BEST_CRS_R = 23
 # Behaviour that looks more impaired than this is called UWS.
 UWS_IMPAIRMENT = 0.62
+# From day to day: the SD of each trait, and of the logarithm of the pulse's effect.
+DAILY_TRAIT_SD, DAILY_EXCITABILITY_SD = 0.02, 0.1
 
 
 @public
@@ -122,6 +124,31 @@ def cohort_table(patients: Iterable[Patient]) -> pd.DataFrame:
     columns = ["subject", "diagnosis", "crs_r", "crs_r_1y", "outcome", "age", "aetiology", "site"]
     rows = [[getattr(patient, column) for column in columns] for patient in patients]
     return pd.DataFrame(rows, columns=columns).astype({"crs_r_1y": "Int64"}).assign(simulated="yes")
+
+
+def at_visit(patient: Patient, number: int, recovery: float = 0) -> Patient:
+    """Give a person as they are on another day, once their severity has fallen by ``recovery``."""
+    rng, brain = np.random.default_rng([patient.seed, 1, number]), patient.brain
+    coupling, adaptation, slowing = rng.normal(-recovery, DAILY_TRAIT_SD, 3)
+    brain = replace(
+        brain,
+        coupling=float(np.clip(brain.coupling - 0.7 * coupling, 0.3, 1)),
+        adaptation=float(np.clip(brain.adaptation + adaptation, 0, 1)),
+        slowing=float(np.clip(brain.slowing + slowing, 0, 1)),
+        excitability=brain.excitability * rng.lognormal(0, DAILY_EXCITABILITY_SD),
+    )
+    today = replace(patient, brain=brain, seed=int(rng.integers(2**63)))
+    if not recovery:
+        return today
+    impairments = np.linspace(0, 1.2, 121)
+    shown = impairments[[_crs_r(each) == patient.crs_r for each in impairments]]
+    impairment = (shown.mean() if len(shown) else patient.severity) - recovery
+    return replace(
+        today,
+        severity=max(0, patient.severity - recovery),
+        crs_r=_crs_r(impairment),
+        diagnosis="UWS" if patient.diagnosis == "UWS" and impairment > UWS_IMPAIRMENT else "MCS",
+    )
 
 
 def _draw_patient(subject: str, diagnosis: str, rng: np.random.Generator) -> Patient:

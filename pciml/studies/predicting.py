@@ -9,10 +9,11 @@ import pandas as pd
 
 from pciml import io, reporting
 from pciml.cohorts import Computed, Drawing, FeatureTable
-from pciml.errors import InputError
+from pciml.errors import InputError, notify, some
 from pciml.io import Inputs, protect_inputs, write_text
 from pciml.learning import at_prevalence
-from pciml.models import Model, at_prevalence_columns, load_model, patient_keys
+from pciml.models import Model, at_prevalence_columns, load_model
+from pciml.patients import visits_of, visits_table
 from pciml.settings import validate_settings
 from pciml.studies import resolve
 from pciml.studies.options import PredictOptions
@@ -63,7 +64,7 @@ def predict(model: str | os.PathLike, inputs: Any, **options: Any) -> Result:
         found = replace(found, table=found.table.assign(subject=given.subject))
     loader = resolve.loader(given, found)
     if given.out:
-        protect_inputs([given.out / "predictions.csv"], found.cohort_files)
+        protect_inputs([given.out / "predictions.csv", given.out / "visits.csv"], found.cohort_files)
         io.make_folder(given.out)
 
     workers, features = resolve.workers(given), loaded.feature_set if given.out else None
@@ -71,6 +72,8 @@ def predict(model: str | os.PathLike, inputs: Any, **options: Any) -> Result:
     verdicts = loaded.judge(
         found,
         loader,
+        visit=given.visit,
+        by_label=False,
         workers=workers,
         uncertainty=given.uncertainty or given.out is not None,
         extra=[Drawing(partial(reporting.draw_patient, features))] if features else [],
@@ -93,7 +96,12 @@ def predict(model: str | os.PathLike, inputs: Any, **options: Any) -> Result:
     if given.out:
         hashes = measured.content_hashes if measured else {}
         experiment.add(found.cohort_files, hashes, recipe=loader.recipe_content())
-        patients = _patients(loaded, found, table.assign(remarks=verdicts.remarks), measured, drawn)
+        visits = visits_of(loaded.content, verdicts)
+        for doubt in dict.fromkeys(filter(None, (each.order_doubt for each in visits if each.label))):
+            whose = dict.fromkeys(each.subject for each in visits if each.order_doubt == doubt)
+            notify(f"{some(list(whose))}: {doubt} A column `date` as in 2026-03-01 settles that.")
+        shown = table.assign(remarks=verdicts.remarks, verdict=verdicts.keys)
+        patients = _patients(loaded, found, shown, measured, drawn)
         pages = workers.map(partial(_page, loaded, predictive), patients, "Drawing")
         outputs = _outputs(patients, found, experiment)
         with (
@@ -101,6 +109,7 @@ def predict(model: str | os.PathLike, inputs: Any, **options: Any) -> Result:
             folder.storing(experiment, outputs, last="predictions.csv", failed=nothing) as scratch,
         ):
             io.write_csv(scratch / "predictions.csv", table)
+            io.write_csv(scratch / "visits.csv", visits_table(loaded.content, visits, table))
             for page, output in zip(pages, outputs, strict=True):
                 write_text(scratch / output.files[0], page)
         if folder.stored:
@@ -134,7 +143,6 @@ def _patients(
     subjects = table.get("subject", pd.Series(None, table.index, dtype=object))
     # A file without a subject is nobody else's, though it may be named like another's code.
     patient = [subjects.fillna(codes).fillna("patient"), subjects.isna().rename(None)]
-    table = table.assign(verdict=patient_keys(model.content, found.table))
     return [
         (
             str(code),

@@ -1,0 +1,4 @@
+"""From verdicts on recordings to a patient's visits: their sites, strata and change."""
+
+from pciml.patients.change import Change
+from pciml.patients.visits import Visit, visits_of, visits_table
