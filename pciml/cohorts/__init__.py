@@ -9,3 +9,4 @@ from pciml.cohorts.session import Session, sessions_of
 from pciml.cohorts.stretches import stretch_table
 from pciml.cohorts.study import CohortFeatures, FeatureSource
 from pciml.cohorts.table import FeatureTable, feature_table, mark_simulated, says_simulated
+from pciml.cohorts.visits import VisitColumns, visit_columns

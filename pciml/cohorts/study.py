@@ -13,6 +13,7 @@ from pciml.cohorts.loading import Loader
 from pciml.cohorts.remarks import TableRemarks
 from pciml.cohorts.session import Session
 from pciml.cohorts.table import FeatureTable, feature_table, says_simulated
+from pciml.cohorts.visits import VisitColumns
 from pciml.errors import InputError, notify
 from pciml.features import FeatureSet
 from pciml.quality import Remarks
@@ -47,6 +48,7 @@ class FeatureSource:
     feature_columns: Sequence[str]
     loader: Loader
     workers: Workers
+    visits: VisitColumns
 
     @property
     def own_columns(self) -> list[str]:

@@ -61,7 +61,10 @@ def visit_columns(table: pd.DataFrame, named: str | None = None) -> VisitColumns
     subjects = table.get("subject", pd.Series(None, table.index, dtype=object))
     cells = dict.fromkeys(range(len(table)), ("", 0, ""))
     if column:
-        texts, dates = _texts(table[column]), _texts(table[io.find_column("date", headers) or column])
+        texts, dates = (
+            _texts(table[column]),
+            _texts(table[io.find_column("date", headers) or column]),
+        )
         own_days, days = read_dates(texts), read_dates(dates)
         patients: dict[Any, dict[Any, list[int]]] = defaultdict(lambda: defaultdict(list))
         for at, (subject, text) in enumerate(zip(subjects, texts, strict=True)):

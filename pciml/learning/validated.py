@@ -134,6 +134,8 @@ class ValidatedModel:
         """Tabulate each case's held-out prediction, averaged over the repeats."""
         training, held_out, target = self.training, self.held_out, self.training.target
         table = pd.DataFrame({"subject": training.column_by_case("subject")})
+        if training.source.visits.column:
+            table["visit"] = training.by_case(training.source.visits.label)
         if training.protocol.aggregate:
             table["n_recordings"] = np.bincount(training.case_of_row)
         elif "file" in training.table:

@@ -24,6 +24,7 @@ from pciml.learning import (
 )
 from pciml.measures import MAINS_HZ
 from pciml.models import coarse, doubts, marks, proof
+from pciml.models.pooling import pooling_keys
 from pciml.models.schema import (
     QUANTILES,
     Boundary,
@@ -31,12 +32,14 @@ from pciml.models.schema import (
     Cutoff,
     ModelFile,
     Provenance,
+    Retest,
     Seen,
     Term,
     Validation,
 )
-from pciml.models.verdicts import _term_values, earlier_remarks, judged, patient_keys, term_columns
+from pciml.models.verdicts import _term_values, earlier_remarks, judged, term_columns
 from pciml.quality import FLAGS, QualityLimits, Setup
+from pciml.statistics import change_margin, retest
 
 LOWER_DECILE = 0.1
 # What comes with a ward's equipment. Muscle, noise and suppression change what a marker means.
@@ -96,7 +99,23 @@ def export_model(validated: ValidatedModel, parent: ModelFile | None = None) -> 
     )
     if doubts.of_model(model)["weak_model"]:
         notify(f"{FLAGS['weak_model'].meaning} Its predictions will be flagged.")
-    return model
+    return model.model_copy(update={"retest": _retest(model, validated)})
+
+
+def _retest(model: ModelFile, validated: ValidatedModel) -> Retest | None:
+    """Measure how the value repeats between a patient's visits that have the same label."""
+    training, cases, rule = validated.training, validated.cases, validated.rule
+    scores = rule.score(cases.X)
+    table = pd.DataFrame({"subject": cases.subjects, "label": cases.y, "score": scores})
+    table["visit"] = training.by_case(training.source.visits.place)
+    table["value"] = scores if model.value_name == "score" else cases.X[:, rule.columns[0]]
+    # Where the model pools nothing, a visit's value is that of its best recording.
+    best_first = table[table["visit"] >= 0].sort_values("score", ascending=not model.rises)
+    visits = best_first.drop_duplicates(["subject", "label", "visit"])
+    patient_in_state = visits.groupby(["subject", "label"]).ngroup()
+    repeats = visits["value"], patient_in_state, visits["label"] * (not cases.numeric)
+    found = retest(*repeats)
+    return Retest.model_validate(found | {"margin": change_margin(*repeats)}) if found else None
 
 
 def _shared_target(validated: ValidatedModel) -> Target:
@@ -271,7 +290,7 @@ def withheld_rows(model: ModelFile, validated: ValidatedModel) -> pd.Series:
     values, _ = _term_values(model, table, columns)
     remarks = proof.with_proof(model, values, table, [judged(each, columns) for each in remarks])
     unusable = pd.Series([not each.ok for each in remarks], rows)
-    patients = patient_keys(model, training.cohort.table)
+    patients = pooling_keys(model, training.cohort.table, training.source.visits, by_label=True)
     unusable = unusable.reindex(patients.index, fill_value=True)  # left out before measuring
     scores = model.rule.score(validated.cases.X[:, validated.rule.columns])[training.case_of_row]
     low = proof.is_low(model, pd.Series(scores, training.rows))

@@ -12,7 +12,14 @@ from typing import Any
 import pandas as pd
 
 from pciml import cleaning, io
-from pciml.cohorts import FeatureTable, Loader, feature_table, same_cleaning, sessions_of
+from pciml.cohorts import (
+    FeatureTable,
+    Loader,
+    feature_table,
+    same_cleaning,
+    sessions_of,
+    visit_columns,
+)
 from pciml.errors import InputError, check_format_version, notify, some
 from pciml.features import FeatureSet, load_feature_set
 from pciml.io import Inputs, find_inputs, write_json
@@ -72,6 +79,7 @@ class Model:
         recordings: Any,
         *,
         uncertainty: bool = False,
+        visit: str | None = None,
         condition: str | None = None,
         unit: str | None = None,
         sfreq: float | None = None,
@@ -86,11 +94,13 @@ class Model:
 
         ``recordings`` are paths or MNE objects (a dict names them), a folder, or a cohort table. A
         data frame has a `file` column, or else the features, whose set-up is then not checked.
-        The prediction is empty where the model cannot tell, and `status` says why. The options
+        The prediction is empty where the model cannot tell, and `status` says why. ``visit``
+        names the column of visits, if it is neither `visit` nor `date`. The options
         from ``condition`` on are those of `read_recording`.
         """
         request, inputs = io.request_among(locals()), self.find_inputs(recordings)
-        return self.assess(inputs, Loader(sessions_of(inputs, request)), uncertainty=uncertainty)[0]
+        loader = Loader(sessions_of(inputs, request))
+        return self.assess(inputs, loader, visit=visit, by_label=False, uncertainty=uncertainty)[0]
 
     def save(self, path: str | os.PathLike) -> None:
         content = self.content.model_dump(mode="json")
@@ -147,8 +157,20 @@ class Model:
         found = self.judge(inputs, loader, **options)
         return found.table, found.measured
 
-    def judge(self, inputs: Inputs, loader: Loader, **options: Any) -> Verdicts:
-        """Measure the inputs and give the verdicts. ``options`` go to `feature_table`."""
+    def judge(
+        self,
+        inputs: Inputs,
+        loader: Loader,
+        *,
+        visit: str | None = None,
+        by_label: bool = True,
+        **options: Any,
+    ) -> Verdicts:
+        """Measure the inputs and give the verdicts.
+
+        ``visit`` and ``by_label`` are those of `patient_keys`; ``options`` go to `feature_table`.
+        """
+        visits = visit_columns(inputs.table, visit)
         measuring = self.feature_set if inputs.sources else None
         needed = {term.column for term in self.content.terms if not (term.measured and measuring)}
         if missing := sorted(needed - set(inputs.table)):
@@ -159,7 +181,7 @@ class Model:
             )
         inputs = replace(inputs, table=_with_rare_levels(self.content, inputs.table))
         if measuring is None:
-            return verdicts(self.content, inputs.table, None, self.feature_set)
+            return verdicts(self.content, inputs.table, None, self.feature_set, visits, by_label)
         table = feature_table(
             loader.sessions or sessions_of(inputs),
             measuring,
@@ -169,7 +191,7 @@ class Model:
         )
         now = algorithm_versions(measuring, self.content.recipe is not None)
         outdated = now != self.content.provenance.algorithm_versions
-        return verdicts(self._in_use, inputs.table, table, measuring, outdated)
+        return verdicts(self._in_use, inputs.table, table, measuring, visits, by_label, outdated)
 
 
 def _with_rare_levels(model: ModelFile, table: pd.DataFrame) -> pd.DataFrame:

@@ -102,7 +102,7 @@ def deciding(model: ModelFile, attempts: Sequence[Attempt], low: bool) -> list[A
     if low:
         sites = dict.fromkeys(each.site or each for each in used)
         groups += [[each for each in used if (each.site or each) == site] for site in sites]
-    chosen = []
+    chosen: list[Attempt] = []
     for group in groups:
         columns = [pd.Series([each.values[term.name] for each in group]) for term in model.terms]
         # A value that all share, such as the age, picks no recording.

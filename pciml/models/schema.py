@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from pciml.cohorts import digest
+from pciml.features import known_column
 from pciml.learning import LinearRule, Target
 from pciml.quality import Setup
 from pciml.settings import Extended, Settings
@@ -102,6 +103,19 @@ class Validation(Settings):
     metrics: dict[str, Interval]
 
 
+class Retest(Settings):
+    """How the one feature, or else the score, repeated between visits of patients in one state."""
+
+    n_subjects: int
+    n_visits: int
+    icc: float
+    icc_low: float
+    icc_high: float
+    sem: float = Field(description="The standard error of measurement.")
+    sdc: float = Field(description="The smallest detectable change.")
+    margin: float = Field(description="The half-width of a change's interval: sdc, made safe.")
+
+
 class Provenance(Settings):
     date: str
     versions: dict[str, str]
@@ -113,7 +127,7 @@ class Provenance(Settings):
 class ModelFile(Extended):
     """A pciml model. The score is the intercept plus the terms; above 0 is the positive class."""
 
-    added = ("further_boundaries", "parent", "seen", "table_had_flags")
+    added = ("further_boundaries", "parent", "seen", "table_had_flags", "retest")
 
     format: Literal["pciml-model"] = "pciml-model"
     format_version: Literal[1, 2, 3] = 3
@@ -137,6 +151,21 @@ class ModelFile(Extended):
     table_had_flags: bool = Field(
         False, description="The values that it took from a table came with their quality flags."
     )
+    retest: Retest | None = None
+
+    @property
+    def value_name(self) -> str:
+        """The column that follows a patient from visit to visit: the one feature, or the score."""
+        first, *others = self.terms
+        return "score" if others or first.level is not None else first.name
+
+    @property
+    def rises(self) -> bool:
+        """Whether the score rises with consciousness, by the inputs whose direction is known."""
+        weights = {term.name: term.coefficient for term in self.terms if term.level is None}
+        columns = filter(None, map(known_column, weights))
+        known = sum(column.direction * weights[column.name] for column in columns)
+        return (known or sum(weights.values())) > 0
 
     @property
     def boundaries(self) -> list[Boundary]:

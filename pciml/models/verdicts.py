@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pciml import io
-from pciml.cohorts import FeatureTable, TableRemarks, VisitColumns, visit_columns
+from pciml.cohorts import FeatureTable, TableRemarks, VisitColumns
 from pciml.errors import notify, some
 from pciml.features import Column, FeatureSet, known_column
 from pciml.learning import HeldOut, label_text, prevalence_columns, probability_columns
@@ -43,14 +43,13 @@ def verdicts(
     given: pd.DataFrame,
     measured: FeatureTable | None,
     features: FeatureSet | None,
+    visits: VisitColumns,
+    by_label: bool,
     outdated: bool = False,
-    *,
-    visit: str | None = None,
-    by_label: bool = True,
 ) -> Verdicts:
     """Judge each row of ``given``, with the features from ``measured`` if there is one.
 
-    ``visit`` and ``by_label`` say which rows are pooled, as in `pciml.models.patient_keys`.
+    ``visits`` and ``by_label`` say which rows are pooled, as in `pooling_keys`.
     """
     frame = measured.frame.drop(columns=list(REMARK_COLUMNS)) if measured else given[[]]
     from_table = [term.column for term in model.terms if not (term.measured and measured)]
@@ -62,7 +61,6 @@ def verdicts(
     remarks = _failing(remarks, "missing_value", problems)
     remarks = proof.with_proof(model, values, figures, remarks)
 
-    visits = visit_columns(given, visit)
     keys = pooling_keys(model, given, visits, by_label)
     if model.aggregate and "subject" in given:
         _tell_of_pooling(model, given, visits, by_label)
@@ -115,7 +113,8 @@ def _attempts(
     companions = [name for term in model.terms for name in Column(term.name).companions]
     beside = figures.filter(companions).apply(pd.to_numeric, errors="coerce").to_dict("index")
     files = given.get("file", pd.Series("", given.index)).fillna("").astype(str)
-    low, attempts = proof.is_low(model, scores), []
+    low = proof.is_low(model, scores)
+    attempts: list[Attempt] = []
     for (row, own), said in zip(values.to_dict("index").items(), remarks, strict=True):
         site = visits.site[row]
         name = files[row] or site or f"recording {len(attempts) + 1}"
@@ -193,7 +192,11 @@ def _failing(remarks: list[Remarks], status: str, errors: pd.Series) -> list[Rem
 
 
 def _predictions(
-    model: ModelFile, given: pd.DataFrame, visits: VisitColumns, pooled: pd.DataFrame, score: pd.Series
+    model: ModelFile,
+    given: pd.DataFrame,
+    visits: VisitColumns,
+    pooled: pd.DataFrame,
+    score: pd.Series,
 ) -> pd.DataFrame:
     """The table's first columns. A row without a score has no prediction."""
     result = given[[column for column in ("subject", "file") if column in given]].copy()

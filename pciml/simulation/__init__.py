@@ -1,7 +1,7 @@
 """Simulated cohorts and model systems. They test the software, and are no clinical evidence."""
 
 from pciml.simulation.brain import Brain
-from pciml.simulation.patients import Patient, cohort_table, plan_cohort
+from pciml.simulation.patients import Patient, at_visit, cohort_table, plan_cohort
 from pciml.simulation.recordings import simulate_recording, true_response
 from pciml.simulation.responses import simulate_intracranial, simulate_spread
 from pciml.simulation.systems import clustered_network, modular_kuramoto, rossler_pair

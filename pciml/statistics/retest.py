@@ -5,7 +5,8 @@ import pandas as pd
 from scipy import special
 
 COLUMNS = ("n_subjects", "n_visits", "icc", "icc_low", "icc_high", "sem", "sdc")
-FEWEST_DEGREES = 2
+FEWEST_DEGREES, FEWEST_IN_A_STATE = 2, 5
+CONFIDENCE = 0.9
 # The difference of two visits stays within this many standard errors, 19 times in 20.
 SDC_PER_SEM = 1.96 * np.sqrt(2)
 
@@ -18,7 +19,7 @@ def retest(values: pd.Series, subjects: pd.Series, states: pd.Series) -> dict[st
     patients who came twice in one state.
     """
     table = pd.DataFrame({"value": values, "subject": subjects, "state": states}).dropna()
-    table = table[table.duplicated(["subject", "state"], keep=False)]
+    table = table[table.duplicated(["subject", "state"], keep=False)].reset_index(drop=True)
     own = table.groupby(["state", "subject"])["value"]
     sizes, means = own.size(), own.transform("mean")
     between_df, within_df = len(sizes) - table["state"].nunique(), len(table) - len(sizes)
@@ -31,6 +32,21 @@ def retest(values: pd.Series, subjects: pd.Series, states: pd.Series) -> dict[st
     ratios = between / within / np.r_[1, special.fdtri(between_df, within_df, [0.975, 0.025])]
     iccs, sem = ((ratios - 1) / (ratios + n - 1)).tolist(), float(np.sqrt(within))
     return dict(zip(COLUMNS, [len(sizes), len(table), *iccs, sem, SDC_PER_SEM * sem], strict=True))
+
+
+def change_margin(values: pd.Series, subjects: pd.Series, states: pd.Series) -> float:
+    """Give the difference that at most 1 in 20 unchanged patients exceed, in any of the states.
+
+    It is wider than the smallest detectable change. That is only an estimate, so its upper limit
+    is taken, and it is a mean over states, of which those with high values vary more.
+    """
+    own = values.groupby([states, subjects])
+    squares = ((values - own.transform("mean")) ** 2).groupby(states).sum()
+    degrees = (own.count() - 1).groupby(level=0).sum()
+    overall = SDC_PER_SEM * np.sqrt(squares.sum() / special.chdtri(degrees.sum(), CONFIDENCE))
+    degrees = degrees[degrees >= FEWEST_IN_A_STATE]
+    by_state = special.stdtrit(degrees, 0.975) * np.sqrt(2 * squares[degrees.index] / degrees)
+    return float(max([overall, *by_state]))
 
 
 def retest_table(

@@ -12,7 +12,7 @@ from pciml.errors import InputError, collect_notices, notify
 from pciml.io import write_text
 from pciml.reporting import comparison_page, correlation_page
 from pciml.settings import validate_settings
-from pciml.statistics import Comparison, check_adjustment, compare_groups, correlate
+from pciml.statistics import Comparison, check_adjustment, compare_groups, correlate, retest_table
 from pciml.studies import resolve
 from pciml.studies.options import CompareOptions
 from pciml.studies.publishing import add_cohort
@@ -27,6 +27,7 @@ TABLES = (
     "correlations",
     "repeated_anova",
     "mixed_model",
+    "retest",
 )
 
 
@@ -91,8 +92,18 @@ def compare(cohort: str | os.PathLike | pd.DataFrame, **options: Any) -> Result:
         adjust=adjust,
         correction=given.correction or "fdr",
     )
+    comparison.tables.update(_retest(source, measured, table[by]))
     page = comparison_page(comparison, by=by, simulated=measured.simulated, notices=notices)
     return _store(experiment, source, measured, comparison, page, shown)
+
+
+def _retest(
+    source: FeatureSource, measured: CohortFeatures, groups: pd.Series
+) -> dict[str, pd.DataFrame]:
+    """Give the table "retest", if enough subjects have several visits in one group."""
+    visits, subjects = source.visits.place.mask(source.visits.stray), source.cohort.table["subject"]
+    table = retest_table(measured.values, subjects, groups, visits)
+    return {"retest": table} if len(table) else {}
 
 
 def _without_groups(given: CompareOptions, experiment: io.Experiment) -> Result:

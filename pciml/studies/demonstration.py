@@ -3,20 +3,22 @@
 from collections.abc import Callable
 from typing import Any
 
+from pciml import io
 from pciml.errors import collect_notices, notify
 from pciml.settings import validate_settings
 from pciml.simulation import plan_cohort
-from pciml.studies.options import DemoOptions
+from pciml.studies.options import DemoOptions, SimulateOptions
 from pciml.studies.predicting import predict
 from pciml.studies.result import Result
-from pciml.studies.simulating import simulate, write_recording
+from pciml.studies.simulating import RECOVERY, plan_visits, simulate, write_recordings
 from pciml.studies.training import train
 
 N_PATIENTS = 70
+SITES = ("F3", "C3", "P3")
 
 
 def demo(**options: Any) -> Result:
-    """Simulate a cohort, train diagnosis and prognosis, and predict a new patient.
+    """Simulate a cohort, train diagnosis and prognosis, and follow a new patient over three visits.
 
     Parameters
     ----------
@@ -26,7 +28,7 @@ def demo(**options: Any) -> Result:
     Returns
     -------
     Result
-        Its ``table`` is the new patient's prediction, and its ``summary`` names the pages to open.
+        Its ``table`` has the new patient's visits, and its ``summary`` names the pages to open.
 
     Examples
     --------
@@ -35,7 +37,9 @@ def demo(**options: Any) -> Result:
     """
     given = validate_settings(DemoOptions, options, source="demo")
     out, shared = given.out, {"jobs": given.jobs, "cache": given.out / "cache"}
-    simulate(out=out / "cohort", patients=N_PATIENTS, seed=given.seed, jobs=given.jobs)
+    # A quarter come back, from whom the model learns how much an unchanged patient varies.
+    size = {"patients": N_PATIENTS, "visits": 2, "returning": N_PATIENTS // 4}
+    simulate(out=out / "cohort", seed=given.seed, jobs=given.jobs, **size)
     cohort, learning = (
         out / "cohort" / "cohort.csv",
         shared | {"seed": given.seed, "features": "tms"},
@@ -58,33 +62,37 @@ def demo(**options: Any) -> Result:
         target="outcome",
         positive="good",
         clinical="diagnosis",
+        where="visit=1",
         out=out / "prognosis",
         **learning,
     )
 
     later = plan_cohort(N_PATIENTS + 10, random_state=given.seed)[N_PATIENTS:]
-    newcomer = next(patient for patient in later if patient.diagnosis == "MCS")
-    recording = write_recording(out / "new-patient", "epochs", None, None, newcomer)
+    newcomer = next(patient for patient in later if patient.diagnosis == "UWS")
+    folder, planned = out / "new-patient", plan_visits(newcomer, 3, SITES, RECOVERY)
+    with io.new_result(folder) as scratch:
+        table = write_recordings(scratch, planned, SimulateOptions(out=folder, jobs=given.jobs))
+        io.write_csv(scratch / "ward.csv", table)
     verdict = _noting(
         "Diagnosis of the new patient",
         predict,
         out / "diagnosis",
-        recording,
-        out=out / "new-patient",
+        folder / "ward.csv",
+        out=folder,
         **shared,
     )
     summary = [
         "All of this is simulated: it shows the software at work and is no clinical evidence.",
         *diagnosis.summary[:2],
         *prognosis.summary[:2],
-        f"The new patient, {newcomer.subject}, was simulated as MCS.",
+        f"The new patient, {newcomer.subject}, was simulated to recover over three visits.",
         *verdict.summary,
         *prognosis.summary[3:],
         "For your own TMS-EEG, use --recipe tms on raw files, and --features tms as here.",
     ]
-    shown = verdict.table.filter(
-        ["file", "prediction", "probability", "status", "flags", "simulated"]
-    )
+    shown = verdict.visits[
+        ["visit", "prediction", "stratum", "site", "changed", "status", "flags", "simulated"]
+    ]
     return Result(shown, diagnosis.n_failed + prognosis.n_failed, summary)
 
 

@@ -68,7 +68,13 @@ class Measuring(Caching):
     set: Repeated = option([], "override a parameter, such as min_snr=1.2", "KEY=VALUE")
 
 
-class Studying(Measuring):
+class Visiting(Settings):
+    visit: str | None = option(
+        None, "the column that tells visits apart, or 'none' (default: visit, or date)", "COLUMN"
+    )
+
+
+class Studying(Visiting, Measuring):
     cohort: CohortTable = Field(
         description="a table with subject and file columns, or a BIDS folder"
     )
@@ -151,7 +157,7 @@ class Applying(Caching):
     model: Path = Field(description="a model.json, or the folder that holds it")
 
 
-class PredictOptions(Applying):
+class PredictOptions(Visiting, Applying):
     inputs: Recordings = Field(description="recordings, folders of them, or cohort tables")
     out: Path | None = option(None, "write the table and a page for each patient here", "DIR")
     subject: str | None = option(None, "the code of the one patient whom all inputs are of", "CODE")
@@ -171,7 +177,7 @@ class EvaluateOptions(Seeded, Testing):
     against: Path | None = option(None, "compare the AUC with this other model's", "MODEL")
 
 
-class RecalibrateOptions(Tracking, Folding, Testing):
+class RecalibrateOptions(Tracking, Visiting, Folding, Testing):
     cutoff: str | None = option(None, "the cut-off's rule (default: as in training)", "RULE")
 
 
@@ -181,6 +187,9 @@ class SimulateOptions(Seeded, Working):
     kind: Literal["epochs", "average", "raw"] = option(
         "epochs", "clean trials, their average, or raw with artefacts", "epochs|average|raw"
     )
+    visits: int | None = option(None, "visits of each person, four weeks apart", "N", ge=1, le=100)
+    returning: int | None = option(None, "how many people come back (default: all)", "N", ge=0)
+    sites: Names = option([], "the electrodes to stimulate under (default: F3)", "A,B")
     pulses: int | None = option(None, "pulses in a session (default: 80, or 100 if raw)", "N", ge=1)
     sfreq: float | None = option(
         None, "the sampling rate (default: 250, or 1000 if raw)", "HZ", gt=0

@@ -64,7 +64,9 @@ def predict(model: str | os.PathLike, inputs: Any, **options: Any) -> Result:
         found = replace(found, table=found.table.assign(subject=given.subject))
     loader = resolve.loader(given, found)
     if given.out:
-        protect_inputs([given.out / "predictions.csv", given.out / "visits.csv"], found.cohort_files)
+        protect_inputs(
+            [given.out / "predictions.csv", given.out / "visits.csv"], found.cohort_files
+        )
         io.make_folder(given.out)
 
     workers, features = resolve.workers(given), loaded.feature_set if given.out else None
@@ -82,7 +84,7 @@ def predict(model: str | os.PathLike, inputs: Any, **options: Any) -> Result:
     table, measured = verdicts.table, verdicts.measured
     if loaded.content.provenance.simulated or (measured and measured.simulated):
         table["simulated"] = "yes"
-    summary, predictive = [], None
+    summary, predictive, by_visit = [], None, pd.DataFrame()
     table = table.assign(**at_prevalence_columns(loaded.content, table["score"], shares))
     if shares is not None and len(shares) == 2:
         predictive = at_prevalence(loaded.content.validation.model_dump()["metrics"], shares[1])
@@ -97,9 +99,12 @@ def predict(model: str | os.PathLike, inputs: Any, **options: Any) -> Result:
         hashes = measured.content_hashes if measured else {}
         experiment.add(found.cohort_files, hashes, recipe=loader.recipe_content())
         visits = visits_of(loaded.content, verdicts)
-        for doubt in dict.fromkeys(filter(None, (each.order_doubt for each in visits if each.label))):
+        for doubt in dict.fromkeys(
+            filter(None, (each.order_doubt for each in visits if each.label))
+        ):
             whose = dict.fromkeys(each.subject for each in visits if each.order_doubt == doubt)
             notify(f"{some(list(whose))}: {doubt} A column `date` as in 2026-03-01 settles that.")
+        by_visit = visits_table(loaded.content, visits, table)
         shown = table.assign(remarks=verdicts.remarks, verdict=verdicts.keys)
         patients = _patients(loaded, found, shown, measured, drawn)
         pages = workers.map(partial(_page, loaded, predictive), patients, "Drawing")
@@ -109,7 +114,7 @@ def predict(model: str | os.PathLike, inputs: Any, **options: Any) -> Result:
             folder.storing(experiment, outputs, last="predictions.csv", failed=nothing) as scratch,
         ):
             io.write_csv(scratch / "predictions.csv", table)
-            io.write_csv(scratch / "visits.csv", visits_table(loaded.content, visits, table))
+            io.write_csv(scratch / "visits.csv", by_visit)
             for page, output in zip(pages, outputs, strict=True):
                 write_text(scratch / output.files[0], page)
         if folder.stored:
@@ -117,7 +122,7 @@ def predict(model: str | os.PathLike, inputs: Any, **options: Any) -> Result:
             summary.append(
                 f"{len(outputs)} pages: {given.out}" if outputs[1:] else f"Page: {first}"
             )
-    return Result(table, n_failed, summary, nothing_done=nothing)
+    return Result(table, n_failed, summary, nothing_done=nothing, visits=by_visit)
 
 
 def _outputs(patients: list[tuple], found: Inputs, experiment: io.Experiment) -> list[io.Output]:

@@ -12,6 +12,7 @@ from pciml.cohorts import (
     name_shared_channels,
     same_cleaning,
     sessions_of,
+    visit_columns,
 )
 from pciml.errors import InputError, collect_notices
 from pciml.features import FeatureSet, feature_set_of
@@ -118,4 +119,5 @@ def study_cohort(
     features = features and for_sessions(features, loading, workers(options))
     if features and columns:
         check_beside(features, map(cohort.column, columns))
-    return FeatureSource(cohort, features, columns, loading, workers(options))
+    visits = visit_columns(cohort.table, options.visit)
+    return FeatureSource(cohort, features, columns, loading, workers(options), visits)

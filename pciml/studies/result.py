@@ -24,7 +24,8 @@ class Result:
 
     ``table`` is what the command prints, ``n_failed`` counts the recordings without a result,
     and ``summary`` says in sentences what was found and written. ``metrics`` is the content of
-    metrics.json, and ``pipeline`` the fitted scikit-learn form of an exported model.
+    metrics.json, and ``pipeline`` the fitted scikit-learn form of an exported model. ``visits`` is
+    the visits.csv of `predict` with ``out``.
     """
 
     table: pd.DataFrame
@@ -33,6 +34,7 @@ class Result:
     metrics: dict[str, Any] = field(default_factory=dict)
     pipeline: Any = None
     nothing_done: bool = False
+    visits: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def __repr__(self) -> str:
         return "\n".join([f"<Result: {self._counts()}>", *self.summary])

@@ -41,12 +41,4 @@ def run(experiment: str | os.PathLike, **options: Any) -> Result:
 def read_experiment(path: Path) -> tuple[str, dict[str, Any]]:
     """The verb that an experiment file names, and its options."""
     verbs = {verb: options for verb, options in OPTIONS.items() if verb != "run"}
-    verb, content = io.load_experiment(path, verbs)
-    if (
-        verb == "measure"
-        and content.get("recipe")
-        and content.get("seed")
-        and io.stored_experiment(path)
-    ):
-        content.setdefault("cleaning_seed", 0)  # as releases 0.1.0 and 0.2.0 cleaned
-    return verb, content
+    return io.load_experiment(path, verbs)

@@ -61,3 +61,19 @@ def three_classes(path, seed=0, sizes=(30, 36, 24), shift=0):
     )
     table.to_csv(path, index=False)
     return table
+
+
+def repeat_visits(n_patients=40, seed=0):
+    """Two visits of two sites. `pcist` has an SD of 5 between patients, and 2 or 4 within one."""
+    rng, patient = np.random.default_rng(seed), np.repeat(np.arange(n_patients), 4)
+    mcs = patient % 2
+    own = (16 + 30 * mcs) + rng.normal(0, 5, n_patients)[patient]
+    return pd.DataFrame(
+        {
+            "subject": [f"s{seed}-{number:03}" for number in patient],
+            "visit": [1, 1, 2, 2] * n_patients,
+            "coil_site": ["F3", "P3"] * 2 * n_patients,
+            "diagnosis": np.where(mcs, "MCS", "UWS"),
+            "pcist": np.abs(rng.normal(own, 2 + 2 * mcs)),
+        }
+    )

@@ -57,7 +57,13 @@ def test_other_verbs_results_stay_and_a_page_goes_with_its_predictions(table):
     studies.predict("model", "new.csv", out="out", jobs=1)
     compared["experiment-compare.toml"] = compared.pop("experiment.toml")
     predicted = dict(contents("out").items() - compared.items())
-    assert sorted(predicted) == ["a.html", "b.html", "experiment.toml", "predictions.csv"]
+    assert sorted(predicted) == [
+        "a.html",
+        "b.html",
+        "experiment.toml",
+        "predictions.csv",
+        "visits.csv",
+    ]
 
     Path("new.csv").write_text("subject,good\na,2\nb,0\n")
     studies.predict("model", "new.csv", out="out", jobs=1)
@@ -70,6 +76,7 @@ def test_other_verbs_results_stay_and_a_page_goes_with_its_predictions(table):
     assert sorted(contents("out").keys() - contents("out", "figure-*")) == [
         "a.html", "b.html", "checklist.csv", "experiment-predict-earlier.toml", "experiment.toml",
         "features.csv", "metrics.json", "predictions-earlier.csv", "predictions.csv", "report.html",
+        "visits-earlier.csv",
     ]  # fmt: skip
 
 
@@ -92,7 +99,7 @@ def test_a_wards_pages_all_stay_and_a_repeat_or_a_failure_moves_nothing(table):
         assert failed.nothing_done and not failed.summary and contents("ward") == both
     for bed, value in [("bed1", 3), ("bed2", -1)] * 2:
         predict(bed, value)
-    assert set(contents("ward").values()) == set(both.values()) and len(contents("ward")) == 6
+    assert set(contents("ward").values()) == set(both.values()) and len(contents("ward")) == 8
     assert not Path("ward/pciml-earlier").exists()
     predict("bed1", 1)
     assert set(contents(earlier("ward")).values()) == set(first.values())

@@ -117,9 +117,11 @@ def test_a_recording_without_its_date_is_pooled_with_no_visit_and_casts_doubt(mo
     ],
 )
 def test_strata(models, model, recordings, prediction, stratum):
-    sites, values, flags = zip(*(f"{e} ".split(" ", 2) for e in recordings.split(", ")), strict=True)
+    sites, values, flags = zip(
+        *(f"{e} ".split(" ", 2) for e in recordings.split(", ")), strict=True
+    )
     table = {"coil_site": sites, "pcist": np.array(values, float), "flags": flags, "status": "ok"}
-    (visit,) = by_visit(models / model, table).fillna("").to_dict("records")
+    (visit,) = by_visit(models / model, table).astype(object).fillna("").to_dict("records")
     assert (visit["prediction"], visit["stratum"]) == (prediction, stratum)
     assert visit["flags"] == "" if prediction else visit["status"] != "ok"
 

@@ -22,7 +22,7 @@ from pciml.io.toml import read_toml
 from pciml.io.versions import installed_versions
 from pciml.settings import Settings, validate_settings
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 FILE_NAME = "experiment.toml"
 PATH_KEYS = ("cohort", "inputs", "model", "against", "out", "report", "cache")
 DOCUMENT_KEYS = ("features", "recipe", "space", "overrule", "channel_names")
@@ -182,7 +182,9 @@ def load_experiment(path: Path, verbs: Mapping[str, type[Settings]]) -> tuple[st
     content = {
         key.strip().casefold().replace("-", "_"): each for key, each in read_toml(path).items()
     }
-    check_format_version(content.pop("format_version", 1), FORMAT_VERSION, str(path))
+    # One that was written by hand, and names no version, means what its options mean today.
+    version = content.pop("format_version", 1 if "provenance" in content else FORMAT_VERSION)
+    check_format_version(version, FORMAT_VERSION, str(path))
     verb = str(content.pop("verb", "")).strip().casefold()
     if verb not in verbs:
         raise InputError(
@@ -210,13 +212,21 @@ def load_experiment(path: Path, verbs: Mapping[str, type[Settings]]) -> tuple[st
                 f'the file in a line {key} = "FILE".',
                 "bad_settings",
             )
-    if verb == "measure" and stored.versions and "recipe" in content and content.get("seed"):
-        content.setdefault("cleaning_seed", 0)  # releases 0.1 and 0.2 cleaned with 0 for any seed
+    if version == 1:
+        content = _as_in_version_1(content, verbs[verb]) | content
     _report_changes(stored, path)
     if not stored.tracked:  # or a repeat would send the tables to whichever server is set
         content.setdefault("tracking_uri", "none")
     validate_settings(verbs[verb], content, source=str(path))
     return verb, content
+
+
+def _as_in_version_1(content: Mapping[str, Any], options: type[Settings]) -> dict[str, Any]:
+    """The options that version 1 lacked, as it acted: without visits, and cleaning with seed 0."""
+    implied: dict[str, Any] = {"visit": "none"}
+    if content.get("recipe") and content.get("seed"):
+        implied["cleaning_seed"] = 0
+    return {key: value for key, value in implied.items() if key in options.model_fields}
 
 
 def _origin(path: Path) -> Path:

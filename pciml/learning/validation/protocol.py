@@ -80,7 +80,7 @@ class TrainingProtocol(Folding, Labelling):
     )
     min_change: float = option(1, "the least rise that counts as improved", "POINTS")
     aggregate: Literal["max", "mean"] | None = option(
-        None, "pool a subject's recordings that share a label", "max|mean"
+        None, "pool the recordings of a visit, or of a subject and label", "max|mean"
     )
     clinical: Names = option([], "add these columns, and compare with them alone", "A,B")
     n_best: int = option(3, "features to keep in each training fold", "N", ge=1)

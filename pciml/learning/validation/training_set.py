@@ -81,6 +81,13 @@ class TrainingSet:
         exclusions[target.encode(table).isna()] = "another label"
         unknown = target.lacks_outcome(table) | table[target.columns].isna().any(axis=1)
         exclusions[unknown & target.encode(table).isna()] = "no label"
+        if protocol.aggregate:
+            source.visits.tell_of_pooling(table["subject"])
+        elif (
+            source.visits.column
+            and source.visits.place.groupby(table["subject"]).value_counts().max() > 1
+        ):
+            notify("Each recording is a case. To score a visit by its best, give --aggregate max.")
         training = cls(protocol, source, target, exclusions)
         others = other_learners(protocol.also, training.labels, protocol.n_best, protocol.seed)
         return replace(training, others=others) if others else training
@@ -158,9 +165,11 @@ class TrainingSet:
 
     @cached_property
     def case_of_row(self) -> np.ndarray:
-        """Number the cases by subject and label, so that the table's order changes no fold."""
+        """Number the cases by subject, label and visit: the table's order changes no fold."""
         keys = pd.DataFrame({"subject": self.table["subject"], "y": self.target.encode(self.table)})
-        if not self.protocol.aggregate:
+        if self.protocol.aggregate:
+            keys["visit"] = self.source.visits.place
+        else:
             own = [*map(self.cohort.column, self.source.feature_columns)] or ["file"]
             for number, column in enumerate(own):
                 keys[number] = self.table[column]

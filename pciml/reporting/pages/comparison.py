@@ -56,6 +56,7 @@ def comparison_page(
         repeated_anova=_split(tables["repeated_anova"], "model"),
         mixed_designs=_split(mixed[mixed["feature"].isna()], "model"),
         mixed_recordings=of_recordings.to_dict("records"),
+        retest=tables["retest"].to_dict("records") if "retest" in tables else [],
         with_covariates=_with_covariates(tables["adjusted"]) if "adjusted" in tables else None,
         **_common_content(comparison, notices),
     )
