@@ -3,7 +3,7 @@
     python docs/make_pictures.py [NAME...]
 
 For each pictures/NAME.png, the page's examples above it are run in an empty folder, and the last
-HTML file that the page names before it is photographed.
+HTML file that the page names before it is photographed; or the review, if a command starts one.
 """
 
 import io
@@ -17,6 +17,8 @@ from subprocess import DEVNULL, run
 
 from PIL import Image
 from playwright.sync_api import sync_playwright
+
+from pciml.app import reviewing
 
 DOCS = Path(__file__).resolve().parent
 WIDTH, MARGIN = 900, 8
@@ -35,19 +37,22 @@ KEEP_BANNER = "heading => heading.after(document.querySelector('.banner'))"
 
 def follow(text: str, folder: Path) -> None:
     for language, block in re.findall(r"^```(\w+)\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
-        lines = re.findall(r"^pciml .*", block, re.MULTILINE)
+        lines = re.findall(r"^pciml (?!review).*", block, re.MULTILINE)
         commands = [["-m", *shlex.split(line, comments=True)] for line in lines]
         for command in [["-c", block]] if language == "python" else commands:
             run([sys.executable, *command], cwd=folder, check=True, stdout=DEVNULL)
 
 
-def photograph(html: Path, name: str) -> None:
+def photograph(address: str, name: str) -> None:
     selector, height = VIEWS[name]
     with sync_playwright() as playwright:
         chromium = shutil.which("chromium") or shutil.which("chromium-browser")
         browser = playwright.chromium.launch(executable_path=chromium)
         page = browser.new_page(viewport={"width": WIDTH, "height": height})
-        page.goto(html.as_uri())
+        page.goto(address)
+        if name == "review":
+            page.locator("#rows a").first.click()
+            page.locator("#panel[aria-busy=false]").wait_for()
         heading = page.locator(selector).first
         heading.evaluate(KEEP_BANNER)
         top = heading.bounding_box()["y"] - MARGIN
@@ -67,8 +72,12 @@ def main(names: list[str]) -> None:
                 if picture[1] in names:
                     follow(text[done : picture.start()], Path(folder))
                     done = picture.start()
-                    html = re.findall(r"`(\S+\.html)`", text[:done])[-1]
-                    photograph(Path(folder, html), picture[1])
+                    if picture[1] == "review":
+                        with reviewing(Path(folder, "clean")) as server, server:
+                            photograph(server.address, "review")
+                    else:
+                        html = re.findall(r"`(\S+\.html)`", text[:done])[-1]
+                        photograph(Path(folder, html).as_uri(), picture[1])
 
 
 if __name__ == "__main__":

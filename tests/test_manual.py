@@ -11,10 +11,10 @@ import pytest
 
 import pciml
 from pciml.cli import main
-from pciml.cli.arguments import parse
+from pciml.cli.arguments import IN_BROWSER, parse
 from pciml.quality import FLAGS
 from pciml.studies import OPTIONS
-from tests.reviewer import Reviewer
+from tests.reviewer import Reviewer, served
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -53,7 +53,7 @@ def follow(tmp_path, monkeypatch, capsys, pytestconfig):
                 exec(compile(block, "the manual", "exec"), names)
             for line in re.findall(r"^(?:\$ )?pciml (.*)", block, re.MULTILINE):
                 arguments = shlex.split(line, comments=True)
-                if language == "sh" and has_data:
+                if language == "sh" and has_data and arguments[0] not in IN_BROWSER:
                     if not pytestconfig.getoption("full_size"):
                         arguments += smaller(arguments, most)
                     # Status 1 would be a recording without a verdict, which the pages explain.
@@ -72,21 +72,20 @@ def test_the_tutorial_goes_through_a_review_to_a_three_class_report(follow, brow
     written = {path: path.stat().st_mtime_ns for path in Path("clean").glob("*-epo.fif")}
     n_trials = len(mne.read_epochs("clean/sim002-epo.fif", verbose="error"))
 
-    reader = Reviewer(browser, "clean")
-    assert len(reader.listed()) == 9 and "UWS" not in reader.page.inner_text("body")
-    reader.open("sim002")
-    reader.page.get_by_label("Keep trial").first.uncheck()
-    for arguments in reader.save()[1]:
-        assert main([*arguments, "--jobs", "1", "--debug"]) == 0
+    with served("clean") as address, Reviewer(browser, address) as reader:
+        assert len(reader.listed()) == 9 and "UWS" not in reader.page.inner_text("body")
+        reader.open("sim002")
+        reader.page.get_by_label("Keep trial").first.uncheck()
+        reader.wait()
     changed = [path.name for path, time in written.items() if path.stat().st_mtime_ns != time]
     assert changed == ["sim002-epo.fif"]
 
     follow(after, has_data=True)
     learnt_from = pd.read_csv("model/features.csv").set_index("subject")
     assert learnt_from["n_trials"]["sim002"] == n_trials - 1
-    reader.page.goto(Path("model/report.html").absolute().as_uri())
-    assert "UWS < MCS < healthy" in reader.page.inner_text("h1")
-    assert "Cut-offs of Denoised PCI-ST" in reader.page.inner_text(".key")
+    with Reviewer(browser, Path("model/report.html").absolute().as_uri()) as reader:
+        assert "UWS < MCS < healthy" in reader.page.inner_text("h1")
+        assert "Cut-offs of Denoised PCI-ST" in reader.page.inner_text(".key")
     assert "probability_MCS" in pd.read_csv("pages/predictions.csv")
 
 

@@ -1,2 +1,4 @@
+from .commands import COMMANDS as COMMANDS
 from .events import Events as Events
-from .server import Server as Server, file_in as file_in, serve as serve
+from .review.command import reviewing as reviewing
+from .server import Server as Server, Serving as Serving, file_in as file_in, serve as serve

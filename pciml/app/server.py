@@ -21,9 +21,15 @@ from starlette.routing import BaseRoute, Route
 
 from pciml.app.guard import Guard
 from pciml.errors import InputError
+from pciml.settings import Settings, option
 
 HOST = "127.0.0.1"
 SCRIPTS = Path(__file__).parent / "scripts"
+
+
+class Serving(Settings):
+    port: int | None = option(None, "listen here (default: a free port)", "N", ge=0, le=65535)
+    no_browser: bool = option(False, "only print the address, as for an SSH tunnel")
 
 
 class Server:

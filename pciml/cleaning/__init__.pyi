@@ -23,16 +23,16 @@ from .review.blinding import (
     shown_name as shown_name,
 )
 from .review.choosing import (
+    KINDS as KINDS,
     Kind as Kind,
     Shown as Shown,
-    change_in_words as change_in_words,
     choices_in as choices_in,
     choose as choose,
-    in_words as in_words,
     open_stage as open_stage,
     without as without,
 )
 from .review.decisions import INCOMPLETE as INCOMPLETE, by_finding as by_finding
 from .review.fingerprints import segment_spans as segment_spans
+from .review.history import Review as Review, Reviews as Reviews, Source as Source, user as user
 from .review.overrule import Overrule as Overrule
 from .review.overrule_files import HASH_LENGTH as HASH_LENGTH, read_overrules as read_overrules

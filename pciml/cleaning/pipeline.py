@@ -1,6 +1,5 @@
 """A cleaning: read the recording, run the recipe's steps, and make epochs."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -207,7 +206,7 @@ def finish(state: TrialSet, recipe: Recipe, context: Context) -> Cleaned:
     elif context.reference == "laplacian":
         info, laplacian = montage.laplacian(info)
         matrix = laplacian @ matrix
-    facts, parts = dict(log.facts), _component_parts(state, matrix) if recipe.pulses else {}
+    facts = dict(log.facts)
     if recipe.pulses and np.any(state.removed.average):
         facts["removed"] = _envelope(matrix @ np.asarray(state.removed.average), times_ms)
     facts["recipe"] = recipe.model_dump(mode="json", exclude_none=True)
@@ -222,24 +221,9 @@ def finish(state: TrialSet, recipe: Recipe, context: Context) -> Cleaned:
     data = by_slice(lambda trials: matrix @ trials[..., span], state.data)
     epochs = _as_epochs(data, times_ms[span], info, recipe, context.reference, log.record["trials"])
     write_stamp(epochs, facts)
-    evidence = replace(log.evidence(), parts=parts, times_ms=times_ms)
     rounds = tuple(section.components for section in log.sections if section.components)
     before, positions = state.screening.before, state.montage.positions
-    return Cleaned(epochs, record, before, rounds, positions, log.sections, evidence)
-
-
-def _component_parts(state: TrialSet, to_epochs: np.ndarray) -> dict[str, tuple[Any, Any]]:
-    """Return each ICA component's map and course, whose product is its part in the average.
-
-    That counts the fill, the filter and the baseline. Any other later step would be fitted anew.
-    """
-    parts = {}
-    for letter, (maps, averages) in state.removed.components.items():
-        courses = averages.copy()
-        state.axis.subtract_baseline(courses)
-        for number, part in enumerate(zip((to_epochs @ maps).T, courses, strict=True), start=1):
-            parts[f"{letter}{number}"] = part
-    return parts
+    return Cleaned(epochs, record, before, rounds, positions, log.sections, log.evidence())
 
 
 def _envelope(removed: np.ndarray, times_ms: np.ndarray) -> dict[str, list[float]]:

@@ -52,8 +52,6 @@ class Evidence:
     trials: dict[int, Excerpt]
     fingerprints: dict[str, str]  # of "trials", and of each component that can be overruled
     seconds: dict[str, float]  # of resting EEG: "recorded", and lost to "dropouts"
-    parts: Any = None
-    times_ms: Any = None
 
 
 @public

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from contextlib import nullcontext
 
 from pciml.cli import process
-from pciml.cli.arguments import parse
-from pciml.errors import InputError
+from pciml.cli.arguments import IN_BROWSER, parse
+from pciml.errors import InputError, listening
 
 DONE, SOME_FAILED, NOTHING_DONE, INTERRUPTED = 0, 1, 2, 130
 
@@ -41,6 +41,13 @@ def _run(verb: str, options: dict, debug: bool) -> int:
         from pciml.studies import shipped_text
 
         sys.stdout.write(shipped_text(options["kind"], options.get("name")))
+        return DONE
+
+    if verb in IN_BROWSER:
+        from pciml.app import COMMANDS
+
+        with listening(lambda message: print(f"Note: {message}", file=sys.stderr)):
+            COMMANDS[verb][1](**options)
         return DONE
 
     from pciml import studies

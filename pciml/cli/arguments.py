@@ -14,6 +14,7 @@ VERBS = {
     "demo": "simulate a cohort, train diagnosis and prognosis, and predict a new patient",
     "measure": "compute each recording's features and check its quality",
     "clean": "turn raw recordings into clean epochs, with a record and a page for each",
+    "review": "look through a folder of cleanings in the browser, and correct them",
     "train": "validate and export a classifier, or a regression, for a cohort",
     "tune": "the same with a nested search for the best parameters",
     "compare": "test features for differences between groups",
@@ -24,6 +25,7 @@ VERBS = {
     "simulate": "write a simulated TMS-EEG cohort",
     "show": "print a feature set, a recipe or the search space, to copy and change",
 }
+IN_BROWSER = ("review",)  # these are `pciml.app`'s, and print no table
 # The options that are shown first; the rest follow in the order of their model.
 MAIN_OPTIONS = (
     "out",
@@ -94,8 +96,14 @@ def _verb_parser(verb: str) -> _Parser:
         parser.add_argument(
             "name", nargs="?", metavar="NAME", help="leave it out to list the names"
         )
+    elif verb in IN_BROWSER:
+        from pciml.app import COMMANDS
+
+        _add_options(parser, COMMANDS[verb][0].model_fields, ("folder",))
     else:
-        _add_options(parser, verb)
+        from pciml.studies import OPTIONS, POSITIONAL
+
+        _add_options(parser, OPTIONS[verb].model_fields, POSITIONAL)
         parser.add_argument(
             "--format",
             choices=["table", "csv", "json"],
@@ -105,17 +113,14 @@ def _verb_parser(verb: str) -> _Parser:
     return parser
 
 
-def _add_options(parser: _Parser, verb: str) -> None:
-    from pciml.studies import OPTIONS, POSITIONAL
-
-    fields = OPTIONS[verb].model_fields
+def _add_options(parser: _Parser, fields: dict[str, Any], positional: tuple[str, ...]) -> None:
     usage = [parser.prog]
     for name in dict.fromkeys(
-        each for each in (*POSITIONAL, *MAIN_OPTIONS, *reversed(fields)) if each in fields
+        each for each in (*positional, *MAIN_OPTIONS, *reversed(fields)) if each in fields
     ):
         field = fields[name]
         text = (field.description or "").replace("%", "%%")
-        if name in POSITIONAL:
+        if name in positional:
             several = name == "inputs"
             parser.add_argument(
                 name,

@@ -67,16 +67,27 @@ from .results.experiments import (
     stored_name as stored_name,
 )
 from .results.files import (
+    scratch_folder as scratch_folder,
     whole_file as whole_file,
     write_json as write_json,
     write_text as write_text,
+    written_in as written_in,
 )
 from .results.folder import (
     ResultsFolder as ResultsFolder,
     make_folder as make_folder,
     open_results as open_results,
+    read_manifest as read_manifest,
 )
-from .results.manifest import Output as Output, path_hash as path_hash
+from .results.manifest import (
+    MANIFEST as MANIFEST,
+    OWN_FOLDER as OWN_FOLDER,
+    Manifest as Manifest,
+    Output as Output,
+    path_hash as path_hash,
+    relative_path as relative_path,
+    short_hash as short_hash,
+)
 from .results.replacing import (
     distinct_names as distinct_names,
     file_names as file_names,

@@ -15,8 +15,15 @@ from .figures.resting import (
 )
 from .figures.scalp import plot_scalp_maps as plot_scalp_maps
 from .figures.thumbnails import thumbnail as thumbnail
-from .pages.cleaning import cleaning_page as cleaning_page
-from .pages.cohort import cohort_page as cohort_page
+from .pages.cleaning import (
+    cleaning_page as cleaning_page,
+    cleaning_view as cleaning_view,
+    refusal_view as refusal_view,
+    review_page as review_page,
+    shown_in as shown_in,
+    view_in as view_in,
+)
+from .pages.cohort import by_doubt as by_doubt, cohort_page as cohort_page
 from .pages.comparison import (
     comparison_page as comparison_page,
     correlation_page as correlation_page,
@@ -25,6 +32,7 @@ from .pages.index_rows import (
     INDEX as INDEX,
     SECOND_INDEX as SECOND_INDEX,
     cleaning_figures as cleaning_figures,
+    listed_rows as listed_rows,
     measured_figures as measured_figures,
     measures_index as measures_index,
     outcome_cells as outcome_cells,
@@ -33,6 +41,7 @@ from .pages.index_rows import (
 )
 from .pages.patient import draw_patient as draw_patient, patient_page as patient_page
 from .pages.recording import draw_recording as draw_recording, recording_page as recording_page
+from .pages.rendering import script as script
 from .pages.training import (
     evaluation_report as evaluation_report,
     training_report as training_report,

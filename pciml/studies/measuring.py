@@ -1,6 +1,6 @@
 """`pciml measure`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import chain
 from pathlib import Path
@@ -97,7 +97,9 @@ def measure(inputs: Any, **options: Any) -> Result:
             index = reporting.measures_index(folder)
             outputs: list[io.Output] = []
             with folder.storing(experiment, outputs, file=None, failed=failed) as scratch:
-                outputs += _write_pages(scratch, index, found, feature_set, measured, drawn)
+                outputs += _write_pages(
+                    scratch, index, found, feature_set, measured, drawn, given.where
+                )
                 for output, source, cells in zip(outputs, found.sources, shown, strict=True):
                     output.inputs = experiment.input_hashes([source])
                     output.row["shown"] = cells
@@ -129,12 +131,13 @@ def _write_pages(
     feature_set: FeatureSet,
     measured: FeatureTable,
     drawn: Spool,
+    where: Sequence[Any],
 ) -> Iterator[io.Output]:
     """Write a page for each recording that has a value, and give every recording's output."""
     names, rows = found.names(), measured.beside(found.table).to_dict("records")
     paths = [source if isinstance(source, Path) else None for source in found.sources]
     recordings = zip(names, _page_files(names), paths, rows, measured.qualities, drawn, strict=True)
-    run = digest(list(map(str, found.cohort_files or found.paths)))[:6]
+    run = digest(list(map(str, found.cohort_files or found.paths or names)), *where)[:6]
     for name, copies, path, row, quality, (entry,) in recordings:
         figures = reporting.measured_figures(row, measured.features, quality, entry.facts)
         figures |= reporting.outcome_cells(name, row["status"], row["message"], path)
@@ -143,13 +146,14 @@ def _write_pages(
         if has_value and entry.code != "ok":
             notify(f"No page for {name}: {entry.message}")
         elif has_value:
-            place = {"index": index, "version": digest(figures)[:10]}
             title, row["message"] = figures["name"], figures["message"]
-            page = reporting.recording_page(entry.facts, feature_set, title, row, quality, **place)
+            page = reporting.recording_page(
+                entry.facts, feature_set, title, row, quality, index=index
+            )
             for file in copies:
                 write_text(folder / file, page)
             output.files = copies
-            output.row |= {"page": copies[-1], "version": place["version"]}
+            output.row["page"] = copies[-1]
         yield output
 
 

@@ -1,236 +1,338 @@
-"""Review in a real browser: click, save, rerun, and see the result change."""
+"""Whole reviews in a real browser, with real cleanings."""
 
+import getpass
 import re
 import shutil
-import tomllib
+import signal
 from pathlib import Path
 
 import mne
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 
-from pciml import InputError, studies
+from pciml import InputError, io, studies
 from pciml.cleaning import read_record
-from pciml.cli import main
+from pciml.errors import collect_notices
 from tests.cleaning.recordings import NAMES, SHORT, background, tms_raw
-from tests.reviewer import Reviewer
+from tests.reviewer import Reviewer, command, review_of, served
 
 pytestmark = pytest.mark.filterwarnings("ignore::pciml.InputWarning")
 
 ODD = "it's #2 & <b>%41"
-RECIPE = {
-    "recipe": "wang2022",
-    "recipe_set": [*SHORT, "pulses.epoch_ms=[-400, 500]", "sfreq=250"],
-    "jobs": 1,
-}
-# Firefox gives each file a storage of its own, and a browser may give it none.
-OWN_STORAGE = """for (const name of ["getItem", "setItem"]) {
-    const real = Storage.prototype[name];
-    Storage.prototype[name] = function (key, value) {
-        return real.call(this, location.pathname + key, value);
-    };
-}"""
-NO_STORAGE = "Object.defineProperty(window, 'localStorage', {get() { throw Error('denied'); }})"
+QUICK = [*SHORT, "pulses.epoch_ms=[-400, 500]", "sfreq=250"]
+FEW = ["first_ica.max_components=6", "second_ica.max_components=6"]
+CLINICAL = {"recipe": "clinical", "jobs": 1}
+WARD = {"Ann": "UWS/Ann_raw.fif", "PatVS03": "UWS/PatVS03_raw.fif", "Cyril": "MCS/Cyril_raw.fif"}
+
+
+def save_rest(file, seed, change=lambda volts: None):
+    volts = background(8, 6000, 100, np.random.default_rng(seed), size=30e-6)
+    change(volts)
+    Path(file).parent.mkdir(exist_ok=True, parents=True)
+    raw = mne.io.RawArray(volts, mne.create_info(NAMES[:8], 100, "eeg"), verbose="error")
+    raw.save(file, overwrite=True, verbose="error")
 
 
 @pytest.fixture(scope="module")
-def first_round(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("review")
-    files = {"index": "UWS/index_raw.fif", ODD: f"MCS/{ODD}_raw.fif", "cut": "MCS/cut_raw.fif"}
-    for seed, file in enumerate(files.values()):
-        (folder / file).parent.mkdir(exist_ok=True)
-        tms_raw(seed=seed)[0].save(folder / file, verbose="error")
-    (folder / files["cut"]).write_bytes((folder / files["cut"]).read_bytes()[:50_000])
-    table = {"subject": ["a", "b", "c"], "diagnosis": ["UWS", "MCS", "MCS"], "file": files.values()}
-    pd.DataFrame(table).to_csv(folder / "cohort.csv", index=False)
-    by_hand = {"index": {"drop_trials": [7]}}
-    studies.clean(folder / "cohort.csv", out=folder / "clean", overrule=by_hand, **RECIPE)
+def cleaned_ward(tmp_path_factory):
+    """Ann's F3 drops out for 3 s, three of Cyril's channels are noise, and Dora's file is cut."""
+    folder = tmp_path_factory.mktemp("ward")
+
+    def drop_out(volts):
+        volts[3, 1800:2100] = 0
+
+    def noise(volts):
+        volts[:3] = np.random.default_rng(0).normal(0, 200e-6, (3, 6000))
+
+    for seed, (file, change) in enumerate(zip(WARD.values(), (drop_out, len, noise), strict=True)):
+        save_rest(folder / file, seed, change)
+    (folder / "MCS/Dora_raw.fif").write_bytes(b"damaged")
+    files = [*WARD.values(), "MCS/Dora_raw.fif"]
+    table = {"subject": ["bedA", "bedB", "bedC", "bedD"], "diagnosis": [f[:3] for f in files]}
+    pd.DataFrame(table | {"file": files}).to_csv(folder / "cohort.csv", index=False)
+    studies.clean(folder / "cohort.csv", out=folder / "clean", show="diagnosis", **CLINICAL)
     return folder
 
 
-@pytest.fixture(autouse=True)
-def cohort(first_round, in_empty_folder):
-    shutil.copytree(first_round, ".", dirs_exist_ok=True)
-
-
-def rerun(commands, folder="clean"):
-    """The names of the epochs that were written anew."""
-    before = {path: path.stat().st_mtime_ns for path in Path(folder).glob("*-epo.fif")}
-    for arguments in commands:
-        assert main([*arguments, "--jobs", "1", "--debug"]) <= 1
-    changed = [path for path, time in before.items() if path.stat().st_mtime_ns != time]
-    return sorted(path.name.removesuffix("-epo.fif") for path in changed)
+@pytest.fixture
+def ward(cleaned_ward, in_empty_folder):
+    shutil.copytree(cleaned_ward, ".", dirs_exist_ok=True)
 
 
 def dropped(name, kind):
-    return [
-        d[kind] for d in read_record(f"clean/{name}-cleaning.json")[f"{kind}s"] if not d["kept"]
-    ]
+    record = read_record(f"clean/{name}-cleaning.json")
+    return [d[kind] for d in record[f"{kind}s"] if not d["kept"]]
 
 
-def tables(file):
-    content = tomllib.loads(file.read_text("utf-8"))
-    return {
-        name: {key: value for key, value in table.items() if key.startswith(("drop", "keep"))}
-        for name, table in content.items()
-    }
+def samples(name, folder="clean"):
+    return mne.read_epochs(f"{folder}/{name}-epo.fif", verbose="error").get_data()
 
 
-def tells(html):
-    words = re.sub(r"base64,[^\"]*|sha256-[^']*|seen in UWS", "", html)
-    return "UWS" in words or "MCS" in words
+def clean_again(**options):
+    with collect_notices() as notices:
+        result = studies.clean("cohort.csv", out="clean", **CLINICAL | options)
+    return result, " ".join(notices)
 
 
-def peak_uv(name):
-    epochs = mne.read_epochs(f"clean/{name}-epo.fif", verbose="error")
-    return np.abs(epochs.average().crop(-0.2).data).max() * 1e6
+def measured(inputs):
+    table = studies.measure(inputs, features={"spectral": {}}, jobs=1).table
+    return sorted(Path(file).name.removesuffix("-epo.fif") for file in table["file"])
 
 
-def test_two_rounds_of_review_and_a_stale_choice(browser):
-    reader = Reviewer(browser, "clean")
-    reader.open(ODD)
-    reader.drop("channel", "C3")
-    assert reader.box("component", "B1").is_disabled()
-    _, commands = reader.save()
-    assert rerun(commands) == [ODD] and dropped(ODD, "channel") == ["C3"]
+@pytest.mark.parametrize("recipe", ["tms", "wang2022"])
+def test_a_review_of_tms_eeg_equals_clean_with_the_same_overrule(browser, recipe):
+    tms_raw()[0].save(file := f"{ODD}_raw.fif", verbose="error")
+    options = {"recipe": recipe, "recipe_set": QUICK + FEW * (recipe == "wang2022"), "jobs": 1}
+    studies.clean(file, out="clean", overrule={ODD: {"drop_trials": [7]}}, **options)
+    by_hand = {"drop_channels": ["C3"], "drop_trials": [2, 7]}
+    with served("clean") as address, Reviewer(browser, address) as reader:
+        reader.open(ODD)
+        for click in [("trial", 3), ("channel", "C3"), ("trial", 2), ("trial", 3)]:
+            reader.flip(*click)  # without waiting: the newest wins
+        reader.wait()
+        for label in ("A1", "B2") if recipe == "wang2022" else ():
+            verb = "drop" if reader.box("component", label).is_checked() else "keep"
+            by_hand.setdefault(f"{verb}_components", []).append(label)
+            reader.flip("component", label)
+            reader.wait()
+        assert "28 of 30 trials" in reader.page.inner_text(".key")
+        peak_uv = float(reader.page.inner_text("#peak")[1:].split()[0])
+        reader.page.get_by_label("Enlarge 2", exact=True).click()
+        reader.until("#traces", "O2")
+        onset_s = read_record(f"clean/{ODD}-cleaning.json")["trials"][1]["onset_ms"] / 1e3
+        assert f"Trial 2: at {onset_s:.1f} s" in reader.page.inner_text("#enlarged")
+        assert not reader.faults
+    studies.clean(file, out="direct", overrule={ODD: by_hand}, **options)
+    assert np.array_equal(samples(ODD), samples(ODD, "direct"))
+    assert peak_uv == pytest.approx(np.abs(samples(ODD).mean(0)[:, 50:]).max() * 1e6, rel=0.01)
+    assert not Path("clean/pciml-earlier").exists()
 
-    reader.open_index()
-    assert "for 0 of 3" in reader.page.inner_text("#waiting")
-    reader.open(ODD)
-    picture, before = reader.page.locator("#average").screenshot(), peak_uv(ODD)
-    for label in ("B1", "B2", "B3", "B4"):
-        reader.drop("component", label)
-    foretold = float(reader.page.inner_text("#peak").split()[1])
-    assert reader.page.locator("#average").screenshot() != picture
-    file, commands = reader.save()
-    assert tables(file)["index"] == {"drop_trials": [7]} and rerun(commands) == [ODD]
-    assert dropped(ODD, "channel") == ["C3"] and "B2" in dropped(ODD, "component")
-    assert peak_uv(ODD) == pytest.approx(foretold, rel=0.02) != before
-
-    # One recording of the cohort, under another name, by another verb.
-    shutil.copy(f"MCS/{ODD}_raw.fif", "other_raw.fif")
-    direct = studies.measure("other_raw.fif", overrule=file, **RECIPE).table["pcist"][0]
-    assert direct == pytest.approx(studies.measure(f"clean/{ODD}-epo.fif").table["pcist"][0])
-
-    shutil.copy("UWS/index_raw.fif", f"MCS/{ODD}_raw.fif")
-    with pytest.raises(InputError, match="chosen for another file"):
-        studies.clean("cohort.csv", out="clean", overrule=file, **RECIPE)
-    shutil.copy("other_raw.fif", f"MCS/{ODD}_raw.fif")
-    result = studies.clean(f"MCS/{ODD}_raw.fif", out="clean", overrule=file, seed=1, **RECIPE)
-    assert result.table["status"].tolist() == ["bad_overrule"]
-    assert "made for other components" in result.table["message"][0]
+    written = Path(f"clean/{ODD}-epo.fif").stat().st_mtime_ns
+    studies.clean(file, out="clean", overrule={ODD: {"drop_trials": [7]}}, **options)
+    assert Path(f"clean/{ODD}-epo.fif").stat().st_mtime_ns == written
+    if recipe == "wang2022":
+        with pytest.warns(Warning, match="lose their components"):
+            assert studies.clean(file, out="clean", seed=1, **options).n_failed == 0
+        assert dropped(ODD, "trial") == [2, 7]
 
 
-@pytest.mark.parametrize("storage", ["", OWN_STORAGE, NO_STORAGE], ids=["shared", "own", "none"])
-def test_by_keyboard_alone_whatever_the_browser_stores(browser, storage):
-    reader = Reviewer(browser, "clean", storage)
-    page, (_, first, second) = reader.page, reader.listed()
+def test_a_clinical_review_by_keyboard_in_two_tabs_outlasts_later_cleanings(browser, ward):
+    with (
+        served("clean") as address,
+        Reviewer(browser, address) as reader,
+        Reviewer(browser, address) as other,
+    ):
+        page = reader.page
 
-    def tab_to(selector):
-        for _ in range(30):
-            page.keyboard.press("Tab")
-            if page.evaluate("selector => document.activeElement.matches(selector)", selector):
-                return
-        pytest.fail(f"Tab does not reach {selector}")
+        def tab_to(selector, key="Tab"):
+            for _ in range(30):
+                page.keyboard.press(key)
+                if page.evaluate("selector => document.activeElement.matches(selector)", selector):
+                    return
+            pytest.fail(f"{key} does not reach {selector}")
 
-    def leave_by(key, name):
-        page.keyboard.press(key)
-        page.wait_for_function("name => document.title.includes(name)", arg=name)
-        page.wait_for_load_state()
+        code = review_of("Ann").code
+        assert reader.listed()[2:] == [code, review_of("PatVS03").code]
+        other.open("Ann")
+        tab_to(f"[href$={code}]")
+        reader.press("Enter")
+        kept = page.inner_text(".key")
+        assert "40 s of the 60 s recorded" in kept
+        assert "17 s in pieces under 10 s" in kept and "3.0 s in drop-outs" in kept
 
-    tab_to("#rows a")
-    leave_by("Enter", first)
-    for name, following in ((first, second), (second, "Cleaned recordings")):
         tab_to("[name=trial]")
-        for key in ["ArrowRight"] * (1 if name == ODD else 2) + ["Space"]:
+        for key in ("ArrowRight", "Enter"):
             page.keyboard.press(key)
-        page.reload()
-        leave_by("s", following)
-    assert "2 seen" in page.inner_text("#count")
-    tab_to("#save")
-    assert tables(reader.save()[0]) == {ODD: {"drop_trials": [2]}, "index": {"drop_trials": [3, 7]}}
+        reader.until("#traces", "25 s")
+        assert page.inner_text("#enlarged").startswith("Segment 2: at 21.0 s")
+        for key in ("Space", "Escape"):
+            reader.press(key)
+        tab_to("[name=channel]", "Shift+Tab")
+        assert page.get_attribute(":focus", "value") == "F3"
+        reader.press("Space")
+        # Without F3 there is no drop-out, and the span from 21 to 31 s lies in two segments.
+        assert (dropped("Ann", "channel"), dropped("Ann", "trial")) == (["F3"], [3, 4])
+        other.until(".key", "4 of 6 segments")
+        other.wait()
+        assert not other.box("trial", 4).is_checked() and other.box("trial", 2).is_checked()
+
+        other.press("u")
+        assert (dropped("Ann", "channel"), dropped("Ann", "trial")) == ([], [2])
+        reader.until(".key", "3 of 4 segments")
+        for key in "urr":
+            reader.press(key)
+        page.keyboard.press("s")
+        page.wait_for_url(f"**/{review_of('PatVS03').code}")
+        other.page.goto(other.home)
+        other.until("#totals", "1 seen")
+        assert not reader.faults and not other.faults
+
+    review = review_of("Ann")
+    assert list(review.seen) == [getpass.getuser()]
+    assert [each.what for each in review.log][:3] == [
+        "drop trial 2", "drop channel F3", 'undo: take back "drop channel F3"',
+    ]  # fmt: skip
+    by_hand = {"Ann": {"drop_channels": ["F3"], "drop_trials": [3, 4]}}
+    studies.clean(WARD["Ann"], out="direct", overrule=by_hand, **CLINICAL)
+    studies.run("clean/experiment.toml", out="again", jobs=1)
+    assert "for Ann are kept" in clean_again(show="file")[1]
+    for folder in ("clean", "again"):
+        assert np.array_equal(samples("Ann", folder), samples("Ann", "direct"))
 
 
-def test_choices_that_a_browser_keeps_from_the_index_are_asked_for(browser):
-    reader = Reviewer(browser, "clean", OWN_STORAGE)
-    reader.open("index")
-    reader.keep("trial", 7)
-    reader.page.go_back()
-    assert "Open it, and come back" in reader.page.inner_text("#changes")
-    reader.open("index")
-    assert tables(reader.save()[0]) == {}
-    assert reader.page.inner_text("#changes") == "index: no overrule."
+def test_a_failed_recording_is_mended_a_bad_choice_taken_back_and_one_rejected(browser, ward):
+    with served("clean") as address, Reviewer(browser, address) as reader:
+        page = reader.page
+        reader.open("Cyril")
+        assert "F7, Fp1, Fp2" in page.inner_text("#trouble")
+        assert not reader.box("channel", "Fp2").is_checked()
+        page.get_by_text("Its own settings").click()
+        for setting, then in (
+            ("channels.max_bad=1", "Not saved"),
+            ("channels.max_bad_share=0.4", ""),
+        ):
+            page.fill("#settings", setting)
+            page.get_by_role("button", name="Apply").click()
+            reader.wait()
+            assert page.inner_text("#trouble span").startswith(then)
+        assert "5 of 8 channels" in page.inner_text(".key")
+        assert measured("clean/cohort.csv") == ["Ann", "Cyril", "PatVS03"]
+
+        reader.flip("channel", "Fz")
+        reader.wait()
+        assert "4 of 8 channels are bad" in page.inner_text("#trouble")
+        assert measured("clean") == ["Ann", "PatVS03"]
+        page.get_by_role("button", name="Take back the last choice").click()
+        reader.wait()
+        assert page.is_hidden("#trouble") and reader.box("channel", "Fz").is_checked()
+
+        table = Path("clean/cohort.csv").read_bytes()
+        reader.open("Ann")
+        for key in "xx":
+            reader.press(key)
+        assert Path("clean/cohort.csv").read_bytes() == table
+        reader.press("x")
+        assert "Rejected" in page.inner_text("#trouble")
+    assert measured("clean") == measured("clean/cohort.csv") == ["Cyril", "PatVS03"]
+    result, _ = clean_again(overrule={"Ann": {"drop_trials": [1]}})
+    assert result.table["status"].tolist()[:3] == ["rejected", "ok", "ok"] and result.n_failed == 1
+    assert measured("clean") == measured("clean/cohort.csv") == ["Cyril", "PatVS03"]
 
 
-def test_the_index_is_blind_sorts_filters_and_keeps_earlier_recordings(browser):
-    assert {tells(page.read_text("utf-8")) for page in Path("clean").glob("*.html")} == {False}
+def test_the_command_is_blind_a_kill_loses_no_choice_and_ctrl_c_ends_everything(browser, ward):
+    def tells(text):
+        text = re.sub(r"base64,[^\"]*|seen in UWS", "", text)
+        return re.findall(r"Ann|PatVS03|Cyril|Dora|bed[A-D]|UWS|MCS|coded-", text)
+
+    value = read_record("clean/Ann-cleaning.json")["review"]["value"]
+    with command("clean") as (process, address), Reviewer(browser, address) as reader:
+        assert not tells(reader.page.content()) and f"{value:.3f}" not in reader.page.content()
+        for name in ("Dora", "PatVS03"):
+            reader.open(name)
+            assert not tells(reader.page.url + reader.page.content())
+        with pytest.raises(InputError, match="under review already"), served("clean"):
+            pass
+        with io.open_results(Path("clean")):  # so that the result cannot be stored before the kill
+            reader.flip("trial", 2)
+            reader.until("#log", "drop trial 2")
+            workers = psutil.Process(process.pid).children()
+            process.kill()
+            reader.until("#trouble", "has ended")
+            while any(each.is_running() and each.status() != "zombie" for each in workers):
+                reader.page.wait_for_timeout(100)
+        assert len(workers) == 1 and dropped("PatVS03", "trial") == []
+        assert not tells(process.stdout.read() + process.stderr.read())
+
+    with command("clean") as (process, address), Reviewer(browser, address) as reader:
+        reader.until("#rows", "(overruled)")
+        assert dropped("PatVS03", "trial") == [2]
+        reader.page.on("dialog", lambda question: question.accept())
+        reader.page.get_by_role("button", name="Unblind").click()
+        reader.until("#rows", "bedA")
+        assert f"{value:.3f}" in reader.page.inner_text("#rows tr:has-text('Ann')")
+        assert getpass.getuser() in Path("clean/.pciml/review/unblinded.txt").read_text()
+        workers = psutil.Process(process.pid).children()
+        process.send_signal(signal.SIGINT)
+        assert process.wait(120) == 0 and not any(each.is_running() for each in workers)
+        assert process.stdout.read() + process.stderr.read() == ""
+
+
+def test_the_pages_on_disk_are_a_record_that_sorts_and_searches(browser, ward):
+    with Reviewer(browser, Path("clean/index.html").absolute().as_uri()) as reader:
+        page = reader.page
+        page.locator("#rows path[d^=M]").first.wait_for()
+        assert "pciml review" in page.inner_text("body") and "PatVS03" not in page.content()
+        assert "40 of 60" in page.inner_text("#rows tr:has-text('Ann')")
+        page.get_by_label("Search").fill("failed")
+        assert reader.listed() == ["Cyril", "Dora"]
+        for _ in range(2):
+            page.get_by_role("button", name="Recording").click()
+        assert reader.listed() == ["Dora", "Cyril"]
+        page.get_by_label("Search").fill("uws")
+        page.get_by_role("link", name="Ann").click()
+        assert reader.box("trial", 1).is_disabled() and "pciml review" in page.inner_text("body")
+        assert not reader.faults
+
+    pd.read_csv("cohort.csv")[1:].to_csv("cohort.csv", index=False)
+    clean_again()
+    assert "Ann" not in Path("clean/index.html").read_text("utf-8")
     with pytest.raises(InputError, match="Did you mean 'diagnosis'"):
-        studies.clean("cohort.csv", out="clean", show="diagnose", **RECIPE)
-    assert rerun([["run", "clean/experiment.toml"]]) == []
-
-    Path("later").mkdir()
-    tms_raw(seed=5)[0].save("later/index_raw.fif", verbose="error")
-    Path("later/cohort.csv").write_text("subject,diagnosis,file\nd,EMCS,index_raw.fif\n")
-    studies.clean("later/cohort.csv", out="clean", show="Diagnosis", **RECIPE)
-    reader = Reviewer(browser, "clean")
-    reader.page.locator("#rows path[d^=M]").first.wait_for()
-    assert reader.listed()[0] == "cut" and reader.page.locator("b").count() == 0
-    for _ in range(2):
-        reader.page.get_by_role("button", name="Recording").click()
-    assert reader.listed() == [ODD, "index-2", "index", "cut"]
-    reader.page.get_by_label("List").select_option("failed")
-    assert reader.listed() == ["cut"]
-    reader.page.get_by_label("List").select_option("all")
-    reader.page.get_by_label("Search").fill("emcs")
-    assert reader.listed() == ["index-2"]
-
-    reader.page.get_by_label("Search").fill("index")
-    reader.open("index-2")
-    reader.drop("trial", 1)
-    reader.follow(reader.page.get_by_role("link", name="Next"))
-    reader.drop("trial", 2)
-    assert rerun(reader.save()[1]) == ["index", "index-2"]
-    assert (dropped("index", "trial"), dropped("index-2", "trial")) == ([2, 7], [1])
+        clean_again(show="diagnose")
 
 
-def test_the_index_of_measures_makes_way_for_a_recording_and_for_a_cleaning(browser):
+def test_choices_stay_with_their_recording_and_a_new_overrule_says_what_it_replaces(ward):
+    clean_again(overrule={"Ann": {"drop_trials": [1]}})
+    assert "give way" in clean_again(overrule={"Ann": {"drop_trials": [2]}})[1]
+    Path(WARD["Ann"]).rename("Anna_raw.fif")
+    save_rest(WARD["Ann"], 7)
+    assert "for Ann were made for another recording" in clean_again()[1]
+    studies.clean("Anna_raw.fif", out="clean", **CLINICAL)
+    assert (dropped("Ann", "trial"), dropped("Anna", "trial")) == ([], [2])
+    studies.clean("Anna_raw.fif", out="clean", overrule={"Anna": {}}, **CLINICAL)
+    assert dropped("Anna", "trial") == []
+
+
+def test_the_index_of_measures_makes_way_for_a_cleanings_and_shows_suppression(browser):
+    save_rest("UWS/index_raw.fif", 0, lambda volts: np.multiply(volts, 0.02, out=volts))
+    studies.clean("UWS", out="clean", **CLINICAL)
+    cleanings = Path("clean/index.html").read_bytes()
     Path("pages").mkdir()
     Path("pages/index.html").write_text("mine")
-    value = studies.measure("clean/index-epo.fif", report="pages", jobs=1).table["pcist"][0]
+    for folder in ("pages", "clean"):
+        studies.measure("clean/index-epo.fif", report=folder, features={"diversity": {}}, jobs=1)
     assert [path.read_text() for path in Path("pages").glob("*/*/*")] == ["mine"]
-    for folder in ("clean", "pages"):
-        reader = Reviewer(browser, folder)
-        cells = reader.page.locator("tr:has(th[data-sort=index]) td").all_inner_texts()
-        assert cells[2].split()[0] == "29" and float(cells[6]) == pytest.approx(value, rel=0.01)
-        assert int(cells[4]) == len(dropped("index", "component"))
-    reader.open("index")
-    assert "Quality" in reader.page.inner_text("body") and not reader.faults
-
-    cleanings = Path("clean/index.html").read_bytes()
-    studies.measure("clean/index-epo.fif", report="clean", jobs=1)
     assert Path("clean/index.html").read_bytes() == cleanings
     assert "index-2.html" in Path("clean/index-measures.html").read_text("utf-8")
+    for folder in ("pages", "clean"):
+        with Reviewer(browser, Path(folder, "index.html").absolute().as_uri()) as reader:
+            reader.page.get_by_label("List").select_option("suppressed")
+            reader.page.get_by_role("link", name="index").click()
+            reader.until("body", "a place with suppression")
+            assert not reader.faults
 
 
-def test_a_name_that_tells_is_hidden_and_suppressed_eeg_is_shown(browser):
-    volts = background(8, 4000, 100, np.random.default_rng(0), size=30e-6)
-    info = mne.create_info(NAMES[:8], 100, "eeg")
-    for group, gain in ("UWS", 0.02), ("MCS", 1):
-        Path("ward", group).mkdir(parents=True)
-        raw = mne.io.RawArray(gain * volts, info, verbose="error")
-        raw.save(f"ward/{group}/rest_raw.fif", verbose="error")
-    Path("ward/UWS/UWS 7_raw.fif").write_bytes(b"damaged")
-    options = {"recipe": "clinical", "jobs": 1}
-    studies.clean("ward", out="blind", **options)
-    studies.measure("ward", report="pages", features={"diversity": {}}, **options)
-    assert Path("pages/UWS_rest.html").exists() and Path("blind/UWS_rest-cleaning.html").exists()
-    for folder in ("pages", "blind"):
-        reader = Reviewer(browser, folder)
-        assert not tells(reader.page.content())
-        reader.page.get_by_label("List").select_option("suppressed")
-        reader.open(*reader.listed())
-        assert not tells(reader.page.url.removeprefix(Path.cwd().as_uri()) + reader.page.content())
-        assert "a place with suppression" in reader.page.inner_text("body")
-    reader.drop("trial", 2)
-    assert rerun(reader.save()[1], "blind") == ["UWS_rest"]
+@pytest.mark.parametrize("sample", ["folders-0.1.0", "folders-0.2.0"])
+def test_a_released_folder_without_its_raw_files_opens_and_loses_nothing(browser, sample):
+    shutil.unpack_archive(Path(__file__).parents[1] / "samples" / f"{sample}.tar.xz")
+    before = {path: path.read_bytes() for path in Path("clean").glob("*.*") if path.is_file()}
+    with served("clean") as address, Reviewer(browser, address) as reader:
+        assert len(reader.listed()) == 2
+        reader.open("UWS2")
+        assert "pciml clean" in reader.page.inner_text("#trouble")
+        assert "UWS" not in reader.page.content()
+    assert before == {path: path.read_bytes() for path in before}
+
+
+def test_a_folder_without_a_review_takes_its_choices_from_the_records(browser, ward):
+    clean_again(overrule={"Ann": {"drop_trials": [1]}})
+    shutil.rmtree("clean/.pciml/review")
+    assert "for Ann are kept" in clean_again()[1]
+    shutil.rmtree("clean/.pciml/review")
+    with served("clean") as address, Reviewer(browser, address) as reader:
+        assert len(reader.listed()) == 4
+        reader.open("Ann")
+        reader.flip("trial", 2)
+        reader.wait()
+    assert dropped("Ann", "trial") == [1, 2]

@@ -34,3 +34,17 @@ export function listen(handlers, onConnected = () => {}) {
   document.addEventListener("visibilitychange", connect);
   connect();
 }
+
+// Wraps work so that calls during a run lead to one more run, after it.
+export function serially(work) {
+  let [running, again] = [false, false];
+  return async () => {
+    again = true;
+    if (running) return;
+    for (running = true; again; ) {
+      again = false;
+      await work().catch(() => {}); // `listen` tells of a lost connection
+    }
+    running = false;
+  };
+}

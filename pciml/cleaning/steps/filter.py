@@ -1,6 +1,5 @@
 """Band-pass and notches: before [channels] on the whole recording, else on each trial."""
 
-from copy import deepcopy
 from dataclasses import replace
 from typing import Annotated
 
@@ -30,8 +29,4 @@ class Filter(Step):
             notice_spikes(state.data.mean(axis=0), axis)
         unfiltered = state.data.astype(np.float32) if context.keep_unfiltered else None
         apply_filter(state.data, *design)
-        # The page shows each component's part in the final average, which is filtered.
-        removed = replace(state.removed, components=deepcopy(state.removed.components))
-        for _, courses in removed.components.values():
-            apply_filter(courses, *design)
-        return replace(state, axis=axis, removed=removed, unfiltered=unfiltered)
+        return replace(state, axis=axis, unfiltered=unfiltered)

@@ -50,7 +50,6 @@ class FirstIca(IcaRound):
         state = self._remove(state, context, TITLE, (maps, filters), faults, scores)
         # The first fill leant on the muscle that is now gone.
         state.axis.fill_cuts(data)
-        state.axis.fill_cuts(state.removed.components[self.letter][1])
         return state
 
     def _fit(self, state: TrialSet, random_state: int) -> tuple[np.ndarray, np.ndarray]:

@@ -1,13 +1,27 @@
 """The page of one cleaning: the signal before and after, and everything that was dropped."""
 
+import re
 from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import tomli_w
 from matplotlib.figure import Figure
 
-from pciml.cleaning import Cleaned, Recipe, Section, spectrum_by_second
+from pciml.cleaning import (
+    KINDS,
+    Cleaned,
+    Evidence,
+    Recipe,
+    Section,
+    Shown,
+    by_finding,
+    nameless,
+    segment_spans,
+    spectrum_by_second,
+)
 from pciml.errors import collect_notices
 from pciml.recordings import from_mne
 from pciml.reporting.figures.drawing import (
@@ -25,39 +39,118 @@ from pciml.reporting.figures.trace import suppressed_trace
 from pciml.reporting.pages import tiles
 from pciml.reporting.pages.rendering import render
 
+# They mark the view in a page on disk, from which a review takes it.
+VIEW_BEGINS, VIEW_ENDS = "<!--view 1-->", "<!--end of view-->"
+_SHOWN = re.compile(r'<script type="application/json" id="shown">(.*?)</script>')
+
 
 def cleaning_page(
-    cleaned: Cleaned, *, name: str, version: str = "", review: Mapping[str, Any] | None = None
+    cleaned: Cleaned,
+    *,
+    name: str,
+    review: Mapping[str, Any] | None = None,
+    path: Path | None = None,
 ) -> str:
-    """One offline HTML page about the recording ``name``, on which its reader can overrule.
+    """Render the offline page about the recording ``name``. The rest is as in `cleaning_view`."""
+    view = VIEW_BEGINS + cleaning_view(cleaned, review, path) + VIEW_ENDS
+    simulated = cleaned.record["simulated"]
+    return render("cleaning.html", title=f"Cleaning of {name}", simulated=simulated, view=view)
 
-    ``version`` tells this cleaning from others; ``review`` is its row in the cohort's index.
+
+def review_page(code: str, order: list[str], *, simulated: bool) -> str:
+    """Render the frame into which a review's script puts a recording's view."""
+    content: dict[str, Any] = {"modules": ["review/recording"], "recording": code, "order": order}
+    return render("review.html", title=f"Cleaning of {code}", simulated=simulated, **content)
+
+
+def view_in(page: Path) -> str | None:
+    """Take the view out of a page on disk. Those of releases 0.1.0 and 0.2.0 have none."""
+    with suppress(OSError, ValueError):
+        return page.read_text("utf-8").partition(VIEW_BEGINS)[2].partition(VIEW_ENDS)[0] or None
+    return None
+
+
+def shown_in(view: str) -> Shown:
+    return Shown.model_validate_json(_SHOWN.findall(view)[-1])
+
+
+def cleaning_view(
+    cleaned: Cleaned,
+    review: Mapping[str, Any] | None = None,
+    path: Path | None = None,
+    *,
+    quick: bool = False,
+) -> str:
+    """Render all that a page shows of a cleaning, with nothing of the name of its file, ``path``.
+
+    ``review`` is its row in the index. A ``quick`` view leaves out the checks and large figures.
     """
-    record = cleaned.record
+    record, flat = cleaned.record, flatten(cleaned.positions)
     recipe = Recipe.model_validate(record["recipe"])
-    flat = flatten(cleaned.positions)
     sections = cleaned.sections or [Section("ICA", components=each) for each in cleaned.rounds]
+    return _view(
+        record,
+        cleaned.evidence,
+        whole=True,
+        review=review,
+        seconds=seconds_kept(cleaned),
+        notices=[nameless(notice, path, Recipe.model_fields) for notice in record["notices"]],
+        trace=_trace(cleaned) if "suppressed" in (review or {}).get("flags", ()) else None,
+        signal=not quick and (_responses(cleaned, recipe) if recipe.pulses else _spectra(cleaned)),
+        head=_channel_map(record["channels"], flat) if flat else None,
+        sections=[
+            (each, tiles.component_tiles(cleaned, each.components, flat)) for each in sections
+        ],
+        average=tiles.average_lines(cleaned, *_signal_unit(cleaned)) if recipe.pulses else None,
+    )
+
+
+def refusal_view(record: dict[str, Any], evidence: Evidence) -> str:
+    """Render the channels and trials of a cleaning that ended because too few were left."""
+    return _view(record, evidence, whole=False, signal=None, head=None, sections=[], average=None)
+
+
+def _view(record: dict[str, Any], evidence: Evidence | None, **content: Any) -> str:
+    recipe = Recipe.model_validate(record["recipe"])
+    onsets_ms = [decision["onset_ms"] for decision in record.get("trials", ())]
+    shown = Shown(
+        overrule=record["overrule"],
+        fingerprints=evidence.fingerprints if evidence else {},
+        spans_ms=segment_spans(onsets_ms, recipe.segments.length_ms) if recipe.segments else [],
+        faulty={
+            kind: {str(each[kind]): bool(each["finding"]) for each in record.get(f"{kind}s", ())}
+            for kind in KINDS
+        },
+    )
     return render(
-        "cleaning.html",
-        title=f"Cleaning of {name}",
+        "cleaning_view.html",
+        title="",
         simulated=record["simulated"],
         record=record,
         recipe=recipe,
         recipe_toml=tomli_w.dumps(recipe.model_dump(mode="json", exclude_none=True)),
-        scripts=["memory", "navigation", "average", "choices"],
-        place={"name": name, "version": version, "index": "index.html"},
-        review=review,
-        trace=_trace(cleaned) if "suppressed" in (review or {}).get("flags", ()) else None,
-        signal=_responses(cleaned, recipe) if recipe.pulses else _spectra(cleaned),
-        head=_channel_map(record["channels"], flat) if flat else None,
-        channels=tiles.signal_tiles(cleaned, "channel"),
-        trials=tiles.signal_tiles(cleaned, "trial"),
-        sections=[
-            (each, tiles.component_tiles(cleaned, each.components, flat)) for each in sections
-        ],
-        fingerprints=cleaned.evidence.fingerprints if cleaned.evidence else {},
-        average=tiles.live_average(cleaned, *_signal_unit(cleaned)) if recipe.pulses else None,
+        shown=shown,
+        channels=tiles.signal_tiles(record, evidence, "channel"),
+        trials=tiles.signal_tiles(record, evidence, "trial"),
+        **content,
     )
+
+
+def seconds_kept(cleaned: Cleaned) -> dict[str, Any] | None:
+    """Count resting EEG's seconds, ``kept`` and ``recorded``, and say where the ``rest`` went."""
+    if not (seconds := getattr(cleaned.evidence, "seconds", None)):
+        return None
+    length_s = cleaned.record["recipe"]["segments"]["length_ms"] / 1e3
+    kept, lost = len(cleaned.epochs) * length_s, {"drop-outs": seconds["dropouts"]}
+    for findings in by_finding(cleaned.record["trials"]):
+        why = "the reviewer's choice" if findings[0] == "overruled" else f"such as {findings[0]}"
+        lost[f"dropped segments ({why})"] = len(findings) * length_s
+    short = f"pieces under {length_s:g} s between drop-outs, joins, marked spans and the ends"
+    lost[short] = seconds["recorded"] - kept - sum(lost.values())
+    largest = sorted(lost.items(), key=lambda each: -each[1])
+    parts = [f"{s:.{0 if s >= 10 else 1}f} s in {where}" for where, s in largest if s >= 0.05]
+    rest = f"The rest: {'; '.join(parts)}." if parts else ""
+    return {"kept": kept, "recorded": seconds["recorded"], "rest": rest}
 
 
 def _trace(cleaned: Cleaned) -> tuple[Figure, str] | None:
@@ -105,12 +198,14 @@ def _spectra(cleaned: Cleaned) -> Figure:
         ("Before", cleaned.before, 1e6, MICROVOLT, GREY),
         ("After", after, scale, unit, BLUE),
     )
-    for axes, panel in zip(figure.subplots(1, 2), panels, strict=True):
+    both = figure.subplots(1, 2, sharex=True, sharey=unit == MICROVOLT)
+    for axes, panel in zip(both, panels, strict=True):
         title, (freqs_hz, power), factor, label, colour = panel
         power = power[:, 1:-1] * factor**2
         power = np.maximum(power, np.median(power) / 1e4)  # a flat channel has no logarithm
         tidy(axes).semilogy(freqs_hz[1:-1], power.T, color=colour, lw=0.5, alpha=0.6)
         axes.set(title=title, xlabel="Hz", ylabel=f"({label})\N{SUPERSCRIPT TWO}/Hz")
+        axes.tick_params(labelleft=True)
     return figure
 
 

@@ -12,6 +12,7 @@ from pciml.features import load_feature_set
 from pciml.quality import Quality, quality_figures
 from pciml.recordings import from_mne
 from pciml.reporting.figures.thumbnails import thumbnail
+from pciml.reporting.pages.cleaning import seconds_kept
 from pciml.reporting.pages.cohort import cohort_page
 
 INDEX, SECOND_INDEX = "index.html", "index-measures.html"
@@ -67,7 +68,10 @@ def cleaning_figures(
             row["value"] = _number(measure.measure(recording)[0])
         except InputError as error:
             messages.append(f"It could not be measured: {error}")
-    row["findings"] = messages
+    row["findings"] = list(messages)
+    if seconds := seconds_kept(cleaned):
+        row |= {"seconds": seconds["kept"], "all_seconds": seconds["recorded"]}
+        messages += [seconds["rest"].replace("The rest", "Not kept")] * bool(seconds["rest"])
     return row | {"message": " ".join(messages + record["notices"])}
 
 
@@ -92,21 +96,27 @@ def measures_index(folder: io.ResultsFolder) -> str:
     return SECOND_INDEX if "clean" in folder.manifest.indexes else INDEX
 
 
-def write_index(folder: io.ResultsFolder, verb: str, name: str, rows: list[Row]) -> None:
+def write_index(folder: io.ResultsFolder, verb: str, name: str, rows: Sequence[Row] = ()) -> None:
     """Write the index of the manifest's rows, of which ``rows`` are this run's.
 
-    An earlier row stays while its page does, and a failure until its run is repeated. It shows no
-    column of the cohort table that this run did not ask for.
+    An earlier row stays until its table or folder is run without it. It shows no column of the
+    cohort table that this run did not ask for.
     """
     names, runs = {row["name"] for row in rows}, {row["run"] for row in rows}
-    listed = []
-    for output in folder.manifest.outputs:
-        if output.verb != verb or not (row := output.row):
-            continue
+    earlier = [each for each in folder.manifest.outputs if each.verb == verb and each.row]
+    for output in earlier if rows else ():
+        row = output.row
         row["shown"] = {key: cell for key, cell in row["shown"].items() if key in rows[0]["shown"]}
-        stays = row["page"] in output.files if row.get("page") else row["run"] not in runs
-        if stays or row["name"] in names:
-            listed.append(row)
-        elif not output.files:
-            output.row = {}
-    folder.write_index(verb, name, cohort_page(listed, verb=verb, file=name))
+        if row["run"] in runs and row["name"] not in names:
+            output.row = row | {"unlisted": True} if output.files else {}
+    folder.write_index(verb, name, cohort_page(listed_rows(folder.manifest, verb), verb=verb))
+
+
+def listed_rows(manifest: io.Manifest, verb: str) -> list[Row]:
+    """The rows that a verb's index lists. One whose page has been deleted is not among them."""
+    return [
+        row
+        for output in manifest.outputs
+        if output.verb == verb and (row := output.row) and not row.get("unlisted")
+        if not row.get("page") or row["page"] in output.files
+    ]

@@ -60,7 +60,6 @@ def recording_page(
     quality: Quality | None,
     *,
     index: str = "index.html",
-    version: str = "",
 ) -> str:
     """Render a recording's page, from its ``row`` of the table. It links to ``index``."""
     known = {key: value for key, value in row.items() if pd.notna(value)}
@@ -68,8 +67,7 @@ def recording_page(
     return render(
         "recording.html",
         title=name,
-        scripts=["memory", "navigation"],
-        place={"name": name, "version": version, "index": index},
+        index=index,
         simulated=drawn["simulated"] or known.get("simulated") == "yes",
         description=drawn["about"],
         status=known.get("status", "ok"),

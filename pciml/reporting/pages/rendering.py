@@ -22,18 +22,31 @@ _templates = jinja2.Environment(
 _templates.filters.update(data_uri=data_uri, number=number, amount=amount)
 
 
+def script(name: str) -> str:
+    return (resources.files(__package__) / "scripts" / f"{name}.js").read_text("utf-8")
+
+
 def render(
-    template: str, *, title: str, simulated: bool, scripts: Sequence[str] = (), **content: Any
+    template: str,
+    *,
+    title: str,
+    simulated: bool,
+    scripts: Sequence[str] = (),
+    modules: Sequence[str] = (),
+    **content: Any,
 ) -> str:
-    """One offline HTML page. Its policy lets no script run but the named ones of `scripts/`."""
-    folder = resources.files(__package__) / "scripts"
-    code = "\n".join((folder / f"{name}.js").read_text("utf-8") for name in scripts)
+    """One HTML page. Its policy lets no script run but the named ones of `scripts/`.
+
+    It works offline, unless it names ``modules``, which it loads from pciml's own server.
+    """
+    code = "\n".join(map(script, scripts))
     code = code and f'"use strict";\n{code}'
     code_hash = base64.b64encode(hashlib.sha256(code.encode()).digest()).decode()
     return _templates.get_template(template).render(
         title=title,
         simulated=simulated,
         version=__version__,
+        modules=modules,
         code=code,
         code_hash=code_hash,
         **content,

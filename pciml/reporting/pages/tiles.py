@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.image import imsave
 
-from pciml.cleaning import INCOMPLETE, Cleaned, Round
+from pciml.cleaning import INCOMPLETE, Cleaned, Evidence, Round
 from pciml.io import mean_trial
 from pciml.reporting.figures.drawing import MICROVOLT
 from pciml.reporting.figures.scalp import map_images
@@ -16,16 +16,16 @@ from pciml.reporting.figures.thumbnails import around_pulse, path
 # Beyond this, as in a day's EEG, only what the rules found fault with gets a picture.
 MOST_PICTURES = 600
 HEIGHT_IN_USUAL_PEAKS = 2.5
-AVERAGE_MS, AVERAGE_STEP_MS = (-200, 500), 2
+AVERAGE_MS, AVERAGE_POINTS = (-200, 500), 251
 
 
-def signal_tiles(cleaned: Cleaned, kind: str) -> dict[str, Any]:
+def signal_tiles(record: dict[str, Any], evidence: Evidence | None, kind: str) -> dict[str, Any]:
     """Make a tile for each channel or for each trial, all on one scale."""
-    glimpses = getattr(cleaned.evidence, f"{kind}s", {})
+    glimpses = getattr(evidence, f"{kind}s", {})
     peaks = {label: np.abs(glimpse.trace_uv).max() for label, glimpse in glimpses.items()}
     limit = float(f"{HEIGHT_IN_USUAL_PEAKS * np.median([*peaks.values()] or 0):.2g}") or 1
     tiles = []
-    for decision in cleaned.record[f"{kind}s"]:
+    for decision in record.get(f"{kind}s", ()):
         label = decision[kind]
         tile = _tile(decision, kind, fixed=decision["finding"] in INCOMPLETE)
         if label in glimpses:
@@ -81,27 +81,17 @@ def _png(image: np.ndarray) -> str:
     return "data:image/png;base64," + base64.b64encode(file.getvalue()).decode()
 
 
-def live_average(cleaned: Cleaned, scale: float, unit: str) -> dict[str, Any]:
-    """The average and each component's part in it, for the script that draws them."""
+def average_lines(cleaned: Cleaned, scale: float, unit: str) -> dict[str, Any]:
+    """Draw the average for the panel that stays in sight while a reviewer chooses."""
     times_ms = cleaned.epochs.times * 1e3
     first, last = np.clip(AVERAGE_MS, times_ms[0], times_ms[-1])
-    shown_ms = np.arange(np.ceil(first), last, AVERAGE_STEP_MS)
+    shown_ms = np.linspace(first, last, AVERAGE_POINTS)
     average = mean_trial(cleaned.epochs.get_data(copy=False)) * scale
-    parts = {}
-    if evidence := cleaned.evidence:
-        for label, (weights, course) in evidence.parts.items():
-            shown = np.interp(shown_ms, evidence.times_ms, course)
-            parts[label] = {"map": _brief(weights * scale), "course": _brief(shown)}
-    return {
-        "unit": unit,
-        "times": shown_ms.tolist(),
-        "names": cleaned.epochs.ch_names,
-        "lines": [_brief(np.interp(shown_ms, times_ms, line)) for line in average],
-        "parts": parts,
-    }
-
-
-def _brief(values: np.ndarray) -> list[float]:
-    """Round values to a thousandth of the largest, which keeps the page small."""
-    digits = 3 - int(np.floor(np.log10(np.abs(values).max() or 1)))
-    return [round(value, digits) for value in values.tolist()]
+    peak = np.abs(average[:, (times_ms >= first) & (times_ms <= last)]).max() or 1
+    across, lines = np.linspace(0, 1000, AVERAGE_POINTS).round(), {}
+    for name, line in zip(cleaned.epochs.ch_names, average, strict=True):
+        points = zip(across, np.interp(shown_ms, times_ms, line) * -50 / peak, strict=True)
+        lines[name] = "M" + " ".join(f"{x:.0f} {y:.1f}" for x, y in points)
+    hundreds = range(int(first // 100 + 1) * 100, int(last), 100)
+    ticks = [(ms, round(100 * (ms - first) / (last - first), 1)) for ms in hundreds]
+    return {"lines": lines, "ticks": ticks, "peak": f"{peak:.3g} {unit}"}

@@ -1,82 +1,58 @@
-// The index: sorting, filtering, and what has been seen.
-
-const recordings = dataOf("cohort").rows.map((row, at) => ({ ...row, line: byId("rows").rows[at] }));
+// The index: sorting and filtering. After a change it announces the list, as the event "listed".
 
 (() => {
+  const byId = (id) => document.getElementById(id);
   const headers = [...document.querySelectorAll("thead th")];
-  const isSeen = (row) => Boolean(row.page) && memory.get(`seen ${row.name}`) === row.version;
-  const waiting = (row) => choicesFor(row.name, row.version, row.overrule).waiting;
-  const FILTERS = {
-    all: () => true,
-    doubtful: (row) => row.status !== "ok" || row.flags.length,
-    failed: (row) => row.status !== "ok",
-    unseen: (row) => !isSeen(row),
-    chosen: (row) => waiting(row) || inWords(row.overrule),
-  };
   const collator = new Intl.Collator("en", { numeric: true });
-  let view = memory.get("view") ?? { column: 0, descending: false, only: "all", text: "" };
-  let listed = recordings;
+  let [rows, column, descending] = [[], 0, false];
 
   // What is missing goes last, whichever way the column runs.
   function compare(a, b) {
-    const [first, second] = [a, b].map(({ line }) => line.cells[view.column]?.dataset.sort ?? "");
+    const [first, second] = [a, b].map((row) => row.cells[column].dataset.sort ?? "");
     if (first === "" || second === "") return (first === "") - (second === "");
     const order = isNaN(first - second) ? collator.compare(first, second) : first - second;
-    return view.descending ? -order : order;
+    return descending ? -order : order;
   }
 
   function arrange() {
-    const passes = FILTERS[view.only] ?? ((row) => row.flags.includes(view.only));
-    const words = (row) => [row.name, row.status, ...row.flags, ...Object.values(row.shown)].join(" ");
-    const text = view.text.trim().toLowerCase();
-    listed = recordings.filter((row) => passes(row) && words(row).toLowerCase().includes(text)).sort(compare);
-    byId("rows").replaceChildren(...listed.map((row) => row.line));
-    headers.forEach((header, column) => {
-      if (column === view.column) header.setAttribute("aria-sort", view.descending ? "descending" : "ascending");
+    const [only, text] = [byId("only").value, byId("text").value.trim().toLowerCase()];
+    const passes = (row) => row.dataset.lists.split(" ").includes(only) && row.dataset.words.toLowerCase().includes(text);
+    const listed = rows.filter(passes).sort(compare);
+    byId("rows").replaceChildren(...listed);
+    headers.forEach((header, at) => {
+      if (at === column) header.setAttribute("aria-sort", descending ? "descending" : "ascending");
       else header.removeAttribute("aria-sort");
     });
-    memory.set("order", listed.filter((row) => row.page).map((row) => [row.name, row.page]));
+    byId("count").textContent = `${listed.length} of ${rows.length} listed`;
+    dispatchEvent(new CustomEvent("listed", { detail: { column, descending, only, text } }));
   }
-
-  function change(part) {
-    view = { ...view, ...part };
-    memory.set("view", view);
-    arrange();
-  }
-
-  function showProgress() {
-    for (const row of recordings.filter((each) => each.page)) {
-      row.line.querySelector(".seen").checked = isSeen(row);
-      row.line.classList.toggle("changed", Boolean(waiting(row)));
-    }
-    const seen = recordings.filter(isSeen).length;
-    byId("count").textContent = `${listed.length} of ${recordings.length} listed, ${seen} seen`;
-  }
-
-  headers.forEach((header, column) =>
-    header.querySelector("button")?.addEventListener("click", () =>
-      change({ column, descending: column === view.column && !view.descending }),
-    ),
-  );
-  for (const row of recordings) {
-    row.line.querySelector(".seen")?.addEventListener("change", (event) =>
-      memory.set(`seen ${row.name}`, event.target.checked ? row.version : null),
-    );
-  }
-  for (const id of ["only", "text"]) {
-    byId(id).value = view[id];
-    byId(id).addEventListener("input", () => change({ [id]: byId(id).value }));
-  }
-  if (!byId("only").value) byId("only").value = view.only = "all"; // that flag is gone
-  arrange();
-  memory.watch(showProgress);
-  byId("rows").hidden = false;
 
   // Pictures are most of the work, so each is drawn as its row comes near.
-  const pictures = new Map(recordings.map((row) => [row.line, row.picture]));
-  const draw = (line) => line.querySelector("path:not([d])")?.setAttribute("d", pictures.get(line));
+  const draw = (row) => row.querySelectorAll("path:not([d])").forEach((path) => path.setAttribute("d", path.dataset.d));
   const drawNear = (entries) => entries.forEach((entry) => entry.isIntersecting && draw(entry.target));
   const observer = new IntersectionObserver(drawNear, { rootMargin: "100%" });
-  recordings.forEach((row) => observer.observe(row.line));
-  addEventListener("beforeprint", () => recordings.forEach((row) => draw(row.line)));
+
+  // A review hands in new rows, and the list as its reader last had it.
+  function take(given) {
+    rows = given.rows ?? rows;
+    if (given.view && given.view.column < headers.length) {
+      ({ column, descending, only: byId("only").value, text: byId("text").value } = given.view);
+      byId("only").value ||= "all"; // that flag is gone
+    }
+    observer.disconnect();
+    rows.forEach((row) => observer.observe(row));
+    arrange();
+    byId("rows").hidden = false;
+  }
+
+  headers.forEach((header, at) =>
+    header.querySelector("button")?.addEventListener("click", () => {
+      [column, descending] = [at, at === column && !descending];
+      arrange();
+    }),
+  );
+  for (const id of ["only", "text"]) byId(id).addEventListener("input", arrange);
+  addEventListener("beforeprint", () => rows.forEach(draw));
+  addEventListener("relist", (event) => take(event.detail));
+  take({ rows: [...byId("rows").rows] });
 })();
