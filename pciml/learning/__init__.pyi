@@ -9,7 +9,6 @@ from .assessment.held_out import (
 )
 from .assessment.participants import included as included
 from .assessment.prevalence import at_prevalence as at_prevalence
-from .assessment.single_feature import best_single_feature as best_single_feature
 from .assessment.tables import (
     metrics_table as metrics_table,
     prevalence_columns as prevalence_columns,
@@ -24,6 +23,7 @@ from .estimators import (
 from .fitting.cases import Cases as Cases, each_split as each_split, subject_codes as subject_codes
 from .fitting.grey_zone import cutoff_ranges as cutoff_ranges, overlap as overlap
 from .fitting.linear_rule import LinearRule as LinearRule
+from .fitting.svm import best_columns as best_columns
 from .groups import compare_groups as compare_groups
 from .outcomes import OTHER as OTHER
 from .procedure import measure_and_validate as measure_and_validate

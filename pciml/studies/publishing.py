@@ -11,8 +11,15 @@ import pandas as pd
 from pciml import io
 from pciml.cohorts import CohortFeatures, FeatureSource
 from pciml.errors import collect_notices, notify
-from pciml.learning import ValidatedModel, best_single_feature, metrics_table
-from pciml.models import Model, ModelFile, export_model, n_in_training, withheld_rows
+from pciml.learning import ValidatedModel, metrics_table
+from pciml.models import (
+    Model,
+    ModelFile,
+    best_single_feature,
+    export_model,
+    n_in_training,
+    withheld_rows,
+)
 from pciml.reporting import headline, training_report
 from pciml.studies import resolve
 from pciml.studies.options import TrainOptions
@@ -58,7 +65,7 @@ def _publish(
     origin = f"Trained on: {cohort}, {content.provenance.date}."
     if parent:
         metrics["in_training"] = n_in_training(parent, validated)
-        metrics["parent"]["cutoffs"] = _earlier_cutoffs(parent, validated)
+        metrics["parent"]["cutoffs"] = _earlier_cutoffs(parent, content, validated)
         origin = (
             f"Parent: {model_named(experiment.given['model'], parent)}. Recalibrated on: {cohort}."
         )
@@ -96,13 +103,14 @@ def _publish(
     return Result(metrics_table(metrics), measured.n_failed, summary, metrics, pipeline)
 
 
-def _earlier_cutoffs(parent: ModelFile, validated: ValidatedModel) -> list[float]:
+def _earlier_cutoffs(parent: ModelFile, model: ModelFile, validated: ValidatedModel) -> list[float]:
     """Give the parent's cut-offs in its one feature's unit, or else on the new model's score."""
     if parent.cutoffs or not parent.boundaries:
         return [each.value for each in parent.cutoffs]
-    old, new = validated.learner.parent, validated.rule  # type: ignore[attr-defined]
-    factor = new.coefficients @ old.coefficients / (old.coefficients @ old.coefficients)
-    return np.ravel(factor * (old.threshold - old.intercept) + new.intercept).tolist()
+    X, old = validated.cases.X, validated.learner.parent  # type: ignore[attr-defined]
+    # The weights stay in proportion, so one score is a straight line in the other.
+    line = np.polyfit(old.score(X), model.rule.score(X[:, validated.rule.columns]), 1)
+    return np.polyval(line, np.ravel(old.threshold)).tolist()
 
 
 def _of_one_feature(experiment: io.Experiment, out: Path) -> str:

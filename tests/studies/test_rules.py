@@ -62,6 +62,9 @@ def test_several_features_give_the_best_ones_cutoffs_and_the_command_that_export
     assert [each.feature for each in exported] == ["pci"] * 3
     assert all(f"above {c.value:.1f}" in s for c, s in zip(exported, stated, strict=True))
 
+    zones = [each["grey_low"] for each in result.metrics["single_feature"]["cutoffs"].values()]
+    assert zones == pytest.approx([each.grey_low for each in exported])
+
     said = pd.read_csv("all/predictions.csv")
     classes = result.metrics["confusion"]["classes"]
     counts = pd.crosstab(said["observed"], said["prediction"]).loc[classes, classes]

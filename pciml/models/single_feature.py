@@ -4,10 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from pciml.learning.assessment.estimates import estimates
-from pciml.learning.fitting.grey_zone import cutoff_ranges
-from pciml.learning.fitting.svm import best_columns
-from pciml.learning.validated import ValidatedModel
+from pciml.learning import ValidatedModel, best_columns, cutoff_ranges, estimates
+from pciml.models import coarse
 
 
 def best_single_feature(validated: ValidatedModel) -> dict[str, Any] | None:
@@ -22,14 +20,10 @@ def best_single_feature(validated: ValidatedModel) -> dict[str, Any] | None:
     ranges, cutoffs = cutoff_ranges(cases, learner, rule), {}
     for at, held_out in enumerate(validated.rivals["feature", name].by_boundary()):
         rates = estimates(cases.y > at, cases.subjects, held_out, learner.random_state)
-        ends = dict(
-            zip(
-                ("low", "high", "grey_low", "grey_high"), np.ravel(ranges[at]).tolist(), strict=True
-            )
-        )
+        ends = [end for pair in ranges[at] for end in coarse.outward(*pair, cases.X[:, 0])]
         cutoffs[training.target.boundary_names[at]] = {
             "value": float(np.ravel(rule.cutoff())[at]),
-            **ends,
+            **dict(zip(("low", "high", "grey_low", "grey_high"), ends, strict=True)),
             "positive_above": bool(rule.coefficients[0] > 0),
             **{key: rates[key] for key in ("sensitivity", "specificity")},
         }
