@@ -99,7 +99,7 @@ def test_the_command_measures_resting_and_keeps_the_suppression(shared, tmp_path
     files = [shared / f"data/icu/clip{number}.mat" for number in (52, 57)]
     table = studies.measure(files, recipe="clinical", cache=tmp_path, jobs=1).table
     assert table["lzc"].notna().all()
-    assert table["flags"].tolist() == ["", "suppressed muscle"]
+    assert table["flags"].tolist() == ["periodic_discharges", "suppressed muscle"]
 
 
 def test_its_steps_cannot_follow_the_judges():
