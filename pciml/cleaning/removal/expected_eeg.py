@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy import linalg, optimize
+from scipy import linalg, ndimage, optimize
 
 from pciml.cleaning.removal.scalp import Scalp, block_means, quiet_covariance
 from pciml.measures import MAINS_HZ
@@ -28,13 +28,18 @@ class Bins:
     means: np.ndarray  # bins x times
 
     @classmethod
-    def of(cls, times_ms: np.ndarray, cut: np.ndarray) -> Self:
+    def of(cls, times_ms: np.ndarray, cut: np.ndarray, *, to_edges: bool = False) -> Self:
+        """``to_edges`` ends bins at each later cut, or they miss the samples beside it."""
         measured, least = times_ms[~cut], max(1.5, times_ms[1] - times_ms[0])
         knots = [measured[measured < 0][-1], measured[measured > 0][0]]
         while knots[0] > times_ms[0]:
             knots.insert(0, knots[0] - max(30, -0.4 * knots[0]))
         while knots[-1] < times_ms[-1]:
             knots.append(knots[-1] + max(least, knots[-1] * (0.064 if knots[-1] < 300 else 0.12)))
+        if to_edges:
+            edges = times_ms[ndimage.binary_dilation(cut) & ~cut]
+            apart = np.abs(np.subtract.outer(knots, edges)).min(axis=1) >= least
+            knots = sorted({*np.array(knots)[apart], *edges, knots[0], knots[-1]})
         triangles = np.array([np.interp(times_ms, knots, row) for row in np.eye(len(knots))])
         weights = triangles * ~cut
         used = weights.sum(axis=1) > 0.7
@@ -55,9 +60,15 @@ class ExpectedEeg:
 
     @classmethod
     def of(
-        cls, trials_volts: np.ndarray, times_ms: np.ndarray, cut: np.ndarray, scalp: Scalp | None
+        cls,
+        trials_volts: np.ndarray,
+        times_ms: np.ndarray,
+        cut: np.ndarray,
+        scalp: Scalp | None,
+        *,
+        to_edges: bool = False,
     ) -> Self:
-        bins, step_ms = Bins.of(times_ms, cut), times_ms[1] - times_ms[0]
+        bins, step_ms = Bins.of(times_ms, cut, to_edges=to_edges), times_ms[1] - times_ms[0]
         before = 1e6 * trials_volts[..., (times_ms < 0) & ~cut]
         before -= before.mean(axis=0)
         n_trials, n_channels = before.shape[:2]

@@ -1,6 +1,7 @@
 """Removing the artefacts that are locked to the pulse, by a fit of their shapes to the average."""
 
-from typing import Literal
+from itertools import compress
+from typing import Any, Literal
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from pciml.cleaning.removal.bursts import Burst, find_bursts, too_fast_for_bins
 from pciml.cleaning.removal.expected_eeg import Bins, ExpectedEeg
 from pciml.cleaning.removal.locked_fit import ArtefactReadout, ShapeSelection
 from pciml.cleaning.removal.scalp import Scalp
-from pciml.cleaning.removal.swings import SwingSearch
+from pciml.cleaning.removal.swings import LATE_START_MS, SwingSearch
 from pciml.cleaning.state import TrialSet
 from pciml.cleaning.timing import TimeAxis
 from pciml.errors import InputError, notify
@@ -19,7 +20,9 @@ from pciml.errors import InputError, notify
 Kind = Literal["decay", "muscle", "blink", "gaze", "burst", "ringing", "shaking"]
 N_ROUNDS = 4
 MOST_SHOWN = 4
-LEAST_RARE_UV = 2.5
+LETTERS = {"burst": "u"}  # of components on the page, where the first is taken
+# A rarer artefact is fitted from the first size on. From the second, an electrode counts as shaken.
+LEAST_RARE_UV, LEAST_SHAKEN_UV = 2.5, 8
 
 
 def remove_locked(state: TrialSet, kinds: tuple[Kind, ...], key: str, title: str) -> TrialSet:
@@ -36,20 +39,27 @@ def remove_locked(state: TrialSet, kinds: tuple[Kind, ...], key: str, title: str
             "pulse_artefact",
         ) from error
     _check_not_added(average, average - readout.artefact(average), state.axis, key)
+    centring = np.eye(len(average)) - 1 / len(average)
+    state = state.transform(lambda trial: centring @ (trial - readout.artefact(trial)))
     if bursts:
         fast = too_fast_for_bins(bursts, bins, state.axis.cut)
         state = state.transform(lambda trial: trial - fast(trial))
-    centring = np.eye(len(average)) - 1 / len(average)
-    state = state.transform(lambda trial: centring @ (trial - readout.artefact(trial)))
     # The first fill leant on what is now gone.
     state.axis.fill_cuts(state.data)
 
     removed = {kind: readout.artefact(average, kind) * ~state.axis.cut for kind in kinds}
     peaks = {kind: round(float(np.abs(part).max()), 1) for kind, part in removed.items()}
-    listed = ", ".join(f"{kind} up to {uv:.0f} \N{MICRO SIGN}V" for kind, uv in peaks.items())
-    sentence = f"Fitted to the average, and removed from every trial: {listed}."
+    listed = ", ".join(
+        f"{kind} up to {uv:.0f} \N{MICRO SIGN}V" for kind, uv in peaks.items() if uv >= 0.5
+    )
+    sentence = f"Fitted to the average, and removed from every trial: {listed or 'nothing'}."
     section = Section(title, (sentence,), _principal_components(state, removed))
-    return state.logged(section, record={key: {"peak_uv": peaks}})
+    found: dict[str, Any] = {"peak_uv": peaks}
+    if "shaking" not in kinds:
+        return state.logged(section, record={key: found})
+    shaken = np.abs(removed["shaking"]).max(axis=1) > LEAST_SHAKEN_UV
+    found["shaken"] = list(compress(state.montage.names, shaken))
+    return state.logged(section, record={key: found}, facts={"shaken": found["shaken"]})
 
 
 def _check_not_added(given_uv: np.ndarray, left_uv: np.ndarray, axis: TimeAxis, key: str) -> None:
@@ -65,7 +75,7 @@ def _fit(
     state: TrialSet, average: np.ndarray, kinds: tuple[Kind, ...], bursts: list[Burst]
 ) -> tuple[ArtefactReadout, Bins]:
     times_ms, scalp = state.axis.times_ms, Scalp.of(state.montage.positions, state.montage.names)
-    eeg = ExpectedEeg.of(state.data, times_ms, state.axis.cut, scalp)
+    eeg = ExpectedEeg.of(state.data, times_ms, state.axis.cut, scalp, to_edges="burst" in kinds)
     blinks = gaze = None
     if "blink" in kinds and scalp and len(scalp.forehead):
         maps = np.array([*state.removed.blink_maps, scalp.eye_maps[-1]])
@@ -120,8 +130,13 @@ def _swings(
     found = [("ringing", swing) for swing in search.ringing()] if "ringing" in kinds else []
     if "shaking" in kinds:
         covariance = eeg.brain_in_space + 100 * sum(each.maps.T @ each.maps for each in others)
-        found += [("shaking", swing) for swing in search.shaking(covariance)]
-    return [shapes.swing(*each, len(average), search.times_ms) for each in found], search.rest
+        late = SwingSearch(search.rest, search.times_ms, state.axis.cut, LATE_START_MS)
+        late_swings, swings = late.shaking(covariance), search.shaking(covariance)
+        found += [("shaking", swing) for swing in swings]
+        found += [
+            ("shaking", swing) for swing in late_swings if not any(map(swing.is_like, swings))
+        ]
+    return [shapes.swing(*each, search.times_ms, eeg) for each in found], search.rest
 
 
 def _principal_components(state: TrialSet, removed_uv: dict[Kind, np.ndarray]) -> Round | None:
@@ -134,7 +149,7 @@ def _principal_components(state: TrialSet, removed_uv: dict[Kind, np.ndarray]) -
                 maps.append(axis * np.sign(axis[np.abs(axis).argmax()]))
                 courses.append(1e-6 * maps[-1] @ part)
                 finding = f"{kind}: up to {peak_uv:.0f} \N{MICRO SIGN}V"
-                label = f"{kind[0]}{number}"
+                label = f"{LETTERS.get(kind, kind[0])}{number}"
                 decisions.append(
                     {"component": label, "kept": False, "finding": finding, "overruled": False}
                 )

@@ -128,13 +128,15 @@ def burst(found: Burst, times_ms: np.ndarray, eeg: ExpectedEeg) -> Shapes:
     # The tails rise as the last bins fall away, so that together they make any smooth ending.
     start_ms = (found.start_ms + found.end_ms) / 2
     rise = eeg.bins.triangles[eeg.bins.centres_ms > start_ms].sum(axis=0)
-    tails = rise * _falling(times_ms - start_ms, DECAYS_MS[DECAYS_MS < LONGEST_TAIL_MS][2:])
+    tails = rise * _falling(
+        np.maximum(times_ms - start_ms, 1), DECAYS_MS[DECAYS_MS < LONGEST_TAIL_MS][2:]
+    )
     return Shapes("burst", peak_one(found.scalp_map[None]), np.vstack([during, tails]))
 
 
-def swing(kind: str, found: Swing, n_channels: int, times_ms: np.ndarray) -> Shapes:
+def swing(kind: str, found: Swing, times_ms: np.ndarray, eeg: ExpectedEeg) -> Shapes:
     """Offer a damped oscillation, at any size and phase on each of its channels."""
-    return Shapes(kind, np.eye(n_channels)[found.rows], peak_one(found.courses(times_ms)))
+    return Shapes(kind, np.eye(len(eeg.background))[found.rows], peak_one(found.courses(times_ms)))
 
 
 def _sizes(average: np.ndarray, maps: np.ndarray, eeg: ExpectedEeg) -> np.ndarray:

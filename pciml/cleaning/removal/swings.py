@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-# The twitch is mostly over by the start.
-SEARCH_MS = (25, 300)
+# The twitch is mostly over by the first start. A large one hides a swing until the second.
+EARLY_START_MS, LATE_START_MS, END_MS = 25, 55, 300
 # Decays, blinks and slow waves are close to a polynomial of this degree in the time's logarithm.
 SLOW_DEGREE = 6
 # What fades within the first of these may be a twitch, and is one if it is also that fast.
@@ -14,7 +14,7 @@ TWITCH_HZ = 28
 RINGING_HZ, SHAKING_HZ = np.arange(45, 66, 0.5), np.geomspace(7, 45, 36)
 # The least RMS of a swing on its largest electrode, and the least share that it explains there.
 LEAST_RINGING_UV, LEAST_SHAKING_UV = 1.0, 0.7
-LEAST_SHARE = 0.5
+LEAST_SHARE = 0.4
 # A focal slow wave leaves a little of a slow swing, so one below this frequency must be larger.
 SLOW_HZ, LEAST_SLOW_SHAKING_UV = 18, 1.8
 # It must have this many times the power that is there before the pulse.
@@ -27,6 +27,11 @@ class Swing(NamedTuple):
     hz: float
     fade_ms: float
 
+    def is_like(self, other: "Swing") -> bool:
+        """Tell whether the other's courses can stand in for this one's."""
+        close = abs(self.hz - other.hz) < 2 and self.fade_ms < 1.6 * other.fade_ms
+        return close and np.array_equal(self.rows, other.rows)
+
     def courses(self, times_ms: np.ndarray, n_envelopes: int = 3) -> np.ndarray:
         """Return its cosine and sine, also under later envelopes, which allow for another pace."""
         after = np.maximum(times_ms, 0) / self.fade_ms
@@ -38,9 +43,15 @@ class Swing(NamedTuple):
 class SwingSearch:
     """The search in one average, in microvolts. ``rest`` loses each swing that is found."""
 
-    def __init__(self, average: np.ndarray, times_ms: np.ndarray, cut: np.ndarray) -> None:
+    def __init__(
+        self,
+        average: np.ndarray,
+        times_ms: np.ndarray,
+        cut: np.ndarray,
+        start_ms: float = EARLY_START_MS,
+    ) -> None:
         self.rest, self.times_ms = average - average.mean(axis=0), times_ms
-        self.during = (times_ms > SEARCH_MS[0]) & (times_ms < SEARCH_MS[1]) & ~cut
+        self.during = (times_ms > start_ms) & (times_ms < END_MS) & ~cut
         self.before = np.flatnonzero((times_ms < 0) & ~cut)
         paces = np.log(times_ms[self.during])
         self.slow = np.linalg.qr(np.vander(paces - paces.mean(), SLOW_DEGREE + 1))[0]
