@@ -16,6 +16,7 @@ from pciml.cleaning.state import Log, OpenRecording, TrialSet
 from pciml.cleaning.step import Context, Step, TrialLimits
 from pciml.cleaning.steps.closing import Closing
 from pciml.cleaning.steps.resampling import Resampling
+from pciml.cleaning.steps.second_opinion import SecondOpinion
 from pciml.errors import InputError, collect_notices, notify
 from pciml.io import (
     Request,
@@ -115,11 +116,19 @@ def check_request(recipe: Recipe, overrule: Overrule, random_state: int) -> None
 
 
 def steps_of(recipe: Recipe) -> list[Step]:
-    """List the recipe's steps in their order, with the two that every cleaning has."""
+    """List the recipe's steps in their order, with those that no recipe names."""
     steps = [getattr(recipe, name) for name in recipe.order]
     segment_ms = recipe.segments.length_ms if recipe.segments else None
     resampling = Resampling(sfreq=recipe.sfreq, segment_ms=segment_ms)
     steps.insert(recipe.order.index("channels"), resampling)
+    on_scalp = recipe.pulses and recipe.reference in ("average", "laplacian")
+    if (
+        on_scalp
+        and recipe.ica_rounds
+        and not recipe.filters_first
+        and "joint_fit" not in recipe.order
+    ):
+        steps.insert(steps.index(recipe.trials) + 1, SecondOpinion(filter=recipe.filter))
     return [*steps, Closing(filtered_first=recipe.filters_first)]
 
 

@@ -123,6 +123,11 @@ class Recipe(Settings):
         return getattr(self, self.order[0])
 
     @property
+    def algorithm_version(self) -> int:
+        """The version of the cleaning in which one of these steps was last corrected."""
+        return max(getattr(self, name).corrected_in for name in self.order)
+
+    @property
     def filters_first(self) -> bool:
         """Whether the whole recording is filtered, which spares the trials the edge effects."""
         return self.order[1] == "filter"

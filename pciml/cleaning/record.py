@@ -14,6 +14,7 @@ from pciml.released import public
 # Of recipes, and of records, which have their recipe's.
 FORMAT_VERSION = 3
 # Raise this with any change that can alter a cleaned sample: caches are keyed by it.
+# Set the step's `corrected_in` to it too, so that the models with that step count as outdated.
 ALGORITHM_VERSION = 2
 
 

@@ -139,6 +139,7 @@ class TrialSet(State):
     screening: Screening
     removed: Removed = field(default_factory=Removed)
     unfiltered: np.ndarray | None = None  # see `Context.keep_unfiltered`
+    second_opinion: np.ndarray | None = None  # the joint fit's average, in a recipe with ICA
 
     def copy(self) -> Self:
         return replace(self, data=io.by_slice(np.copy, self.data))

@@ -48,6 +48,7 @@ class Step(Settings):
     # Or a default of 5 would come back from a stored recipe as 5.0, and hash as another recipe.
     model_config = ConfigDict(validate_default=True)
 
+    corrected_in: ClassVar[int] = 1  # the `ALGORITHM_VERSION` that last changed its samples
     needs_pulses: ClassVar[bool] = False
     needs_scalp: ClassVar[bool] = False  # it changes the reference, or uses a head model
     before_judging: ClassVar[bool] = False  # it works on resting EEG ahead of [channels]

@@ -92,7 +92,7 @@ def export_model(validated: ValidatedModel, parent: ModelFile | None = None) -> 
         provenance=Provenance(
             date=datetime.date.today().isoformat(),
             versions=io.installed_versions(),
-            algorithm_versions=algorithm_versions(features, recipe is not None),
+            algorithm_versions=algorithm_versions(features, recipe),
             training_data_hash=data_hash,
             simulated=validated.measured.simulated or bool(parent and parent.provenance.simulated),
         ),
@@ -297,10 +297,14 @@ def withheld_rows(model: ModelFile, validated: ValidatedModel) -> pd.Series:
     return (unusable | (low & unusable.groupby(patients).transform("any")))[rows]
 
 
-def algorithm_versions(features: FeatureSet | None, cleaned: bool) -> dict[str, int]:
+def algorithm_versions(
+    features: FeatureSet | None, recipe: dict[str, Any] | None
+) -> dict[str, int]:
     measures = features.measures if features else {}
     versions = {f"features.{name}": version_of(each) for name, each in measures.items()}
-    return versions | ({"cleaning": cleaning.ALGORITHM_VERSION} if cleaned else {})
+    return versions | (
+        {"cleaning": cleaning.load_recipe(recipe).algorithm_version} if recipe else {}
+    )
 
 
 def _guarded_features(

@@ -189,7 +189,7 @@ class Model:
             drop_unsupported=False,
             **options,
         )
-        now = algorithm_versions(measuring, self.content.recipe is not None)
+        now = algorithm_versions(measuring, self.content.recipe)
         outdated = now != self.content.provenance.algorithm_versions
         return verdicts(self._in_use, inputs.table, table, measuring, visits, by_label, outdated)
 

@@ -7,6 +7,7 @@ from pciml.cleaning.step import Context, Step
 
 class Decay(Step):
     needs_pulses = needs_scalp = True
+    corrected_in = 2
 
     enabled: bool = True
 

@@ -17,6 +17,7 @@ FORMAT_2_KINDS: tuple[Kind, ...] = ("decay", "muscle", "blink")
 
 class JointFit(Step):
     needs_pulses = needs_scalp = True
+    corrected_in = 2
 
     enabled: bool = True
     kinds: Annotated[tuple[Kind, ...], Field(min_length=1)] = FORMAT_2_KINDS
