@@ -9,7 +9,8 @@ import pandas as pd
 import pytest
 
 from pciml import load_model, studies
-from pciml.learning import Cases, Learner
+from pciml.learning import Cases
+from pciml.learning.fitting.svm import Learner
 from pciml.models import coarse, marks
 from pciml.models.schema import Term
 from tests.studies.helpers import QUICK, three_classes
