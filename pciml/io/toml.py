@@ -5,7 +5,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from pciml.errors import InputError
+from pciml.errors import InputError, notify
 from pciml.io.faults import reading
 from pciml.io.limits import MAX_SETTINGS_BYTES, check_bytes
 from pciml.io.text import read_text
@@ -26,10 +26,12 @@ def read_toml(path: str | Path) -> dict[str, Any]:
     """Read a TOML file in any usual encoding. An error quotes the line at fault."""
     path = Path(path)
     if path.is_file() and path.stat().st_size == 0:
+        notify(f"{path.name} is empty, so it sets nothing. If it should, save it again.")
         return {}
     with reading(path):
         check_bytes(path, MAX_SETTINGS_BYTES)
-        text = _plain_spaces(read_text(path))
+        # Text that is copied from a manual or a chat may still be in its ``` lines.
+        text = re.sub(r"\A\s*```\w*|```\s*\Z", "", _plain_spaces(read_text(path)))
         try:
             content = tomllib.loads(text)
         except tomllib.TOMLDecodeError as error:

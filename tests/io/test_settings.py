@@ -138,3 +138,12 @@ def test_a_feature_sets_and_a_recipes_words_ignore_case():
         assert found.model_dump(exclude={"description"}) == expected.model_dump(
             exclude={"description"}
         )
+
+
+def test_pasted_and_empty_files(tmp_path):
+    path = tmp_path / "pasted.toml"
+    path.write_text("```toml\nk = 1\n```\n")
+    assert read_toml(path) == {"k": 1}
+    path.write_text("")
+    with pytest.warns(match="is empty"):
+        assert read_toml(path) == {}
