@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from pciml.measures import Denoised, baseline_and_response, denoise, pcist_denoised
+from pciml.measures import Denoised, Denoiser, baseline_and_response, pcist_denoised
 from pciml.quality.artefact import MIN_ELECTRODES
 from pciml.quality.hiding import Hiding, more_pulses_in_words, what_noise_hides
 from pciml.quality.local import BEFORE_MS, LATE_MS, LocalResponse, local_response
 from pciml.quality.roughness import Roughness, above_baseline, map_roughness
 from pciml.quality.steadiness import FEWEST_TRIALS, Parts, most_different_parts, trial_runs
-from pciml.quality.uncertainty import MIN_TRIALS
+from pciml.quality.uncertainty import MIN_TRIALS, random_signs
 from pciml.recordings import Recording, fit_sphere, listing, site_position
 
 #: The figures that a feature table shows.
@@ -22,7 +22,7 @@ EVIDENCE_FIGURES: tuple[str, ...] = (
 )  # fmt: skip
 # The checks read nothing fast, so they average neighbouring samples down to about this rate.
 LEAST_SFREQ = 240
-FEWEST_PLACED = 8
+FEWEST_PLACED, NOISE_DRAWS = 8, 4
 # The pulse's artefact can place the coil one electrode off.
 ESTIMATE_WITHIN_M = 0.06
 
@@ -119,9 +119,21 @@ class Evidence:
         return trials - trials.mean(axis=1, keepdims=True)
 
     @cached_property
+    def _denoiser(self) -> Denoiser:
+        return Denoiser(self._scalp_trials, self.times_ms, **self.coarse_windows, random_state=0)
+
+    @cached_property
     def _denoised(self) -> Denoised:
-        windows = self.coarse_windows["baseline_ms"], self.coarse_windows["response_ms"]
-        return denoise(self._scalp_trials, self.times_ms, *windows, random_state=0)
+        return self._denoiser(np.tensordot(self._denoiser.weights, self._scalp_trials, 1))
+
+    def _noise_in_denoised(self) -> np.ndarray:
+        """Draw how the kept components change under as much noise again."""
+        kept, trials, denoiser = self._denoised, self._scalp_trials, self._denoiser
+        average = np.tensordot(denoiser.weights, trials, 1)
+        signs = random_signs(NOISE_DRAWS, len(trials), 1)
+        noisier = average + np.tensordot(signs * denoiser.weights, trials - average, 1)
+        every, n_kept = [denoiser(each, bar=0) for each in noisier], len(kept.courses)
+        return np.array([d.maps[:, :n_kept] @ d.courses[:n_kept] for d in every]) - kept.average
 
     @cached_property
     def hiding(self) -> Hiding | None:
@@ -136,10 +148,12 @@ class Evidence:
         if self.lacks or len(self.names) < MIN_ELECTRODES:
             return None
         if self.has_trials:
-            average = self._denoised.average
+            average, noise = self._denoised.average, self._noise_in_denoised()
         else:
             average = above_baseline(self.data[self.placed], *self.samples)
-        return map_roughness(average[:, self.samples[1]], self.positions)
+            noise = np.zeros((1, *average.shape))
+        response = self.samples[1]
+        return map_roughness(average[:, response], noise[..., response], self.positions)
 
     def figures(self) -> dict[str, Any]:
         """The checks' figures, the words of their sentences, and why any is missing."""

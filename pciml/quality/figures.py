@@ -15,7 +15,7 @@ from pciml.quality.uncertainty import MIN_TRIALS, response_p, response_snr
 from pciml.recordings import Recording, listing
 
 #: Raise this when a recording starts to give other figures, or more: it is in the cache's key.
-QUALITY_VERSION = 10
+QUALITY_VERSION = 11
 #: The figures that a feature table shows, where its recordings have them.
 FIGURE_COLUMNS = (
     "n_trials",
@@ -47,6 +47,7 @@ def figures_of_response(
         "early_activity": early_activity(average, times_ms, sfreq, *samples),
         "share_without_pulse": recording.cleaning.get("share_without_pulse"),
         "n_dead": len(recording.dead) or None,
+        "dead_channels": list(recording.dead),
         "dead_names": listing(recording.dead),
         **_counts(recording),
         **artefact_figures(recording, *samples),

@@ -28,7 +28,7 @@ LEAST_PEAK_VOLTS, SHARE_OF_OWN_PEAK = 8e-6, 1 / 3
 USUALLY_KEPT = 0.75
 # A value counts as complex from this share of the known response's.
 COMPLEX_SHARE = 2 / 3
-MORE_PULSES = (1.5, 2, 3, 5)
+MORE_PULSES = (1.5, 2, 3, 5, 10)
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,8 @@ LEAST_SIZE = 0.1
 SHARPEST_SOURCE_M, UNSHARED = 0.04, 1 + 1 / N_NEIGHBOURS
 # The limits for one component, and for all of them, each weighted by how fast it changes.
 MOST_OF_ONE, MOST_OF_CHANGES = 1.3, 0.6
+# So many times the noise's usual roughness is put down to noise.
+NOISE_MARGIN = 1.5
 # Without trials, a component is kept if it is this many times as large as in the baseline.
 LEAST_SNR = 3
 
@@ -45,25 +47,33 @@ def above_baseline(average: np.ndarray, baseline: slice, response: slice) -> np.
     return maps[:, kept] @ courses[kept]
 
 
-def map_roughness(response: np.ndarray, positions: np.ndarray) -> Roughness:
-    """Judge the maps of a response, channels x times, from which the noise has been taken."""
-    response = response - response.mean(axis=0)
+def map_roughness(response: np.ndarray, noise: np.ndarray, positions: np.ndarray) -> Roughness:
+    """Judge the maps of a denoised response, channels x times.
+
+    ``noise`` is draws x channels x times, each like the noise that is still in the response. Its
+    roughness is taken off, or a noisy electrode would count as a shaken one.
+    """
+    response, noise = (each - each.mean(axis=-2, keepdims=True) for each in (response, noise))
     distances = np.linalg.norm(positions[:, None] - positions, axis=2)
     neighbours = np.argsort(distances, axis=1, kind="stable")[:, 1 : N_NEIGHBOURS + 1]
 
     def unshared(maps: np.ndarray) -> np.ndarray:
-        return (maps - maps[neighbours].mean(axis=1)) ** 2
+        return (maps - maps[..., neighbours, :].mean(axis=-2)) ** 2
+
+    def beyond_noise(courses: np.ndarray) -> np.ndarray:
+        return unshared(response @ courses) - NOISE_MARGIN * unshared(noise @ courses).mean(axis=0)
 
     sharp = np.exp(-((distances / SHARPEST_SOURCE_M) ** 2))
     of_sharp = np.median(unshared(sharp).sum(axis=0) / (len(sharp) * sharp.var(axis=0)))
     scale = np.sqrt(of_sharp * UNSHARED)
-    maps, sizes, _ = np.linalg.svd(response, full_matrices=False)
-    maps = maps[:, sizes > LEAST_SIZE * np.linalg.norm(sizes)]
-    changes = np.diff(response, axis=1)
-    by_channel = unshared(changes).sum(axis=1) / (np.sum(changes**2) or 1)
+    maps, sizes, courses = np.linalg.svd(response, full_matrices=False)
+    kept = sizes > LEAST_SIZE * np.linalg.norm(sizes)
+    of_each = beyond_noise(courses[kept].T / sizes[kept]).sum(axis=0)
+    steps = np.diff(np.eye(response.shape[1]), axis=1)
+    by_channel = beyond_noise(steps).sum(axis=1) / (np.sum((response @ steps) ** 2) or 1)
     return Roughness(
-        maps,
-        unshared(maps).sum(axis=0) / scale / MOST_OF_ONE,
-        float(by_channel.sum() / scale / MOST_OF_CHANGES),
+        maps[:, kept],
+        of_each / scale / MOST_OF_ONE,
+        max(0.0, float(by_channel.sum() / scale / MOST_OF_CHANGES)),
         int(by_channel.argmax()),
     )

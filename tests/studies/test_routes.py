@@ -95,7 +95,8 @@ def test_a_transformer_and_a_command_agree(kind, fault):
 def test_a_union_reads_and_checks_once_with_the_limits_of_its_set(readings):
     trials().save("a-epo.fif", verbose="error")
     late = {"measure": "pcist", "response_ms": [100, 300]}
-    content = {"pcist": {}, "late": late, "quality": {"min_trials": 0, "min_response_snr": 1000}}
+    limits = {"min_trials": 0, "min_response_snr": 1000, "max_residual_artefact": "none"}
+    content = {"pcist": {}, "late": late, "quality": limits}  # its maps are random, and so rough
     union, notices = clone(load_feature_set(content).transformer()), []
     with listening(notices.append):
         values = union.fit_transform(["a-epo.fif"])

@@ -75,13 +75,13 @@ def _parts(axes: Axes, evidence: Evidence) -> tuple[str, str]:
     for number, (chosen, colour) in enumerate([(first, BLUE), (~first, ORANGE)]):
         average = evidence.data[chosen].mean(axis=0)
         average -= average[:, evidence.samples[0]].mean(axis=1, keepdims=True)
-        label = trial_runs(chosen) + (f": {evidence.part_values[number]:.1f}" if differ else "")
+        label = f"trials {trial_runs(chosen)}"
+        label += f": PCI-ST {evidence.part_values[number]:.1f}" if differ else ""
         style = {"color": colour, "linestyle": ("-", "--")[number], "linewidth": 1}
         _over_time(axes, evidence, average.std(axis=0), label=label, **style)
     axes.set_ylim(0, 1.45 * axes.get_ylim()[1])
     axes.legend(fontsize=7, frameon=False, loc="upper left")
-    values = ", with each one's denoised PCI-ST" if differ else ""
-    return "Size, by trials", f"The session's parts should respond alike{values}."
+    return "The session's parts", "The size of the response should be alike in both parts."
 
 
 def _hiding(axes: Axes, evidence: Evidence) -> tuple[str, str]:
@@ -89,7 +89,7 @@ def _hiding(axes: Axes, evidence: Evidence) -> tuple[str, str]:
     assert hiding
     counts = [f"{factor * len(evidence.data):.0f}" for factor in hiding.planted]
     values = [*hiding.planted.values(), hiding.without_noise]
-    axes.bar([*counts, "no\nnoise"], values, color=[BLUE] * len(counts) + [GREY], width=0.6)
+    axes.bar([*counts, "\N{INFINITY}"], values, color=[BLUE] * len(counts) + [GREY], width=0.6)
     axes.set_xlabel("Pulses", fontsize=8)
     axes.set_ylabel("Denoised PCI-ST", fontsize=8)
     return (
