@@ -1,0 +1,1 @@
+"""Streams: a module for each source, and what all sources share."""
