@@ -1,3 +1,4 @@
+from .detection.onsets import event_types as event_types
 from .detection.residue import check_no_pulse as check_no_pulse
 from .detection.spectra import spectrum_by_second as spectrum_by_second
 from .pipeline import REJECTED as REJECTED, clean as clean, own_recipe as own_recipe

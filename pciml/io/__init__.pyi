@@ -1,3 +1,4 @@
+from .faults import reading as reading
 from .inputs import (
     Inputs as Inputs,
     find_inputs as find_inputs,
@@ -16,7 +17,7 @@ from .large import (
     release as release,
     slices_of as slices_of,
 )
-from .paths import find_ignoring_case as find_ignoring_case
+from .paths import find_companion as find_companion, find_ignoring_case as find_ignoring_case
 from .recordings.channels import (
     SETUPS as SETUPS,
     canonical_name as canonical_name,
@@ -29,7 +30,12 @@ from .recordings.electrodes import (
     references_of as references_of,
     without_reference as without_reference,
 )
-from .recordings.events import has_chosen_events as has_chosen_events, is_gap as is_gap
+from .recordings.events import (
+    has_chosen_events as has_chosen_events,
+    is_gap as is_gap,
+    is_join as is_join,
+)
+from .recordings.formats.brainvision_text import read_header as read_header
 from .recordings.identity import (
     SIMULATED as SIMULATED,
     anonymous as anonymous,
