@@ -1,7 +1,7 @@
 """Whether a recording is good enough for its numbers to mean anything."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from types import SimpleNamespace
 from typing import Any, Self
@@ -45,6 +45,11 @@ class Quality(SimpleNamespace):
     response_p: float | None = None
     baseline_offset: float | None = None
     clarity: float | None = None
+    share_without_pulse: float | None = None
+    early_activity: float = 0
+    artefact: float = 0
+    artefact_finding: str = ""
+    dead_channels: Sequence[str] = ()
     resting: dict[str, float | None] | None = None
 
     def __hash__(self) -> int:  # type: ignore[override]

@@ -8,7 +8,7 @@ from pciml.errors import InputError, InputWarning, collect_notices
 from pciml.features import SignalDiversity, SpectralMarkers
 from pciml.io.recordings.channels import SETUPS
 from pciml.recordings import prepare, spread_channels
-from pciml.recordings.segments import lobes
+from pciml.recordings.regions import lobes
 from tests.features.recordings import SFREQ, raw_of, rest, with_data
 from tests.measures.signals import power_law_noise
 

@@ -287,7 +287,7 @@ def test_threads_read_the_same_and_leave_the_file_alone(tmp_path):
 
 def test_settings_and_file_writing_load_nothing_heavy():
     code = (
-        "import sys, pciml.io.files; from pciml.io import Settings, TableOptions, read_toml;"
+        "import sys, pciml.settings; from pciml.io import TableOptions, read_toml, whole_file;"
         "print([name for name in ('mne', 'pandas', 'numpy') if name in sys.modules])"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
