@@ -1,192 +1,166 @@
-"""One patient's page."""
+"""One patient's sheet: the latest verdict, the course over visits, and a table of sites."""
 
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from itertools import cycle
+from dataclasses import dataclass
+from datetime import date
 from pathlib import PurePath
 from typing import Any
 
-import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from pciml.errors import InputError
 from pciml.features import Column, FeatureSet, readable_name
-from pciml.learning import probability_names
-from pciml.models import ModelFile, Term
-from pciml.quality import Quality
+from pciml.learning import label_text
+from pciml.models import Attempt, ModelFile, blocking
+from pciml.patients import Visit
+from pciml.quality import FLAGS, Quality
 from pciml.recordings import Recording
-from pciml.reporting.figures.drawing import (
-    BLUE,
-    GREEN,
-    GREY,
-    MICROVOLT,
-    ORANGE,
-    PURPLE,
-    WIDTH,
-    data_uri,
-    new_figure,
-    plain,
-    tidy,
-)
+from pciml.reporting.figures.drawing import MICROVOLT, WIDTH, data_uri, new_figure
+from pciml.reporting.figures.patient import plot_inputs, plot_result
 from pciml.reporting.figures.pci import draw_response, draw_trial_curve
 from pciml.reporting.figures.timeline import plot_timeline
 from pciml.reporting.figures.trace import suppressed_trace
 from pciml.reporting.pages.rendering import render
-from pciml.reporting.text import words
+from pciml.reporting.text import patient as sentences, words
+from pciml.reporting.text.numbers import amount
 
-MOST_PANELS = 6
-GROUP_COLOURS = (ORANGE, BLUE, GREEN, PURPLE)
+DASH = "\N{EN DASH}"
 
 
-def patient_page(
-    model: ModelFile,
-    predictive: Mapping[str, Any] | None,
-    code: str,
-    rows: pd.DataFrame,
-    qualities: Sequence[Quality | None],
-    drawn: Sequence[Mapping[str, Any]],
-) -> str:
-    """Render a patient's ``rows``: predictions, `remarks`, and a `verdict` for those pooled."""
-    rows = rows.reset_index(drop=True)
-    verdicts = []
-    for _, together in rows.groupby("verdict", sort=False):
-        shown = [
-            _recording(model, rows.loc[at], qualities[at])
-            | {key: drawn[at].get(key) for key in ("picture", "trace")}
-            for at in together.index
-        ]
-        verdicts.append(_verdict(model, together) | {"recordings": shown})
+@dataclass(frozen=True)
+class Sheet:
+    """What is known of one patient. All but the ``visits`` is by the row of the recording.
+
+    ``rows`` are the predictions, ``shown`` the table's columns to print, and ``drawn`` the pictures
+    of `draw_patient`.
+    """
+
+    code: str
+    visits: Sequence[Visit]
+    rows: pd.DataFrame
+    shown: pd.DataFrame
+    qualities: Mapping[Any, Quality | None]
+    drawn: Mapping[Any, Mapping[str, Any]]
+
+
+def patient_page(model: ModelFile, predictive: Mapping[str, Any] | None, sheet: Sheet) -> str:
+    """Render the sheet. Results without a visit have no order, so each of them is given in full."""
+    course = [each for each in sheet.visits if each.label]
+    leading = course[-1:] + [each for each in sheet.visits if not each.label]
+    attempts = [each for visit in sheet.visits for each in visit.attempts]
+    with_visits = bool(course or len(sheet.shown.columns))
     return render(
         "patient.html",
-        title=f"Patient {code}",
-        simulated="simulated" in rows,
+        title=f"Patient {sheet.code}",
+        simulated="simulated" in sheet.rows,
         model=model,
         words=words,
-        verdicts=verdicts,
+        today=date.today().isoformat(),
+        results=[_result(model, sheet, each, course if each.label else []) for each in leading],
+        n_visits=len(course),
+        visits=_columns(_visit_row(model, sheet, each) for each in sheet.visits if with_visits),
+        sites=_columns(_site_row(model, sheet, v, e) for v in sheet.visits for e in v.attempts),
+        recordings=[_recording(sheet, each) for each in attempts],
         predictive=predictive,
+        against=sentences.against_direction(model),
     )
 
 
-def _verdict(model: ModelFile, rows: pd.DataFrame) -> dict[str, Any]:
-    used = rows[rows["status"] == "ok"]
-    if used.empty:
-        silent = rows["status"].eq("no_response").all()
-        return {
-            "finding": "No verdict: no response above the noise." if silent else "No verdict.",
-            "explanation": " ".join(dict.fromkeys(rows["message"]))
-            + (" Check the coil's position and intensity, and record again." if silent else ""),
-            "doubts": [],
-            "figure": None,
-        }
-    first = used.iloc[0]
-    findings = [finding for remarks in used["remarks"] for finding in remarks.findings]
-    flags = {each.code for each in findings} - {"in_training"}
-    if model.calibration is None:
-        finding = f"Predicted {model.target.column}: {words.amount(first['prediction'])}."
-        explanation = ""
+def _result(
+    model: ModelFile, sheet: Sheet, visit: Visit, course: Sequence[Visit]
+) -> dict[str, Any]:
+    """Gather what stands at the top of the sheet: one visit's verdict, doubts and figures."""
+    row = sheet.rows.loc[(visit.best or visit.attempts[0]).row]
+    said = sentences.of_verdict(model, visit, row) if visit.best else sentences.of_none(visit)
+    if visit.best:
+        doubts = [(each.recording, each.said) for each in visit.remarks.findings]
     else:
-        finding = (
-            f"This resembles the {first['prediction']} group{', but not clearly' if flags else ''}."
-        )
-        explanation = f"The probability {_probabilities(model, first)}. "
-        if moved := _probabilities(model, first, "_at_prevalence"):
-            explanation += f"At the prevalence given, that {moved}. "
-    if cutoff := model.cutoff:
-        value = _value(model, first, model.terms[0])
-        sides = (
-            f"{'above' if value > line else 'below'} the cut-off of {words.amount(line)}"
-            for line in (each.value for each in model.cutoffs)
-        )
-        name = readable_name(cutoff.feature)
-        explanation += f"{name} is {words.amount(value)}, {' and '.join(sides)}. "
-    if len(used) > 1:
-        explanation += f"It is based on the {model.aggregate} of {len(used)} recordings."
-    terms = [term for term in model.terms if term.level is None][:MOST_PANELS]
+        doubts = [(each.name, each.remarks.message) for each in blocking(visit.attempts)]
+    named = {each.name: _name(each) for each in visit.attempts if len(visit.attempts) > 1}
+    whose = defaultdict(list)
+    for name, sentence in doubts:
+        whose[sentence.removeprefix(f"{name}: ")] += [named[name]] if name in named else []
+    listed = [f"{', '.join(who)}: {text}" if who else text for text, who in whose.items()]
+    pictured = visit.best or blocking(visit.attempts)[0]
     return {
-        "finding": finding,
-        "explanation": explanation,
-        "doubts": list(dict.fromkeys(each.said for each in findings)),
-        "figure": _plot_values(model, terms, used),
-        "has_intervals": _any_has(used, [Column(term.name).interval[0] for term in terms]),
-        "has_floors": _any_has(used, [Column(term.name).floor for term in terms]),
+        "said": said,
+        "label": visit.label,
+        "doubts": [*said.doubts, *listed, *filter(None, [visit.order_doubt])],
+        "change": sentences.of_change(model, visit.change) if visit.change else "",
+        "figure": plot_result(model, visit, course),
+        "inputs": plot_inputs(model, visit),
+        "pictured": _recording(sheet, pictured),
     }
 
 
-def _probabilities(model: ModelFile, row: pd.Series, ending: str = "") -> str:
-    columns = probability_names(model.target, ending)
-    return ", ".join(
-        f"of {name} is {words.percent(row[column])}"
-        for name, column in columns.items()
-        if column in row
-    )
+def _name(attempt: Attempt) -> str:
+    file = PurePath(attempt.name).name
+    return f"{attempt.site} ({file})" if attempt.site and file != attempt.site else file
 
 
-def _any_has(rows: pd.DataFrame, columns: Sequence[str]) -> bool:
-    return bool(rows.filter(columns).notna().any(axis=None))
+def _columns(rows: Iterable[Mapping[str, str]]) -> tuple[list[str], list[list[str]]]:
+    """Make a table's header and cells, without the columns that are empty."""
+    table = pd.DataFrame(rows).fillna("")
+    table = table.loc[:, (table != "").any()]
+    return list(table), table.replace("", DASH).to_numpy().tolist()
 
 
-def _value(model: ModelFile, row: pd.Series, term: Term) -> float:
-    return float(row[f"{term.name}_{model.aggregate}" if model.aggregate else term.name])
-
-
-def _plot_values(model: ModelFile, terms: Sequence[Term], rows: pd.DataFrame) -> Figure:
-    per_row = min(3, len(terms))
-    n_rows = -(-len(terms) // per_row)
-    figure = new_figure(WIDTH, 1.7 if n_rows == 1 else 1.2 * n_rows)
-    for number, term in enumerate(terms):
-        axes = tidy(figure.add_subplot(n_rows, per_row, number + 1))
-        for height, (group, colour) in enumerate(
-            zip(term.quantiles.values(), cycle(GROUP_COLOURS))
-        ):
-            _, lowest, lower, median, upper, highest, _ = group
-            axes.plot([lowest, highest], [height] * 2, color=colour, linewidth=1.5)
-            axes.plot(
-                [lower, upper], [height] * 2, color=colour, linewidth=9, solid_capstyle="butt"
-            )
-            axes.plot(median, height, "|", color="white", markersize=9, markeredgewidth=2)
-        top, column = len(term.quantiles), Column(term.name)
-        offsets = np.linspace(-0.25, 0.25, len(rows) + 2)[1:-1]
-        for offset, (_, row) in zip(offsets, rows.iterrows(), strict=True):
-            axes.plot(row[term.name], top + offset, "o", color="black", markersize=3)
-            if pd.notna(row.get(column.interval[0])):
-                axes.plot(
-                    row[list(column.interval)],
-                    [top + offset] * 2,
-                    color="black",
-                    linewidth=1.2,
-                )
-            if pd.notna(row.get(column.floor)):
-                axes.plot(row[column.floor], top + offset - 0.3, "^", color=GREY, markersize=5)
-        axes.plot(_value(model, rows.iloc[0], term), top, "D", color="black", markersize=7)
-        for cutoff in model.cutoffs:
-            axes.axvspan(cutoff.grey_low, cutoff.grey_high, color="#e4e4e4", zorder=0)
-            axes.axvline(cutoff.value, color="black", linestyle="--", linewidth=1)
-        labels = [*(plain(name[:20]) for name in term.quantiles), "patient"]
-        axes.set_yticks(range(top + 1), labels if number % per_row == 0 else [""] * len(labels))
-        axes.set(ylim=(-0.6, top + 0.6), xlabel=plain(readable_name(term.name)))
-    return figure
-
-
-def _recording(model: ModelFile, row: pd.Series, quality: Quality | None) -> dict[str, Any]:
-    figures = []
-    for name in dict.fromkeys(term.column for term in model.terms):
-        value, title = row.get(name), readable_name(name)
-        floor, low, high = map(row.get, Column(name).companions)
-        if pd.notna(low):
-            interval = {"value": value, "low": low, "high": high}
-            beside = f", noise floor {words.amount(floor)}" if pd.notna(floor) else ""
-            figures.append(f"{title} {words.with_interval(interval, words.amount)}{beside}.")
-        elif pd.notna(value):
-            figures.append(f"{title} {words.amount(value) if isinstance(value, float) else value}.")
+def _visit_row(model: ModelFile, sheet: Sheet, visit: Visit) -> dict[str, str]:
+    reading, change, rows = visit.reading, visit.change, [each.row for each in visit.attempts]
+    verdict = f"none ({visit.remarks.status})"
+    if visit.best:
+        row = sheet.rows.loc[visit.best.row]
+        verdict = amount(row["prediction"]) if model.target.numeric else row["prediction"]
+        if not sentences.of_verdict(model, visit, row).clear:
+            verdict += ", not clear"
+    shown = sheet.shown.loc[rows].items()
     return {
-        "name": PurePath(row["file"]).name
-        if pd.notna(row.get("file"))
-        else "Values from the table",
+        "Visit": visit.label,
+        **{name: ", ".join(map(label_text, cells.dropna().unique())) for name, cells in shown},
+        "Verdict": verdict,
+        "Stratum": visit.stratum.replace("_", " "),
+        sentences.value_title(model): sentences.value(model, reading.value) if reading else "",
+        "Best site": reading.site if reading else "",
+        "Change": sentences.difference(change) if change else "",
+    }
+
+
+def _site_row(model: ModelFile, sheet: Sheet, visit: Visit, attempt: Attempt) -> dict[str, str]:
+    name, row, remarks = model.value_name, sheet.rows.loc[attempt.row], attempt.remarks
+    value = attempt.score if name == "score" else attempt.values[name]
+    floor, low, high = (attempt.beside.get(each) for each in Column(name).companions)
+    text = sentences.value(model, value) if remarks.ok else ""
+    if text and pd.notna(low) and pd.notna(high):
+        text += f" ({amount(low)} to {amount(high)})"
+    if remarks.ok:
+        flags = dict.fromkeys(each.code for each in remarks.findings if each.recording)
+        result = "best" if attempt is visit.best and len(visit.attempts) > 1 else "used"
+        result = ", ".join([result, *flags])
+    else:
+        known = FLAGS.get(remarks.status)
+        result = f"Not used. {known.meaning}" if known else f"Not used: {remarks.status}"
+    return {
+        "Visit": visit.label,
+        "Site": attempt.site,
+        "Recording": PurePath(attempt.name).name if pd.notna(row.get("file")) else "",
+        sentences.value_title(model): text,
+        "Noise floor": amount(floor) if text and pd.notna(floor) else "",
+        "Trials": f"{row['n_trials']:.0f}" if pd.notna(row.get("n_trials")) else "",
+        "Result": result,
+    }
+
+
+def _recording(sheet: Sheet, attempt: Attempt) -> dict[str, Any]:
+    quality, drawn = sheet.qualities.get(attempt.row), sheet.drawn.get(attempt.row, {})
+    remarks = attempt.remarks
+    return {
+        "name": _name(attempt),
         "checks": quality.checks if quality else [],
-        "figures": " ".join(figures),
-        # The findings of a recording that was used stand beside the verdict.
-        "message": " ".join(row["remarks"].notes) if row["remarks"].ok else row["message"],
+        "pictures": [drawn[key] for key in ("trace", "picture") if key in drawn],
+        "notes": " ".join(remarks.notes) if remarks.ok else "",
+        "failure": "" if remarks.ok else remarks.message,
     }
 
 
