@@ -38,7 +38,9 @@ def plot_result(
 ) -> tuple[Figure, str] | None:
     """Draw and caption a visit's value and, beside it, that of each visit of the ``course``."""
     with_course = len(course) > 1 and any(each.reading for each in course)
-    with_value = visit.reading is not None and (model.value_name != "score" or bool(cutoff_lines(model)))
+    with_value = visit.reading is not None and (
+        model.value_name != "score" or bool(cutoff_lines(model))
+    )
     if not (with_value or with_course):
         return None
     flat = model.value_name == "score" and not with_course

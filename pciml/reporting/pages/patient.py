@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from pciml.errors import InputError
-from pciml.features import Column, FeatureSet, readable_name
+from pciml.features import Column, FeatureSet
 from pciml.learning import label_text
 from pciml.models import Attempt, ModelFile, blocking
 from pciml.patients import Visit

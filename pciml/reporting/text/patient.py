@@ -59,7 +59,10 @@ def of_verdict(model: ModelFile, visit: Visit, row: pd.Series) -> Said:
         finding += ", with doubts." if flags else "."
         return Said(finding, _basis(model, visit), not flags, amount(prediction))
     told, doubts = [], []
-    for ending, start in (("", "The probability"), ("_at_prevalence", "At the prevalence given, that")):
+    for ending, start in (
+        ("", "The probability"),
+        ("_at_prevalence", "At the prevalence given, that"),
+    ):
         if shares := _probabilities(model, row, ending):
             listed = ", ".join(f"of {name} is {percent(share)}" for name, share in shares.items())
             told.append(f"{start} {listed}.")
