@@ -5,6 +5,7 @@ from .assessment.estimates import (
 )
 from .assessment.held_out import (
     METRICS_FORMAT_VERSION as METRICS_FORMAT_VERSION,
+    UNRESPONSIVE as UNRESPONSIVE,
     Assessment as Assessment,
 )
 from .assessment.participants import included as included

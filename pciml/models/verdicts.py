@@ -18,8 +18,8 @@ from pciml.models.schema import ModelFile, Term
 from pciml.quality import REMARK_COLUMNS, Remarks
 
 INCOMPLETE = (
-    "Another recording of this patient could not be used, and might have scored higher. Repeat "
-    "that one, or leave it out to judge by the rest."
+    "Another recording of this patient could not be used, and might have scored higher. Have "
+    "that one repeated."
 )
 
 

@@ -74,11 +74,6 @@ class Remarks:
         both = replace(self.adding(other.findings), notes=self.notes + other.notes)
         return both.failing(other.status, other.error)
 
-    def about(self, recording: str) -> Self:
-        """With the recording's name on each finding that has none yet."""
-        named = (replace(each, recording=each.recording or recording) for each in self.findings)
-        return replace(self, findings=tuple(named))
-
     def failing(self, status: str, error: str) -> Self:
         """With this reason, unless there is one already."""
         return replace(self, status=status, error=error) if self.ok else self

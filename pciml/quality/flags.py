@@ -71,7 +71,8 @@ _UV = "\N{MICRO SIGN}V"
 _UNIT = f"The amplitude of {{:.3g}} {_UV} is not that of EEG. Check the unit (--unit)."
 _NOT_LOCAL = (
     "There is no early response {coil_place}: the cortex may not have been stimulated, and the "
-    "coil's click and tap could give the rest. Check the coil's position and intensity."
+    "coil's click and tap could give the rest. Have the TMS operator check the coil's position "
+    "and intensity."
 )
 # fmt: off
 _TABLE = (  # gravest first
@@ -95,7 +96,7 @@ _TABLE = (  # gravest first
         Criterion("offset", "baseline_offset", "max_baseline_offset",
             "The channels' baselines lie {:.1f} times their noise from 0, which lowers unfiltered "
             "PCI^ST. Subtract each channel's baseline mean.")),
-    _given("dead_channel", "response", "An electrode was dead, and was left out.",
+    _given("dead_channel", "response", "An electrode gave no signal, and was left out.",
         Criterion("dead channels", "n_dead", 0, "Dead electrodes were left out: {dead_names}.",
             optional=True)),
     _withheld("early_response", "response", "The response starts before 0 ms.",
@@ -106,11 +107,11 @@ _TABLE = (  # gravest first
         "The average does not show beyond doubt that the brain responded.",
         Criterion("clarity", "clarity", "min_average_clarity",
             "Noise alone could give this average, and without single trials it cannot be tested. "
-            "Give the trials.", optional=True)),
+            "Give pciml the file of single trials.", optional=True)),
     _withheld("no_response", "response", "No response stands above the noise.",
         Criterion("response (p)", "response_p", "max_response_p",
             "No response above the noise (p = {:.2f}): this is seen in UWS, and it is also what a "
-            "missed stimulation looks like.")),
+            "missed stimulation looks like. It does not show that the patient is unconscious.")),
     _withheld("low_snr", "response", "The response is hardly larger than the noise.",
         Criterion("SNR", "snr", "min_response_snr")),
     _withheld("residual_artefact", "response", "The response may be artefact.",

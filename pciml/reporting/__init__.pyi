@@ -39,7 +39,11 @@ from .pages.index_rows import (
     shown_columns as shown_columns,
     write_index as write_index,
 )
-from .pages.patient import draw_patient as draw_patient, patient_page as patient_page
+from .pages.patient import (
+    Sheet as Sheet,
+    draw_patient as draw_patient,
+    patient_page as patient_page,
+)
 from .pages.recording import draw_recording as draw_recording, recording_page as recording_page
 from .pages.rendering import script as script
 from .pages.training import (

@@ -78,6 +78,7 @@ def demo(**options: Any) -> Result:
         predict,
         out / "diagnosis",
         folder / "ward.csv",
+        show="crs_r",
         out=folder,
         **shared,
     )

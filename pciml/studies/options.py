@@ -159,8 +159,9 @@ class Applying(Caching):
 
 class PredictOptions(Visiting, Applying):
     inputs: Recordings = Field(description="recordings, folders of them, or cohort tables")
-    out: Path | None = option(None, "write the table and a page for each patient here", "DIR")
+    out: Path | None = option(None, "write the tables and each patient's sheet here", "DIR")
     subject: str | None = option(None, "the code of the one patient whom all inputs are of", "CODE")
+    show: Names = option([], "columns of the table to print on the sheet, such as crs_r", "A,B")
     uncertainty: bool = option(False, "add noise floors and intervals, as --out does")
     prevalence: Shares = Labelling.model_fields["prevalence"]  # type: ignore[assignment]
 

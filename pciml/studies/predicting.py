@@ -9,11 +9,11 @@ import pandas as pd
 
 from pciml import io, reporting
 from pciml.cohorts import Computed, Drawing, FeatureTable
-from pciml.errors import InputError, notify, some
+from pciml.errors import InputError, notify, some, suggest
 from pciml.io import Inputs, protect_inputs, write_text
 from pciml.learning import at_prevalence
-from pciml.models import Model, at_prevalence_columns, load_model
-from pciml.patients import visits_of, visits_table
+from pciml.models import at_prevalence_columns, load_model
+from pciml.patients import Visit, visits_of, visits_table
 from pciml.settings import validate_settings
 from pciml.studies import resolve
 from pciml.studies.options import PredictOptions
@@ -31,12 +31,12 @@ def predict(model: str | os.PathLike, inputs: Any, **options: Any) -> Result:
     inputs : path, DataFrame, MNE object, or a list or dict of them
         Recordings, folders of them, or cohort tables.
     **options
-        The flags of ``pciml predict --help``. With ``out``, each patient gets a page.
+        The flags of ``pciml predict --help``. With ``out``, each patient gets a sheet.
 
     Returns
     -------
     Result
-        Its ``table`` has a row for each recording.
+        Its ``table`` has a row for each recording and, with ``out``, ``visits`` one for each visit.
 
     Examples
     --------
@@ -62,6 +62,7 @@ def predict(model: str | os.PathLike, inputs: Any, **options: Any) -> Result:
                 "bad_settings",
             )
         found = replace(found, table=found.table.assign(subject=given.subject))
+    shown = _shown(found.table, given.show)
     loader = resolve.loader(given, found)
     if given.out:
         protect_inputs(
@@ -99,16 +100,11 @@ def predict(model: str | os.PathLike, inputs: Any, **options: Any) -> Result:
         hashes = measured.content_hashes if measured else {}
         experiment.add(found.cohort_files, hashes, recipe=loader.recipe_content())
         visits = visits_of(loaded.content, verdicts)
-        for doubt in dict.fromkeys(
-            filter(None, (each.order_doubt for each in visits if each.label))
-        ):
-            whose = dict.fromkeys(each.subject for each in visits if each.order_doubt == doubt)
-            notify(f"{some(list(whose))}: {doubt} A column `date` as in 2026-03-01 settles that.")
+        _tell_of_order(visits)
         by_visit = visits_table(loaded.content, visits, table)
-        shown = table.assign(remarks=verdicts.remarks, verdict=verdicts.keys)
-        patients = _patients(loaded, found, shown, measured, drawn)
-        pages = workers.map(partial(_page, loaded, predictive), patients, "Drawing")
-        outputs = _outputs(patients, found, experiment)
+        sheets = _sheets(found, visits, table, shown, measured, drawn)
+        draw = partial(reporting.patient_page, loaded.content, predictive)
+        pages, outputs = workers.map(draw, sheets, "Drawing"), _outputs(sheets, found, experiment)
         with (
             io.open_results(given.out) as folder,
             folder.storing(experiment, outputs, last="predictions.csv", failed=nothing) as scratch,
@@ -125,39 +121,59 @@ def predict(model: str | os.PathLike, inputs: Any, **options: Any) -> Result:
     return Result(table, n_failed, summary, nothing_done=nothing, visits=by_visit)
 
 
-def _outputs(patients: list[tuple], found: Inputs, experiment: io.Experiment) -> list[io.Output]:
-    """For the manifest: each patient's page, and the recordings or tables that it shows."""
-    outputs = []
-    names = io.file_names([code for code, *_ in patients], taken=["report"])
-    for name, (_, rows, *_) in zip(names, patients, strict=True):
-        read = [found.sources[at] for at in rows.index] if found.sources else found.cohort_files
-        inputs = experiment.input_hashes(read)
-        outputs.append(io.Output(verb="predict", name=name, files=[f"{name}.html"], inputs=inputs))
-    return outputs
+def _shown(table: pd.DataFrame, names: list[str]) -> pd.DataFrame:
+    """Pick the columns of --show."""
+    headers = {name: io.find_column(name, table.columns) for name in names}
+    for name in (name for name, header in headers.items() if header is None):
+        problem = f"--show: There is no column '{name}'. {suggest(name, table.columns)}"
+        raise InputError(problem, "unknown_column")
+    return table[list(dict.fromkeys(headers.values()))]
 
 
-def _patients(
-    model: Model,
+def _tell_of_order(visits: list[Visit]) -> None:
+    whose: dict[str, list[Any]] = {}
+    for subject, doubt in dict.fromkeys((each.subject, each.order_doubt) for each in visits):
+        whose.setdefault(doubt, []).append(subject)
+    for doubt in filter(None, whose):
+        notify(f"{some(whose[doubt])}: {doubt} Give each row a date such as 2026-03-21.")
+
+
+def _sheets(
     found: Inputs,
+    visits: list[Visit],
     table: pd.DataFrame,
+    shown: pd.DataFrame,
     measured: FeatureTable | None,
     drawn: list[Computed],
-) -> list[tuple]:
-    """Each patient's code, rows, and the quality and pictures of each row."""
+) -> list["reporting.Sheet"]:
+    """Part the results by patient."""
     codes = pd.Series(found.names() if measured else None, table.index, dtype=object)
     subjects = table.get("subject", pd.Series(None, table.index, dtype=object))
     # A file without a subject is nobody else's, though it may be named like another's code.
     patient = [subjects.fillna(codes).fillna("patient"), subjects.isna().rename(None)]
+    place = {visit.attempts[0].row: at for at, visit in enumerate(visits)}
     return [
-        (
+        reporting.Sheet(
             str(code),
+            [visits[at] for at in sorted(place[row] for row in rows.index if row in place)],
             rows,
-            [measured.qualities[at] if measured else None for at in rows.index],
-            [drawn[at].facts if measured else {} for at in rows.index],
+            shown.loc[rows.index],
+            {row: measured.qualities[row] for row in rows.index} if measured else {},
+            {row: drawn[row].facts for row in rows.index} if measured else {},
         )
         for (code, _), rows in table.groupby(patient, sort=False)
     ]
 
 
-def _page(model: Model, predictive: dict[str, Any] | None, patient: tuple) -> str:
-    return reporting.patient_page(model.content, predictive, *patient)
+def _outputs(
+    sheets: list["reporting.Sheet"], found: Inputs, experiment: io.Experiment
+) -> list[io.Output]:
+    """For the manifest: each patient's page, and the recordings or tables that it shows."""
+    outputs = []
+    names = io.file_names([sheet.code for sheet in sheets], taken=["report"])
+    for name, sheet in zip(names, sheets, strict=True):
+        rows = sheet.rows.index
+        read = [found.sources[at] for at in rows] if found.sources else found.cohort_files
+        inputs = experiment.input_hashes(read)
+        outputs.append(io.Output(verb="predict", name=name, files=[f"{name}.html"], inputs=inputs))
+    return outputs

@@ -137,7 +137,9 @@ def test_a_verdict_has_the_doubts_of_the_recordings_that_decided_it(models):
     (low,) = by_visit(models / "max", table | {"pcist": [12, 5]})["message"]
     assert low.startswith("P3: A value is no higher than this recording's noise")
     dead = pd.DataFrame(table | {"subject": "a", "visit": 1, "flags": ["dead_channel", ""]})
-    assert "F3: An electrode was dead" in load_model(models / "max").predict(dead)["message"][1]
+    assert (
+        "F3: An electrode gave no signal" in load_model(models / "max").predict(dead)["message"][1]
+    )
 
 
 def test_each_visit_is_a_case_and_a_stored_experiment_repeats_as_it_ran(models):

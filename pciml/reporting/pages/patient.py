@@ -21,7 +21,7 @@ from pciml.reporting.figures.drawing import MICROVOLT, WIDTH, data_uri, new_figu
 from pciml.reporting.figures.patient import plot_inputs, plot_result
 from pciml.reporting.figures.pci import draw_response, draw_trial_curve
 from pciml.reporting.figures.timeline import plot_timeline
-from pciml.reporting.figures.trace import suppressed_trace
+from pciml.reporting.figures.trace import plot_trace
 from pciml.reporting.pages.rendering import render
 from pciml.reporting.text import patient as sentences, words
 from pciml.reporting.text.numbers import amount
@@ -158,7 +158,7 @@ def _recording(sheet: Sheet, attempt: Attempt) -> dict[str, Any]:
     return {
         "name": _name(attempt),
         "checks": quality.checks if quality else [],
-        "pictures": [drawn[key] for key in ("trace", "picture") if key in drawn],
+        "pictures": drawn.get("pictures", []),
         "notes": " ".join(remarks.notes) if remarks.ok else "",
         "failure": "" if remarks.ok else remarks.message,
     }
@@ -167,11 +167,8 @@ def _recording(sheet: Sheet, attempt: Attempt) -> dict[str, Any]:
 def draw_patient(features: FeatureSet, recording: Recording) -> dict[str, Any]:
     """Draw the parts of the page that need the recording, while a worker has it loaded."""
     if not any(measure.reads_response(recording) for measure in features.measures.values()):
-        timeline, caption = plot_timeline(recording, features, markers=False)
-        drawn = {"picture": (data_uri(timeline), caption)}
-        if trace := suppressed_trace(recording):
-            drawn["trace"] = data_uri(trace[0]), trace[1]
-        return drawn
+        trace, timeline = plot_trace(recording), plot_timeline(recording, features, markers=False)
+        return {"pictures": [(data_uri(figure), caption) for figure, caption in (trace, timeline)]}
     if recording.kind == "continuous":
         return {}
     curves = []
@@ -190,4 +187,4 @@ def draw_patient(features: FeatureSet, recording: Recording) -> dict[str, Any]:
             "The response on every channel, and PCI-ST in subsets of the trials: a curve that "
             "still rises means that more pulses would help."
         )
-    return {"picture": (data_uri(figure), caption)}
+    return {"pictures": [(data_uri(figure), caption)]}

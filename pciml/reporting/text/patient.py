@@ -67,10 +67,9 @@ def of_verdict(model: ModelFile, visit: Visit, row: pd.Series) -> Said:
             listed = ", ".join(f"of {name} is {percent(share)}" for name, share in shares.items())
             told.append(f"{start} {listed}.")
             if shares[prediction] < 0.5:
-                doubts = [
-                    f"The cut-off gives {prediction}, but {'at the prevalence given ' * bool(ending)}"
-                    f"that is less likely than not ({percent(shares[prediction])})."
-                ]
+                where, share = "at the prevalence given " * bool(ending), shares[prediction]
+                unlikely = f"{where}that is less likely than not ({percent(share)})"
+                doubts = [f"The cut-off gives {prediction}, but {unlikely}."]
     if visit.stratum == "high" and prediction == model.target.names[0 if model.rises else -1]:
         doubts.append("One recording by itself scores high.")
     told += [_beside_cutoffs(model, visit.reading.value), _basis(model, visit)]
