@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -28,8 +29,8 @@ from pciml.reporting.text.patient import cutoff_lines, value_title
 
 MOST_PANELS, MOST_LABELS = 6, 4
 GROUP_COLOURS = (ORANGE, BLUE, GREEN, PURPLE)
-ZONE = {"color": "#dcdcdc", "zorder": 0}
-CUTOFF = {"color": "black", "linestyle": "--", "linewidth": 1}
+ZONE: dict[str, Any] = {"color": "#dcdcdc", "zorder": 0}
+CUTOFF: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 1}
 GROUPS = "the training groups' median, middle half and 5th to 95th percentile"
 
 
@@ -132,11 +133,11 @@ def _draw_course(axes: Axes, model: ModelFile, course: Sequence[Visit]) -> None:
     by_site = points.groupby([0, 1], sort=False)[2].max().unstack().reindex(range(len(course)))
     sites = [site for site in by_site if site]
     for number, site in enumerate(sites):
-        style = line_style(number) | {"linewidth": 0.8}
+        style: dict[str, Any] = line_style(number) | {"linewidth": 0.8}
         axes.plot(by_site[site], label=plain(site[:14]), markerfacecolor="white", **style)
     values = [each.reading.value if each.reading else np.nan for each in course]
     axes.plot(values, "D" if sites else "D-", color="black", markersize=6)
-    for at in np.flatnonzero(np.isnan(values)):
+    for at in np.flatnonzero(np.isnan(values)).tolist():
         place = axes.get_xaxis_transform()
         axes.text(at, 0.98, "no verdict", transform=place, ha="center", va="top", fontsize=8)
     ticks = range(len(course))[:: -int(np.ceil(len(course) / MOST_LABELS))]

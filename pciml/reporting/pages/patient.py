@@ -1,5 +1,6 @@
 """One patient's sheet: the latest verdict, the course over visits, and a table of sites."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
@@ -79,7 +80,7 @@ def _result(
     else:
         doubts = [(each.name, each.remarks.message) for each in blocking(visit.attempts)]
     named = {each.name: _name(each) for each in visit.attempts if len(visit.attempts) > 1}
-    whose = defaultdict(list)
+    whose: dict[str, list[str]] = defaultdict(list)
     for name, sentence in doubts:
         whose[sentence.removeprefix(f"{name}: ")] += [named[name]] if name in named else []
     listed = [f"{', '.join(who)}: {text}" if who else text for text, who in whose.items()]
@@ -130,7 +131,7 @@ def _visit_row(model: ModelFile, sheet: Sheet, visit: Visit) -> dict[str, str]:
 def _site_row(model: ModelFile, sheet: Sheet, visit: Visit, attempt: Attempt) -> dict[str, str]:
     name, row, remarks = model.value_name, sheet.rows.loc[attempt.row], attempt.remarks
     value = attempt.score if name == "score" else attempt.values[name]
-    floor, low, high = (attempt.beside.get(each) for each in Column(name).companions)
+    floor, low, high = (attempt.beside.get(each, math.nan) for each in Column(name).companions)
     text = sentences.value(model, value) if remarks.ok else ""
     if text and pd.notna(low) and pd.notna(high):
         text += f" ({amount(low)} to {amount(high)})"
