@@ -1,5 +1,6 @@
 """Removing the artefacts that are locked to the pulse, by a fit of their shapes to the average."""
 
+from dataclasses import replace
 from itertools import compress
 from typing import Any, Literal
 
@@ -12,7 +13,7 @@ from pciml.cleaning.removal.bursts import Burst, find_bursts, too_fast_for_bins
 from pciml.cleaning.removal.expected_eeg import Bins, ExpectedEeg
 from pciml.cleaning.removal.locked_fit import ArtefactReadout, ShapeSelection
 from pciml.cleaning.removal.scalp import Scalp
-from pciml.cleaning.removal.swings import LATE_START_MS, SwingSearch
+from pciml.cleaning.removal.swings import SwingSearch
 from pciml.cleaning.state import TrialSet
 from pciml.cleaning.timing import TimeAxis
 from pciml.errors import InputError, notify
@@ -84,12 +85,16 @@ def _fit(
         notify(
             "Blinks that the pulse evokes were not fitted: no good electrode is on the forehead."
         )
-    if "gaze" in kinds and scalp:
+    if "gaze" in kinds and scalp and min(-times_ms[0], times_ms[-1]) > shapes.GAZE_MS[0] + 50:
         gaze = shapes.gaze_courses(state.data, scalp, eeg)
+    elif "gaze" in kinds:
+        lacking = "the epochs are too short" if scalp else "too few channels have a position"
+        notify(f"Sideways eye movements were not fitted: {lacking}.")
     rare = [shapes.burst(burst, times_ms, eeg) for burst in bursts]
     swings, steady = _swings(state, average, kinds, [*rare, *filter(None, (blinks, gaze))], eeg)
     rare += swings
-    families = [shapes.decays(len(average), times_ms)] if "decay" in kinds else []
+    decays = shapes.decays(len(average), times_ms)
+    families = [decays if "decay" in kinds else replace(decays, maps=decays.maps[:0])]
     # Swings are fast too, and must not pass for muscles.
     families += [shapes.muscles(steady, times_ms, eeg)] if "muscle" in kinds else []
     families += [blinks] if blinks else []
@@ -124,19 +129,17 @@ def _swings(
     eeg: ExpectedEeg,
 ) -> tuple[list[shapes.Shapes], np.ndarray]:
     """Return the shapes of ringing and of shaken electrodes, and the average without them."""
-    if not {"ringing", "shaking"} & set(kinds):
-        return [], average
-    search = SwingSearch(average, state.axis.times_ms, state.axis.cut)
-    found = [("ringing", swing) for swing in search.ringing()] if "ringing" in kinds else []
-    if "shaking" in kinds:
+    times_ms, found = state.axis.times_ms, []
+    searches = SwingSearch.all_of(times_ms, state.axis.cut)
+    for search in searches if "ringing" in kinds else ():
+        swings, average = search.ringing(average)
+        found += [shapes.swing("ringing", swing, times_ms, eeg) for swing in swings]
+    if "shaking" in kinds and searches:
         covariance = eeg.brain_in_space + 100 * sum(each.maps.T @ each.maps for each in others)
-        late = SwingSearch(search.rest, search.times_ms, state.axis.cut, LATE_START_MS)
-        late_swings, swings = late.shaking(covariance), search.shaking(covariance)
-        found += [("shaking", swing) for swing in swings]
-        found += [
-            ("shaking", swing) for swing in late_swings if not any(map(swing.is_like, swings))
-        ]
-    return [shapes.swing(*each, search.times_ms, eeg) for each in found], search.rest
+        (swings, average), *later = [search.shaking(average, covariance) for search in searches]
+        swings += [new for more, _ in later for new in more if not any(map(new.is_like, swings))]
+        found += [shapes.swing("shaking", swing, times_ms, eeg) for swing in swings]
+    return found, average
 
 
 def _principal_components(state: TrialSet, removed_uv: dict[Kind, np.ndarray]) -> Round | None:

@@ -99,7 +99,7 @@ def gaze_courses(trials: np.ndarray, scalp: Scalp, eeg: ExpectedEeg) -> Shapes:
 
     after = steps((centres > GAZE_MS[0]) & (centres < GAZE_MS[1]))
     before = steps((centres < -GAZE_MS[0]) & (centres > -GAZE_MS[1] - 100))
-    noise = before + 0.02 * np.mean(np.diag(before)) * np.eye(len(before))
+    noise = before + (0.02 * np.mean(np.diag(before)) + 1e-18) * np.eye(len(before))
     weights = np.linalg.solve(eeg.brain_in_space + noise / np.mean(np.diag(noise)), maps[0])
     if weights @ after @ weights > UNSTEADY_GAZE * weights @ noise @ weights:
         maps = peak_one((after - before) @ weights)[None]

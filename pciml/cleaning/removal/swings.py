@@ -1,11 +1,11 @@
 """Finding damped oscillations in an average: a filter that rings, and electrodes that shake."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 # The twitch is mostly over by the first start. A large one hides a swing until the second.
-EARLY_START_MS, LATE_START_MS, END_MS = 25, 55, 300
+STARTS_MS, END_MS = (25, 55), 300
 # Decays, blinks and slow waves are close to a polynomial of this degree in the time's logarithm.
 SLOW_DEGREE = 6
 # What fades within the first of these may be a twitch, and is one if it is also that fast.
@@ -41,46 +41,47 @@ class Swing(NamedTuple):
 
 
 class SwingSearch:
-    """The search in one average, in microvolts. ``rest`` loses each swing that is found."""
+    """The search for swings in the samples ``during`` of an average in microvolts."""
 
-    def __init__(
-        self,
-        average: np.ndarray,
-        times_ms: np.ndarray,
-        cut: np.ndarray,
-        start_ms: float = EARLY_START_MS,
-    ) -> None:
-        self.rest, self.times_ms = average - average.mean(axis=0), times_ms
-        self.during = (times_ms > start_ms) & (times_ms < END_MS) & ~cut
+    def __init__(self, times_ms: np.ndarray, cut: np.ndarray, during: np.ndarray) -> None:
+        self.times_ms, self.during = times_ms, during
         self.before = np.flatnonzero((times_ms < 0) & ~cut)
-        paces = np.log(times_ms[self.during])
+        paces = np.log(times_ms[during])
         self.slow = np.linalg.qr(np.vander(paces - paces.mean(), SLOW_DEGREE + 1))[0]
 
-    def ringing(self) -> list[Swing]:
-        """Find oscillations near the mains frequencies, which all channels share."""
-        swings, bases = self._candidates(RINGING_HZ)
+    @classmethod
+    def all_of(cls, times_ms: np.ndarray, cut: np.ndarray) -> list[Self]:
+        """Make a search from each of `STARTS_MS` on, if enough samples follow it."""
+        spans = [(times_ms > start_ms) & (times_ms < END_MS) & ~cut for start_ms in STARTS_MS]
+        return [cls(times_ms, cut, span) for span in spans if span.sum() > 3 * SLOW_DEGREE]
+
+    def ringing(self, average: np.ndarray) -> tuple[list[Swing], np.ndarray]:
+        """Find oscillations near the mains frequencies, and return the average without them too."""
+        swings, bases = self._candidates(RINGING_HZ, len(average))
         found = []
         for _ in range(MOST_RINGINGS):
-            powers = self._powers(bases, self.rest)
+            powers = self._powers(bases, average - average.mean(axis=0))
             best = powers.sum(axis=1).argmax()
             if powers[best].max() < LEAST_RINGING_UV**2 or swings[best].fade_ms == FADES_MS[0]:
                 break
             found.append(swings[best])
-            self.rest = self.rest - self._fitted(swings[best], self.rest)
-        return found
+            average = average - self._fitted(swings[best], average)
+        return found, average
 
-    def shaking(self, covariance: np.ndarray) -> list[Swing]:
-        """Find electrodes whose own signal, which the others do not predict, is an oscillation.
+    def shaking(
+        self, average: np.ndarray, covariance: np.ndarray
+    ) -> tuple[list[Swing], np.ndarray]:
+        """Find electrodes whose own signal is an oscillation, and return the average without those.
 
-        ``covariance`` is that of all else: the brain, and artefacts whose maps are known.
+        ``covariance``, of the brain and of artefacts with known maps, predicts what is not its own.
         """
-        swings, bases = self._candidates(SHAKING_HZ)
+        swings, bases = self._candidates(SHAKING_HZ, len(average))
         found: list[Swing] = []
-        trusted = np.arange(len(self.rest))
+        rest, trusted = average.copy(), np.arange(len(average))
         for _ in range(min(MOST_SHAKEN, len(trusted) // 2)):
             # The constant is the unknown reference.
             precision = np.linalg.inv(covariance[np.ix_(trusted, trusted)] + 100)
-            own = precision @ self.rest[trusted] / np.diag(precision)[:, None]
+            own = precision @ average[trusted] / np.diag(precision)[:, None]
             powers = self._powers(bases, own)
             power, whole = powers.max(axis=0), np.mean(self._fast(own) ** 2, axis=1)
             slow = np.array([swings[best].hz < SLOW_HZ for best in powers.argmax(axis=0)])
@@ -93,9 +94,9 @@ class SwingSearch:
             if swing.hz < TWITCH_HZ or swing.fade_ms > FADES_MS[0]:
                 found.append(swing._replace(rows=trusted[[row]]))
             if swing.fade_ms > FADES_MS[0]:
-                self.rest[trusted[row]] -= self._fitted(swing, own[row])
+                rest[trusted[row]] -= self._fitted(swing, own[row])
             trusted = np.delete(trusted, row)
-        return found
+        return found, rest
 
     def _powers(self, bases: np.ndarray, courses: np.ndarray) -> np.ndarray:
         """Return the power of each candidate in each course; 0 where the baseline has as much."""
@@ -111,10 +112,16 @@ class SwingSearch:
         within = courses[..., self.during]
         return within - within @ self.slow @ self.slow.T
 
-    def _candidates(self, frequencies_hz: np.ndarray) -> tuple[list[Swing], np.ndarray]:
+    def _candidates(
+        self, frequencies_hz: np.ndarray, n_channels: int
+    ) -> tuple[list[Swing], np.ndarray]:
         """List swings, and an orthonormal pair of fast courses for each."""
-        rows = np.arange(len(self.rest))
-        swings = [Swing(rows, hz, fade_ms) for hz in frequencies_hz for fade_ms in FADES_MS]
+        rows, highest_hz = np.arange(n_channels), 500 / (self.times_ms[1] - self.times_ms[0])
+        swings = [
+            Swing(rows, hz, fade_ms)
+            for hz in frequencies_hz[frequencies_hz < highest_hz]
+            for fade_ms in FADES_MS
+        ]
         pairs = self._fast(np.array([swing.courses(self.times_ms, 1) for swing in swings]))
         return swings, np.linalg.qr(pairs.swapaxes(1, 2))[0].swapaxes(1, 2)
 
