@@ -68,15 +68,16 @@ def measure(inputs: Any, **options: Any) -> Result:
     drawn = Spool()
     how: dict[str, Any] = {"uncertainty": given.uncertainty, "random_state": given.seed}
     if given.report or not given.every_s:  # a page is of the whole recording
-        draw = Drawing(
-            partial(reporting.draw_recording, feature_set, clock=given.clock), with_logbook=True
-        )
+        extra = []
+        if given.report:  # only then is Matplotlib loaded
+            draw = partial(reporting.draw_recording, feature_set, clock=given.clock)
+            extra = [Drawing(draw, with_logbook=True)]
         listed = measured = feature_table(
             loader.sessions,
             feature_set,
             loader,
             workers=workers,
-            extra=[draw] if given.report else [],
+            extra=extra,
             collect=drawn.append if given.report else None,
             **how,
         )
