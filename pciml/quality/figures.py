@@ -15,7 +15,7 @@ from pciml.quality.uncertainty import MIN_TRIALS, response_p, response_snr
 from pciml.recordings import Recording, listing
 
 #: Raise this when a recording starts to give other figures, or more: it is in the cache's key.
-QUALITY_VERSION = 11
+QUALITY_VERSION = 12
 #: The figures that a feature table shows, where its recordings have them.
 FIGURE_COLUMNS = (
     "n_trials",
@@ -41,11 +41,15 @@ def figures_of_response(
     samples = baseline_and_response(times_ms, len(times_ms), **windows)
     baseline = average[:, samples[0]]
     offset = np.sqrt(np.mean(baseline.mean(axis=1) ** 2) / baseline.var(axis=1).mean())
+    shaken = recording.cleaning.get("shaken", [])
     figures = {
         "snr": snr,
         "baseline_offset": float(offset),
         "early_activity": early_activity(average, times_ms, sfreq, *samples),
         "share_without_pulse": recording.cleaning.get("share_without_pulse"),
+        "joint_fit_distance": recording.cleaning.get("joint_fit_distance"),
+        "n_shaken": len(shaken) or None,
+        "shaken_names": listing(shaken),
         "n_dead": len(recording.dead) or None,
         "dead_channels": list(recording.dead),
         "dead_names": listing(recording.dead),

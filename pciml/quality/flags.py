@@ -67,6 +67,7 @@ def _measured_hum(figures: Mapping[str, Any], limits: QualityLimits) -> dict[str
     return {"mains_share": figures.get("measured_mains_share", figures.get("mains_share"))}
 
 
+MAX_SHAKEN = 2
 _UV = "\N{MICRO SIGN}V"
 _UNIT = f"The amplitude of {{:.3g}} {_UV} is not that of EEG. Check the unit (--unit)."
 _NOT_LOCAL = (
@@ -120,6 +121,14 @@ _TABLE = (  # gravest first
         Criterion("rough maps", "map_roughness", "max_residual_artefact",
             "The response may be artefact: a part of it has a map too rough for a brain, most of "
             "all at {roughest}, as when the coil shakes an electrode.", optional=True)),
+    _given("doubtful_cleaning", "response", "The cleaning may have changed the response.",
+        Criterion("distance from the joint fit", "joint_fit_distance", "max_joint_fit_distance",
+            "This recipe's average differs from that of the recipe tms by {:.0%} of its size, so "
+            "ICA may have taken the response or left an artefact. Use the recipe tms.",
+            optional=True),
+        Criterion("shaken electrodes", "n_shaken", MAX_SHAKEN,
+            "The pulse shakes {shaken_names}. Their swings were removed, but from so many some may "
+            "be left, and pass for complexity. Keep the coil off the electrodes.", optional=True)),
     _withheld_if_low("no_local_response",
         "There is no early response under the coil: the cortex may not have been stimulated.",
         Criterion("local response", "local_response", "min_local_response", _NOT_LOCAL,

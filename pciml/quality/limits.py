@@ -64,6 +64,8 @@ class QualityLimits(Settings):
         ``no_pulse``: the triggers at which pciml's cleaning saw no artefact.
     max_residual_artefact : float or None
         ``residual_artefact``: how far the response looks like what is left of an artefact.
+    max_joint_fit_distance : float or None
+        ``doubtful_cleaning``: how far ICA's average is from the joint fit's, over that one's size.
     min_local_response : float or None
         ``no_local_response``: the early response under the coil, over the least that counts.
     max_unsteadiness, max_coil_change : float or None
@@ -107,6 +109,7 @@ class QualityLimits(Settings):
     max_early_activity: NotNegative | None = 0.4
     max_share_without_pulse: Share = 0.1
     max_residual_artefact: NotNegative | None = 1
+    max_joint_fit_distance: NotNegative | None = 0.4
     min_local_response: NotNegative | None = 1
     max_unsteadiness: NotNegative | None = 0.6
     max_coil_change: NotNegative | None = 1
