@@ -89,6 +89,8 @@ def clean(inputs: Any, **options: Any) -> Result:
         }
         experiment.add(found.cohort_files, hashes, recipe=loader.recipe_content())
         summary = [f"Epochs, records and pages: {given.out}"] if done.any() else []
+        if given.recipe is None:
+            summary.append(f"This is the default recipe, wang2022. {resolve.USE_TMS}: --recipe tms")
         run = experiment.run_id(out)
         outputs = [_output(folder, *each, failed=not done.any()) for each in cleaned]
         for output, cells in zip(outputs, shown, strict=True):

@@ -137,7 +137,11 @@ def _store(
         for name, each in {"features": measured.table, **tables}.items():
             io.write_csv(scratch / f"{name}.csv", each)
         write_text(scratch / "report.html", page)
-    return Result(tables[shown], measured.n_failed, [f"Report: {out / 'report.html'}"])
+    summary = [
+        f"Report: {out / 'report.html'}",
+        *resolve.advice(experiment, source.feature_set, source.loader),
+    ]
+    return Result(tables[shown], measured.n_failed, summary)
 
 
 def _usual_score(path: Path | io.FrameTable, given: CompareOptions, rows: pd.Index) -> pd.DataFrame:

@@ -107,6 +107,7 @@ def measure(inputs: Any, **options: Any) -> Result:
             if folder.stored:
                 reporting.write_index(folder, "measure", index, [each.row for each in outputs])
                 summary.append(f"Pictures: {given.report / index}")
+    summary += [] if failed else resolve.advice(experiment, feature_set, loader)
     return Result(table, int((table["status"] != "ok").sum()), summary, nothing_done=failed)
 
 

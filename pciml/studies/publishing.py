@@ -79,6 +79,9 @@ def _publish(
         files["trials.csv"] = validated.trials
     add_cohort(experiment, validated.training.source, measured)
     summary = finding(metrics, content, out, origin if parent else "")
+    if not parent:
+        source = validated.training.source
+        summary += resolve.advice(experiment, source.feature_set, source.loader)
     summary.append(f"Model:  {out / 'model.json'}")
     if "single_feature" in metrics:
         files[ONE_FEATURE] = _of_one_feature(experiment, out)

@@ -1,6 +1,7 @@
 """Options turned into the objects that do the work."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
 
 from pciml import cleaning, io
@@ -32,6 +33,7 @@ from pciml.workers import SERIAL, Workers
 
 # The default features of the recipes that do not give TMS-EEG.
 FEATURES_OF_RECIPE = {"spes": "spes", "schartner2015": "schartner2015", "clinical": "resting"}
+USE_TMS = "For single trials of TMS-EEG, tms is the one to use"
 
 
 def workers(options: Working) -> Workers:
@@ -47,9 +49,23 @@ def feature_set(options: Measuring, default: str) -> FeatureSet:
     """The features that were asked for, or else those that suit the recipe."""
     if options.features is None and (chosen := recipe(options)):
         default = features_of_recipe(chosen, default)
+        if default == "pcist" and chosen.joint_fit:
+            # This fails if --set has made the two sets alike, or suits only the first.
+            with suppress(InputError):
+                return feature_set_of([default, "tms"], overrides=options.set)
     return feature_set_of(
         default if options.features is None else options.features, overrides=options.set
     )
+
+
+def advice(experiment: io.Experiment, features: FeatureSet | None, loader: Loader) -> list[str]:
+    """Give the line that recommends tms, to a run on TMS-EEG that took the default features."""
+    if "features" in experiment.given or not (features and features.evoked):
+        return []
+    intracranial = loader.recipe and loader.recipe.reference == "bipolar"
+    if intracranial or "pcist_denoised" in features.describe():
+        return []
+    return [f"These are the default features. {USE_TMS}: --recipe tms --features tms"]
 
 
 def features_of_recipe(recipe: "cleaning.Recipe", default: str) -> str:

@@ -4,12 +4,10 @@ ICA can take most of a slow wave, or leave decay, and its result does not show t
 """
 
 from dataclasses import replace
-from typing import get_args
 
 import numpy as np
 
 from pciml.cleaning.removal.filters import apply_filter
-from pciml.cleaning.removal.locked import Kind
 from pciml.cleaning.state import TrialSet
 from pciml.cleaning.step import Context, Step
 from pciml.cleaning.steps.blinks import Blinks
@@ -21,7 +19,10 @@ BASELINE_MS, RESPONSE_MS = (-330, -50), (20, 300)
 
 
 class SecondOpinion(Step):
-    """Keeps the average that the joint fit gives, in the recipe's band. It changes no sample."""
+    """Keeps the average that the joint fit gives, in the recipe's band. It changes no sample.
+
+    The rarer artefacts are left out of the fit, which halves its cost.
+    """
 
     overwrites = False
 
@@ -31,7 +32,7 @@ class SecondOpinion(Step):
         try:
             with collect_notices():  # they are about a result that nobody gets
                 other = Blinks().run(state, context)
-                other = JointFit(kinds=get_args(Kind)).run(other, context, in_place=True)
+                other = JointFit().run(other, context, in_place=True)
         except InputError:
             notify("The cleaning was not compared with the joint fit's, which could not be made.")
             return state
