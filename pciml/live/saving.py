@@ -1,9 +1,12 @@
 """Saving a stream as BrainVision while it arrives, so that the files open after a kill."""
 
-import os
+from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from io import FileIO
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from pciml import io
 from pciml.errors import InputError
@@ -25,9 +28,12 @@ class Writer:
         self.n_samples = 0
         self._n_markers = 0
         self._files = ExitStack()
+        self._fault: InputError | None = None
 
     def write(self, event: Event) -> None:
         """Save a block or a gap. Other events are passed over."""
+        if self._fault:  # to go on would join the samples on either side of those not saved
+            raise self._fault.with_traceback(None)
         try:
             if isinstance(event, Block):
                 self._write_block(event)
@@ -36,11 +42,12 @@ class Writer:
                 # MNE heeds only the second.
                 self._mark(Marker(at, "New Segment/"), Marker(at - 1, "Bad Interval/gap"))
         except OSError as error:
-            raise InputError(
+            self._fault = InputError(
                 f"{self.path}: The EEG is not being saved ({error.strerror}). What came before is "
                 "kept. Make room on the disk, or choose another folder with --out.",
                 "unwritable",
-            ) from error
+            )
+            raise self._fault from error
 
     def close(self) -> None:
         self._files.close()
@@ -100,7 +107,7 @@ def _append(file: FileIO, content: bytes) -> None:
             left = left[file.write(left) :]
     except OSError:
         with suppress(OSError):
-            file.truncate(file.seek(size, os.SEEK_SET))
+            file.truncate(file.seek(size))
         raise
 
 
@@ -115,10 +122,19 @@ def _description(header: Header) -> str:
             f"Ch{n}={_field(name)},,{step},{_field(unit)}"
             for n, (name, step, unit) in enumerate(channels, start=1)
         ),
+        *(_coordinates(header.info) if header.info else ()),
         "\n[Comment]\nSaved by pciml as the samples arrived.",
         io.SIMULATED if header.simulated else "",
     ]
     return "\n".join(lines) + "\n"
+
+
+def _coordinates(info: Any) -> Iterator[str]:
+    yield "\n[Coordinates]"
+    for n, channel in enumerate(info["chs"], start=1):
+        x, y, z = np.nan_to_num(channel["loc"][:3]) * 1000
+        theta, phi = np.degrees([np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)])
+        yield f"Ch{n}={np.linalg.norm([x, y, z]):.5f},{theta:.5f},{phi:.5f}"
 
 
 def _field(text: str) -> str:

@@ -7,6 +7,8 @@ import pytest
 import pciml
 from pciml.live import Block, Gap, Header, Writer, open_stream
 
+PLACES = {"F3": [-0.05, 0.07, 0.1], "Cz": [0, 0.01, 0.14], "Pz": [0.002, -0.05, 0.11]}
+
 
 @pytest.fixture
 def recording(tmp_path):
@@ -17,6 +19,7 @@ def recording(tmp_path):
     raw = mne.io.RawArray(data, info, first_samp=700, verbose="error")
     names = ["Stimulus/S  1", "EDGE boundary", "BAD_move"]
     raw.set_annotations(mne.Annotations([0.5, 1.51, 2], [0, 0, 0.2], names))
+    raw.set_montage(mne.channels.make_dig_montage(PLACES, coord_frame="head"), verbose="error")
     raw.save(tmp_path / "a_raw.fif", verbose="error")
     return tmp_path / "a_raw.fif", data[:3]
 
@@ -32,6 +35,9 @@ def test_a_replay_is_saved_with_its_samples_events_and_joins(recording, tmp_path
     writer.close()
     saved = pciml.read_recording(writer.path)
     np.testing.assert_allclose(saved.get_data(), data, rtol=1e-6)
+    np.testing.assert_allclose(
+        [ch["loc"][:3] for ch in saved.info["chs"]], [*PLACES.values()], atol=1e-6
+    )
     notes = {note["description"]: note for note in saved.annotations}
     onsets = {"Stimulus/S  1": 0.5, "STI/4": 1.198, "EDGE boundary": 1.51, "BAD_move": 2}
     assert {name: notes[name]["onset"] for name in onsets} == pytest.approx(onsets)

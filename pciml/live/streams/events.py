@@ -1,6 +1,6 @@
 """What a stream yields. Samples are numbered from the last header, and lost ones get no number."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -10,6 +10,7 @@ from pciml.errors import InputError
 
 POLL_S = 0.05
 MAX_CHANNELS = 1024
+_MICROVOLTS = {"V": 1e6, "mV": 1e3, "nV": 1e-3}
 
 
 @dataclass(frozen=True)
@@ -32,8 +33,9 @@ class Header:
             raise bad_stream("a channel's resolution is zero or absurd")
 
     def microvolts(self, samples: np.ndarray) -> np.ndarray:
-        """Scale a block's samples."""
-        return samples * np.array(self.resolutions)[:, None]
+        """Scale a block's samples. A channel that is no voltage keeps its own unit."""
+        factors = [_MICROVOLTS.get(unit, 1) for unit in self.units] or [1]
+        return samples * np.multiply(self.resolutions, factors)[:, None]
 
 
 class Marker(NamedTuple):
@@ -48,8 +50,8 @@ class Marker(NamedTuple):
 class Block:
     """Samples as they were sent, as float32 channels x times.
 
-    A stream gives a marker with its sample or, if it was sent late, in a later block. Such a
-    block may have no samples.
+    A marker comes with its sample or, if it was sent late, in a later block, which may have no
+    samples. It never comes earlier.
     """
 
     first: int
@@ -81,6 +83,17 @@ class Stopped:
 Event = Header | Block | Gap | Notice | Stopped
 # A source that has nothing to give yields None every POLL_S, so that it can be stopped.
 Source = Iterator[Event | None]
+
+
+def named(
+    numbers: Sequence[int], names: Sequence[str] | None
+) -> Generator[Notice, None, tuple[str, ...]]:
+    """Name the channels of a sender that only numbers them, or else tell how to."""
+    if names and len(names) == len(numbers):
+        return tuple(names)
+    given = f", which now has {len(names)}" if names else ""
+    yield Notice(f"Its {len(numbers)} channels have no names. Give them in --channel-names{given}.")
+    return tuple(f"EEG {number:03d}" for number in numbers)
 
 
 def bad_stream(evidence: str) -> InputError:

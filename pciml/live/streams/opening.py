@@ -4,27 +4,26 @@ import math
 import threading
 import time
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
+from urllib.parse import parse_qsl, unquote, urlsplit
 
 from pciml import io
-from pciml.errors import InputError
-from pciml.live.streams.events import (
-    Block,
-    Event,
-    Header,
-    Marker,
-    Notice,
-    Source,
-    Stopped,
-    bad_stream,
-)
+from pciml.errors import InputError, suggest
+from pciml.live.streams.events import Block, Event, Header, Notice, Source, Stopped
+from pciml.live.streams.growing import growing
+from pciml.live.streams.lsl import lsl
+from pciml.live.streams.neurone import JOIN_PORT, Reader, neurone
+from pciml.live.streams.rda import rda
 from pciml.live.streams.replay import paced, replay
 
 SILENCE_S = 3  # is told
 # How long a stream that is to end by itself waits for samples.
 FIRST_WAIT_S, BROKEN_WAIT_S, STOPPED_WAIT_S = 60, 10, 2
-MAX_EARLY_MARKERS = 10_000
+_FORMS = {
+    "rda": ("rda://HOST:PORT", ()),
+    "neurone": ("neurone://HOST:PORT[?amplifier=HOST&uv=0.1]", ("amplifier", "uv")),
+    "lsl": ("lsl://NAME[?markers=NAME]", ("markers",)),
+}
 
 
 def open_stream(
@@ -44,9 +43,43 @@ def open_stream(
     """
     if not speed >= 0:
         raise InputError(f"--speed is {speed:g}. Give 1 for real time, or 0 for no waiting.")
+    request = request or io.Request()
+    if isinstance(source, str) and "://" in source:
+        return Stream(_amplifier(source, request.channel_names), source, until_stopped)
     if isinstance(source, str | Path):
-        source = replay(Path(source), request or io.Request())
+        if follow:
+            return Stream(growing(Path(source)), Path(source).name, until_stopped)
+        source = replay(Path(source), request)
     return Stream(paced(source, speed or math.inf))
+
+
+def _amplifier(address: str, names: list[str] | None) -> Source:
+    scheme, _, rest = address.partition("://")
+    place, _, query = rest.partition("?")
+    if (scheme := scheme.lower()) not in _FORMS:
+        raise InputError(f"{address}: The kind of source is unknown. {suggest(scheme, _FORMS)}")
+    form, known = _FORMS[scheme]
+    try:
+        options = dict(parse_qsl(query, strict_parsing=True))
+        if not place or options.keys() - known:
+            raise ValueError
+        if scheme == "lsl":
+            return lsl(unquote(place), options.get("markers"), names)
+        if scheme == "rda":
+            return rda(*_host_and_port(place))
+        asked = _host_and_port(options["amplifier"], JOIN_PORT) if "amplifier" in options else None
+        if (uv := float(options["uv"]) if "uv" in options else None) is not None and not uv > 0:
+            raise ValueError
+        return neurone(_host_and_port(place), asked, Reader(names, uv))
+    except ValueError:
+        raise InputError(f"{address}: Write it as {form}. No address is assumed.") from None
+
+
+def _host_and_port(text: str, default_port: int = 0) -> tuple[str, int]:
+    parts = urlsplit(f"//{text}")
+    if not (parts.hostname and parts.hostname.encode("idna") and (parts.port or default_port)):
+        raise ValueError
+    return parts.hostname, parts.port or default_port
 
 
 class Stream:
@@ -65,9 +98,8 @@ class Stream:
         self._stopping.set()
 
     def __iter__(self) -> Iterator[Event]:
-        source = _holding_early_markers(self._source)
         try:
-            for event in self._timed(source) if self._name else source:
+            for event in self._timed() if self._name else self._source:
                 if event is not None:
                     yield event
                 if self._stopping.is_set():
@@ -79,10 +111,10 @@ class Stream:
         finally:
             getattr(self._source, "close", list)()
 
-    def _timed(self, source: Source) -> Source:
+    def _timed(self) -> Source:
         """Tell when samples cease and when they return, and end if that was asked for."""
         heard, wait, told = time.monotonic(), FIRST_WAIT_S, False
-        for event in source:
+        for event in self._source:
             if isinstance(event, Block) and event.samples.size:
                 if told:
                     yield Notice("Samples are arriving.")
@@ -102,17 +134,3 @@ class Stream:
             if silent > SILENCE_S and not told:
                 told = True
                 yield Notice(f"No samples are arriving from {self._name}.")
-
-
-def _holding_early_markers(source: Source) -> Source:
-    early: list[Marker] = []
-    for event in source:
-        if isinstance(event, Header):
-            early = []
-        elif isinstance(event, Block) and (early or event.markers):
-            markers = sorted([*early, *event.markers])
-            early = [each for each in markers if each.sample >= event.stop]
-            if len(early) > MAX_EARLY_MARKERS:
-                raise bad_stream(f"{len(early):,} markers have no samples")
-            event = replace(event, markers=tuple(m for m in markers if 0 <= m.sample < event.stop))
-        yield event
