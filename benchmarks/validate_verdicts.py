@@ -25,7 +25,7 @@ from pciml.measures import pcist_denoised
 from tests.conditions import HARMLESS, KEPT_BACK, KEPT_BACK_ARTEFACTS, UNUSUAL, USUAL, make_session
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
-N_TRAINING = 40
+N_TRAINING = 24
 INJURED = ("delta", "discharges", "delta", "discharges", "burst suppression")
 WINDOWS = {"baseline_ms": (-400, -50), "response_ms": (0, 300)}
 

@@ -15,7 +15,7 @@ from pciml.quality.uncertainty import MIN_TRIALS, response_p, response_snr
 from pciml.recordings import Recording, listing
 
 #: Raise this when a recording starts to give other figures, or more: it is in the cache's key.
-QUALITY_VERSION = 12
+QUALITY_VERSION = 13
 #: The figures that a feature table shows, where its recordings have them.
 FIGURE_COLUMNS = (
     "n_trials",

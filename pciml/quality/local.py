@@ -15,7 +15,9 @@ BEFORE_MS, EARLY_MS, LATE_MS = (-60, -15), (15, 60), (80, 250)
 # This reaches seven electrodes of a cap of 32. A sparser cap gives its nearest five.
 AROUND_COIL_M, FEWEST_AROUND = 0.075, 5
 # A local response passes all three. Sizes are RMS, with the noise taken out.
-MOST_P, LEAST_VOLTS, LEAST_SHARE = 0.01, 0.75e-6, 0.25
+MOST_P, LEAST_VOLTS, LEAST_SHARE = 0.01, 0.9e-6, 0.25
+# The best of several sites must show more: what cleaning leaves is largest at one of them.
+LEAST_VOLTS_OF_BEST = 1.2e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,24 +34,18 @@ class LocalResponse:
     """The RMS that noise alone gives the average there."""
     late_size: float
     """The whole scalp's RMS in 80-250 ms, where the click and tap give most."""
+    least_size: float
+    """The size from which it counts as a local response."""
     p: float | None
     """How often random signs give as much, at any of the sites. An average has none."""
     waves: np.ndarray = field(repr=False)
     """The average at those electrodes against their own mean, at all times."""
 
     @property
-    def strength(self) -> float:
-        """The size over the least that counts as a local response."""
-        return self.size / max(LEAST_VOLTS, LEAST_SHARE * self.late_size)
-
-    @property
     def figure(self) -> float:
         """At least 1 if there is a local response: it is large enough, and no chance."""
-        return (
-            self.strength
-            if self.p is None or self.p <= MOST_P
-            else min(self.strength, MOST_P / self.p)
-        )
+        strength = self.size / self.least_size
+        return strength if self.p is None or self.p <= MOST_P else min(strength, MOST_P / self.p)
 
 
 def local_response(
@@ -99,7 +95,8 @@ def local_response(
         p = float(chances[best])
     late_size = _size_and_noise(_against_own_mean(trials[..., late]))[0]
     waves = _against_own_mean(trials[:, groups[best]]).mean(axis=0)
-    return LocalResponse(best, groups[best], *sizes[best], late_size, p, waves)
+    least = max(LEAST_VOLTS if len(groups) == 1 else LEAST_VOLTS_OF_BEST, LEAST_SHARE * late_size)
+    return LocalResponse(best, groups[best], *sizes[best], late_size, least, p, waves)
 
 
 def _against_own_mean(trials: np.ndarray) -> np.ndarray:

@@ -15,7 +15,7 @@ LEAST_SIZE = 0.1
 # within this distance, and electrodes that share nothing.
 SHARPEST_SOURCE_M, UNSHARED = 0.04, 1 + 1 / N_NEIGHBOURS
 # The limits for one component, and for all of them, each weighted by how fast it changes.
-MOST_OF_ONE, MOST_OF_CHANGES = 1.3, 0.6
+MOST_OF_ONE, MOST_OF_CHANGES = 1.3, 0.68
 # So many times the noise's usual roughness is put down to noise.
 NOISE_MARGIN = 1.5
 # Without trials, a component is kept if it is this many times as large as in the baseline.
