@@ -14,6 +14,8 @@ from pciml.quality import Finding, Remarks
 SILENCE = {"no_response", "low_snr", "no_local_response"}
 # The same, or too few pulses for the noise: a sound recording of that site settles these.
 WEAK = {*SILENCE, "few_trials", "noise_could_hide"}
+# Silence is no finding where the noise takes more than this of a complex response's value.
+MOST_NOISE_LOSS = 0.5
 #: The flags that are about a verdict as a whole, and about none of its recordings.
 OF_VERDICT = {
     "weak_model", "outdated_model", "grey_zone", "outside_training_range", "some_recordings_unused",
@@ -24,7 +26,8 @@ OF_VERDICT = {
 class Attempt:
     """One recording, judged by itself. Its ``site`` is "" if unknown.
 
-    ``values`` are those of the model's terms, and ``beside`` their noise floors and intervals.
+    ``values`` are those of the model's terms, and ``beside`` has their noise floors and
+    intervals, and the `noise_loss`.
     """
 
     row: Any
@@ -45,7 +48,8 @@ class Attempt:
     @property
     def silent(self) -> bool:
         """Whether it shows no response, and was sound enough to have shown one."""
-        return "no_response" in self.faults and self.faults <= SILENCE
+        noisy = self.beside.get("noise_loss", 0) > MOST_NOISE_LOSS
+        return "no_response" in self.faults and self.faults <= SILENCE and not noisy
 
     @property
     def weak(self) -> bool:

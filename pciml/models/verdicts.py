@@ -111,7 +111,8 @@ def _attempts(
     """Make a record of each row, whose findings bear its name: its file's, or else its site's."""
     scores = proof.scores(model, values)
     companions = [name for term in model.terms for name in Column(term.name).companions]
-    beside = figures.filter(companions).apply(pd.to_numeric, errors="coerce").to_dict("index")
+    numbers = figures.filter([*companions, "noise_loss"]).apply(pd.to_numeric, errors="coerce")
+    beside = numbers.to_dict("index")
     files = given.get("file", pd.Series("", given.index)).fillna("").astype(str)
     low = proof.is_low(model, scores)
     attempts: list[Attempt] = []

@@ -10,6 +10,7 @@ import pytest
 from pciml import InputError, load_model, studies
 from tests.studies.helpers import CLASSES, QUICK, read_json, repeat_visits, three_classes
 from tests.studies.test_pages import inspect
+from tests.studies.test_rates import SPECTRAL, write
 
 DATES = ["12.01.2026", "09.02.2026", "09.03.2026"]
 FRAME = "key => ['Style', 'Width'].map(part => getComputedStyle(key)['borderTop' + part]).join()"
@@ -46,7 +47,7 @@ def sheet(browser, model, table, **options):
     text, n_sheets = inspect(browser, "pages/bed4.html")
     assert n_sheets == 1
     checksum = read_json(Path(model, "model.json"))["checksum"][:8]
-    for part in ("Patient bed4 · Predicted: ", f"Model {checksum}", f"made on {date.today()}"):
+    for part in ("Patient bed4 · Question: ", f"Model {checksum}", f"made on {date.today()}"):
         assert part in text
     return text
 
@@ -126,3 +127,13 @@ def test_a_predicted_number_and_a_guessed_order(browser, table):
         text = sheet(browser, "model", new)
     assert "Predicted crs_r: " in text and "so their order is a guess" in text
     assert "Changed? Cannot tell" in text
+
+
+@pytest.mark.filterwarnings("ignore::pciml.InputWarning")
+def test_an_unclear_clinical_eeg_prints_on_one_sheet(browser):
+    files = [write(str(number), 128, number % 2, number, seconds=22) for number in range(8)]
+    cohort = pd.DataFrame({"subject": range(8), "file": files, "state": ["UWS", "MCS"] * 4})
+    studies.train(cohort, target="state", recipe="clinical", out="model", **SPECTRAL, **QUICK)
+    between = write("new", 128, 0.6, seed=9, seconds=42)
+    text = sheet(browser, "model", between, subject="bed4")
+    assert "but not clearly" in text and "The channels lie" in text

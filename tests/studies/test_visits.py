@@ -111,6 +111,14 @@ def test_a_recording_without_its_date_is_pooled_with_no_visit_and_casts_doubt(mo
         ("F3 9, P3 nan", "", ""),
         ("F3 9, P3 12 residual_artefact", "", ""),
         ("F3 1 no_response low_snr, P3 2 no_response", "", "no_response"),
+        ("F3 55 no_local_response, P3 9", "MCS", ""),
+        ("F3 9, P3 12 no_local_response", "", ""),
+        ("F3 9, P3 12, P3 5 no_local_response", "UWS", "low"),
+        ("F3 9, P3 12, P3 5 noise_could_hide", "UWS", "low"),
+        ("F3 9, P3 12, P3 12 unsteady_response", "", ""),
+        ("F3 1 no_response no_local_response, P3 2 no_response", "", "no_response"),
+        ("F3 1 no_response, P3 2 no_local_response", "", ""),
+        ("F3 1 no_response, P3 2 no_response noise_could_hide", "", ""),
         ("F3 1 no_response, F3 2 no_response", "", ""),
         ("F3 1 no_response, P3 2 no_response few_trials", "", ""),
         ("F3 1 no_response, P3 2 no_response, C3 nan", "", ""),
@@ -123,7 +131,15 @@ def test_strata(models, model, recordings, prediction, stratum):
     table = {"coil_site": sites, "pcist": np.array(values, float), "flags": flags, "status": "ok"}
     (visit,) = by_visit(models / model, table).astype(object).fillna("").to_dict("records")
     assert (visit["prediction"], visit["stratum"]) == (prediction, stratum)
-    assert visit["flags"] == "" if prediction else visit["status"] != "ok"
+    assert (visit["status"] == "ok") == bool(prediction)
+    assert (visit["flags"] == "") == bool(stratum) or not prediction
+
+
+@pytest.mark.parametrize(("loss", "stratum"), [(0.1, "no_response"), (1, "")])
+def test_silence_in_noise_that_would_hide_any_response_is_no_finding(models, loss, stratum):
+    table = {"coil_site": ["F3", "P3"], "pcist": 0, "flags": "no_response", "status": "ok"}
+    found = by_visit(models / "max", table | {"noise_loss": [0, loss]})
+    assert found["stratum"].tolist() == [stratum]
 
 
 def test_a_hospital_is_not_taken_for_the_coils_site(models):

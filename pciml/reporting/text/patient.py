@@ -91,7 +91,9 @@ def _basis(model: ModelFile, visit: Visit) -> str:
     used = [each for each in visit.attempts if each.remarks.ok]
     sites, told = {each.site for each in used}, []
     if len(used) > 1:
-        told.append(f"It is based on the {model.aggregate or 'best'} of {len(used)} recordings.")
+        how = f"{model.aggregate or 'best'} of {len(used)} recordings"
+        by_input = model.aggregate == "max" and model.value_name == "score"
+        told.append(f"It is based on the {how}{', for each input' * by_input}.")
     if visit.stratum == "low" and "" not in sites and len(sites) < FEWEST_SITES:
         told.append("Only one site was stimulated, and another might score higher.")
     return " ".join(told)
