@@ -134,6 +134,6 @@ def test_an_unclear_clinical_eeg_prints_on_one_sheet(browser):
     files = [write(str(number), 128, number % 2, number, seconds=22) for number in range(8)]
     cohort = pd.DataFrame({"subject": range(8), "file": files, "state": ["UWS", "MCS"] * 4})
     studies.train(cohort, target="state", recipe="clinical", out="model", **SPECTRAL, **QUICK)
-    between = write("new", 128, 0.6, seed=9, seconds=42)
+    between = write("new", 128, 0.42, seed=9, seconds=42)
     text = sheet(browser, "model", between, subject="bed4")
     assert "but not clearly" in text and "The channels lie" in text

@@ -142,13 +142,15 @@ def _site_row(model: ModelFile, sheet: Sheet, visit: Visit, attempt: Attempt) ->
     else:
         known = FLAGS.get(remarks.status)
         result = f"Not used. {known.meaning}" if known else f"Not used: {remarks.status}"
+    at_rest = pd.notna(row.get("usable_s"))
+    heading, size = ("Usable (s)", "usable_s") if at_rest else ("Trials", "n_trials")
     return {
         "Visit": visit.label,
         "Site": attempt.site,
         "Recording": PurePath(attempt.name).name if pd.notna(row.get("file")) else "",
         sentences.value_title(model): text,
         "Noise floor": amount(floor) if text and pd.notna(floor) else "",
-        "Trials": f"{row['n_trials']:.0f}" if pd.notna(row.get("n_trials")) else "",
+        heading: f"{row[size]:.0f}" if pd.notna(row.get(size)) else "",
         "Result": result,
     }
 
