@@ -1,76 +1,82 @@
-"""Does cleaning recover a known response, and only that? Run from the root, with ../shared.
+"""Does cleaning recover a known response, and its value? Run from the root, with ../shared.
 
-    python -m benchmarks.validate_cleaning [--recipes NAME...] [--seeds N] [--first-seed N]
+    python -m benchmarks.validate_cleaning [--recipe NAME] [--conditions NAME...] [--seeds N]
 
-Every seed of tests/testbed.py is cleaned with an awake response, one slow wave and none. r is
-Pearson's, of the cleaned average on the response as it was planted, unfiltered, over all channels
-and 20-300 ms. A recording passes if `check_quality` gives no flag; a refusal counts as r = 0 and
-does not pass. Choose methods on seeds below 2000, and keep the default ones for the figures.
+Sessions of tests/conditions.py have an awake response or a slow wave, and every other pair of them
+an injured background. The error is that of denoised PCI^ST, from its value on the same trials with
+no artefact and no cleaning. r is Pearson's, of the cleaned average on the response as it was
+planted, in 20-300 ms. Choose methods on seeds below 2000, and keep the default ones for figures.
 """
 
 import argparse
-import tomllib
-from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
-from pciml.cleaning import clean, load_recipe, recipe_text
+from pciml.cleaning import clean
 from pciml.errors import InputError, collect_notices
-from pciml.quality import check_quality
-from tests.testbed import KEPT_BACK, RESPONSES, make_case
+from pciml.features import PCIst
+from pciml.quality import QualityLimits
+from pciml.recordings import read_stamp
+from tests.conditions import INJURED, KEPT_BACK, KEPT_BACK_ARTEFACTS, UNUSUAL, USUAL, make_session
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
-RECIPES = ("tms", "separate", "wang2022", "comolatti2019")
+CONDITIONS = {
+    "usual": USUAL,
+    **{name: (*USUAL, name) for name in (*UNUSUAL, *KEPT_BACK_ARTEFACTS)},
+    "pulse alone": ("pulse",),
+}
 
 
-def recipe_named(name):
-    """``separate`` is tms with SSP-SIR and then the decay fit in place of the joint fit."""
-    if name != "separate":
-        return load_recipe(name)
-    content = tomllib.loads(recipe_text("tms")) | {"ssp_sir": {}, "decay": {}}
-    del content["joint_fit"]
-    place = content["steps"].index("joint_fit")
-    content["steps"][place : place + 1] = ["ssp_sir", "decay"]
-    return load_recipe(content)
+def value(epochs):
+    return PCIst(denoise=True).fit_transform([epochs]).item()
 
 
-def outcome(case, recipe):
-    """r, the slope, and the flags or the refusal."""
+def outcome(session, recipe):
+    """The figures of one cleaning, or none if it is refused."""
     try:
         with collect_notices():
-            epochs = clean(case.raw, recipe=recipe).epochs
-            flags = check_quality(epochs).flags
-    except InputError as error:
-        return 0, 0, [error.code]
-    return *(case.agreement(epochs) if case.response.any() else (0, 0)), flags
+            epochs = clean(session.raw, recipe=recipe).epochs
+            error = value(epochs) - value(session.ideal())
+    except InputError:
+        return {}
+    r, slope = session.agreement(epochs)
+    distance = read_stamp(epochs).get("joint_fit_distance", np.nan)
+    return {"error": error, "r": r, "slope": slope, "distance": distance}
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--recipes", nargs="+", default=RECIPES)
-    parser.add_argument("--responses", nargs="+", choices=RESPONSES, default=RESPONSES)
-    parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--recipe", default="tms")
+    parser.add_argument("--conditions", nargs="+", choices=CONDITIONS, default=list(CONDITIONS))
+    parser.add_argument("--seeds", type=int, default=8, help="sessions for each condition")
     parser.add_argument("--first-seed", type=int, default=KEPT_BACK)
-    parser.add_argument("--no-artefacts", action="store_true", help="what cleaning alone costs")
     options = parser.parse_args()
 
-    results = defaultdict(list)
-    for seed in range(options.first_seed, options.first_seed + options.seeds):
-        for response in options.responses:
-            case = make_case(SHARED, seed, response, artefacts=not options.no_artefacts)
-            for name in options.recipes:
-                r, slope, flags = outcome(case, recipe_named(name))
-                results[name, response].append((r, slope, not flags))
-                print(f"{seed} {response:9} {name:13} {r:.3f} {slope:.2f}", *flags, flush=True)
-    print(f"\nOf {options.seeds} seeds:")
-    for (name, response), rows in sorted(results.items()):
-        r, slope, passed = np.transpose(rows)
-        likeness = (
-            f"; {np.sum(r >= 0.9)} reach r = 0.9 (median {np.median(r):.2f}, least {r.min():.2f}), "
-            f"median slope {np.median(slope):.2f}"
-        )
-        print(f"{name}, {response}: {passed.sum():.0f} pass{likeness * (response != 'none')}")
+    rows = []
+    for number in range(options.seeds):
+        for name in options.conditions:
+            seed = options.first_seed + 100 * list(CONDITIONS).index(name) + number
+            response = ("awake", "slow wave")[number % 2]
+            background = INJURED[seed % 3] if number // 2 % 2 else "healthy"
+            session = make_session(
+                SHARED, seed, response, background=background, artefacts=CONDITIONS[name]
+            )
+            found = outcome(session, options.recipe)
+            rows.append({"condition": name, "response": response, **found})
+            figures = (f"{key} {figure:.2f}" for key, figure in found.items())
+            print(seed, name, response, background, *figures, sep=", ", flush=True)
+    table = pd.DataFrame(rows)
+    print(f"\nRefused: {table['r'].isna().sum()} of {len(table)}")
+    summary = {"error": ["median", "min", "max"], "r": "median", "slope": "median"}
+    print(table.groupby(["condition", "response"], sort=False).agg(summary).round(2).sort_index())
+    if table["distance"].notna().any():
+        far = table["distance"] > QualityLimits().max_joint_fit_distance
+        bad = (table["r"] < 0.9) | (table["slope"] < 0.7)
+        good = table["r"].notna() & ~bad
+        print(f"Far from the joint fit: {far[bad].sum()} of {bad.sum()} with r under 0.9 or a")
+        print(f"slope under 0.7, and {far[good].sum()} of the other {good.sum()}.")
 
 
 if __name__ == "__main__":
