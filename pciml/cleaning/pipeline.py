@@ -14,9 +14,11 @@ from pciml.cleaning.removal.ica import one_blas_thread
 from pciml.cleaning.review.overrule import Overrule
 from pciml.cleaning.state import Log, OpenRecording, TrialSet
 from pciml.cleaning.step import Context, Step, TrialLimits
+from pciml.cleaning.steps.blinks import Blinks
 from pciml.cleaning.steps.closing import Closing
+from pciml.cleaning.steps.joint_fit import JointFit
 from pciml.cleaning.steps.resampling import Resampling
-from pciml.cleaning.steps.second_opinion import SecondOpinion
+from pciml.cleaning.steps.second_opinion import Comparison, SecondOpinion
 from pciml.errors import InputError, collect_notices, notify
 from pciml.io import (
     Request,
@@ -121,15 +123,14 @@ def steps_of(recipe: Recipe) -> list[Step]:
     segment_ms = recipe.segments.length_ms if recipe.segments else None
     resampling = Resampling(sfreq=recipe.sfreq, segment_ms=segment_ms)
     steps.insert(recipe.order.index("channels"), resampling)
+    steps.append(Closing(filtered_first=recipe.filters_first))
     on_scalp = recipe.pulses and recipe.reference in ("average", "laplacian")
-    if (
-        on_scalp
-        and recipe.ica_rounds
-        and not recipe.filters_first
-        and "joint_fit" not in recipe.order
-    ):
-        steps.insert(steps.index(recipe.trials) + 1, SecondOpinion(filter=recipe.filter))
-    return [*steps, Closing(filtered_first=recipe.filters_first)]
+    if on_scalp and recipe.ica_rounds and not (recipe.filters_first or "joint_fit" in recipe.order):
+        # The rarer artefacts are left out of this fit, which halves its cost.
+        other = SecondOpinion(steps=(Blinks(), JointFit(), recipe.filter))
+        steps.insert(steps.index(recipe.trials) + 1, other)
+        steps.append(Comparison())
+    return steps
 
 
 def context_for(source: OpenRecording, recipe: Recipe, overrule: Overrule) -> Context:

@@ -55,13 +55,14 @@ def test_a_wandering_spike_makes_the_fit_invent_nothing(shared, overrides):
     assert peak_uv(run(raw, *overrides, recipe="tms")) < 30  # the raw average's
 
 
-@pytest.mark.parametrize(("overrides", "most_uv"), [([], 25), ([RELEASED_KINDS], 60)])
-def test_a_notch_that_rings_does_not_stop_the_fit(overrides, most_uv):
+def test_ringing_is_removed_and_a_recipe_that_does_not_fit_it_refuses():
     raw, pulses = tms_raw()
     sizes = np.random.default_rng(0).uniform(-2e-4, 2e-4, (len(NAMES), 1))
     for pulse in pulses:
         raw._data[:, pulse : pulse + len(MS)] += sizes * np.cos(0.1 * np.pi * MS) * np.exp(-MS / 60)
-    assert 12 < peak_uv(run(raw, *SHORT, *overrides, recipe="tms")) < most_uv
+    assert 12 < peak_uv(run(raw, *SHORT, recipe="tms")) < 25
+    with pytest.raises(InputError, match="ringing"):
+        run(raw, *SHORT, RELEASED_KINDS, recipe="tms")
 
 
 @pytest.mark.parametrize(

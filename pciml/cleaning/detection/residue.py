@@ -113,8 +113,9 @@ def check_not_grown(cleaned_volts: np.ndarray, given_volts: np.ndarray, culprit:
     if not peak <= MOST_GROWTH * most:
         raise InputError(
             f"{culprit} made the average larger than it was: {1e6 * peak:.0f} \N{MICRO SIGN}V "
-            f"from {1e6 * most:.0f}. That is no response. Look for an artefact in the raw average, "
-            "and widen pulses.cut_ms, add to pulses.extra_cuts_ms, or drop the channels with it.",
+            f"from {1e6 * most:.0f}. That is no response. Look in the raw average for ringing or a "
+            "spike that the recipe does not fit. Widen pulses.cut_ms, add to pulses.extra_cuts_ms, "
+            "or drop the channels with it.",
             "pulse_artefact",
         )
 

@@ -21,6 +21,9 @@ EVIDENCE, EVIDENCE_AGAINST_SIGN = 1.5, 12
 LEARNT_SHARE = 0.5
 # The response is never expected to have more than this many times the power that is left.
 MOST_EXPECTED = 3
+# Nor is a shape expected beyond this many times the average's peak: huge ones that nearly cancel
+# would mimic whatever no shape fits, and leave what the bins do not see of them.
+LARGEST_SHAPE = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +85,7 @@ class ShapeSelection:
             variances[live],
             groups[live],
             early[courses[live]],
+            most_variance=(LARGEST_SHAPE * np.abs(self.binned).max()) ** 2,
             gently=first,
         )
         chosen = live[kept]
@@ -153,6 +157,7 @@ def _select(
     groups: np.ndarray,
     heights: np.ndarray,
     *,
+    most_variance: float,
     gently: bool,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Prune shapes by MacKay's updates; return those left, their prior variances and covariance.
@@ -169,7 +174,7 @@ def _select(
             break
         sizes = root.T @ (root @ products[kept])
         determined = np.maximum(1 - np.sum(inverse**2, axis=0), 1e-12)
-        variances = sizes**2 / determined
+        variances = np.minimum(sizes**2 / determined, most_variance)
         # While many shapes share one artefact, none has the evidence or the sign of its own.
         if not (gently and update < N_UPDATES / 2):
             sums = np.bincount(groups[kept], sizes * heights[kept])[groups[kept]]

@@ -7,7 +7,6 @@ from pciml.cleaning.detection.spectra import notice_mains, spectrum_by_second
 from pciml.cleaning.review.decisions import kept_mask
 from pciml.cleaning.state import TrialSet
 from pciml.cleaning.step import Context, Step
-from pciml.cleaning.steps.second_opinion import distance_from_second_opinion
 from pciml.measures import pool_figures
 
 # Filters and references hide these figures, so the stamp carries them as they were recorded.
@@ -40,4 +39,4 @@ class Closing(Step):
         # The trials that were dropped may have held no response, and so have thinned it.
         given *= len(known.onsets_ms) / len(known.rows)
         check_not_grown(cleaned[:, ~axis.cut], given[:, ~recorded.cut], "The recipe")
-        return state.logged(facts=distance_from_second_opinion(state))
+        return state
