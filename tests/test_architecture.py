@@ -28,7 +28,8 @@ def trespasses(package, nodes, elsewhere):
                 if any(inside) or modules or any(name.startswith("_") for name in names):
                     found.append(ast.unparse(node))
         elif isinstance(node, ast.Attribute) and node.attr in elsewhere - own - FOREIGN:
-            found.append(ast.unparse(node))
+            # An object's own attribute may have a name that another package chose too.
+            found += [ast.unparse(node)] if ast.unparse(node.value) != "self" else []
     return found
 
 

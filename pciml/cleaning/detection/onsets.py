@@ -88,7 +88,7 @@ def choose_event(
         if len(first) != len(other) or np.abs(first - other).max() > tolerance:
             raise InputError(
                 f"Several kinds of event could mark the pulses. {list_events(events)} Choose one "
-                f"in the recipe, as with --recipe-set 'pulses.event={found[0]}'.",
+                f'in the recipe, as with --recipe-set "pulses.event={found[0]}".',
                 "ambiguous_event",
             )
     return found[0] if found else None
@@ -202,6 +202,6 @@ def _refuse_several_kinds(
     if len(groups) >= least:
         raise InputError(
             f"The pulses are of several kinds. {list_events(events)} Choose one in the recipe, as "
-            f"with --recipe-set 'pulses.event={next(iter(groups.values()))}'.",
+            f'with --recipe-set "pulses.event={next(iter(groups.values()))}".',
             "ambiguous_event",
         )

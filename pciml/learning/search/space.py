@@ -14,7 +14,7 @@ from pciml.cohorts import Computed, attempt
 from pciml.errors import InputError, check_format_version, collect_notices, suggest
 from pciml.features import FeatureSet, Measure, PCIst, cache_key, or_none, parameter_model
 from pciml.recordings import Recording
-from pciml.settings import Settings, validate_settings
+from pciml.settings import Settings, keys_spelt, validate_settings
 
 FORMAT_VERSION = 1
 MOST_CANDIDATES = 200_000
@@ -45,6 +45,7 @@ class Space:
         if space is None:
             space = _default(measures, {key.replace("bands", "band") for key in fixed})
         content = dict(space) if isinstance(space, Mapping) else io.read_toml(os.fspath(space))
+        content = keys_spelt(content, ["format_version", "svm", *measures])
         check_format_version(content.pop("format_version", 1), FORMAT_VERSION, source)
         grids, C = {}, None
         for name, table in content.items():
@@ -120,7 +121,7 @@ def _error(place: str, message: str) -> InputError:
 
 def _grid(table: Mapping[str, Any], measure: Measure, place: str) -> dict[str, list[Any]]:
     model, grid = parameter_model(type(measure)), {}
-    for key, spec in table.items():
+    for key, spec in keys_spelt(table, ["band", *model.model_fields]).items():
         choices = _choices(spec, f"{place} {key}")
         if key == "band" and key not in model.model_fields:  # one of `bands` at a time
             key, choices = "bands", [band and [band] for band in choices]
@@ -138,7 +139,7 @@ def _grid(table: Mapping[str, Any], measure: Measure, place: str) -> dict[str, l
 
 def _choices(spec: Any, place: str) -> list[Any]:
     choices: list[Any]
-    if isinstance(spec, Mapping) and {"start", "end"} & set(spec):
+    if isinstance(spec, Mapping) and {"start", "end"} & set(map(str.casefold, spec)):
         edges = validate_settings(_Windows, spec, source=place)
         choices = [[start, end] for start in edges.start for end in edges.end if start < end]
     elif isinstance(spec, Mapping):
