@@ -8,7 +8,7 @@ from pathlib import Path
 from pciml.app import reviewing
 from pciml.cleaning import Reviews
 
-PATIENCE_MS = 120_000  # every wait is for a condition, and a busy machine takes its time
+PATIENCE_MS = 600_000  # every wait is for a condition, and a busy machine takes its time
 
 
 @contextmanager

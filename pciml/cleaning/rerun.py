@@ -47,7 +47,7 @@ class Rerun:
             self.source = begin(recording, recipe, random_state)
         self.refused: Log | None = None
         self._checkpoints = {0: Checkpoint(self.source, notices, {})}
-        self._choices = [Overrule() for _ in self.steps]
+        self._used = [Overrule() for _ in self.steps]
 
     def clean(self, overrule: Overrule, before_step: Callable[[int, int], None]) -> Cleaned:
         """Clean under an overrule. ``before_step(done, total)`` may raise to give up."""
@@ -78,9 +78,9 @@ class Rerun:
 
     def _go_back(self, overrule: Overrule) -> int:
         """Forget the states that other choices made, and give the last step that has its own."""
-        before, self._choices = self._choices, [step.choices(overrule) for step in self.steps]
+        before, self._used = self._used, [step.choices(overrule) for step in self.steps]
         self._checkpoints = {
-            at: kept for at, kept in self._checkpoints.items() if before[:at] == self._choices[:at]
+            at: kept for at, kept in self._checkpoints.items() if before[:at] == self._used[:at]
         }
         return max(self._checkpoints)
 

@@ -92,7 +92,11 @@ def clean(inputs: Any, **options: Any) -> Result:
         if given.recipe is None:
             summary.append(f"This is the default recipe, wang2022. {resolve.USE_TMS}: --recipe tms")
         run = experiment.run_id(out)
-        outputs = [_output(folder, *each, failed=not done.any()) for each in cleaned]
+        contents = [_content(*each) for each in cleaned]
+        outputs = [
+            _output(folder, *each, content, failed=not done.any())
+            for each, content in zip(cleaned, contents, strict=True)
+        ]
         for output, cells in zip(outputs, shown, strict=True):
             output.run = output.run or run
             output.row |= {"run": cohort, "shown": cells}
@@ -105,8 +109,8 @@ def clean(inputs: Any, **options: Any) -> Result:
         with folder.storing(experiment, failed=not done.any()):
             pass
         reporting.write_index(folder, "clean", reporting.INDEX, [output.row for output in outputs])
-        for review, entry in zip(reviews, entries, strict=True):
-            kept_reviews.mark_applied(out, review, entry.facts.get("input_sha256"))
+        for review, content in zip(reviews, contents, strict=True):
+            kept_reviews.mark_applied(out, review, content)
     summary.append(f"Their index: {given.out / reporting.INDEX}")
     summary.append(f"Review them with: pciml review {shlex.quote(given.out.as_posix())}")
     table = found.table.filter(["subject", "file"]).join(results)
@@ -135,8 +139,20 @@ def _reviewed(experiment: io.Experiment, session: Session, review: "cleaning.Rev
     return replace(session, overrule=review.overrule)
 
 
+def _content(session: Session, entry: Computed) -> str | None:
+    """Give a recording's hash, also if its cleaning failed, or None if it has no file to read."""
+    with suppress(InputError, OSError):
+        return entry.facts.get("input_sha256") or (session.path and io.content_hash(session.path))
+    return None
+
+
 def _output(
-    folder: io.ResultsFolder, session: Session, entry: Computed, *, failed: bool
+    folder: io.ResultsFolder,
+    session: Session,
+    entry: Computed,
+    content: str | None,
+    *,
+    failed: bool,
 ) -> io.Output:
     """A recording's files, and its row of the index.
 
@@ -144,9 +160,7 @@ def _output(
     from another recording, unless the whole run has ``failed``.
     """
     out, name, path = folder.path, session.name, session.path
-    content, before = entry.facts.get("input_sha256"), io.made_from(out, name)
-    with suppress(InputError, OSError):
-        content = content or (path and io.content_hash(path))
+    before = io.made_from(out, name)
     left = entry.code not in ("ok", "rejected")
     if entry.code == "rejected":
         cleaned_files.withdraw(folder, name)

@@ -23,6 +23,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::pciml.InputWarning")
 ODD = "it's #2 & <b>%41"
 QUICK = [*SHORT, "pulses.epoch_ms=[-400, 500]", "sfreq=250"]
 FEW = ["first_ica.max_components=6", "second_ica.max_components=6"]
+ANNS_ROW = "#rows tr:has([data-sort=Ann])"
 CLINICAL = {"recipe": "clinical", "jobs": 1}
 WARD = {"Ann": "UWS/Ann_raw.fif", "PatVS03": "UWS/PatVS03_raw.fif", "Cyril": "MCS/Cyril_raw.fif"}
 
@@ -251,7 +252,7 @@ def test_the_command_is_blind_a_kill_loses_no_choice_and_ctrl_c_ends_everything(
         reader.page.on("dialog", lambda question: question.accept())
         reader.page.get_by_role("button", name="Unblind").click()
         reader.until("#rows", "bedA")
-        assert f"{value:.3f}" in reader.page.inner_text("#rows tr:has-text('Ann')")
+        assert f"{value:.3f}" in reader.page.inner_text(ANNS_ROW)
         assert getpass.getuser() in Path("clean/.pciml/review/unblinded.txt").read_text()
         workers = psutil.Process(process.pid).children()
         process.send_signal(signal.SIGINT)
@@ -264,7 +265,7 @@ def test_the_pages_on_disk_are_a_record_that_sorts_and_searches(browser, ward):
         page = reader.page
         page.locator("#rows path[d^=M]").first.wait_for()
         assert "pciml review" in page.inner_text("body") and "PatVS03" not in page.content()
-        assert "40 of 60" in page.inner_text("#rows tr:has-text('Ann')")
+        assert "40 of 60" in page.inner_text(ANNS_ROW)
         page.get_by_label("Search").fill("failed")
         assert reader.listed() == ["Cyril", "Dora"]
         for _ in range(2):
@@ -314,15 +315,22 @@ def test_the_index_of_measures_makes_way_for_a_cleanings_and_shows_suppression(b
 
 
 @pytest.mark.parametrize("sample", ["folders-0.1.0", "folders-0.2.0"])
-def test_a_released_folder_without_its_raw_files_opens_and_loses_nothing(browser, sample):
+def test_a_released_folder_is_reviewed_and_loses_nothing(browser, sample):
     shutil.unpack_archive(Path(__file__).parents[1] / "samples" / f"{sample}.tar.xz")
-    before = {path: path.read_bytes() for path in Path("clean").glob("*.*") if path.is_file()}
+    before = {path.name: path.read_bytes() for path in Path("clean").glob("*-epo.fif")}
+    Path("raw/UWS2_raw.fif").unlink()
     with served("clean") as address, Reviewer(browser, address) as reader:
         assert len(reader.listed()) == 2
         reader.open("UWS2")
-        assert "pciml clean" in reader.page.inner_text("#trouble")
+        assert "is not where it was" in reader.page.inner_text("#trouble")
         assert "UWS" not in reader.page.content()
-    assert before == {path: path.read_bytes() for path in before}
+        reader.open("p1")
+        reader.flip("trial", 2)
+        reader.wait()
+    assert dropped("p1", "trial") == [2]
+    assert Path("clean/UWS2-epo.fif").read_bytes() == before["UWS2-epo.fif"]
+    (earlier,) = Path("clean/pciml-earlier").glob("*/*-epo.fif")
+    assert earlier.read_bytes() == before["p1-epo.fif"]
 
 
 def test_a_folder_without_a_review_takes_its_choices_from_the_records(browser, ward):

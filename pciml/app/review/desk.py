@@ -41,7 +41,7 @@ class Desk:
         self.rows: dict[str, dict[str, Any]] = {}
         self.waiting: list[str] = []  # those whose choices have yet to be applied
         self.trials: dict[tuple[str, int], Any] = {}  # the worker's answers
-        self._files: dict[Path, tuple[Any, Any]] = {}  # each one's stamp, and what was read
+        self._known: dict[Path, tuple[Any, Any]] = {}  # each one's stamp, and what was read
         self._views: dict[str, View] = {}
         self._shown: dict[str, Shown] = {}  # by the view's id
         self._outcomes: dict[str, tuple[str, str]] = {}  # each last job's version and failure
@@ -49,7 +49,7 @@ class Desk:
         self._job: tuple[str, str] | None = None
         self._warm: str | None = None  # the recording whose states the worker has ready
         self._worker: Worker | None = None
-        self._changes, self._closed = 0, threading.Event()
+        self._n_changes, self._closed = 0, threading.Event()
 
     @property
     def where(self) -> Literal["blind", "unblinded"]:
@@ -72,7 +72,7 @@ class Desk:
 
     def look(self) -> None:
         """Read the files that have changed, and tell the pages if any has."""
-        before, files = self._files, {}
+        before, files = self._known, {}
 
         def read(file: Path, load: Callable[[], Any]) -> Any:
             stat = file.stat() if file.exists() else None
@@ -86,7 +86,7 @@ class Desk:
         reviews = [read(file, partial(self._read, file.stem)) for file in stored]
         with collect_notices():
             manifest = read(self.out / io.MANIFEST, lambda: io.read_manifest(self.out))
-        self._files = files
+        self._known = files
         if all(each is before.get(file) for file, each in files.items()):
             return
         cleaned = (each for each in manifest.outputs if each.verb == "clean" and each.row)
@@ -104,8 +104,8 @@ class Desk:
         return review, review.is_waiting
 
     def announce(self) -> None:
-        self._changes += 1
-        self.events.publish("changed", self._changes)
+        self._n_changes += 1
+        self.events.publish("changed", self._n_changes)
 
     def visit(self, code: str, *, retry: bool = False) -> None:
         """Put a recording first in the worker's line. With ``retry``, forget how it last fared."""
@@ -157,9 +157,13 @@ class Desk:
         """Give a trial's traces, or None while the worker has yet to read its recording."""
         self.visit(code)
         self.trials.pop((code, number), None)
+        has_ended = self._warm == code
         self._send("trial", code, number)
         self.lock.wait_for(lambda: (code, number) in self.trials, timeout=5)
-        return self.trials.pop((code, number), None)
+        trial = self.trials.pop((code, number), None)
+        if trial is None and has_ended and self.failure(code):
+            raise InputError("It cannot be shown, since the recording cannot be cleaned.")
+        return trial
 
     def _schedule(self) -> None:
         """Do what the reviewer waits for, the newest first. Else prepare for their next click."""

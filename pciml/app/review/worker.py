@@ -79,7 +79,7 @@ class Cleaner:
     def __init__(self, out: Path, pipe: Any) -> None:
         self.out, self.jobs = out, queue.SimpleQueue[Review]()
         self._pipe, self._saying = pipe, threading.Lock()
-        self._open: dict[str, tuple[Any, Rerun, list[str]]] = {}
+        self._reruns: dict[str, tuple[Any, Rerun, list[str]]] = {}
 
     def say(self, *message: Any) -> None:
         with self._saying:
@@ -94,7 +94,7 @@ class Cleaner:
                     case "clean", review:
                         self.jobs.put(review)
                     case "trial", code, number:
-                        _, rerun, _ = self._open.get(code, (None, None, None))
+                        _, rerun, _ = self._reruns.get(code, (None, None, None))
                         self.say("trial", code, number, rerun and rerun.trial(number))
         finally:
             os._exit(0)
@@ -118,7 +118,7 @@ class Cleaner:
                 "again here. Run `pciml clean` on it into this folder, which applies the choices.",
                 "missing_file",
             )
-        if review.code not in self._open or not review.content:
+        if review.code not in self._reruns or not review.content:
             content = io.content_hash(path)
             if review.content not in ("", content):
                 message = "The raw recording has changed since it was cleaned. Clean it again."
@@ -131,15 +131,15 @@ class Cleaner:
 
     def _rerun(self, review: Review) -> tuple[Rerun, list[str]]:
         basis = review.source, review.overrule.recipe_set, review.content
-        if review.code not in self._open or self._open[review.code][0] != basis:
-            self._open.pop(review.code, None)
-            self._open = dict(list(self._open.items())[1 - MOST_OPEN :])
+        if review.code not in self._reruns or self._reruns[review.code][0] != basis:
+            self._reruns.pop(review.code, None)
+            self._reruns = dict(list(self._reruns.items())[1 - MOST_OPEN :])
             recipe = cleaning.load_recipe(review.source.recipe)
             session = studies.session_of(review, self.out)
             inst, recipe, notices = studies.open_session(recipe, session)
             rerun = Rerun(inst, cleaning.own_recipe(recipe, review.overrule), review.source.seed)
-            self._open[review.code] = basis, rerun, notices
-        return self._open[review.code][1:]
+            self._reruns[review.code] = basis, rerun, notices
+        return self._reruns[review.code][1:]
 
     def _clean(self, review: Review) -> Computed:
         job, session = (review.code, review.version), studies.session_of(review, self.out)
