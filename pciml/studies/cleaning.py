@@ -142,7 +142,8 @@ def _reviewed(experiment: io.Experiment, session: Session, review: "cleaning.Rev
 def _content(session: Session, entry: Computed) -> str | None:
     """Give a recording's hash, also if its cleaning failed, or None if it has no file to read."""
     with suppress(InputError, OSError):
-        return entry.facts.get("input_sha256") or (session.path and io.content_hash(session.path))
+        if session.path:
+            return entry.facts.get("input_sha256") or io.content_hash(session.path)
     return None
 
 

@@ -53,7 +53,9 @@ class SecondIca(IcaRound):
             slopes = context.once("slopes", lambda: spectral_slopes(*of_filters))
         else:
             notify(f"Persistent muscle was not looked for: the recording ends at {top_hz:g} Hz.")
-        evoked = evoked_ratios(data, filters, axis.times_ms) if axis.cuts else None
+        evoked = None
+        if axis.cuts:
+            evoked = context.once("evoked", lambda: evoked_ratios(data, filters, axis.times_ms))
         on_scalp = montage.to_scalp @ maps
         faults, scores = classify(on_scalp, montage.scalp_names, slopes, evoked, self)
         return self._remove(replace(state, unfiltered=None), context, TITLE, ica, faults, scores)

@@ -12,9 +12,10 @@ N_POINTS, N_RESPONSES, N_TRACES = 100, 10, 3
 def path(lines: np.ndarray) -> str:
     """Write lines x times, from -1 to 1, as an SVG path in the box "0 -50 N_POINTS 100"."""
     lines = np.atleast_2d(lines)
-    across = np.diff(np.linspace(0, N_POINTS, lines.shape[1]).round().astype(int))
+    across = np.diff(np.linspace(0, N_POINTS, lines.shape[1]).round().astype(int)).tolist()
     ys = (-50 * np.clip(np.nan_to_num(lines), -1, 1)).round().astype(int)
-    steps = (" ".join(f"{x} {y}" for x, y in zip(across, np.diff(y), strict=True)) for y in ys)
+    rises = np.diff(ys).tolist()
+    steps = (" ".join(f"{x} {y}" for x, y in zip(across, each, strict=True)) for each in rises)
     drawn = "".join(f"M0 {y[0]}l{text}" for y, text in zip(ys, steps, strict=True))
     return drawn.replace(" -", "-")
 

@@ -2,6 +2,7 @@
 
 import base64
 import io
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -75,8 +76,13 @@ def _map_images(found: Round, flat: dict[str, np.ndarray]) -> np.ndarray | None:
 
 
 def _png(image: np.ndarray) -> str:
-    file = io.BytesIO()
     stepped = np.round(image * 10) / 10  # contours, which also pack to a third
+    return _encoded(stepped.tobytes(), len(stepped))
+
+
+@lru_cache(maxsize=128)  # a review draws the same maps after most clicks
+def _encoded(values: bytes, n_rows: int) -> str:
+    file, stepped = io.BytesIO(), np.frombuffer(values).reshape(n_rows, -1)
     imsave(file, stepped, vmin=-1, vmax=1, cmap="RdBu_r", format="png", origin="lower")
     return "data:image/png;base64," + base64.b64encode(file.getvalue()).decode()
 
