@@ -1,6 +1,8 @@
-from .detection.onsets import event_types as event_types
+from .detection.coil_moves import coil_move as coil_move
+from .detection.onsets import event_types as event_types, steepness as steepness
 from .detection.residue import check_no_pulse as check_no_pulse
 from .detection.spectra import spectrum_by_second as spectrum_by_second
+from .detection.spikes import find_spikes as find_spikes
 from .pipeline import REJECTED as REJECTED, clean as clean, own_recipe as own_recipe
 from .recipe import (
     Recipe as Recipe,
@@ -16,6 +18,7 @@ from .record import (
     Section as Section,
     read_record as read_record,
 )
+from .removal.filters import apply_filter as apply_filter
 from .rerun import RecordedTrial as RecordedTrial, Rerun as Rerun
 from .review.blinding import (
     blind_text as blind_text,
@@ -37,3 +40,5 @@ from .review.fingerprints import segment_spans as segment_spans
 from .review.history import Review as Review, Reviews as Reviews, Source as Source, user as user
 from .review.overrule import Overrule as Overrule
 from .review.overrule_files import HASH_LENGTH as HASH_LENGTH, read_overrules as read_overrules
+from .steps.channels import channel_faults as channel_faults, unsteady_channels as unsteady_channels
+from .steps.pulses import Pulses as Pulses

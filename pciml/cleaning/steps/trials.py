@@ -46,7 +46,7 @@ class TrialRejection(Step):
         """Return the state with each trial's decision in its record."""
         known, overrule = state.screening, context.overrule
         trials_uv, peaks = context.once("background", lambda: background(state.data, state.axis))
-        by_row = self._outsize(peaks, state.montage.names, context.spare_blinks)
+        by_row = self.outsize(peaks, state.montage.names, context.spare_blinks)
         faults = {known.rows[row]: fault for row, fault in by_row.items()} | known.trial_faults
         if not state.axis.cuts:
             spans = segment_spans(known.onsets_ms, state.data.shape[-1] * 1e3 / state.axis.sfreq)
@@ -74,7 +74,7 @@ class TrialRejection(Step):
             notify(f"Only {n_good} {unit} are good; the usual minimum is {self.usual_min_good}.")
         return judged
 
-    def _outsize(self, peaks: np.ndarray, names: list[str], spare_blinks: bool) -> dict[int, str]:
+    def outsize(self, peaks: np.ndarray, names: list[str], spare_blinks: bool) -> dict[int, str]:
         """Find the trials with an outsize peak. ``peaks`` is trials x channels, in microvolts."""
         ratios, faults = peak_ratios(peaks), {}
         single = np.where(spare_blinks & may_be_blinks(peaks, names), 0, ratios)
