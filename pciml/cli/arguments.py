@@ -12,6 +12,7 @@ from pciml.errors import suggest
 
 VERBS = {
     "demo": "simulate a cohort, train diagnosis and prognosis, and predict a new patient",
+    "monitor": "follow and save a session at the stimulator, pulse by pulse",
     "measure": "compute each recording's features and check its quality",
     "clean": "turn raw recordings into clean epochs, with a record and a page for each",
     "review": "look through a folder of cleanings in the browser, and correct them",
@@ -25,7 +26,7 @@ VERBS = {
     "simulate": "write a simulated TMS-EEG cohort",
     "show": "print a feature set, a recipe or the search space, to copy and change",
 }
-IN_BROWSER = ("review",)  # these are `pciml.app`'s, and print no table
+IN_BROWSER = ("review", "monitor")  # these are `pciml.app`'s, and print no table
 # The options that are shown first; the rest follow in the order of their model.
 MAIN_OPTIONS = (
     "out",
@@ -99,7 +100,7 @@ def _verb_parser(verb: str) -> _Parser:
     elif verb in IN_BROWSER:
         from pciml.app import COMMANDS
 
-        _add_options(parser, COMMANDS[verb][0].model_fields, ("folder",))
+        _add_options(parser, COMMANDS[verb][0].model_fields, ("folder", "source"))
     else:
         from pciml.studies import OPTIONS, POSITIONAL
 

@@ -7,7 +7,7 @@ from pciml.quality.checks import (
     quality_figures,
     takes_as_response,
 )
-from pciml.quality.evidence import Evidence
+from pciml.quality.evidence import FEWEST_PLACED, Evidence
 from pciml.quality.figures import FIGURE_COLUMNS, QUALITY_VERSION
 from pciml.quality.findings import REMARK_COLUMNS, Finding, Remarks
 from pciml.quality.flags import FLAGS
@@ -19,6 +19,7 @@ from pciml.quality.resting import hum_in_bands, resting_figures, resting_timelin
 from pciml.quality.setup import Setup, describe
 from pciml.quality.steadiness import trial_runs
 from pciml.quality.uncertainty import (
+    MIN_TRIALS,
     as_trials,
     noise_floor,
     repeat_interval,

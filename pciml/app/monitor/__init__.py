@@ -1,0 +1,1 @@
+"""The monitor at the stimulator."""
