@@ -21,7 +21,8 @@ EVIDENCE_FIGURES: tuple[str, ...] = (
     "noise_hiding", "more_pulses", "map_roughness",
 )  # fmt: skip
 # The checks read nothing fast, so they average neighbouring samples down to about this rate.
-LEAST_SFREQ = 240
+COARSE_SFREQ, FEWEST_SAMPLES = 240, 10  # in a window
+LEAST_SFREQ = 120
 FEWEST_PLACED, NOISE_DRAWS = 8, 4
 # The pulse's artefact can place the coil one electrode off.
 ESTIMATE_WITHIN_M = 0.06
@@ -36,7 +37,10 @@ class Evidence:
     def __init__(self, recording: Recording, windows: Mapping[str, Any]) -> None:
         self.recording, self.windows = recording, dict(windows)
         self.has_trials = recording.kind == "epochs" and len(recording.data) >= MIN_TRIALS
-        step = max(1, int(recording.sfreq // LEAST_SFREQ))
+        shortest_ms = min(end - start for start, end in windows.values())
+        step = max(
+            1, int(recording.sfreq // max(COARSE_SFREQ, 1000 * FEWEST_SAMPLES / shortest_ms))
+        )
         (first_ms, _), (_, last_ms) = windows["baseline_ms"], windows["response_ms"]
         reach_ms = 2 * step * 1000 / recording.sfreq
         span = recording.cropped(
@@ -63,6 +67,10 @@ class Evidence:
             return "scalp potentials"
         if len(self.names) < FEWEST_PLACED or self.placed.mean() < 0.8:
             return f"{FEWEST_PLACED} electrodes with positions, or more"
+        if len(np.unique(self.positions, axis=0)) < len(self.positions):
+            return "a position of its own for each electrode"
+        if self.recording.sfreq < LEAST_SFREQ:
+            return f"a rate of {LEAST_SFREQ} Hz"
         if self.times_ms[0] > BEFORE_MS[0] or self.times_ms[-1] < LATE_MS[1]:
             return f"an epoch from {BEFORE_MS[0]} to {LATE_MS[1]} ms"
         return ""

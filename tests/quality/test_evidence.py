@@ -122,6 +122,24 @@ def test_checks_that_cannot_be_made_say_so(make):
         assert "rough maps, local response, hiding by noise." in " ".join(quality.notes)
 
 
+@pytest.mark.parametrize(
+    ("change", "windows", "unchecked"),
+    [
+        (lambda e: e.resample(100), {"response_ms": (0, 280)}, "120 Hz"),
+        (lambda e: e.crop(-0.4, 0.2), {"response_ms": (0, 200)}, "250 ms"),
+        (lambda e: e.pick(e.ch_names[8:18]), {}, "16 electrodes"),
+        (lambda e: e[:20], {}, "32 trials"),
+        (lambda e: e.resample(1000), {"response_ms": (20, 30)}, ""),
+        (lambda e: e.crop(-0.1, 0.3), {"baseline_ms": (-100, -20)}, ""),
+        (lambda e: e.crop(-0.1, 0.3).average(), {"baseline_ms": (-100, -20)}, "single trials"),
+    ],
+)
+def test_an_unusual_recording_gets_the_checks_that_it_allows(make, change, windows, unchecked):
+    quality = check_quality(change(make("slow")), limits=QualityLimits(**windows))
+    assert not raised(quality.flags)
+    assert [unchecked in note for note in quality.notes] == [True] * bool(unchecked)
+
+
 def test_the_real_response_passes_at_its_site_and_not_far_from_it(shared):
     path = shared / "data/tep/motor_cortex-ave.fif"
     table = pd.DataFrame({"subject": "a", "file": path, "coil_site": ["C3", None, "P8"]})
