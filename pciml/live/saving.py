@@ -123,7 +123,7 @@ def _description(header: Header) -> str:
             for n, (name, step, unit) in enumerate(channels, start=1)
         ),
         *(_coordinates(header.info) if header.info else ()),
-        "\n[Comment]\nSaved by pciml as the samples arrived.",
+        "\n[Comment]\nSaved by pciml as the samples arrived.",  # the reader looks for this
         io.SIMULATED if header.simulated else "",
     ]
     return "\n".join(lines) + "\n"

@@ -98,3 +98,23 @@ def test_a_full_disk_is_said_and_what_was_saved_opens(tmp_path):
     writer.close()
     for raw in opened(writer.path):
         np.testing.assert_allclose(raw.get_data(), SAMPLES[:, :1000] * 0.5e-6)
+
+
+def test_a_write_that_a_kill_cut_short_leaves_a_recording(tmp_path):
+    writer = Writer(tmp_path / "a.vhdr", HEADER)
+    writer.write(block(0, 1000, Marker(100, PULSE)))
+    writer.close()
+    with (tmp_path / "a.eeg").open("r+b") as file:
+        file.truncate(8192)  # two pages, and no whole number of samples
+    with pytest.warns(pciml.InputWarning, match="cut off"):
+        both = opened(writer.path)
+    for raw in both:
+        np.testing.assert_allclose(raw.get_data(), SAMPLES[:, :682] * 0.5e-6)
+
+
+@pytest.mark.parametrize("simulated", [False, True])
+def test_a_saved_simulation_says_that_it_is_one(tmp_path, simulated):
+    writer = Writer(tmp_path / "a.vhdr", Header(NAMES, 1000, (0.5,) * 3, simulated=simulated))
+    writer.write(block(0, 1000))
+    writer.close()
+    assert pciml.io.is_simulated(pciml.read_recording(writer.path)) == simulated

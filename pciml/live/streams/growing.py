@@ -55,9 +55,8 @@ def _follow(path: Path, stated: Any) -> Source:
     )
     order = ">" if stated.word("usebigendianorder") == "YES" else "<"
     dtype = np.dtype(order + _TYPES[stated.word("binaryformat", "INT_16")])
-    while not (data := io.find_companion(path, stated.keys["datafile"])):
-        time.sleep(POLL_S)
-        yield None
+    if not (data := io.find_companion(path, stated.keys["datafile"])):
+        return  # the header may still change
     yield header
     width, timeline = dtype.itemsize * len(header.channels), Timeline()
     read, marks_read, marks, size = stated.count("dataoffset"), 0, None, 0

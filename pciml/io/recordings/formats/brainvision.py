@@ -10,7 +10,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from pciml.errors import InputError
+from pciml.errors import InputError, notify
 from pciml.io.faults import require_bytes, truncated, unsupported
 from pciml.io.limits import MAX_TEXT_RECORDING_BYTES, check_bytes, check_shape
 from pciml.io.paths import find_companion, require_companion
@@ -18,6 +18,7 @@ from pciml.io.recordings import channels, events, trials
 from pciml.io.recordings.formats import brainvision_text as text, segments
 from pciml.io.recordings.formats.brainvision_text import Header, Marker
 from pciml.io.recordings.formats.opened import Opened
+from pciml.io.recordings.identity import SIMULATED
 from pciml.io.recordings.request import Request
 from pciml.io.recordings.samples import Binary, SourceRaw, scale_rows
 from pciml.io.recordings.units import apply_units
@@ -33,6 +34,7 @@ _KNOWN = {
     "segmentheadersize": ("0",),
     "channeloffset": ("0",),
 }
+_SAVED_LIVE = "Saved by pciml as the samples arrived."  # the comment of the monitor's files
 _NO_STIMULI = ("Time 0", "New Segment", "Bad Interval", "DC Correction", "SyncStatus")
 
 
@@ -52,6 +54,8 @@ def read(path: Path, request: Request) -> Opened:
         raw, [{"\u00b5S": "uV", "uS": "uV"}.get(unit, unit) for unit in units]
     )  # to siemens
     channels.place(raw.info, text.positions(header))
+    if SIMULATED in header.comment:
+        raw.info["description"] = SIMULATED
     raw.set_meas_date(next((marker.date for marker in markers if marker.date), None))
     markers = _settle_bad_channels(raw, markers, header.count("segmentdatapoints"))
 
@@ -105,7 +109,9 @@ def _open(path: Path, header: Header) -> tuple[Any, Path | None]:
     other_bytes = offset + header.count("trailersize")
     require_bytes(data_file, other_bytes + sample_bytes * (promised or 1))
     n_times, rest = divmod(data_file.stat().st_size - other_bytes, sample_bytes)
-    if rest:
+    if rest and _SAVED_LIVE in header.comment:  # a kill can cut the last write short
+        notify("Its saving was cut off. It is read up to its last whole sample.")
+    elif rest:
         raise truncated(f"{data_file.name} ends in the middle of a sample")
     by_channel = header.word("dataorientation") == "VECTORIZED"
     if by_channel and promised not in (0, n_times):
