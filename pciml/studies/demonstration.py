@@ -14,6 +14,7 @@ from pciml.studies.simulating import RECOVERY, plan_visits, simulate, write_reco
 from pciml.studies.training import train
 
 N_PATIENTS = 70
+FIRST_SEVERITY = 0.8
 SITES = ("F3", "C3", "P3")
 
 
@@ -68,7 +69,9 @@ def demo(**options: Any) -> Result:
     )
 
     later = plan_cohort(N_PATIENTS + 10, random_state=given.seed)[N_PATIENTS:]
-    newcomer = next(patient for patient in later if patient.diagnosis == "UWS")
+    # One who is badly injured, and whose cortex still answers, has a course to show.
+    answering = (patient for patient in later if patient.brain.excitability)
+    newcomer = min(answering, key=lambda patient: abs(patient.severity - FIRST_SEVERITY))
     folder, planned = out / "new-patient", plan_visits(newcomer, 3, SITES, RECOVERY)
     with io.new_result(folder) as scratch:
         table = write_recordings(scratch, planned, SimulateOptions(out=folder, jobs=given.jobs))
