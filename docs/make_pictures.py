@@ -40,7 +40,10 @@ def follow(text: str, folder: Path) -> None:
         lines = re.findall(r"^pciml (?!review).*", block, re.MULTILINE)
         commands = [["-m", *shlex.split(line, comments=True)] for line in lines]
         for command in [["-c", block]] if language == "python" else commands:
-            run([sys.executable, *command], cwd=folder, check=True, stdout=DEVNULL)
+            done = run([sys.executable, *command], cwd=folder, stdout=DEVNULL)
+            # Status 1 of predict is a recording without a verdict, which its page explains.
+            if done.returncode > ("predict" in command):
+                done.check_returncode()
 
 
 def photograph(address: str, name: str) -> None:

@@ -59,11 +59,11 @@ def test_each_kind_of_result_has_its_words_and_its_frame_on_one_sheet(browser, m
             ward([41, 55, 5]),
             "Latest visit: 09.03.2026",
             "This resembles the MCS group.",
-            "Changed? Yes, higher than at the visit 09.02.2026. PCI-ST differs by +41.0 (",
+            "Changed since visit 09.02.2026? Yes, higher. PCI-ST differs by +41.0 (",
             "09.03.2026\t11\tMCS\thigh\t55.0\tC3",
             "a verdict of UWS is right",
         ),
-        "low": (ward([9, 15, 8]), "This resembles the UWS group.", "Changed? No clear change"),
+        "low": (ward([9, 15, 8]), "This resembles the UWS group.", "09.02.2026? Not clearly."),
         "unclear": (
             ward([9, cutoff - 0.002, 8], ["", "dead_channel", ""]),
             "NOT CLEAR",
@@ -126,7 +126,7 @@ def test_a_predicted_number_and_a_guessed_order(browser, table):
     with pytest.warns(UserWarning, match="bed4: The dates can be read"):
         text = sheet(browser, "model", new)
     assert "Predicted crs_r: " in text and "so their order is a guess" in text
-    assert "Changed? Cannot tell" in text
+    assert "Changed since visit 2/3/2026? Cannot tell." in text
 
 
 @pytest.mark.filterwarnings("ignore::pciml.InputWarning")

@@ -27,6 +27,7 @@ from pciml.reporting.pages.rendering import render
 from pciml.reporting.text import patient as sentences, words
 from pciml.reporting.text.numbers import amount
 
+MOST_FILE_NAMES = 6
 DASH = "\N{EN DASH}"
 
 
@@ -142,12 +143,14 @@ def _site_row(model: ModelFile, sheet: Sheet, visit: Visit, attempt: Attempt) ->
     else:
         known = FLAGS.get(remarks.status)
         result = f"Not used. {known.meaning}" if known else f"Not used: {remarks.status}"
+    # In a long table the site names a recording, so that each row keeps to one line.
+    named = pd.notna(row.get("file")) and not (attempt.site and len(sheet.rows) > MOST_FILE_NAMES)
     at_rest = pd.notna(row.get("usable_s"))
     heading, size = ("Usable (s)", "usable_s") if at_rest else ("Trials", "n_trials")
     return {
         "Visit": visit.label,
         "Site": attempt.site,
-        "Recording": PurePath(attempt.name).name if pd.notna(row.get("file")) else "",
+        "Recording": PurePath(attempt.name).name if named else "",
         sentences.value_title(model): text,
         "Noise floor": amount(floor) if text and pd.notna(floor) else "",
         heading: f"{row[size]:.0f}" if pd.notna(row.get(size)) else "",

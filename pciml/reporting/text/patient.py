@@ -143,12 +143,11 @@ def difference(change: Change) -> str:
 def of_change(model: ModelFile, change: Change) -> tuple[str, str]:
     """Answer "has the patient changed?", and give the grounds."""
     if change.changed:
-        answer = f"Yes, {'higher' if change.difference > 0 else 'lower'} than"
+        answer = f"Yes, {'higher' if change.difference > 0 else 'lower'}"
     else:
-        answer = "Cannot tell, from that" if change.changed is None else "No clear change from that"
-    since = change.earlier.visit
+        answer = "Cannot tell" if change.changed is None else "Not clearly"
     return (
-        f"Changed? {answer} at the visit {since}.",
+        f"Changed since visit {change.earlier.visit}? {answer}.",
         f"{value_title(model)} differs by {difference(change)}. {change.explanation}",
     )
 
