@@ -64,9 +64,11 @@ def evaluate(
         found = _labelled_inputs(loaded, given)
         io.make_folder(given.out)
         loader = resolve.loader(given, found)
-        table, measured = loaded.assess(found, loader, workers=resolve.workers(given))
+        table, measured = loaded.assess(
+            found, loader, visit=given.visit, workers=resolve.workers(given)
+        )
         rivals = {RIVAL: _rival_scores(rival, given, target)} if rival else {}
-        assessment = _assessment(content, found.table, table, rivals, wanted, given.seed)
+        assessment = _assessment(content, found.table, table, rivals, wanted, given)
         used = assessment.exclusions == ""
         seen = table["flags"].str.contains("in_training") & used
 
@@ -113,7 +115,7 @@ def _assessment(
     verdicts: pd.DataFrame,
     rivals: dict[str, HeldOut],
     wanted: np.ndarray | None,
-    seed: int,
+    given: EvaluateOptions,
 ) -> Assessment:
     """Pair the verdicts with the labels. ``rivals`` have a score for each row of the cohort."""
     labels, exclusions = model.target.encode(cohort), verdicts["status"].replace("ok", "")
@@ -121,7 +123,7 @@ def _assessment(
         silent = np.isnan(rival.by_boundary()[0].scores[0])
         exclusions[(exclusions == "") & silent] = f"no verdict of the {name}"
     exclusions[labels.isna()] = "no label, or another"
-    keys = patient_keys(model, cohort)[exclusions == ""]
+    keys = patient_keys(model, cohort, given.visit)[exclusions == ""]
     first = cohort.index.isin(keys.index[~keys.duplicated()])
     if labels[first].nunique() < 2:
         raise _too_few_verdicts(verdicts[labels.notna()], exclusions[labels.notna()])
@@ -138,7 +140,7 @@ def _assessment(
         rivals={("comparison", name): rival.rows(first) for name, rival in rivals.items()},
         assumed=model.rule.class_shares(),
         wanted=wanted,
-        seed=seed,
+        seed=given.seed,
     )
 
 
@@ -221,7 +223,7 @@ def _rival_scores(rival: Model, given: EvaluateOptions, target: Target) -> HeldO
     """Score the cohort with the other model, so that scores rise with this one's classes."""
     found = rival.find_inputs(given.cohort, resolve.table_options(given))
     loader = resolve.loader(given, found)
-    table, _ = rival.assess(found, loader, workers=resolve.workers(given))
+    table, _ = rival.assess(found, loader, visit=given.visit, workers=resolve.workers(given))
     if n_seen := table["flags"].str.contains("in_training").sum():
         notify(f"The {RIVAL} was trained on {n_seen} of these rows, which flatters it.")
     margins = np.subtract.outer(table["score"].to_numpy(), rival.content.rule.threshold)

@@ -166,7 +166,7 @@ class PredictOptions(Visiting, Applying):
     prevalence: Shares = Labelling.model_fields["prevalence"]  # type: ignore[assignment]
 
 
-class Testing(Labelling, Applying):
+class Testing(Visiting, Labelling, Applying):
     cohort: CohortTable = Field(
         description="a labelled table of patients that the model has not seen"
     )
@@ -178,7 +178,7 @@ class EvaluateOptions(Seeded, Testing):
     against: Path | None = option(None, "compare the AUC with this other model's", "MODEL")
 
 
-class RecalibrateOptions(Tracking, Visiting, Folding, Testing):
+class RecalibrateOptions(Tracking, Folding, Testing):
     cutoff: str | None = option(None, "the cut-off's rule (default: as in training)", "RULE")
 
 

@@ -218,3 +218,11 @@ def test_simulate_makes_visits_and_sites():
     assert table["date"][:4].tolist() == ["2026-01-12"] * 2 + ["2026-02-09"] * 2
     assert len({Path("out", name).read_bytes() for name in table["file"]}) == 14
     assert table.groupby("subject")["crs_r"].nunique().tolist() == [1, 1, 2, 1]
+
+
+@pytest.mark.parametrize(("visit", "n_scores"), [("session", 80), ("none", 40)])
+def test_evaluate_takes_the_column_of_visits(models, visit, n_scores):
+    table = repeat_visits(seed=2).rename(columns={"visit": "session"})
+    metrics = studies.evaluate(models / "max", table, visit=visit, out="out", jobs=1).metrics
+    assert pd.read_csv("out/predictions.csv")["score"].nunique() == n_scores
+    assert metrics["included"]["patients"] == 40
