@@ -201,9 +201,10 @@ def _spectra(cleaned: Cleaned) -> Figure:
     both = figure.subplots(1, 2, sharex=True, sharey=unit == MICROVOLT)
     for axes, panel in zip(both, panels, strict=True):
         title, (freqs_hz, power), factor, label, colour = panel
-        power = power[:, 1:-1] * factor**2
+        shared = (freqs_hz > 0) & (freqs_hz < min(cleaned.before[0][-1], after[0][-1]))
+        power = power[:, shared] * factor**2
         power = np.maximum(power, np.median(power) / 1e4)  # a flat channel has no logarithm
-        tidy(axes).semilogy(freqs_hz[1:-1], power.T, color=colour, lw=0.5, alpha=0.6)
+        tidy(axes).semilogy(freqs_hz[shared], power.T, color=colour, lw=0.5, alpha=0.6)
         axes.set(title=title, xlabel="Hz", ylabel=f"({label})\N{SUPERSCRIPT TWO}/Hz")
         axes.tick_params(labelleft=True)
     return figure
