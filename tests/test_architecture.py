@@ -7,8 +7,8 @@ import pytest
 
 SOURCE = Path(__file__).parents[1] / "pciml"
 PACKAGES = sorted(path.parent.name for path in SOURCE.glob("*/__init__.py"))
-# Of MNE and argparse, which offer no public way.
-FOREIGN = {"_unlock", "_actions", "_data"}
+# Of MNE, argparse and antio, which offer no public way.
+FOREIGN = {"_unlock", "_actions", "_data", "_handle"}
 
 
 def nodes_of(package):
