@@ -88,6 +88,7 @@ from .results.folder import (
 from .results.manifest import (
     MANIFEST as MANIFEST,
     OWN_FOLDER as OWN_FOLDER,
+    OWN_PREFIX as OWN_PREFIX,
     Manifest as Manifest,
     Output as Output,
     path_hash as path_hash,

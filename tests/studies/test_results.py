@@ -22,7 +22,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::pciml.InputWarning")
 
 
 def contents(folder, pattern="*"):
-    return {path.name: path.read_bytes() for path in Path(folder).glob(pattern) if path.is_file()}
+    files = (path for path in Path(folder).glob(pattern) if not path.name.startswith(".pciml"))
+    return {path.name: path.read_bytes() for path in files if path.is_file()}
 
 
 def earlier(folder):

@@ -253,7 +253,7 @@ def test_the_command_is_blind_a_kill_loses_no_choice_and_ctrl_c_ends_everything(
         reader.page.get_by_role("button", name="Unblind").click()
         reader.until("#rows", "bedA")
         assert f"{value:.3f}" in reader.page.inner_text(ANNS_ROW)
-        assert getpass.getuser() in Path("clean/.pciml/review/unblinded.txt").read_text()
+        assert getpass.getuser() in Path("clean/.pciml-unblinded").read_text()
         workers = psutil.Process(process.pid).children()
         process.send_signal(signal.SIGINT)
         assert process.wait(120) == 0 and not any(each.is_running() for each in workers)
@@ -335,9 +335,11 @@ def test_a_released_folder_is_reviewed_and_loses_nothing(browser, sample):
 
 def test_a_folder_without_a_review_takes_its_choices_from_the_records(browser, ward):
     clean_again(overrule={"Ann": {"drop_trials": [1]}})
-    shutil.rmtree("clean/.pciml/review")
+    for file in Path("clean").glob(".pciml-review-*"):
+        file.unlink()
     assert "for Ann are kept" in clean_again()[1]
-    shutil.rmtree("clean/.pciml/review")
+    for file in Path("clean").glob(".pciml-review-*"):
+        file.unlink()
     with served("clean") as address, Reviewer(browser, address) as reader:
         assert len(reader.listed()) == 4
         reader.open("Ann")

@@ -82,8 +82,8 @@ class Desk:
             return files[file][1]
 
         # The reviews come first: one is marked as applied only after its row has been written.
-        stored = sorted(self.store.folder.glob("*.json"))
-        reviews = [read(file, partial(self._read, file.stem)) for file in stored]
+        store = self.store
+        reviews = [read(store.file(code), partial(self._read, code)) for code in store.codes()]
         with collect_notices():
             manifest = read(self.out / io.MANIFEST, lambda: io.read_manifest(self.out))
         self._known = files

@@ -17,6 +17,7 @@ from pciml.cleaning.review.choosing import Shown, change_in_words
 from pciml.cleaning.review.overrule import Overrule
 from pciml.errors import InputError, check_format_version
 
+PREFIX = f"{io.OWN_PREFIX}review-"
 FORMAT_VERSION = 1
 CODE_LETTERS = "23456789BCDFGHJKNPQRTXZ"  # none that are mistaken, or that spell a diagnosis
 Where = Literal["blind", "unblinded", "clean"]  # in a review, or by the command
@@ -118,14 +119,20 @@ class Reviews:
     """The reviews in a results folder. Several processes and threads may use them at once."""
 
     def __init__(self, results: Path) -> None:
-        self.folder = results / io.OWN_FOLDER / "review"
-        self._lock = FileLock(results / io.OWN_FOLDER / "review.lock")
+        self.folder = results
+        self._lock = FileLock(results / f"{io.OWN_PREFIX}reviews-lock")
+
+    def codes(self) -> list[str]:
+        return sorted(file.name.removeprefix(PREFIX) for file in self.folder.glob(f"{PREFIX}*"))
+
+    def file(self, code: str) -> Path:
+        return self.folder / f"{PREFIX}{code}"
 
     def all(self) -> list[Review]:
-        return [self.read(file.stem) for file in sorted(self.folder.glob("*.json"))]
+        return list(map(self.read, self.codes()))
 
     def read(self, code: str) -> Review:
-        file = self.folder / f"{code}.json"
+        file = self.file(code)
         try:
             content = json.loads(file.read_bytes())
             check_format_version(content["format_version"], FORMAT_VERSION, str(file))
@@ -143,14 +150,14 @@ class Reviews:
         """Begin a review under a code of its own."""
         while True:
             code = "".join(secrets.choice(CODE_LETTERS) for _ in range(4))
-            if not (self.folder / f"R{code}.json").exists():
+            if not self.file(f"R{code}").exists():
                 return Review(code=f"R{code}", name=name, source=source)
 
     @contextmanager
     def changing(self, review: Review | str) -> Iterator[Review]:
         """Give a review as it is stored now, by its code or as a new one, and store the change."""
         code = review if isinstance(review, str) else review.code
-        file = self.folder / f"{code}.json"
+        file = self.file(code)
         with self._lock:
             now = self.read(code) if isinstance(review, str) or file.exists() else review
             before = now.model_dump(mode="json") if file.exists() else None
@@ -160,5 +167,5 @@ class Reviews:
                 io.write_text(file, json.dumps(after, indent=1) + "\n")
 
     def note_unblinding(self) -> None:
-        with (self.folder / "unblinded.txt").open("a", encoding="utf-8") as log:
+        with (self.folder / f"{io.OWN_PREFIX}unblinded").open("a", encoding="utf-8") as log:
             log.write(f"{_now()} {user()}\n")

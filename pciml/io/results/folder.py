@@ -11,7 +11,7 @@ from pciml.io.results.experiments import FILE_NAME, Experiment, same_content
 from pciml.io.results.files import scratch_folder, whole_file, write_text, written_in
 from pciml.io.results.manifest import (
     MANIFEST,
-    OWN_FOLDER,
+    OWN_PREFIX,
     Manifest,
     Output,
     file_hash,
@@ -51,8 +51,8 @@ def make_folder(folder: Path, *, beside_model: bool = False) -> None:
 @contextmanager
 def open_results(path: Path) -> Iterator["ResultsFolder"]:
     """Lock a folder for the block. Another run that writes there waits for its turn."""
-    (path / OWN_FOLDER).mkdir(parents=True, exist_ok=True)
-    lock = FileLock(path / OWN_FOLDER / "lock")
+    path.mkdir(parents=True, exist_ok=True)
+    lock = FileLock(path / f"{OWN_PREFIX}lock")
     try:
         lock.acquire(timeout=0)
     except Timeout:

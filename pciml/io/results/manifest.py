@@ -13,8 +13,10 @@ from pciml.errors import check_format_version
 from pciml.io.results.files import write_json
 
 FORMAT_VERSION = 1
-OWN_FOLDER = ".pciml"  # for whatever pciml keeps about a folder's results
-MANIFEST = Path(OWN_FOLDER, "manifest.json")
+# Hidden files without an ending, so that a program that takes the folder's *.json passes them by.
+OWN_PREFIX = ".pciml-"
+MANIFEST = f"{OWN_PREFIX}manifest"
+OWN_FOLDER = ".pciml"  # the scratch space of a review or a monitor
 
 
 class Output(BaseModel):
