@@ -3,6 +3,7 @@ from .detection.onsets import event_types as event_types, steepness as steepness
 from .detection.residue import check_no_pulse as check_no_pulse
 from .detection.spectra import spectrum_by_second as spectrum_by_second
 from .detection.spikes import find_spikes as find_spikes
+from .detection.stimulation import has_pulses as has_pulses
 from .pipeline import REJECTED as REJECTED, clean as clean, own_recipe as own_recipe
 from .recipe import (
     Recipe as Recipe,

@@ -104,7 +104,7 @@ def _verb_parser(verb: str) -> _Parser:
     else:
         from pciml.studies import OPTIONS, POSITIONAL
 
-        _add_options(parser, OPTIONS[verb].model_fields, POSITIONAL)
+        _add_options(parser, OPTIONS[verb].model_fields, POSITIONAL, ("features", "recipe"))
         parser.add_argument(
             "--format",
             choices=["table", "csv", "json"],
@@ -114,7 +114,12 @@ def _verb_parser(verb: str) -> _Parser:
     return parser
 
 
-def _add_options(parser: _Parser, fields: dict[str, Any], positional: tuple[str, ...]) -> None:
+def _add_options(
+    parser: _Parser,
+    fields: dict[str, Any],
+    positional: tuple[str, ...],
+    repeated: tuple[str, ...] = (),
+) -> None:
     usage = [parser.prog]
     for name in dict.fromkeys(
         each for each in (*positional, *MAIN_OPTIONS, *reversed(fields)) if each in fields
@@ -138,6 +143,8 @@ def _add_options(parser: _Parser, fields: dict[str, Any], positional: tuple[str,
         if not field.is_required() and field.default not in (None, []):
             text += f" (default: {field.default})"
         how: dict[str, Any] = {"action": "append"} if get_origin(field.annotation) is list else {}
+        if name in repeated:
+            how = {"action": "append"}
         if name == "report":
             how = {"nargs": "?", "const": Path("pciml-report")}
             text += " (default: pciml-report)"

@@ -2,8 +2,9 @@
 
 from pciml.cohorts.cache import Cache, Computed, Spool, digest
 from pciml.cohorts.channels import name_shared_channels
-from pciml.cohorts.jobs import Drawing, attempt
-from pciml.cohorts.loading import Loader, same_cleaning
+from pciml.cohorts.jobs import OTHER_KIND, Drawing, attempt
+from pciml.cohorts.kinds import for_kinds, join_kinds, lacking_kind, sort_by_kind
+from pciml.cohorts.loading import KINDS, Loader, kind_cleaned_by, same_cleaning
 from pciml.cohorts.remarks import TableRemarks
 from pciml.cohorts.session import Session, sessions_of
 from pciml.cohorts.stretches import stretch_table

@@ -24,6 +24,13 @@ def name_shared_channels(features: FeatureSet, loader: Loader, workers: Workers)
     asking = {name: features.measures[name] for name in features.on_shared_channels}
     if not asking:
         return features
+    if len(loader.kinds) > 1:  # the kinds may well be recorded with different caps
+        for kind in loader.kinds:
+            named_here = name_shared_channels(
+                features.for_kind(kind), replace(loader, kinds=[kind]), workers
+            )
+            features = replace(features, measures=features.measures | named_here.measures)
+        return features
     outcomes = run_computations(loader.sessions, [_GoodChannels()], loader, workers)
     entries = [outcome.entries[0] for outcome in outcomes]
     shared: list[str] = []

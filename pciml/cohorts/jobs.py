@@ -14,9 +14,13 @@ from pciml.errors import InputError, collect_notices
 from pciml.recordings import Logbook, Recording
 from pciml.workers import SERIAL, Workers
 
+_SKIPPED = "skipped"
+#: The entry of a computation that is for the other kind of recording. No row gets it as its status.
+OTHER_KIND = Computed(code=_SKIPPED)
+
 
 class Computation(Protocol):
-    """One cached computation on a recording."""
+    """One cached computation on a recording. It, or its ``measure``, may say what it ``suits``."""
 
     def key(self) -> Any:
         """JSON-ready content that differs whenever the result could; None to cache nothing."""
@@ -84,6 +88,11 @@ def run_computations(
         else:
             keys.append([])
             found.append([None] * len(parts))
+        if kind := loader.kind_of(session):
+            for at, part in enumerate(parts):
+                suits = getattr(getattr(part, "measure", part), "suits", "both")
+                if suits not in (kind, "both") or kind not in loader.kinds:
+                    found[-1][at] = OTHER_KIND
     missing = [[at for at, entry in enumerate(entries) if entry is None] for entries in found]
     tasks = [task for task in zip(sessions, missing, strict=True) if task[1]]
     fresh = workers.map(partial(_compute, parts, loader), tasks, "Measuring")

@@ -2,8 +2,8 @@
 
 from __future__ import annotations  # the steps of cleaning load only if there is a recipe
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from pciml import cleaning, io
@@ -14,12 +14,16 @@ from pciml.io import whole_file
 from pciml.quality import Setup
 from pciml.recordings import Recording, from_mne, read_stamp
 
+#: The kinds of recording, as a measure's ``suits`` names them, and in words.
+KINDS = {"response": "TMS-EEG", "resting": "resting EEG"}
+
 
 @dataclass(frozen=True)
 class Loader:
     """What a run does to each of its ``sessions`` before it is measured.
 
-    The ``recipe`` cleans with ``seed``, and the result is matched to a model's ``setup``.
+    The ``recipe`` cleans with ``seed``, and the result is matched to a model's ``setup``. A run
+    that tells ``kinds`` of recording apart measures only those, by ``recipes`` and ``setups``.
     """
 
     sessions: Sequence[Session] = ()
@@ -27,9 +31,27 @@ class Loader:
     setup: Setup | None = None
     cache: Cache | None = None
     seed: int = 0
+    kinds: Sequence[str] = ()
+    recipes: Mapping[str, cleaning.Recipe | None] = field(default_factory=dict)
+    setups: Mapping[str, Setup] = field(default_factory=dict)
+
+    def kind_of(self, session: Session) -> str:
+        """What a recording is taken as, or "". One that cannot be read may have been a TMS site."""
+        return (session.kind or self.kinds[0]) if self.kinds else ""
+
+    def recipe_of(self, kind: str) -> cleaning.Recipe | None:
+        own = self.recipe and kind_cleaned_by(self.recipe) == kind
+        return self.recipes.get(kind, self.recipe if own else None)
+
+    def _for(self, session: Session) -> Loader:
+        """Give the loader with the recipe and the set-up of this recording's kind."""
+        kind = self.kind_of(session)
+        return replace(self, recipe=self.recipe_of(kind), setup=self.setups.get(kind), kinds=())
 
     def key(self, session: Session, content: str) -> str:
         """A hash that differs whenever `load` could give other data. ``content`` is the file's."""
+        if self.kinds:
+            return self._for(session).key(session, content)
         setup = self.setup and self.setup.model_dump()
         from_table = [session.coil_site, session.forward_hash()]
         return digest(self._cleaned_key(session, content), setup, from_table)
@@ -43,10 +65,15 @@ class Loader:
             key += [self.seed] if self.seed else []  # keys without a seed are those of seed 0
         return digest(key)
 
-    def recipe_content(self) -> dict[str, Any] | None:
-        return self.recipe.model_dump(mode="json", exclude_none=True) if self.recipe else None
+    def recipe_content(self) -> Any:
+        """Write out the recipe, or a list of two; None without any."""
+        recipes = filter(None, self.recipes.values() or [self.recipe])
+        content = [each.model_dump(mode="json", exclude_none=True) for each in recipes]
+        return content if content[1:] else next(iter(content), None)
 
     def load(self, session: Session) -> Recording:
+        if self.kinds:
+            return replace(self._for(session).load(session), taken_as=self.kind_of(session))
         if self.setup and (names := self.setup.unusual_channels):
             asked = {"eeg_channels": [*(session.request.eeg_channels or ()), *names]}
             session = replace(session, request=session.request.model_copy(update=asked))
@@ -101,6 +128,10 @@ class Loader:
         for trial in io.each(cleaned.epochs.get_data(copy=False)):
             trial[:] = trial.astype("float32")
         return cleaned.epochs, True
+
+
+def kind_cleaned_by(recipe: cleaning.Recipe) -> str:
+    return "response" if recipe.pulses else "resting"
 
 
 def same_cleaning(one: cleaning.Recipe, other: cleaning.Recipe) -> bool:

@@ -15,6 +15,7 @@ from pciml import cleaning, io
 from pciml.errors import InputError, collect_notices, notify
 
 _TOO_LITTLE = ("too_short", "too_few_trials", "no_pulses")
+_KIND_WORDS = {"tms": "response", "response": "response", "rest": "resting", "resting": "resting"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +24,7 @@ class Session:
 
     ``source`` is a path or an MNE object, and ``name`` names its outputs. ``subject``, ``visit``,
     ``coil_site`` and the file of the ``forward`` operator come from its row of a cohort table.
+    Its ``kind`` is "response" or "resting", once the table or its content has told that.
     """
 
     source: Any
@@ -33,6 +35,7 @@ class Session:
     forward: Path | None = None
     overrule: cleaning.Overrule | None = None
     request: io.Request = field(default_factory=io.Request)
+    kind: str = ""
 
     @property
     def path(self) -> Path | None:
@@ -105,7 +108,8 @@ def sessions_of(
     """
     if not inputs.sources:
         return []
-    rows = inputs.table.filter(["subject", "visit", "coil_site", "forward"]).to_dict("index")
+    facts = ["subject", "visit", "coil_site", "forward", "kind"]
+    rows = inputs.table.filter(facts).to_dict("index")
     has_operators = io.names_operators(inputs.table.get("forward", ()))
     sessions = []
     listed = zip(inputs.sources, names or inputs.names(), inputs.table.index, strict=True)
@@ -122,6 +126,7 @@ def sessions_of(
                 forward=Path(forward).absolute() if forward else None,
                 overrule=(overrules or {}).get(at),
                 request=request or io.Request(),
+                kind=_KIND_WORDS.get(cells.get("kind", "").strip().casefold(), ""),
             )
         )
     return sessions

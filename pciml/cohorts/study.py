@@ -84,7 +84,10 @@ class FeatureSource:
             notify(f"Left out {listing(files.tolist(), 4)}: {cause}")
         usable = table[table["status"] == "ok"]
         _tell_of_flags([each for each in measured.remarks if each.ok], "features.csv")
-        columns = _given_by_all(usable[measured.features])
+        values = usable[measured.features]
+        if measured.kinds:
+            values = values.mask(measured.unsuited.set_axis(rows).loc[usable.index], 0)
+        columns = _given_by_all(values)
         status = status.where(table["status"] == "ok", table["status"])
         return CohortFeatures(table[columns].join(own), status, table, measured)
 

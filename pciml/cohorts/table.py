@@ -1,7 +1,7 @@
 """The feature table: one row a recording, with its values, its quality and what went wrong."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from pciml.cohorts.cache import Computed
-from pciml.cohorts.jobs import Computation, run_computations
-from pciml.cohorts.loading import Loader
+from pciml.cohorts.jobs import OTHER_KIND, Computation, run_computations
+from pciml.cohorts.loading import KINDS, Loader
 from pciml.cohorts.session import Session
 from pciml.errors import notify
 from pciml.features import Column, FeatureSet, Measure, cache_key
@@ -106,6 +106,7 @@ class FeatureTable:
     """``frame`` has the columns ``features`` and the quality figures, flags, status and message.
 
     The lists hold one item a recording. Its set-up and quality are None if it could not be read.
+    If the run told ``kinds`` apart, ``unsuited`` marks the features that are not for a row's kind.
     """
 
     frame: pd.DataFrame
@@ -114,6 +115,8 @@ class FeatureTable:
     qualities: list[Quality | None]
     content_hashes: dict[Path, str]
     remarks: list[Remarks]
+    kinds: Sequence[str] = ()
+    unsuited: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def simulated(self) -> bool:
@@ -149,7 +152,8 @@ def feature_table(
     for name, measure in measures.items():
         parts["values", name] = _Values(measure)
     for suits in dict.fromkeys(measure.suits for measure in measures.values()):
-        parts["figures", suits] = _Figures(suits, limits, feature_set.channels, random_state)
+        channels = (feature_set.for_kind(suits) if loader.kinds else feature_set).channels
+        parts["figures", suits] = _Figures(suits, limits, channels, random_state)
     for name, measure in measures.items():
         if uncertainty and measure.uncertainty_endings:
             parts["uncertainty", name] = _Uncertainty(measure, random_state)
@@ -160,7 +164,10 @@ def feature_table(
         if collect:
             collect(outcome.entries[len(parts) :])
 
-    kept = _supported(list(measures), results) if drop_unsupported else list(measures)
+    kept, kinds = list(measures), [loader.kind_of(each) for each in sessions]
+    if drop_unsupported:
+        by_kind = (list(feature_set.for_kind(kind).measures) for kind in loader.kinds or [""])
+        kept = list(dict.fromkeys(n for names in by_kind for n in _supported(names, results)))
     columns = {("values", name): feature_set.columns(name) for name in kept}
     features = [column for names in columns.values() for column in names]
     for name in (name for name in kept if ("uncertainty", name) in parts):
@@ -169,16 +176,20 @@ def feature_table(
             f"{column}_{ending}" for column in columns["values", name] for ending in endings
         ]
 
-    rows, setups, qualities, remarks = [], [], [], []
-    for entries, content_hash in zip(results, hashes, strict=True):
+    rows, setups, qualities, remarks, unsuited = [], [], [], [], []
+    for entries, content_hash, kind in zip(results, hashes, kinds, strict=True):
+        own = [name for name in kept if entries["values", name] is not OTHER_KIND]
+        unsuited.append([name not in own for name in kept for _ in columns["values", name]])
         # A recording gets the checks of the measures that ran on it.
-        ran = [name for name in kept if entries["values", name].code == "ok"] or kept[:1]
+        ran = [name for name in own if entries["values", name].code == "ok"] or own[:1]
         checks = [entries["figures", suits] for suits in sorted({measures[n].suits for n in ran})]
-        checked = all(entry.code == "ok" for entry in checks)
+        checked = bool(checks) and all(entry.code == "ok" for entry in checks)
         figures = (entry.facts["quality"] for entry in checks)
         quality = Quality.of(figures, limits, feature_set.bands_hz) if checked else None
-        vital = [entries["values", name] for name in kept] + checks
+        vital = [entries["values", name] for name in own] + checks
         remarks.append(_remarks(vital, [entries[key] for key in columns], quality))
+        if not own:
+            remarks[-1] = Remarks(notes=(f"Not used: no measure here is for {KINDS[kind]}.",))
         rows.append(_row(entries, columns, quality) | remarks[-1].cells())
         setups.append(
             checks[0].facts["setup"] | {"content_hash": content_hash} if checked else None
@@ -190,7 +201,8 @@ def feature_table(
         for at, each in enumerate(remarks)
         if each.ok and "unsteady_response" in each.flags
     }
-    by_part = _values_by_part(unsteady, feature_set, kept, loader, workers)
+    responses = feature_set.for_kind("response") if loader.kinds else feature_set
+    by_part = _values_by_part(unsteady, responses, kept, loader, workers)
     for name in reversed(by_part.columns):
         frame.insert(len(features), name, by_part[name])
     optional = [name for name in FIGURE_COLUMNS if name not in (*features, "n_channels")]
@@ -199,7 +211,11 @@ def feature_table(
         columns=unknown
     )
     by_path = {s.path: h for s, h in zip(sessions, hashes, strict=True) if s.path and h}
-    return FeatureTable(frame, features, setups, qualities, by_path, remarks)
+    table = FeatureTable(frame, features, setups, qualities, by_path, remarks)
+    if not loader.kinds:
+        return table
+    frame.insert(0, "kind", [each.kind for each in sessions])
+    return replace(table, kinds=kinds, unsuited=pd.DataFrame(unsuited, columns=features))
 
 
 def _values_by_part(
@@ -210,7 +226,9 @@ def _values_by_part(
     workers: Workers,
 ) -> pd.DataFrame:
     """Measure both parts of these sessions, by their rows. A part that fails has no value."""
-    names = [name for name in names if feature_set.measures[name].evoked]
+    names = [
+        name for name in names if name in feature_set.measures and feature_set.measures[name].evoked
+    ]
     if not (sessions and names):
         return pd.DataFrame()
     windows, channels = feature_set.quality.windows, feature_set.channels

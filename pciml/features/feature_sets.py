@@ -66,6 +66,13 @@ class FeatureSet:
         rates = [getattr(measure, "resample_hz", 0) or 0 for measure in self.measures.values()]
         return max(rates) if all(rates) else None
 
+    def for_kind(self, kind: str) -> Self:
+        """The set with the measures that suit "response" or "resting" recordings; "" keeps all."""
+        suited = {
+            name: each for name, each in self.measures.items() if each.suits in (kind, "both")
+        }
+        return replace(self, measures=suited) if kind else self
+
     def columns(self, name: str) -> list[str]:
         """The names of one table's columns."""
         return [column.name for column in self._described(name)]

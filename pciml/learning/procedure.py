@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from pciml.cohorts import CohortFeatures
+from pciml.cohorts import KINDS, CohortFeatures
 from pciml.errors import InputError
 from pciml.learning.fitting.cases import Cases
 from pciml.learning.fitting.svm import Learner
@@ -37,7 +37,7 @@ class Procedure:
         return training.learner
 
     def rivals(self, training: TrainingSet, cases: Cases, columns: list[str]) -> Rivals:
-        """List the learners of --also, the clinical columns alone, and each feature alone."""
+        """List the learners of --also; and alone, the clinical columns, each kind and feature."""
         quick = replace(training.learner, calibrate=False)
         found: Rivals = {
             ("comparison", name): (cases, other) for name, other in training.others.items()
@@ -47,6 +47,13 @@ class Procedure:
             found["comparison", "clinical columns alone"] = clinical, quick
             if len(columns) > 1:
                 found["comparison", "features alone"] = cases.columns(range(len(columns))), quick
+        features, kinds = training.source.feature_set, training.source.loader.kinds
+        for kind in kinds if features and len(kinds) > 1 else ():
+            described = features.for_kind(kind).describe() if features else {}
+            if own := [at for at, name in enumerate(columns) if name in described]:
+                name = f"{KINDS[kind]} {'with the clinical columns' if n_clinical else 'alone'}"
+                own += range(len(columns), len(columns) + n_clinical)
+                found["comparison", name] = cases.columns(own, n_clinical), quick
         return found | {
             ("feature", name): (cases.columns([at]), quick) for at, name in enumerate(columns)
         }
@@ -61,7 +68,7 @@ def measure_and_validate(
 ) -> ValidatedModel:
     """Measure the cohort, check its values, and cross-validate a model beside its rivals."""
     procedure = procedure or Procedure()
-    measured = procedure.measure(training)
+    measured = training.joined(procedure.measure(training))
     training = training.without(measured.status)
     features = procedure.features(training, measured).loc[training.rows]
     columns = list(features)

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from optuna.trial import FrozenTrial
 
-from pciml.cohorts import CohortFeatures, Computed, feature_table
+from pciml.cohorts import KINDS, OTHER_KIND, CohortFeatures, Computed, feature_table
 from pciml.errors import InputError, notify
 from pciml.features import FeatureSet
 from pciml.learning.fitting.cases import Cases
@@ -66,6 +66,9 @@ class _Tuning(Procedure):
         # The learners of --also wait for the features that the search chooses.
         found = super().rivals(replace(training, others={}), cases, columns)
         found.pop(("comparison", "features alone"), None)
+        for role, name in list(found):
+            if role == "comparison" and name.startswith(tuple(KINDS.values())):
+                found[role, f"untuned {name}"] = found.pop((role, name))
         return found
 
     def improve(self, validated: ValidatedModel) -> ValidatedModel:
@@ -122,7 +125,8 @@ def check_search(training: TrainingSet, search: Search) -> None:
     for session in source.sessions(training.rows)[:PROBED_RECORDINGS]:
         entries: list[Computed] = []
         probe([session], source.feature_set, source.loader, collect=entries.extend)
-        if any(entry.code != "ok" for entry in entries):
+        entries = [entry for entry in entries if entry is not OTHER_KIND]
+        if not entries or any(entry.code != "ok" for entry in entries):
             continue
         size = sum(entry.values.nbytes for entry in entries) * len(training.rows)
         if size > MOST_CANDIDATE_BYTES:
@@ -144,15 +148,16 @@ def check_search(training: TrainingSet, search: Search) -> None:
 def _candidates(training: TrainingSet, name: str, entries: list[list[Computed]]) -> np.ndarray:
     """Stack a searched table's values by case. Its entries are taken off, to free memory."""
     for session, (entry, *_) in zip(training.source.sessions(training.rows), entries, strict=True):
-        if entry.code != "ok":
+        if entry.code != "ok" and entry is not OTHER_KIND:
             raise InputError(f"{session.label}: {entry.message}", entry.code)
-    values = np.stack([each.pop(0).values for each in entries])
+    own = [each[0] is not OTHER_KIND for each in entries]
+    values = np.stack(list(compress([each.pop(0).values for each in entries], own)))
     if invalid := np.isnan(values).any(axis=(0, -1)).mean():
         notify(
             f"{invalid:.0%} of the candidates for {name} cannot be measured in every recording; "
             "their trials fail."
         )
-    return training.pool(values)
+    return training.pool(values, own)
 
 
 def _summary(search: Search, nested: Nested) -> dict[str, Any]:

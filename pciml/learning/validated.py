@@ -72,6 +72,17 @@ class ValidatedModel:
             self.training.rows
         ].dropna()
 
+    @cached_property
+    def setups_by_kind(self) -> dict[str, pd.Series]:
+        """Part the `setups` by kind of recording. A run that tells none apart has the kind ""."""
+        source = self.training.source
+        kinds = np.array(
+            [source.loader.kind_of(each) for each in source.sessions(self.setups.index)]
+        )
+        return {kind: self.setups[kinds == kind] for kind in source.loader.kinds} or {
+            "": self.setups
+        }
+
     @property
     def method(self) -> str:
         return self.training.method + (", with the search inside each fold" if self.search else "")
@@ -115,7 +126,11 @@ class ValidatedModel:
             **assessment.metrics(self.columns, {name: training.table[name] for name in grouped}),
             "selected": {name: n / len(self.selected) for name, n in counts.most_common()},
             "learning_curve": self.learning_curve,
-            "confounds": find_confounds(training, self.setups, cases),
+            "confounds": [
+                each
+                for kind, setups in self.setups_by_kind.items()
+                for each in find_confounds(training, setups, cases, kind)
+            ],
         }
         if protocol.permutations:
             p, _ = permutation_test(
@@ -147,7 +162,7 @@ class ValidatedModel:
         return table.assign(simulated="yes") if self.measured.simulated else table
 
     def pipeline(self) -> Pipeline:
-        """Fit a pipeline on recordings or, with --columns or --clinical, on a matrix."""
+        """Fit a pipeline on recordings or, with --columns, --clinical or two kinds, on a matrix."""
         learner, cases, target = self.learner, self.cases, self.training.target
         svm: Any = (
             SVMRegressor()
@@ -161,7 +176,8 @@ class ValidatedModel:
         )
         svm.set_params(C=learner.C, n_best=learner.n_best, n_clinical=cases.n_clinical)
         svm.fit(cases.X, target.decode(cases.y), cases.subjects, cases.guide)
-        if self.feature_set is None or cases.n_clinical or self.training.source.own_columns:
+        source = self.training.source
+        if not self.feature_set or cases.n_clinical or source.own_columns or source.loader.kinds:
             return Pipeline([("svm", svm)])
         features = self.feature_set.only(self.columns).transformer().fit([None])
         names = features.get_feature_names_out().tolist()

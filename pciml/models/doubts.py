@@ -68,15 +68,16 @@ def of_noise(
 
 def of_setup(model: ModelFile, measured: FeatureTable) -> dict[str, Any]:
     """The doubts about how the recordings were made."""
-    frame, setup = measured.frame, model.setup
-    assert setup is not None
+    frame, setups = measured.frame, {kind: each.setup for kind, each in model.preparations.items()}
+    kinds = pd.Series(measured.kinds or "", frame.index)
     unknown = [
-        bool(each and not setup.has_filter(each["highpass_hz"], each["lowpass_hz"]))
-        for each in measured.setups
+        bool(each and not setups[kind].has_filter(each["highpass_hz"], each["lowpass_hz"]))
+        for each, kind in zip(measured.setups, kinds, strict=True)
     ]
     found: dict[str, Any] = {"filter_unknown": pd.Series(unknown, frame.index)}
-    if setup.n_trials and {"snr", "n_trials"} <= set(frame):
+    setup = setups.get("response", model.setup)
+    if setup and setup.n_trials and {"snr", "n_trials"} <= set(frame):
         fewest, most = setup.n_trials
         usual = frame["n_trials"].between(fewest / TRIAL_COUNT_FACTOR, most * TRIAL_COUNT_FACTOR)
-        found["unusual_trial_count"] = ~usual.fillna(True).astype(bool)
+        found["unusual_trial_count"] = ~usual.fillna(True).astype(bool) & (kinds != "resting")
     return found

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.special import logit
 
 from pciml import cleaning, io
-from pciml.cohorts import TableRemarks, digest
+from pciml.cohorts import KINDS, TableRemarks, digest
 from pciml.errors import notify
 from pciml.features import FeatureSet, load_feature_set, version_of
 from pciml.learning import (
@@ -24,6 +24,7 @@ from pciml.learning import (
 )
 from pciml.measures import MAINS_HZ
 from pciml.models import coarse, doubts, marks, proof
+from pciml.models.joining import Joining
 from pciml.models.pooling import pooling_keys
 from pciml.models.schema import (
     QUANTILES,
@@ -31,6 +32,7 @@ from pciml.models.schema import (
     Calibration,
     Cutoff,
     ModelFile,
+    Preparation,
     Provenance,
     Retest,
     Seen,
@@ -58,11 +60,12 @@ def export_model(validated: ValidatedModel, parent: ModelFile | None = None) -> 
     if not cases.numeric:
         rule, factor = coarse.rescaled(rule, cases.X)
     target = _shared_target(validated)
-    terms, seen = _terms(validated, rule, target), validated.setups.tolist()
-    features = setup = None
+    terms, features = _terms(validated, rule, target), None
+    kinds: dict[Any, Preparation] = {}
     if validated.feature_set and any(term.measured for term in terms):
-        features, setup = _guarded_features(validated.feature_set, terms, validated)
-    recipe, boundaries = _shared_recipe(seen), _boundaries(validated, terms, rule, factor)
+        features, kinds = _guarded_features(validated.feature_set, terms, validated)
+    recipes = [each.recipe for each in kinds.values() if each.recipe]
+    sole, boundaries = kinds.pop("", None), _boundaries(validated, terms, rule, factor)
     # Of sums, not of the values: a hash of those would confirm a guess at a small table.
     sums = [cases.X.mean(axis=0), cases.X.std(axis=0), cases.y @ cases.X]
     data_hash = digest(len(cases.y), [f"{each:.12g}" for each in np.ravel(sums)])
@@ -71,9 +74,10 @@ def export_model(validated: ValidatedModel, parent: ModelFile | None = None) -> 
     model = ModelFile(
         target=target,
         aggregate=training.protocol.aggregate,
-        recipe=recipe,
+        recipe=sole.recipe if sole else None,
         features=features.content() if features else None,
-        setup=setup,
+        setup=sole.setup if sole else None,
+        kinds=kinds,
         terms=terms,
         intercept=rule.intercept,
         cutoff_rule=validated.learner.cutoff,
@@ -92,7 +96,7 @@ def export_model(validated: ValidatedModel, parent: ModelFile | None = None) -> 
         provenance=Provenance(
             date=datetime.date.today().isoformat(),
             versions=io.installed_versions(),
-            algorithm_versions=algorithm_versions(features, recipe),
+            algorithm_versions=algorithm_versions(features, recipes),
             training_data_hash=data_hash,
             simulated=validated.measured.simulated or bool(parent and parent.provenance.simulated),
         ),
@@ -287,42 +291,51 @@ def withheld_rows(model: ModelFile, validated: ValidatedModel) -> pd.Series:
     rows, columns = validated.measured.table.index, term_columns(model, features)
     remarks, _ = earlier_remarks(model, training.cohort.table.loc[rows], recordings)
     table = _with_tuned_values(_table_of_terms(validated), validated).loc[rows]
-    values, _ = _term_values(model, table, columns)
-    remarks = proof.with_proof(model, values, table, [judged(each, columns) for each in remarks])
-    unusable = pd.Series([not each.ok for each in remarks], rows)
     patients = pooling_keys(model, training.cohort.table, training.source.visits, by_label=True)
+    joining = Joining.of(model, recordings, patients[rows])
+    values, _ = _term_values(model, table, columns, joining.unsuited)
+    _, remarks = joining.with_proof(values, table, [judged(each, columns) for each in remarks])
+    unusable = pd.Series([not each.ok for each in remarks], rows)
     unusable = unusable.reindex(patients.index, fill_value=True)  # left out before measuring
     scores = model.rule.score(validated.cases.X[:, validated.rule.columns])[training.case_of_row]
     low = proof.is_low(model, pd.Series(scores, training.rows))
-    return (unusable | (low & unusable.groupby(patients).transform("any")))[rows]
+    blocks = unusable & ~joining.supporting.reindex(patients.index, fill_value=False)
+    return (unusable | (low & blocks.groupby(patients).transform("any")))[rows]
 
 
 def algorithm_versions(
-    features: FeatureSet | None, recipe: dict[str, Any] | None
+    features: FeatureSet | None, recipes: Sequence[dict[str, Any]]
 ) -> dict[str, int]:
     measures = features.measures if features else {}
     versions = {f"features.{name}": version_of(each) for name, each in measures.items()}
-    return versions | (
-        {"cleaning": cleaning.load_recipe(recipe).algorithm_version} if recipe else {}
-    )
+    cleanings = (cleaning.load_recipe(each).algorithm_version for each in recipes)
+    return versions | dict(zip(("cleaning", "cleaning.resting"), cleanings, strict=False))
 
 
 def _guarded_features(
     feature_set: FeatureSet, terms: Sequence[Term], validated: ValidatedModel
-) -> tuple[FeatureSet, Setup]:
-    """The measures that the terms need, and the set-up of the training recordings."""
-    seen, recordings = validated.setups.tolist(), validated.measured.recordings
+) -> tuple[FeatureSet, dict[Any, Preparation]]:
+    """The measures that the terms need, and how each kind of recording for them was prepared."""
+    kinds, recordings = {}, validated.measured.recordings
     used = feature_set.only([term.column for term in terms if term.measured])
-    filtered = any(each.band_passes for each in used.measures.values())
-    picks = all(each.channels for each in used.measures.values())
-    setup = Setup.of(seen, used.channels, filtered, rate_hz=used.rate_hz, picks_channels=picks)
+    for kind, setups in validated.setups_by_kind.items():
+        own, seen = used.for_kind(kind), setups.tolist()
+        if not own.measures:
+            notify(f"The model kept no feature of {KINDS[kind]}, and so does without any.")
+            continue
+        filtered = any(each.band_passes for each in own.measures.values())
+        picks = all(each.channels for each in own.measures.values())
+        setup = Setup.of(seen, own.channels, filtered, rate_hz=own.rate_hz, picks_channels=picks)
+        kinds[kind] = Preparation(recipe=_shared_recipe(seen), setup=setup)
 
     # A model must not refuse the sort of recording that it was trained on.
     limits = used.quality
-    lowered: dict[str, Any] = {"min_channels": min(limits.min_channels, setup.n_channels[0])}
+    fewest = min(each.setup.n_channels[0] for each in kinds.values())
+    lowered: dict[str, Any] = {"min_channels": min(limits.min_channels, fewest)}
     if not any(each.minds_offsets for each in used.measures.values()):
         lowered["max_baseline_offset"] = None
-    if counts := [each["n_trials"] for each in seen if each["n_trials"]]:
+    with_trials = validated.setups_by_kind.get("response", validated.setups)
+    if counts := [each["n_trials"] for each in with_trials if each["n_trials"]]:
         lowered["min_trials"] = min(limits.min_trials, int(np.quantile(counts, LOWER_DECILE)))
     if recordings and "usable_s" in recordings.frame:
         usable_s = recordings.frame.loc[recordings.frame["status"] == "ok", "usable_s"]
@@ -330,7 +343,7 @@ def _guarded_features(
         lowered |= _usual_artefacts(recordings.frame[recordings.frame["status"] == "ok"], limits)
         if not _reads_mains(used, [term.column for term in terms]):
             lowered["max_mains_share"] = 1.0
-    return FeatureSet(used.measures, limits.model_copy(update=lowered)), setup
+    return FeatureSet(used.measures, limits.model_copy(update=lowered)), kinds
 
 
 def _usual_artefacts(figures: pd.DataFrame, limits: QualityLimits) -> dict[str, float]:

@@ -16,6 +16,7 @@ from pciml.cohorts import (
     FeatureTable,
     Loader,
     feature_table,
+    for_kinds,
     same_cleaning,
     sessions_of,
     visit_columns,
@@ -29,6 +30,7 @@ from pciml.models.schema import FORMAT_VERSION, ModelFile, checksum
 from pciml.models.verdicts import Verdicts, verdicts
 from pciml.released import public
 from pciml.settings import validate_settings
+from pciml.workers import SERIAL, Workers
 
 MOST_BYTES = 20_000_000
 
@@ -59,8 +61,8 @@ class Model:
         """What a display says of the model, by heading."""
         content, validation = self.content, self.content.validation
         facts = [("Inputs", some(list(dict.fromkeys(term.column for term in content.terms))))]
-        if content.recipe:
-            facts.append(("Recipe", content.recipe["name"]))
+        if content.recipes:
+            facts.append(("Recipe", ", ".join(each["name"] for each in content.recipes)))
         for cutoff, upper in zip(content.cutoffs, content.target.names[1:], strict=False):
             side = "above" if cutoff.positive_above else "below"
             grey = f"grey zone {cutoff.grey_low:.3g} to {cutoff.grey_high:.3g}"
@@ -113,10 +115,16 @@ class Model:
     @cached_property
     def _in_use(self) -> ModelFile:
         """The content, with a set-up that also accepts the rate that the features measure at."""
-        if not (self.content.setup and self.feature_set):
+        if not (features := self.feature_set):
             return self.content
-        setup = self.content.setup.measuring_at(self.feature_set.rate_hz)
-        return self.content.model_copy(update={"setup": setup})
+        kinds = {
+            kind: each.model_copy(
+                update={"setup": each.setup.measuring_at(features.for_kind(kind).rate_hz)}
+            )
+            for kind, each in self.content.preparations.items()
+        }
+        sole = kinds.pop("", None)
+        return self.content.model_copy(update={"setup": sole and sole.setup, "kinds": kinds})
 
     def find_inputs(
         self, recordings: Any, options: io.TableOptions | None = None, also: tuple[str, ...] = ()
@@ -134,21 +142,22 @@ class Model:
             numeric=[term.column for term in given if term.level is None],
         )
 
-    def _loader(self, loader: Loader) -> Loader:
-        """Give the loader the model's own recipe and set-up."""
-        recipe = cleaning.load_recipe(self.content.recipe) if self.content.recipe else None
-        if recipe and loader.recipe and not same_cleaning(loader.recipe, recipe):
-            raise InputError(
-                f"The model was trained on recordings cleaned with its own recipe, {recipe.name}, "
-                "and this one differs. Leave out --recipe.",
-                "setup_mismatch",
+    def _loader(self, loader: Loader, workers: Workers) -> Loader:
+        """Give the loader the model's own recipe and set-up, or those of each kind."""
+        model = self._in_use
+        if not model.kinds:
+            if loader.recipes:
+                raise InputError(
+                    "This model takes one kind of recording, and one recipe at most.",
+                    "bad_settings",
+                )
+            return replace(
+                loader, recipe=_own_recipe(model.recipe, loader.recipe), setup=model.setup
             )
-        if loader.recipe and not recipe:
-            notify(
-                "The model does not know how its training recordings were cleaned. Make sure that "
-                f"it was as {loader.recipe.name} does it."
-            )
-        return replace(loader, recipe=recipe or loader.recipe, setup=self._in_use.setup)
+        kinds = model.preparations
+        recipes = {kind: _own_recipe(kinds[kind].recipe, loader.recipe_of(kind)) for kind in kinds}
+        setups = {kind: each.setup for kind, each in kinds.items()}
+        return for_kinds(replace(loader, recipes=recipes, setups=setups), kinds, workers)
 
     def assess(
         self, inputs: Inputs, loader: Loader, **options: Any
@@ -182,16 +191,31 @@ class Model:
         inputs = replace(inputs, table=_with_rare_levels(self.content, inputs.table))
         if measuring is None:
             return verdicts(self.content, inputs.table, None, self.feature_set, visits, by_label)
-        table = feature_table(
-            loader.sessions or sessions_of(inputs),
-            measuring,
-            self._loader(loader),
-            drop_unsupported=False,
-            **options,
-        )
-        now = algorithm_versions(measuring, self.content.recipe)
+        loader = replace(loader, sessions=loader.sessions or sessions_of(inputs))
+        loader = self._loader(loader, options.get("workers", SERIAL))
+        table = feature_table(loader.sessions, measuring, loader, drop_unsupported=False, **options)
+        now = algorithm_versions(measuring, self.content.recipes)
         outdated = now != self.content.provenance.algorithm_versions
         return verdicts(self._in_use, inputs.table, table, measuring, visits, by_label, outdated)
+
+
+def _own_recipe(
+    stored: dict[str, Any] | None, given: "cleaning.Recipe | None"
+) -> "cleaning.Recipe | None":
+    """Choose the model's recipe, which one that the user gives must not contradict."""
+    recipe = cleaning.load_recipe(stored) if stored else None
+    if recipe and given and not same_cleaning(given, recipe):
+        raise InputError(
+            f"The model was trained on recordings cleaned with its own recipe, {recipe.name}, "
+            "and this one differs. Leave out --recipe.",
+            "setup_mismatch",
+        )
+    if given and not recipe:
+        notify(
+            "The model does not know how its training recordings were cleaned. Make sure that "
+            f"it was as {given.name} does it."
+        )
+    return recipe or given
 
 
 def _with_rare_levels(model: ModelFile, table: pd.DataFrame) -> pd.DataFrame:

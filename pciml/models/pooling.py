@@ -27,7 +27,8 @@ class Attempt:
     """One recording, judged by itself. Its ``site`` is "" if unknown.
 
     ``values`` are those of the model's terms, and ``beside`` has their noise floors and
-    intervals, and the `noise_loss`.
+    intervals, and the `noise_loss`. A ``supporting`` recording is the resting EEG beside TMS, or
+    of a kind that the model does not use.
     """
 
     row: Any
@@ -38,6 +39,7 @@ class Attempt:
     beside: Mapping[str, float]
     score: float
     low: bool
+    supporting: bool = False
 
     @property
     def faults(self) -> set[str]:
@@ -94,6 +96,8 @@ def pooling_keys(
 def blocking(attempts: Sequence[Attempt]) -> list[Attempt]:
     """The recordings of a visit that might have scored higher, and so rule out a low verdict."""
     settled = {each.site for each in attempts if each.remarks.ok and each.site}
+    if any(each.supporting and each.remarks.ok for each in attempts):  # a repeat is no other site
+        attempts = [each for each in attempts if not each.supporting]
     return [each for each in attempts if each.faults and not (each.weak and each.site in settled)]
 
 

@@ -116,6 +116,13 @@ class Retest(Settings):
     margin: float = Field(description="The half-width of a change's interval: sdc, made safe.")
 
 
+class Preparation(Settings):
+    """How the training recordings of one kind were cleaned and made."""
+
+    recipe: dict[str, Any] | None
+    setup: Setup
+
+
 class Provenance(Settings):
     date: str
     versions: dict[str, str]
@@ -127,7 +134,7 @@ class Provenance(Settings):
 class ModelFile(Extended):
     """A pciml model. The score is the intercept plus the terms; above 0 is the positive class."""
 
-    added = ("further_boundaries", "parent", "seen", "table_had_flags", "retest")
+    added = ("further_boundaries", "parent", "seen", "table_had_flags", "retest", "kinds")
 
     format: Literal["pciml-model"] = "pciml-model"
     format_version: Literal[1, 2, 3] = 3
@@ -152,6 +159,20 @@ class ModelFile(Extended):
         False, description="The values that it took from a table came with their quality flags."
     )
     retest: Retest | None = None
+    kinds: dict[Literal["response", "resting"], Preparation] = Field(
+        {}, description="In place of recipe and setup: the kinds of recording that a visit needs."
+    )
+
+    @property
+    def preparations(self) -> dict[str, Preparation]:
+        """The recipe and set-up by kind, TMS first. A model that tells none apart has kind ""."""
+        if self.setup:
+            return {"": Preparation(recipe=self.recipe, setup=self.setup)}
+        return dict(sorted(self.kinds.items()))
+
+    @property
+    def recipes(self) -> list[dict[str, Any]]:
+        return [each.recipe for each in self.preparations.values() if each.recipe]
 
     @property
     def value_name(self) -> str:
@@ -208,8 +229,10 @@ class ModelFile(Extended):
             raise ValueError("the boundaries must rise")
         if ("r2" if self.target.numeric else "auc") not in self.validation.metrics:
             raise ValueError("the validation lacks its AUC, or R^2")
-        if any(term.measured for term in self.terms) and not (self.features and self.setup):
+        if any(term.measured for term in self.terms) and not (self.features and self.preparations):
             raise ValueError("measured terms need features and a set-up")
+        if self.kinds and (self.setup or not self.aggregate):
+            raise ValueError("kinds take the place of the set-up, and need an aggregate")
         return self
 
 

@@ -13,6 +13,7 @@ from pciml.errors import notify, some
 from pciml.features import Column, FeatureSet, known_column
 from pciml.learning import HeldOut, label_text, prevalence_columns, probability_columns
 from pciml.models import doubts, marks, proof
+from pciml.models.joining import Joining
 from pciml.models.pooling import OF_VERDICT, Attempt, blocking, deciding, pooling_keys
 from pciml.models.schema import ModelFile, Term
 from pciml.quality import REMARK_COLUMNS, Remarks
@@ -57,11 +58,12 @@ def verdicts(
     columns, figures = term_columns(model, features), frame if measured else given
     remarks, lost_flags = earlier_remarks(model, given, measured)
     remarks = [judged(each, columns) for each in remarks]
-    values, problems = _term_values(model, frame, columns)
-    remarks = _failing(remarks, "missing_value", problems)
-    remarks = proof.with_proof(model, values, figures, remarks)
-
     keys = pooling_keys(model, given, visits, by_label)
+    joining = Joining.of(model, measured, keys)
+    values, problems = _term_values(model, frame, columns, joining.unsuited)
+    remarks = _failing(remarks, "missing_value", problems)
+    joined, remarks = joining.with_proof(values, figures, remarks)
+
     if model.aggregate and "subject" in given:
         _tell_of_pooling(model, given, visits, by_label)
     usable = pd.Series([each.ok for each in remarks], frame.index)
@@ -88,12 +90,13 @@ def verdicts(
         each.adding(doubts.findings_of(found, row, columns)) if each.ok else each
         for row, each in zip(frame.index, remarks, strict=True)
     ]
-    attempts = _attempts(model, given, visits, values, figures, complete)
+    attempts = _attempts(joining, given, visits, values, joined, figures, complete)
+    of_visit = bool(visits.column or model.kinds)
     remarks, low = [each.remarks for each in attempts], proof.is_low(model, score).to_numpy()
     for rows in keys.groupby(keys).indices.values() if model.aggregate else ():
         together = [attempts[at] for at in rows]
         for at in (at for at in rows if len(rows) > 1 and remarks[at].ok):
-            remarks[at] = _in_company(model, attempts[at], together, low[at], bool(visits.column))
+            remarks[at] = _in_company(model, attempts[at], together, low[at], of_visit)
     score = score.where([each.ok for each in remarks])
     cells = pd.DataFrame([each.cells() for each in remarks], frame.index, list(REMARK_COLUMNS))
     table = _predictions(model, given, visits, pooled, score).join(frame).join(cells)
@@ -101,15 +104,17 @@ def verdicts(
 
 
 def _attempts(
-    model: ModelFile,
+    joining: Joining,
     given: pd.DataFrame,
     visits: VisitColumns,
     values: pd.DataFrame,
+    joined: pd.DataFrame,
     figures: pd.DataFrame,
     remarks: Sequence[Remarks],
 ) -> list[Attempt]:
     """Make a record of each row, whose findings bear its name: its file's, or else its site's."""
-    scores = proof.scores(model, values)
+    model, supporting = joining.model, joining.supporting
+    scores = proof.scores(model, joined)
     companions = [name for term in model.terms for name in Column(term.name).companions]
     numbers = figures.filter([*companions, "noise_loss"]).apply(pd.to_numeric, errors="coerce")
     beside = numbers.to_dict("index")
@@ -117,11 +122,13 @@ def _attempts(
     low = proof.is_low(model, scores)
     attempts: list[Attempt] = []
     for (row, own), said in zip(values.to_dict("index").items(), remarks, strict=True):
-        site = visits.site[row]
+        site = "" if supporting[row] else visits.site[row]
         name = files[row] or site or f"recording {len(attempts) + 1}"
         named = (f if f.code in OF_VERDICT else replace(f, recording=name) for f in said.findings)
         said = replace(said, findings=tuple(named))
-        attempts.append(Attempt(row, name, site, said, own, beside[row], scores[row], low[row]))
+        attempts.append(
+            Attempt(row, name, site, said, own, beside[row], scores[row], low[row], supporting[row])
+        )
     return attempts
 
 
@@ -225,7 +232,7 @@ def at_prevalence_columns(
 
 
 def _term_values(
-    model: ModelFile, frame: pd.DataFrame, columns: Mapping[str, Column]
+    model: ModelFile, frame: pd.DataFrame, columns: Mapping[str, Column], unsuited: pd.DataFrame
 ) -> tuple[pd.DataFrame, pd.Series]:
     """Each term's number, and for each row the first reason why one is lacking, or ""."""
     values, problems = {}, pd.Series("", frame.index, dtype=object)
@@ -242,6 +249,8 @@ def _term_values(
             found = np.where(
                 folded.isin([io.fold(level) for level in levels]), "", problem
             ).tolist()
+        if term.column in unsuited:
+            found = np.where(unsuited[term.column], "", found).tolist()
         problems = problems.where(problems != "", pd.Series(found, frame.index, dtype=object))
     return pd.DataFrame(values), problems
 

@@ -16,6 +16,7 @@ def is_high(model: ModelFile, score: float) -> bool:
 
 def stratum(model: ModelFile, attempts: Sequence[Attempt], score: float) -> str:
     """Give a visit's stratum, or "" where it cannot say. ``score`` is that of its verdict."""
+    attempts = [each for each in attempts if not each.supporting]
     sound = [each for each in attempts if each.remarks.ok]
     if not sound:
         return "no_response" if _silent_throughout(attempts) else ""

@@ -52,7 +52,7 @@ def visits_of(model: ModelFile, verdicts: Verdicts) -> list[Visit]:
 def _visit(model: ModelFile, verdicts: Verdicts, attempts: Sequence[Attempt]) -> Visit:
     table, row = verdicts.table, attempts[0].row
     sound = [each for each in attempts if each.remarks.ok]
-    sound.sort(key=lambda each: -each.score if model.rises else each.score)
+    sound.sort(key=lambda each: (each.supporting, -each.score if model.rises else each.score))
     score = table.at[sound[0].row, "score"] if sound else math.nan
     visit = Visit(
         subject=table.at[row, "subject"] if "subject" in table else None,
@@ -93,8 +93,8 @@ def _why_none(attempts: Sequence[Attempt]) -> Remarks:
         told.insert(0, "The sound recordings score low, but another might have scored higher.")
         return Remarks("incomplete", " ".join(told), findings)
     # A lost recording says more of the visit than a silent one does.
-    status = min(failed, key=lambda each: each.silent).remarks.status
-    return Remarks(status, " ".join(told), findings)
+    gravest = min(failed, key=lambda e: (e.remarks.status == "missing_recording", e.silent))
+    return Remarks(gravest.remarks.status, " ".join(told), findings)
 
 
 def _reading(

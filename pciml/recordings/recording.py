@@ -63,6 +63,7 @@ class Recording:
     forward: Path | None = None
     onsets_ms: tuple[float, ...] = ()  # where the segments that a cleaning kept had been
     logbook: Logbook = field(default_factory=Logbook)  # only where a page will show it
+    taken_as: str = ""  # "response" or "resting", in a run that tells the two apart
 
     @cached_property
     def average(self) -> np.ndarray:

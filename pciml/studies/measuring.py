@@ -9,7 +9,15 @@ from typing import Any
 import pandas as pd
 
 from pciml import cleaning, io, reporting
-from pciml.cohorts import Drawing, FeatureTable, Spool, digest, feature_table, stretch_table
+from pciml.cohorts import (
+    Drawing,
+    FeatureTable,
+    Spool,
+    digest,
+    feature_table,
+    sort_by_kind,
+    stretch_table,
+)
 from pciml.errors import InputError, notify
 from pciml.features import FeatureSet
 from pciml.io import find_inputs, protect_inputs, write_text
@@ -54,6 +62,10 @@ def measure(inputs: Any, **options: Any) -> Result:
         raise InputError("--clock needs --report or --every-s.", "bad_settings")
     shown = reporting.shown_columns(given.show, found) if given.report else []
     loader, workers = resolve.loader(given, found), resolve.workers(given)
+    if given.every_s:
+        resolve.recipe(given)  # refuses two
+    else:
+        loader = sort_by_kind(loader, feature_set, workers)
     feature_set = resolve.for_sessions(feature_set, loader, workers)
     if given.out:
         if given.out.is_dir() or given.out.suffix.lower() not in (".csv", ".json"):
@@ -140,8 +152,12 @@ def _write_pages(
     paths = [source if isinstance(source, Path) else None for source in found.sources]
     recordings = zip(names, _page_files(names), paths, rows, measured.qualities, drawn, strict=True)
     run = digest(list(map(str, found.cohort_files or found.paths or names)), *where)[:6]
-    for name, copies, path, row, quality, (entry,) in recordings:
-        figures = reporting.measured_figures(row, measured.features, quality, entry.facts)
+    for at, (name, copies, path, row, quality, (entry,)) in enumerate(recordings):
+        own = feature_set.for_kind(measured.kinds[at] if measured.kinds else "")
+        columns = [each for each in own.describe() if each in measured.features]
+        figures = reporting.measured_figures(
+            row, columns or measured.features, quality, entry.facts
+        )
         figures |= reporting.outcome_cells(name, row["status"], row["message"], path)
         output = io.Output(verb="measure", name=figures["name"], row=figures | {"run": run})
         has_value = pd.notna([row[column] for column in measured.features]).any()
@@ -149,9 +165,7 @@ def _write_pages(
             notify(f"No page for {name}: {entry.message}")
         elif has_value:
             title, row["message"] = figures["name"], figures["message"]
-            page = reporting.recording_page(
-                entry.facts, feature_set, title, row, quality, index=index
-            )
+            page = reporting.recording_page(entry.facts, own, title, row, quality, index=index)
             for file in copies:
                 write_text(folder / file, page)
             output.files = copies

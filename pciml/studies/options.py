@@ -30,6 +30,15 @@ def _one_table(cohort: Any) -> Any:
     return listed[0]
 
 
+def _one_or_several(given: Any) -> Any:
+    """Part names at their commas, unless a file is called so. One name stays as it is."""
+    listed = []
+    for each in given if isinstance(given, list | tuple) else [given]:
+        several = isinstance(each, str) and "," in each and not Path(each).is_file()
+        listed += [name.strip() for name in each.split(",") if name.strip()] if several else [each]
+    return listed[0] if len(listed) == 1 else listed
+
+
 #: Paths, data frames and MNE objects, as `pciml.io.listed_inputs` gives them.
 Recordings = Annotated[list[Any], BeforeValidator(listed_inputs), Field(min_length=1)]
 #: A path, or a data frame as a `FrameTable`.
@@ -49,8 +58,8 @@ class Reading(TableOptions, Request, Working):
 
 
 class Loading(Reading):
-    recipe: Document | None = option(
-        None, "clean raw recordings with this recipe, a name or a file", "NAME"
+    recipe: Annotated[Document | list[Document] | None, BeforeValidator(_one_or_several)] = option(
+        None, "clean with this recipe, a name or a file; or one for TMS and one for rest", "NAME"
     )
     recipe_set: Repeated = option([], "override a key of the recipe", "KEY=VALUE")
     overrule: Document | None = option(
@@ -64,7 +73,9 @@ class Caching(Loading):
 
 class Measuring(Caching):
     #: In Python also a transformer, or a list of transformers and sets.
-    features: Any = option(None, "a feature set, by name or as a TOML file", "SET")
+    features: Annotated[Any, BeforeValidator(_one_or_several)] = option(
+        None, "a feature set, by name or as a TOML file; or several, as tms,resting", "SET"
+    )
     set: Repeated = option([], "override a parameter, such as min_snr=1.2", "KEY=VALUE")
 
 

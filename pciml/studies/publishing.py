@@ -41,7 +41,8 @@ def validate_and_publish(
     ``prepare`` checks the cohort, before any folder is made, and gives the long work to do.
     """
     with collect_notices(pass_on=True) as notices:
-        validate = prepare(resolve.study_cohort(options, *options.columns_needed(), TABLES))
+        kinds = sorted(parent.kinds) if parent else None
+        validate = prepare(resolve.study_cohort(options, *options.columns_needed(), TABLES, kinds))
         io.make_folder(options.out, beside_model=True)
         return _publish(experiment, options, validate(), notices, parent)
 

@@ -84,7 +84,7 @@ def _as_trained(parent: ModelFile, given: RecalibrateOptions) -> TrainOptions:
         "min_change": parent.target.min_change,
         "aggregate": parent.aggregate,
         "features": parent.features,
-        "recipe": given.recipe or parent.recipe,
+        "recipe": given.recipe or parent.recipes or None,
         "cutoff": given.cutoff or parent.cutoff_rule,
     }
     own = {key: value for key, value in given if key != "model"}

@@ -6,19 +6,23 @@ from functools import partial
 
 from pciml import cleaning, io
 from pciml.cohorts import (
+    KINDS,
     Cache,
     FeatureSource,
     Loader,
     Session,
+    for_kinds,
+    kind_cleaned_by,
     name_shared_channels,
     same_cleaning,
     sessions_of,
+    sort_by_kind,
     visit_columns,
 )
 from pciml.errors import InputError, collect_notices
 from pciml.features import FeatureSet, feature_set_of
 from pciml.io import Inputs
-from pciml.settings import validate_settings
+from pciml.settings import parse_override, validate_settings
 from pciml.studies.options import (
     Caching,
     Loading,
@@ -47,15 +51,15 @@ def table_options(options: Reading) -> io.TableOptions:
 
 def feature_set(options: Measuring, default: str) -> FeatureSet:
     """The features that were asked for, or else those that suit the recipe."""
-    if options.features is None and (chosen := recipe(options)):
-        default = features_of_recipe(chosen, default)
-        if default == "pcist" and chosen.joint_fit:
-            # This fails if --set has made the two sets alike, or suits only the first.
-            with suppress(InputError):
-                return feature_set_of([default, "tms"], overrides=options.set)
-    return feature_set_of(
-        default if options.features is None else options.features, overrides=options.set
-    )
+    if options.features is not None:
+        return feature_set_of(options.features, overrides=options.set)
+    chosen = recipes(options)
+    names = [features_of_recipe(each, default) for each in chosen] or [default]
+    if "pcist" in names and any(each.joint_fit for each in chosen):
+        # This fails if --set has made the two sets alike, or suits only the first.
+        with suppress(InputError):
+            return feature_set_of([*names, "tms"], overrides=options.set)
+    return feature_set_of(names if names[1:] else names[0], overrides=options.set)
 
 
 def advice(experiment: io.Experiment, features: FeatureSet | None, loader: Loader) -> list[str]:
@@ -77,10 +81,37 @@ def features_of_recipe(recipe: "cleaning.Recipe", default: str) -> str:
 
 
 def recipe(options: Loading, default: str | None = None) -> "cleaning.Recipe | None":
+    chosen = recipes(options, default)
+    if chosen[1:]:
+        raise InputError(
+            "This takes one recipe at a time. Choose its recordings with --where.", "bad_settings"
+        )
+    return chosen[0] if chosen else None
+
+
+def recipes(options: Loading, default: str | None = None) -> "list[cleaning.Recipe]":
+    """Load the one recipe, or one for each kind. A key is set in those that have it."""
     named = options.recipe or default
     if named is None and options.recipe_set:
         raise InputError("--recipe-set changes a recipe: name one with --recipe.", "bad_settings")
-    return cleaning.load_recipe(named, overrides=options.recipe_set) if named else None
+    if not isinstance(named, list):
+        return [cleaning.load_recipe(named, overrides=options.recipe_set)] if named else []
+    plain = [cleaning.load_recipe(each) for each in named]
+    if sorted(map(kind_cleaned_by, plain)) != sorted(KINDS):
+        raise InputError(
+            f"--recipe names {', '.join(each.name for each in plain)}. Give one for TMS-EEG and "
+            "one for resting EEG, such as tms,clinical.",
+            "bad_settings",
+        )
+    overrides: list[list[str]] = [[], []]
+    for override in options.recipe_set:
+        head = parse_override(override)[0][0].casefold()
+        if by_name := [at for at, each in enumerate(plain) if each.name.casefold() == head]:
+            override = override.partition(".")[2]
+        having = [at for at, each in enumerate(plain) if getattr(each, head, None) is not None]
+        for at in by_name or having or (0, 1):
+            overrides[at].append(override)
+    return [cleaning.load_recipe(n, overrides=o) for n, o in zip(named, overrides, strict=True)]
 
 
 def for_sessions(features: FeatureSet, loader: Loader, workers: Workers = SERIAL) -> FeatureSet:
@@ -102,19 +133,27 @@ def loader(
     options: Loading, inputs: Inputs, default_recipe: str | None = None, stems: Sequence[str] = ()
 ) -> Loader:
     """The `sessions` of a command, with its recipe and its cache."""
-    chosen = recipe(options, default_recipe)
+    by_kind: dict[str, cleaning.Recipe | None] = {}
+    if isinstance(options, Caching) and isinstance(options.recipe, list):
+        by_kind = {kind_cleaned_by(each): each for each in recipes(options)}
+    chosen = None if by_kind else recipe(options, default_recipe)
     cache = Cache.at(options.cache) if isinstance(options, Caching) else None
     # A model does not know the seed of its cleaning, so training and predicting keep to 0.
     seed = (options.cleaning_seed or 0) if isinstance(options, MeasureOptions) else 0
-    return Loader(sessions(options, inputs, stems), chosen, cache=cache, seed=seed)
+    return Loader(sessions(options, inputs, stems), chosen, cache=cache, seed=seed, recipes=by_kind)
 
 
 def study_cohort(
-    options: Studying, required: Sequence[str], numeric: Sequence[str], outputs: Sequence[str]
+    options: Studying,
+    required: Sequence[str],
+    numeric: Sequence[str],
+    outputs: Sequence[str],
+    kinds: Sequence[str] | None = None,
 ) -> FeatureSource:
     """Read a study's cohort, which needs the columns ``required`` and ``numeric``.
 
-    ``outputs`` name the tables that the study will write, and must not be its input.
+    ``outputs`` name the tables that the study will write, and must not be its input. ``kinds``
+    are those that a parent model tells apart; without one, the recordings decide.
     """
     columns, measures = options.columns, options.features is not None or not options.columns
     features = feature_set(options, "wang2022") if measures else None
@@ -132,6 +171,12 @@ def study_cohort(
     cohort = read(numeric=[*columns, *numeric])
     io.protect_inputs((options.out / f"{name}.csv" for name in outputs), [cohort.source])
     loading = loader(options, Inputs(cohort.table, cohort.paths or [], []))
+    if kinds:
+        loading = for_kinds(loading, kinds, workers(options))
+    elif kinds is not None:
+        recipe(options)  # refuses two
+    elif features:
+        loading = sort_by_kind(loading, features, workers(options), least_with_both=2)
     features = features and for_sessions(features, loading, workers(options))
     if features and columns:
         check_beside(features, map(cohort.column, columns))

@@ -197,12 +197,16 @@ def load_experiment(path: Path, verbs: Mapping[str, type[Settings]]) -> tuple[st
         found = _origin(path) / Path(name.strip().replace("\\", "/")).expanduser()
         return found if found.exists() else find_ignoring_case(found) or found
 
+    def document(name: Any) -> Any:
+        return located(name) if isinstance(name, str) and Path(name).suffix else name
+
     for key in content.keys() & PATH_KEYS:
         value = content[key]
         content[key] = list(map(located, value)) if isinstance(value, list) else located(value)
     for key in content.keys() & DOCUMENT_KEYS:
-        if isinstance(content[key], str) and Path(content[key]).suffix:
-            content[key] = located(content[key])
+        value = content[key]
+        several = key in ("features", "recipe") and isinstance(value, list)
+        content[key] = list(map(document, value)) if several else document(value)
     provenance = content.pop("provenance", {})
     stored = validate_settings(_Provenance, provenance, source=f"{path} [provenance]")
     for key in {"cohort", "inputs"} & verbs[verb].model_fields.keys() - content.keys():

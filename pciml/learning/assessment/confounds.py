@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from pciml.cohorts import KINDS
 from pciml.errors import notify
 from pciml.learning.fitting.cases import Cases
 from pciml.learning.validation.cross_validation import HeldOut, auc_or_r2
@@ -25,9 +26,11 @@ CONFOUNDS = {
 }
 
 
-def find_confounds(training: TrainingSet, setups: pd.Series, cases: Cases) -> list[dict[str, Any]]:
-    """List, and warn of, the properties of the recordings that predict the label."""
-    facts = pd.DataFrame(setups.tolist(), setups.index).reindex(training.rows)
+def find_confounds(
+    training: TrainingSet, setups: pd.Series, cases: Cases, kind: str = ""
+) -> list[dict[str, Any]]:
+    """List, and warn of, the properties of one ``kind`` of recording that predict the label."""
+    facts = pd.DataFrame(setups.tolist(), setups.index)
     if "channels" in facts:
         facts["n_channels"] = facts["channels"].map(len)
         facts["reference"] = facts["reference"] == "average"
@@ -36,7 +39,10 @@ def find_confounds(training: TrainingSet, setups: pd.Series, cases: Cases) -> li
             ["n_trials", "n_channels", "usable_s"]
         )
         facts = written.rename(columns={"usable_s": "duration_s"})
-    facts["n_recordings"] = np.bincount(training.case_of_row)[training.case_of_row]
+    counted = training.rows.isin(facts.index)
+    facts = facts.reindex(training.rows)
+    facts["n_recordings"] = np.bincount(training.case_of_row, counted)[training.case_of_row]
+    where = f" in {KINDS[kind]}" if kind else ""
     found = []
     for name in facts.columns.intersection(CONFOUNDS):
         values = training.by_case(facts[name].astype(float), "mean").to_numpy()
@@ -49,8 +55,9 @@ def find_confounds(training: TrainingSet, setups: pd.Series, cases: Cases) -> li
             entry["auc"] = max(auc, 1 - auc)
             size = f"AUC {entry['auc']:.2f}, "
         entry["message"] = message = (
-            f"{CONFOUNDS[name]} alone predicts {training.target.column} ({size}p = {p:.1g}), so "
-            "the model may have learnt how the recordings were made. Make them alike."
+            f"{CONFOUNDS[name]}{where} alone predicts {training.target.column} "
+            f"({size}p = {p:.1g}), so the model may have learnt how the recordings were made. "
+            "Make them alike."
         )
         notify(message)
         found.append(entry)

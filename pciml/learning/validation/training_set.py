@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from pciml import io
-from pciml.cohorts import FeatureSource
-from pciml.errors import InputError, notify
+from pciml.cohorts import CohortFeatures, FeatureSource, join_kinds, lacking_kind
+from pciml.errors import InputError, notify, some
 from pciml.learning.fitting.cases import Cases, each_split, subject_codes
 from pciml.learning.fitting.cutoffs import parse_cutoff
 from pciml.learning.fitting.other_learners import OtherLearner, other_learners
@@ -81,6 +81,11 @@ class TrainingSet:
         exclusions[target.encode(table).isna()] = "another label"
         unknown = target.lacks_outcome(table) | table[target.columns].isna().any(axis=1)
         exclusions[unknown & target.encode(table).isna()] = "no label"
+        if source.loader.kinds and not protocol.aggregate:
+            notify(
+                "A visit's recordings are joined, by the highest of each value (--aggregate max)."
+            )
+            protocol = protocol.model_copy(update={"aggregate": "max"})
         if protocol.aggregate:
             source.visits.tell_of_pooling(table["subject"])
         elif (
@@ -97,6 +102,23 @@ class TrainingSet:
         exclusions = self.exclusions.copy()
         exclusions.update(status[status != "ok"])
         return replace(self, exclusions=exclusions)
+
+    def joined(self, measured: CohortFeatures) -> CohortFeatures:
+        """Give each row its visit's values of the other kind, and leave out visits without any."""
+        if not (measured.recordings and measured.recordings.kinds):
+            return measured
+        usable, visits = measured.status == "ok", pd.Series(self.case_of_row, self.rows)
+        kinds = pd.Series(measured.recordings.kinds, self.rows)
+        lacking = lacking_kind(self.source.loader.kinds, kinds, usable, visits)[usable]
+        for kind, subjects in self.table["subject"].groupby(lacking[lacking != ""]):
+            notify(
+                f"Left out a visit of {some(subjects.unique().tolist())}: it has no usable {kind}."
+            )
+        unsuited, how = measured.recordings.unsuited.set_axis(self.rows), self.protocol.aggregate
+        status = measured.status.copy()
+        status.update("no " + lacking[lacking != ""])
+        values = join_kinds(measured.values, unsuited, usable, visits, how or "max")
+        return replace(measured, values=values, status=status)
 
     def tell_of_outliers(self, values: pd.DataFrame) -> None:
         """Point out a feature, label or clinical value that may be a code for a missing one."""
@@ -182,15 +204,16 @@ class TrainingSet:
     def column_by_case(self, name: str, how: str = "first") -> pd.Series:
         return self.by_case(self.table[self.cohort.column(name)], how)
 
-    def pool(self, values: np.ndarray) -> np.ndarray:
-        """Aggregate an array with a row for each used row into one with a row for each case."""
-        order = np.argsort(self.case_of_row, kind="stable")
-        starts = np.flatnonzero(np.diff(self.case_of_row[order], prepend=-1))
+    def pool(self, values: np.ndarray, among: Any = slice(None)) -> np.ndarray:
+        """Aggregate an array with a row for each used row, or those ``among`` them, by case."""
+        case_of_row = self.case_of_row[among]
+        order = np.argsort(case_of_row, kind="stable")
+        starts = np.flatnonzero(np.diff(case_of_row[order], prepend=-1))
         if len(starts) == len(order):
             return values[order]
         if self.protocol.aggregate == "max":
             return np.maximum.reduceat(values[order], starts)
-        counts = np.bincount(self.case_of_row).reshape(-1, *[1] * (values.ndim - 1))
+        counts = np.bincount(case_of_row).reshape(-1, *[1] * (values.ndim - 1))
         return np.add.reduceat(values[order], starts) / counts
 
     @cached_property

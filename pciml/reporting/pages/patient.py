@@ -133,7 +133,7 @@ def _site_row(model: ModelFile, sheet: Sheet, visit: Visit, attempt: Attempt) ->
     name, row, remarks = model.value_name, sheet.rows.loc[attempt.row], attempt.remarks
     value = attempt.score if name == "score" else attempt.values[name]
     floor, low, high = (attempt.beside.get(each, math.nan) for each in Column(name).companions)
-    text = sentences.value(model, value) if remarks.ok else ""
+    text = sentences.value(model, value) if remarks.ok and not attempt.supporting else ""
     if text and pd.notna(low) and pd.notna(high):
         text += f" ({amount(low)} to {amount(high)})"
     if remarks.ok:
@@ -143,17 +143,21 @@ def _site_row(model: ModelFile, sheet: Sheet, visit: Visit, attempt: Attempt) ->
     else:
         known = FLAGS.get(remarks.status)
         result = f"Not used. {known.meaning}" if known else f"Not used: {remarks.status}"
+        if remarks.status == "missing_recording":
+            result = "Not used, as the other kind of recording is lacking."
     # In a long table the site names a recording, so that each row keeps to one line.
     named = pd.notna(row.get("file")) and not (attempt.site and len(sheet.rows) > MOST_FILE_NAMES)
     at_rest = pd.notna(row.get("usable_s"))
-    heading, size = ("Usable (s)", "usable_s") if at_rest else ("Trials", "n_trials")
+    size = row.get("usable_s" if at_rest else "n_trials")
+    amount_recorded = f"{size:.0f}" if pd.notna(size) else ""
     return {
         "Visit": visit.label,
         "Site": attempt.site,
         "Recording": PurePath(attempt.name).name if named else "",
         sentences.value_title(model): text,
         "Noise floor": amount(floor) if text and pd.notna(floor) else "",
-        heading: f"{row[size]:.0f}" if pd.notna(row.get(size)) else "",
+        "Trials": "" if at_rest else amount_recorded,
+        "Usable (s)": amount_recorded if at_rest else "",
         "Result": result,
     }
 
@@ -172,6 +176,7 @@ def _recording(sheet: Sheet, attempt: Attempt) -> dict[str, Any]:
 
 def draw_patient(features: FeatureSet, recording: Recording) -> dict[str, Any]:
     """Draw the parts of the page that need the recording, while a worker has it loaded."""
+    features = features.for_kind(recording.taken_as)
     if not any(measure.reads_response(recording) for measure in features.measures.values()):
         trace, timeline = plot_trace(recording), plot_timeline(recording, features, markers=False)
         return {"pictures": [(data_uri(figure), caption) for figure, caption in (trace, timeline)]}

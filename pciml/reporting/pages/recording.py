@@ -29,6 +29,7 @@ def draw_recording(
     feature_set: FeatureSet, recording: Recording, *, clock: bool = False
 ) -> dict[str, Any]:
     """Draw the parts of the page that need the recording, while a worker has it loaded."""
+    feature_set = feature_set.for_kind(recording.taken_as)
     evoked = [each for each in feature_set.measures.values() if each.reads_response(recording)]
     sections = [_section("Response", _response(recording, measure)) for measure in evoked[:1]]
     sections += [

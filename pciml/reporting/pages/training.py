@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from pciml.cohorts import KINDS
 from pciml.features import readable_name
 from pciml.learning import Assessment, HeldOut, ValidatedModel, choice_text
 from pciml.models import ModelFile
@@ -137,6 +138,7 @@ def _report(
         origin=origin,
         words=words,
         rules=rules,
+        kinds=KINDS,
         readable_name=readable_name,
         choice_text=choice_text,
         main_metric=words.main_metric(metrics),

@@ -70,7 +70,7 @@ def _of_methods(model: ModelFile, methods: Mapping[str, str]) -> dict[str, str]:
         "Poor input in use": "Input that is missing, fails a check or differs from the training "
         "set-up gets no verdict, and a reason.",
     }
-    if not model.setup:
+    if not model.preparations:
         answers["Poor input in use"] = (
             "A missing value gets no verdict. The model cannot check how the values were measured."
         )

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from pciml import __version__
+from pciml.cohorts import KINDS
 from pciml.features import FeatureSet, load_feature_set
 from pciml.learning import N_DRAWS, ValidatedModel, choice_text
 from pciml.models import ModelFile
@@ -53,12 +54,13 @@ def _inputs(
     model: ModelFile, simulated: bool, feature_set: FeatureSet | None, columns: list[str]
 ) -> dict[str, str]:
     preparation = []
-    if model.recipe:
-        preparation.append(
-            f"Recordings were cleaned automatically with the recipe {model.recipe['name']}."
-        )
-    if model.setup:
-        preparation.append(f"The model's recordings had {setup_text(model.setup)}.")
+    for kind, each in model.preparations.items():
+        of = f" of {KINDS[kind]}" if kind else ""
+        if each.recipe:
+            preparation.append(
+                f"Recordings{of} were cleaned automatically with the recipe {each.recipe['name']}."
+            )
+        preparation.append(f"The model's recordings{of} had {setup_text(each.setup)}.")
     features = [f"The features were the table's columns {', '.join(columns)}."]
     if feature_set:
         features = [measure.checked().methods() for measure in feature_set.measures.values()]

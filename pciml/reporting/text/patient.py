@@ -88,12 +88,14 @@ def _probabilities(model: ModelFile, row: pd.Series, ending: str) -> dict[str, f
 
 
 def _basis(model: ModelFile, visit: Visit) -> str:
-    used = [each for each in visit.attempts if each.remarks.ok]
+    used = [each for each in visit.attempts if each.remarks.ok and not each.supporting]
     sites, told = {each.site for each in used}, []
     if len(used) > 1:
         how = f"{model.aggregate or 'best'} of {len(used)} recordings"
         by_input = model.aggregate == "max" and model.value_name == "score"
         told.append(f"It is based on the {how}{', for each input' * by_input}.")
+    if len(model.kinds) > 1:
+        told.append("It joins TMS-EEG and resting EEG.")
     if visit.stratum == "low" and "" not in sites and len(sites) < FEWEST_SITES:
         told.append("Only one site was stimulated, and another might score higher.")
     return " ".join(told)
