@@ -74,8 +74,6 @@ class Removed:
     average: np.ndarray | float = 0  # names x times
     operations: tuple[Operation, ...] = ()
     blink_maps: tuple[np.ndarray, ...] = ()
-    # Each ICA round's maps and average courses, by its letter, also of the components it kept.
-    components: dict[str, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,5 @@
 """What the rounds of ICA share: deciding on their components, and subtracting the bad ones."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from pciml.cleaning.record import Section
@@ -36,8 +34,7 @@ class IcaRound(Step):
         for index, decision in enumerate(decisions):
             decision["scores"] = {key: round(float(row[index]), 3) for key, row in scores.items()}
         averages, so_far = filters @ state.data.mean(axis=0), record["components"] + decisions
-        components = state.removed.components | {self.letter: (maps, averages.copy())}
-        state = replace(state, removed=replace(state.removed, components=components)).logged(
+        state = state.logged(
             Section(title, components=state.shown(maps, averages, decisions)),
             record={"components": so_far},
             facts={"n_removed_components": int(np.sum(~kept_mask(so_far)))},

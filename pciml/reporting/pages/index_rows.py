@@ -62,7 +62,7 @@ def cleaning_figures(
             recording = from_mne(cleaned.epochs)
             row["picture"] = thumbnail(recording)
             figures = quality_figures(recording, features.quality, evoked, random_state=seed)
-            quality = Quality(**figures, limits=features.quality)
+            quality = Quality.of([figures], features.quality, features.bands_hz)
             row |= {"snr": quality.snr, "flags": quality.flags}
             messages += quality.messages
             row["value"] = _number(measure.measure(recording)[0])
