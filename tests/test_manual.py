@@ -119,6 +119,8 @@ def reasons(node):
         case ast.Call(func=ast.Name("InputError"), args=[_, code]) | ast.keyword("code", code):
             branches = [code.body, code.orelse] if isinstance(code, ast.IfExp) else [code]
             return {each.value for each in branches if isinstance(each, ast.Constant)}
+        case ast.Call(func=ast.Name("TooFewLeft"), args=[_, ast.Constant(code), _]):
+            return {code}
         case ast.Call(func=ast.Attribute(attr="failing"), args=[ast.Constant(status), _]):
             return {status}
         case ast.Assign([target], ast.Tuple([ast.Constant(status), _])):

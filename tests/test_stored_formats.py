@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 import pytest
 
 from pciml import load_model, read_cohort, studies
+from pciml.cleaning import Reviews, load_recipe, read_record
 from pciml.features import load_feature_set
 from pciml.learning.search.journals import read_journal
 from pciml.learning.search.space import Space
@@ -100,3 +102,38 @@ def test_the_experiment_and_the_predictions_of_a_recalibration_open():
     stored = json.loads((RECALIBRATED / "metrics.json").read_text("utf-8"))
     table = read_cohort(RECALIBRATED / "predictions.csv", need_files=False).table
     assert (table["prediction"] == table["observed"]).mean() == stored["accuracy"]["value"]
+
+
+@pytest.mark.filterwarnings("ignore::pciml.InputWarning")
+def test_a_run_with_visits_opens_whole_and_predicts_by_its_formula():
+    run = RUN.with_name("run-v3")
+    stored, model = json.loads((run / "model.json").read_text("utf-8")), load_model(run)
+    assert model.content.model_dump(mode="json") | {"checksum": stored["checksum"]} == stored
+    (term,) = stored["terms"]
+    score = stored["intercept"] + term["coefficient"] * (PCIST - term["mean"]) / term["scale"]
+    np.testing.assert_allclose(model.predict(pd.DataFrame({"pcist": PCIST}))["score"], score)
+
+    verb, options = read_experiment(run / "experiment.toml")
+    assert (verb, options["aggregate"]) == ("train", "max")
+    metrics = json.loads((run / "metrics.json").read_text("utf-8"))
+    assert metrics["auc"] == stored["validation"]["metrics"]["auc"]
+    assert read_cohort(run / "features.csv", need_files=False).table["visit"].nunique() == 2
+
+
+def test_the_settings_and_the_record_of_format_3_open():
+    stored = tomllib.loads(RUN.with_name("feature-set-v3.toml").read_text("utf-8"))
+    features = load_feature_set(stored)
+    assert {*features.measures, "format_version", "quality"} == set(stored)
+    assert features.quality.max_noise_hiding == stored["quality"]["max_noise_hiding"]
+    record = read_record(RUN.with_name("cleaning-record-v3.json"))
+    recipe = load_recipe(RUN.with_name("recipe-v3.toml"))
+    assert load_recipe(record["recipe"]).joint_fit == recipe.joint_fit
+    assert not record["trials"][1]["kept"]
+
+
+def test_a_review_opens_with_its_choices_and_its_log(tmp_path):
+    stored = json.loads(RUN.with_name("review-v1.json").read_text("utf-8"))
+    shutil.copy(RUN.with_name("review-v1.json"), tmp_path / f".pciml-review-{stored['code']}")
+    (review,) = Reviews(tmp_path).all()
+    assert list(review.overrule.drop_trials) == [2] and len(review.log) == 1
+    assert not review.is_waiting

@@ -45,7 +45,7 @@ class Writer:
             self._fault = InputError(
                 f"{self.path}: The EEG is not being saved ({error.strerror}). What came before is "
                 "kept. Make room on the disk, or choose another folder with --out.",
-                "unwritable",
+                "cannot_write",
             )
             raise self._fault from error
 

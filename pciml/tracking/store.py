@@ -61,9 +61,11 @@ def _database(uri: str) -> Path | None:
 
 
 def _sqlite_address(database: Path) -> str:
+    path = database.as_posix()
+    if not {"%", "?"} & set(path):  # spares a command the import
+        return SQLITE + path
     from sqlalchemy import make_url
 
-    path = database.as_posix()
     if make_url(f"{SQLITE}%25").database == "%":  # SQLAlchemy 2.1 and later
         path = path.replace("%", "%25").replace("?", "%3F")
     if make_url(SQLITE + path).database != database.as_posix():
