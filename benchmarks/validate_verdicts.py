@@ -22,6 +22,7 @@ from pciml import studies
 from pciml.cleaning import clean, load_recipe
 from pciml.errors import InputError, collect_notices
 from pciml.measures import pcist_denoised
+from pciml.models import load_model
 from tests.conditions import HARMLESS, KEPT_BACK, KEPT_BACK_ARTEFACTS, UNUSUAL, USUAL, make_session
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
@@ -127,19 +128,20 @@ def main():
         ]
         training, cohort = pd.DataFrame(rows[:N_TRAINING]), pd.DataFrame(rows[N_TRAINING:])
         running = {"jobs": 1, "cache": folder / "cache"}
-        trained = studies.train(
+        studies.train(
             training,
             target="response",
             positive="awake",
             features="tms",
             set=["pcilz=none"],
             tracking_uri="none",
+            out=folder / "model",
             **running,
         )
-        said = studies.predict(trained.model, cohort, **running).table
+        said = studies.predict(folder / "model", cohort, **running).table
     table = cohort.join(said.drop(columns=cohort.columns, errors="ignore"))
     table.to_csv(folder / "verdicts.csv", index=False)
-    cutoff = trained.model.content.cutoff
+    cutoff = load_model(folder / "model").content.cutoff
     print(f"Cut-off {cutoff.value:.1f}, grey zone {cutoff.grey_low:.1f} to {cutoff.grey_high:.1f}")
     report(table)
 
