@@ -18,11 +18,10 @@ def scores(model: ModelFile, values: pd.DataFrame) -> pd.Series:
 
 
 def is_low(model: ModelFile, score: pd.Series) -> pd.Series:
-    """Which scores fall short of the class with the highest values. A number has no such class."""
+    """Which scores fall short of the most conscious class. A number has no such class."""
     if model.calibration is None:
         return pd.Series(False, score.index)
-    rising = sum(term.coefficient for term in model.terms if term.level is None) > 0
-    return ~(score > model.boundaries[-1].threshold if rising else score <= 0)
+    return ~(score > model.boundaries[-1].threshold if model.rises else score <= 0)
 
 
 def with_proof(
