@@ -19,6 +19,7 @@ from pciml.patients import Visit
 from pciml.quality import FLAGS, Quality
 from pciml.recordings import Recording
 from pciml.reporting.figures.drawing import MICROVOLT, WIDTH, data_uri, new_figure
+from pciml.reporting.figures.evidence import plot_evidence
 from pciml.reporting.figures.patient import plot_inputs, plot_result
 from pciml.reporting.figures.pci import draw_response, draw_trial_curve
 from pciml.reporting.figures.timeline import plot_timeline
@@ -198,4 +199,5 @@ def draw_patient(features: FeatureSet, recording: Recording) -> dict[str, Any]:
             "The response on every channel, and PCI-ST in subsets of the trials: a curve that "
             "still rises means that more pulses would help."
         )
-    return {"pictures": [(data_uri(figure), caption)]}
+    pictures = filter(None, [(figure, caption), plot_evidence(recording, features)])
+    return {"pictures": [(data_uri(each), said) for each, said in pictures]}
