@@ -13,6 +13,7 @@ from pciml import cleaning, quality
 from pciml.live import preview
 from pciml.live.cap import Cap
 from pciml.live.preview import BEFORE, FINE_MS, TIMES_MS
+from pciml.live.responding import responds
 from pciml.live.trials import Trial
 from pciml.measures import pcist_denoised
 from pciml.quality import MIN_TRIALS, Quality, QualityLimits
@@ -22,9 +23,6 @@ from pciml.recordings import Recording
 MOST_TRIALS, USUAL_OF = 300, 15
 EARLY = (TIMES_MS > preview.CUT_MS) & (TIMES_MS <= 50)
 SETTLED = BEFORE | (TIMES_MS > 50)  # evoked artefacts are no reason to drop a trial
-# "Responds" is asked after every pulse, so it needs a far smaller p than the check of `predict`,
-# and a response larger than what the preview can leave of an artefact.
-MOST_P, N_FLIPS, LEFT_SHARE = 0.002, 1999, 0.03
 MUCH_MUSCLE_UV, MUCH_DECAY_UV, ENOUGH_TO_TELL = 100, 100, 40
 FIGURES = (
     "pulse", "good_trials", "early_uv", "early_noise_uv", "responds", "muscle_uv", "decay_uv",
@@ -149,28 +147,14 @@ class Attempt:
             coil_site=self.site, dead=(), reference=None,
         )  # fmt: skip
         now = replace(now, recording=recording, muscle_uv=found.muscle_uv, decay_uv=found.decay_uv)
-        placed = np.isfinite(positions[:, 0])
-        if placed.sum() < quality.FEWEST_PLACED:
+        if np.isfinite(positions[:, 0]).sum() < quality.FEWEST_PLACED:
             return now
         row = np.nanargmin(np.linalg.norm(positions - self.place, axis=1))
         early_uv, noise_uv = early_size(found.trials[:, row])
-        responds = len(kept) >= MIN_TRIALS and self._responds(recording, found, placed)
+        seen = responds(found, positions, self.place, self.standing.responds)
         return replace(
-            now, channel=names[row], early_uv=early_uv, early_noise_uv=noise_uv, responds=responds
+            now, channel=names[row], early_uv=early_uv, early_noise_uv=noise_uv, responds=seen
         )
-
-    def _responds(self, recording: Recording, found: preview.Preview, placed: np.ndarray) -> bool:
-        """Make the check of `predict`, more strictly until it has once been passed."""
-        span = (TIMES_MS >= -64) & (TIMES_MS <= 256)
-        trials, positions = recording.data[..., span][:, placed], recording.positions[placed]
-        local = quality.local_response(
-            trials, TIMES_MS[span], positions, self.place, n_flips=N_FLIPS
-        )
-        if self.standing.responds:
-            return local.figure >= 1
-        removed = found.removed[placed][local.rows][:, 1:13]
-        left = 1e-6 * LEFT_SHARE * np.sqrt(np.mean(removed.var(axis=0)))
-        return bool(local.figure >= 1 and (local.p or 1) <= MOST_P and local.size > left)
 
 
 def early_size(trials: np.ndarray) -> tuple[float, float]:

@@ -4,7 +4,7 @@ Samples are averaged in bins, so that nothing of the pulse or a twitch is smeare
 average then shows the artefacts' maps and sizes, and one linear fit takes them out of every trial.
 """
 
-from functools import cache
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -18,11 +18,11 @@ FINE_MS = np.arange(-60.0, 401)  # in which twitches and spikes are found
 CUT_MS = 10
 BEFORE, AFTER = TIMES_MS < -CUT_MS, TIMES_MS > CUT_MS
 LOWPASS_HZ = 45
-TWITCH_MS, MOST_MUSCLES, LEAST_TWITCH_UV = (6, 40), 5, 10
+TWITCH_MS, MOST_MUSCLES, LEAST_TWITCH_UV = (6, 40), 5, 4
 LEAST_BLINK_UV = 8
 # What is expected of the brain: how far its maps reach, the share of single electrodes in them,
 # and its size in each of the decays' shapes. Any electrode may have a decay of the last size.
-REACH_M, OWN_SHARE, BRAIN_UV, LEAST_DECAY_UV = 0.07, 0.03, 8, 3
+REACH_M, OWN_SHARE, BRAIN_UV, LEAST_DECAY_UV = 0.07, 0.01, 7, 3
 N_DECAY_SHAPES, N_ROUNDS = 7, 4
 
 
@@ -32,7 +32,7 @@ class Preview(NamedTuple):
     trials: np.ndarray
     muscle_uv: float
     decay_uv: float
-    removed: np.ndarray  # from the average, channels x times after the pulse
+    removed: np.ndarray  # from the average, channels x times
 
 
 def binned(samples: np.ndarray, times_ms: np.ndarray, centres_ms: np.ndarray) -> np.ndarray:
@@ -90,11 +90,11 @@ def clean_preview(
     joined = np.concatenate([trials[..., BEFORE], after - fitted.T @ np.float32(shapes)], axis=2)
     smoothing = _smoothing(tuple(TIMES_MS[BEFORE | measured]))
     cleaned = np.float32(keep - keep.mean(axis=0)) @ joined @ smoothing
-    removed = (average - cleaned.mean(axis=0))[:, AFTER]
+    removed = average - cleaned.mean(axis=0)
     return Preview(cleaned, muscle_uv, float(np.abs(decays @ shapes).max()), removed)
 
 
-@cache
+@lru_cache(8)
 def _decay_shapes(times_ms: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
     """Return the principal shapes of decays that start at 1, and their usual sizes."""
     decays = np.exp(-(np.array(times_ms) - CUT_MS) / np.geomspace(6, 500, 24)[:, None])
@@ -102,7 +102,7 @@ def _decay_shapes(times_ms: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
     return shapes[:N_DECAY_SHAPES], sizes[:N_DECAY_SHAPES]
 
 
-@cache
+@lru_cache(8)
 def _smoothing(known_ms: tuple[float, ...]) -> np.ndarray:
     """Return the matrix that bridges the cuts with straight lines, and filters."""
     matrix = np.array([np.interp(TIMES_MS, known_ms, row) for row in np.eye(len(known_ms))])
