@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pciml import cleaning, quality
+from pciml.errors import InputError, notify
 from pciml.live import preview
 from pciml.live.cap import Cap
 from pciml.live.preview import BEFORE, FINE_MS, TIMES_MS
@@ -92,9 +93,12 @@ class Attempt:
         fault = "a gap or the start is near" if self.is_broken(trial.sample) else trial.fault
         if fault:
             self.standing = replace(self.standing, pulse=pulse, dropped=fault)
-        else:
-            self._keep(pulse, trial)
+            return self.standing
+        self._keep(pulse, trial)
+        try:
             self.standing = self._look(pulse)
+        except (InputError, np.linalg.LinAlgError) as error:  # which must not end the saving
+            self.standing = Standing(pulse, dropped=str(error).rstrip("."))
         return self.standing
 
     def forget_trials(self) -> None:
@@ -173,7 +177,11 @@ def complexity(now: Standing, limits: QualityLimits) -> float | None:
         return None
     trials = now.recording.data.astype(float)
     windows: dict[str, Any] = limits.windows
-    return float(pcist_denoised(trials, TIMES_MS, random_state=0, **windows).value)
+    try:
+        return float(pcist_denoised(trials, TIMES_MS, random_state=0, **windows).value)
+    except InputError as error:
+        notify(f"The preview has no PCI^ST. {error}")
+        return None
 
 
 def checks(now: Standing, limits: QualityLimits) -> Quality | None:

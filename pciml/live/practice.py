@@ -22,7 +22,8 @@ class Practice:
         self._patient, self.paused = plan_cohort(1)[0], False
         self._response = cache(self._response_at)
         cap = from_mne(true_response(self._patient, sfreq=SFREQ))
-        self._info, self._places = cap.info, dict(zip(cap.channels, directions(cap), strict=True))
+        places = dict(zip(cap.channels, directions(cap), strict=True))
+        self._info, self._places = cap.info, {name: places[name] for name in cap.info.ch_names}
         self.move(site)
 
     def move(self, site: str) -> None:

@@ -16,7 +16,7 @@ MOST_P, N_FLIPS = 0.002, 1999
 # Once it responds, less will do, or the line would flicker.
 KEEPING_P, KEEPING_SHARE = 0.01, 0.7
 SPAN = (TIMES_MS >= -64) & (TIMES_MS <= 256)
-EARLY = (TIMES_MS >= EARLY_MS[0]) & (TIMES_MS < EARLY_MS[1])
+EARLY = (EARLY_MS[0] <= TIMES_MS) & (EARLY_MS[1] > TIMES_MS)
 
 
 class Least(NamedTuple):

@@ -118,5 +118,6 @@ def test_moving_the_simulated_coil_changes_the_muscle_and_the_response():
     for site in ("F3", "FT7"):
         header, *events = live.Practice(site).events(14)
         last[site] = standings(header, events, site)[0][-1]
+    assert last["F3"].bad == ["TP10"]
     assert last["F3"].advice == "The cortex responds"
     assert last["FT7"].advice == "Muscle: move towards the midline"

@@ -22,6 +22,7 @@ def model(tmp_path_factory):
     patients, out = plan_cohort(12), tmp_path_factory.mktemp("model")
     files = [simulate_recording(each, n_trials=20).pick(NAMES) for each in patients]
     for epochs in files:
+        epochs.set_eeg_reference(verbose="error")
         with epochs.info._unlock():
             epochs.info["highpass"] = 0.5
     labels = ["low" if each.diagnosis == "UWS" else "high" for each in patients]
@@ -114,7 +115,7 @@ def test_rows_follow_a_lost_block_and_a_restart_and_a_later_run_adds(tmp_path, c
 def test_a_model_says_at_the_first_pulse_what_it_lacks(model, tmp_path, capsys):
     samples, pulses = session(4)
     script = mocks.rda_script(NAMES[:-2], SFREQ, samples[:-2], pulses)
-    assert "it lacks Pz, P4" in rows_of(script, capsys, "--out", tmp_path, "--model", model)[2]
+    assert "it lacks P4, Pz" in rows_of(script, capsys, "--out", tmp_path, "--model", model)[2]
 
 
 def test_bytes_that_are_no_eeg_end_it_with_an_error_and_all_before_is_saved(tmp_path, capsys):

@@ -64,6 +64,8 @@ class Folder:
         else:
             verb, page = ["measure", own / TABLE, "--features=tms", "--report"], reporting.INDEX
         arguments = [*verb, self.out / SHEET, "--jobs=1", "--cache", own / "cache", *self.flags]
+        sheet = self.out / SHEET / page
+        before = sheet.exists() and sheet.stat().st_mtime
         done = subprocess.run(
             [sys.executable, "-P", "-m", "pciml", *map(str, arguments)],
             env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
@@ -73,7 +75,10 @@ class Folder:
             errors="replace",
             start_new_session=True,  # Ctrl-C ends the reading, and the sheet is still wanted
         )
-        last_line = done.stderr.strip().rpartition("\n")[2]
-        if done.returncode not in (0, 1) or not (self.out / SHEET / page).exists():
+        # A page that says why there is no value is a sheet too, whatever the exit status.
+        if not sheet.exists() or (
+            done.returncode not in (0, 1) and sheet.stat().st_mtime == before
+        ):
+            last_line = done.stderr.strip().rpartition("\n")[2]
             raise InputError(f"There is no new sheet. {last_line}")
-        return self.out / SHEET / page
+        return sheet

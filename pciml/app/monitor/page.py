@@ -102,7 +102,7 @@ class Page:
             layout=cap and np.round(100 * cap.layout()),
             attempts=attempts,
             needed=max(self.limits.min_trials, trained[0] if trained else 0),
-            notices=[*station.notices, *filter(None, (t.cutter.doubt() for t in takes[-1:]))],
+            notices=[*station.notices(), *filter(None, (t.cutter.doubt() for t in takes[-1:]))],
             sheet=station.sheet and f"/{SHEET}/{station.sheet.name}",
             sheet_state=station.sheet_state,
             ended=not station.reader.is_alive(),

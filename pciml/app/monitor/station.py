@@ -18,7 +18,7 @@ from pciml.cleaning import Recipe
 from pciml.errors import InputError, listening
 from pciml.quality import FEWEST_PLACED
 
-IDLE_S = 0.3
+IDLE_S, NOTICE_S = 0.3, 15
 MOST_WAITING = 20  # trials of a recording that is replayed; an amplifier cannot be made to wait
 
 
@@ -44,7 +44,8 @@ class Station:
     ) -> None:  # fmt: skip
         self.stream, self.folder, self.recipe, self.site = stream, folder, recipe, site
         self.takes: list[Take] = []
-        self.notices: deque[str] = deque(maxlen=3)
+        self._told: deque[tuple[float, str]] = deque(maxlen=3)
+        self._last_samples = 0.0
         self.cap: live.Cap | None = None
         self.sheet: Path | None = None
         self.sheet_state = ""  # or "working", "ready" or "failed"
@@ -56,9 +57,13 @@ class Station:
         self._take: Take | None = None
         self.reader = threading.Thread(target=self._read, daemon=True)
 
+    def notices(self) -> list[str]:
+        """What was told lately. It stays for as long as no samples come."""
+        return [text for when, text in list(self._told) if when > self._last_samples - NOTICE_S]
+
     def tell(self, text: str) -> None:
-        if text not in list(self.notices)[-1:]:
-            self.notices.append(text)
+        if text not in self.notices()[-1:]:
+            self._told.append((time.monotonic(), text))
             print(f"Note: {text}", file=sys.stderr, flush=True)
 
     def next_attempt(self, site: str, keep: bool = True) -> None:
@@ -107,7 +112,7 @@ class Station:
                     self._end()
         except Exception as error:
             self.failure = error
-            self.notices.append(str(error))
+            self._told.append((time.monotonic(), str(error)))
 
     def _handle(self, event: live.Event) -> None:
         if isinstance(event, live.Notice):
@@ -120,8 +125,10 @@ class Station:
             while not self._wishes.empty():
                 self.site, keep = self._wishes.get()
                 self._end(keep)
-            if self._take is None and isinstance(event, live.Block) and event.samples.size:
-                self._begin()
+            if isinstance(event, live.Block) and event.samples.size:
+                self._last_samples = time.monotonic()
+                if self._take is None:
+                    self._begin()
             if isinstance(event, live.Gap):
                 self.tell(f"There is a gap in the EEG: {event.cause}.")
             if take := self._take:

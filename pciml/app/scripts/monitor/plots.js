@@ -60,14 +60,14 @@ export function drawCoil({ times, names, average, last, channel }, earlier) {
 export function drawScalp({ names = [], average, last, channel }, session) {
   const { w, h, em, line, text } = pen("scalp");
   if (!names.length) return;
-  const [top, across] = [rounded(peak(average.map(peak))), 1.3 * Math.sqrt(names.length)];
+  const [top, across] = [rounded(peak(average.map(peak))), 1.7 * Math.sqrt(names.length)];
   const reach = peak(session.layout.flat());
   names.forEach((name, row) => {
     const [right, front] = session.layout[session.names.indexOf(name)] ?? [null];
     if (right === null) return;
     const [left, middle] = [w / 2 + ((right / reach) * (across - 1) - 0.9) * w / across / 2, h / 2 - (front / reach) * (h / 2 - em)];
     const x = (i) => left + ((0.9 * i) / average[row].length) * w / across;
-    const y = (uv) => middle - Math.max(-1, Math.min(1, uv / top)) * h / across;
+    const y = (uv) => middle - Math.max(-1, Math.min(1, uv / top)) * 1.5 * h / across;
     line(last?.[row], x, y, "#66727e99");
     line(average[row], x, y, name === channel ? INK : MEAN, name === channel ? 3.5 : 1.5);
   });
