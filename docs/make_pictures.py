@@ -3,7 +3,7 @@
     python docs/make_pictures.py [NAME...]
 
 For each pictures/NAME.png, the page's examples above it are run in an empty folder, and the last
-HTML file that the page names before it is photographed; or the review, if a command starts one.
+HTML file that the page names before it is photographed; or the review or the monitor.
 """
 
 import io
@@ -18,7 +18,7 @@ from subprocess import DEVNULL, run
 from PIL import Image
 from playwright.sync_api import sync_playwright
 
-from pciml.app import reviewing
+from pciml.app import MonitorOptions, Server, monitoring, reviewing
 
 DOCS = Path(__file__).resolve().parent
 WIDTH, MARGIN = 900, 8
@@ -29,6 +29,7 @@ VIEWS = {
     "review": ("h2:has-text('Keep or drop')", 856),
     "resting": ("h2:has-text('Over time')", 445),
     "table": ("h2:has-text('Values')", 800),
+    "monitor": ("header", 600),
     "patient": ("h1", 800),
 }
 # The banner that says "simulated" goes under the heading, so that it is in the picture.
@@ -37,7 +38,7 @@ KEEP_BANNER = "heading => heading.after(document.querySelector('.banner'))"
 
 def follow(text: str, folder: Path) -> None:
     for language, block in re.findall(r"^```(\w+)\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
-        lines = re.findall(r"^pciml (?!review).*", block, re.MULTILINE)
+        lines = re.findall(r"^pciml (?!review|monitor).*", block, re.MULTILINE)
         commands = [["-m", *shlex.split(line, comments=True)] for line in lines]
         for command in [["-c", block]] if language == "python" else commands:
             done = run([sys.executable, *command], cwd=folder, stdout=DEVNULL)
@@ -53,6 +54,13 @@ def photograph(address: str, name: str) -> None:
         browser = playwright.chromium.launch(executable_path=chromium)
         page = browser.new_page(viewport={"width": WIDTH, "height": height})
         page.goto(address)
+        if name == "monitor":
+            page.locator("#good", has_text=re.compile(r"of ([6-9]|\d\d)")).wait_for(timeout=0)
+            page.keyboard.press("c")
+            page.keyboard.type("F3\n")
+            page.locator("#good", has_text=re.compile(r"of [3-9]\d")).wait_for(timeout=0)
+            page.locator("#notices").wait_for(state="hidden", timeout=0)
+            return save(Image.open(io.BytesIO(page.screenshot())), name)
         if name == "review":
             page.locator("#rows a").first.click()
             page.locator("#panel[aria-busy=false]").wait_for()
@@ -63,6 +71,10 @@ def photograph(address: str, name: str) -> None:
         height = min(height, figure["y"] + figure["height"] + MARGIN - top)
         clip = {"x": 0, "y": top, "width": WIDTH, "height": height}
         shot = Image.open(io.BytesIO(page.screenshot(full_page=True, clip=clip)))
+    save(shot, name)
+
+
+def save(shot: Image.Image, name: str) -> None:
     few_colours = shot.convert("RGB").quantize(128, Image.Quantize.FASTOCTREE)
     few_colours.save(DOCS / f"pictures/{name}.png", optimize=True)
 
@@ -78,6 +90,13 @@ def main(names: list[str]) -> None:
                     if picture[1] == "review":
                         with reviewing(Path(folder, "clean")) as server, server:
                             photograph(server.address, "review")
+                    elif picture[1] == "monitor":
+                        options = MonitorOptions(
+                            source="simulated", coil_site="FC5", out=Path(folder, "p07"), speed=3
+                        )
+                        with monitoring(options) as monitor, Server(monitor.routes) as server:
+                            monitor.start()
+                            photograph(server.address, "monitor")
                     else:
                         html = re.findall(r"`(\S+\.html)`", text[:done])[-1]
                         photograph(Path(folder, html).as_uri(), picture[1])

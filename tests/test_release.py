@@ -88,6 +88,33 @@ def test_the_wheel_runs_the_demo_without_a_network_or_a_warning(tmp_path, pytest
         assert "Simulated data" in next(tmp_path.glob(f"pciml-demo/{page}")).read_text("utf-8")
 
 
+SERVED_MONITOR = """
+import urllib.request
+from pciml import app
+
+with app.monitoring(app.MonitorOptions(source="simulated", speed=5)) as page:
+    with app.Server(page.routes) as server:
+        opener = urllib.request.build_opener(
+            urllib.request.ProxyHandler({}), urllib.request.HTTPCookieProcessor()
+        )
+        home = server.address.partition("?")[0]
+        assert b"monitor.js" in opener.open(server.address).read()
+        for script in ("connection", "monitor/monitor", "monitor/plots"):
+            opener.open(f"{home}scripts/{script}.js")
+        page.start()
+        assert any(b"early_uv" in line for line in opener.open(f"{home}events"))
+print(app.__file__)
+"""
+
+
+def test_the_wheel_serves_the_simulated_monitor(tmp_path):
+    python("-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path, cwd=ROOT)
+    install(next(tmp_path.glob("*.whl")), tmp_path / "site")
+    (tmp_path / "site/sitecustomize.py").unlink()  # it refuses this test's own requests too
+    done = python("-c", SERVED_MONITOR, site=tmp_path / "site", cwd=tmp_path)
+    assert done.stdout.startswith(str(tmp_path / "site"))
+
+
 def test_an_install_from_git_finds_its_feature_sets_and_recipes(tmp_path):
     require((ROOT / ".git").exists(), "needs a git checkout")
     install(f"git+{ROOT.as_uri()}", tmp_path / "site")
