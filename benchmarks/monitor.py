@@ -26,7 +26,7 @@ from pciml.quality import QualityLimits
 from pciml.simulation import plan_cohort, simulate_recording
 from tests import conditions
 from tests.live import mocks
-from tests.live.watching import RECIPE, blocks, served, standings
+from tests.live.watching import RECIPE, served
 from tests.reviewer import Reviewer
 
 SFREQ, PULSE_AT, TRIAL_S, BLOCK = 5000, 5500, 2, 100
@@ -39,24 +39,26 @@ CASES = {
 }
 
 
+def ever_responds(number, case):
+    """The kind of attempt, and whether any of its 40 pulses shows "responds"."""
+    injured = ("delta", "discharges", "delta", "discharges", "burst suppression")
+    background = injured[number // 2 % 5] if number % 2 else "healthy"
+    artefacts = conditions.USUAL if number // 2 % 2 else ("pulse",)
+    session = conditions.make_session(
+        timing.DATA.parent, conditions.KEPT_BACK + number, background=background,
+        artefacts=artefacts, n_pulses=40, **CASES[case],
+    )  # fmt: skip
+    names, samples = tuple(session.raw.ch_names), np.float32(1e6 * session.raw.get_data())
+    cap, span = live.Cap(live.Header(names, 1000, (1.0,) * len(names))), np.arange(-504, 405)
+    attempt = live.Attempt(cap, session.site, RECIPE, lambda _: False)
+    trials = (live.Trial(at, samples[:, at + span], 1.0 * span) for at in session.pulses)
+    kind = case, "intensive care" if number % 2 else "healthy", len(artefacts) > 1
+    return kind, any(attempt.add(trial).responds for trial in trials)
+
+
 def responds(options):
-    shown, tried = Counter(), Counter()
-    for number in range(options.attempts):
-        injured = ("delta", "discharges", "delta", "discharges", "burst suppression")
-        background = injured[number // 2 % 5] if number % 2 else "healthy"
-        artefacts = conditions.USUAL if number // 2 % 2 else ("pulse",)
-        for case, how in CASES.items():
-            session = conditions.make_session(
-                timing.DATA.parent, conditions.KEPT_BACK + number, background=background,
-                artefacts=artefacts, n_pulses=40, **how,
-            )  # fmt: skip
-            raw = session.raw
-            header = live.Header(tuple(raw.ch_names), 1000, (1.0,) * len(raw.ch_names))
-            events = blocks(np.float32(1e6 * raw.get_data()), session.pulses, size=1000)
-            found, _ = standings(header, events, session.site)
-            key = case, "intensive care" if number % 2 else "healthy", len(artefacts) > 1
-            shown[key] += any(each.responds for each in found[:40])
-            tried[key] += 1
+    found = [ever_responds(n, case) for n in range(options.attempts) for case in CASES]
+    tried, shown = Counter(kind for kind, _ in found), Counter(kind for kind, yes in found if yes)
     print("response, background, with all usual artefacts: attempts that ever show it")
     for key in sorted(tried):
         print(*key, f"{shown[key]} of {tried[key]}", sep=", ")

@@ -109,6 +109,7 @@ class Page:
         )
 
     def _show_eeg(self) -> None:
+        self.show_session()
         for take in self.station.takes[-1:]:
             cap, recipe = take.attempt.cap, self.station.recipe
             running = cap.running(take.cutter.latest(live.RUNNING_MS), recipe)
