@@ -169,7 +169,8 @@ def test_the_coils_site_does_not_make_another_recipe():
         read_stamp(run(tms_raw()[0], recipe=only("coil", coil={"site": site})).epochs)
         for site in ("F3", "P4")
     ]
-    assert marks[0] == marks[1]
+    assert marks[0]["recipe"] == marks[1]["recipe"]
+    assert [mark["coil"]["site"] for mark in marks] == ["F3", "P4"]
 
 
 def test_the_page_gives_the_cost_and_says_that_the_site_is_estimated():

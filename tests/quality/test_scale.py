@@ -6,7 +6,7 @@ from pciml.errors import collect_notices
 from pciml.features import check_quality
 from pciml.io import SETUPS
 
-NAMES = [*SETUPS["10-20"], "Q1"]
+NAMES = [*SETUPS["10-20"], "FC1"]
 
 
 def judged(factor, kind="eeg", *, response=False, referenced=False):
@@ -25,7 +25,7 @@ def judged(factor, kind="eeg", *, response=False, referenced=False):
 def test_a_channel_far_out_of_scale_is_flagged_by_name(response, factor, flagged):
     quality = judged(factor, response=response)
     assert ("channel_out_of_scale" in quality.flags) == flagged
-    assert ("channels: Q1." in " ".join(quality.messages)) == flagged
+    assert ("channels: FC1." in " ".join(quality.messages)) == flagged
 
 
 def test_an_average_reference_does_not_hide_it():
