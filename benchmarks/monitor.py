@@ -31,6 +31,7 @@ from tests.reviewer import Reviewer
 
 SFREQ, PULSE_AT, TRIAL_S, BLOCK = 5000, 5500, 2, 100
 LAST_BLOCK = (PULSE_AT + round(0.404 * SFREQ)) // BLOCK + 1  # with the trial's last sample
+FIRST_SEED = conditions.KEPT_BACK + 100  # an earlier rule was tried on those before
 CASES = {
     "none": {"response": "none"},
     "click and tap": {"response": "sensory"},
@@ -45,7 +46,7 @@ def ever_responds(number, case):
     background = injured[number // 2 % 5] if number % 2 else "healthy"
     artefacts = conditions.USUAL if number // 2 % 2 else ("pulse",)
     session = conditions.make_session(
-        timing.DATA.parent, conditions.KEPT_BACK + number, background=background,
+        timing.DATA.parent, FIRST_SEED + number, background=background,
         artefacts=artefacts, n_pulses=40, **CASES[case],
     )  # fmt: skip
     names, samples = tuple(session.raw.ch_names), np.float32(1e6 * session.raw.get_data())

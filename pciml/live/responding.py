@@ -29,7 +29,7 @@ class Least(NamedTuple):
 
 
 # Chosen on the test bed's first seeds.
-WHOLE, WITHOUT_TREND = Least(2, 0.25, 0.02, 1.5), Least(0.6, 0.15, 0.005, 1)
+WHOLE, WITHOUT_TREND = Least(2.2, 0.5, 0.02, 1.5), Least(0.6, 0.15, 0.01, 1.5)
 
 
 def responds(found: Preview, positions: np.ndarray, place: np.ndarray, already: bool) -> bool:
