@@ -13,7 +13,6 @@ from pydantic import Field
 from threadpoolctl import threadpool_limits
 
 from pciml import cleaning, io, live
-from pciml.app.commands import COMMANDS as OTHERS
 from pciml.app.monitor.folder import Folder
 from pciml.app.monitor.page import Page
 from pciml.app.monitor.station import Station
@@ -60,9 +59,6 @@ def monitor(source: Any, **options: Any) -> None:
         server = Server(page.routes, given.port or 0)
         page.start()
         serve(server, browser=not given.no_browser, until=has_failed)
-
-
-COMMANDS = OTHERS | {"monitor": (MonitorOptions, monitor)}
 
 
 @contextmanager
