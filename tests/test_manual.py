@@ -135,6 +135,7 @@ def test_one_table_explains_exactly_the_statuses_and_flags_of_the_code():
     codes = {code for source in sources for node in ast.walk(source) for code in reasons(node)}
     codes.add(pciml.InputError("").code)
     assert sorted(name for name, _ in listed) == sorted({*codes, *FLAGS})
-    withheld = {code for code, flag in FLAGS.items() if flag.withholds != "never"}
-    assert {name for name, said in listed if said == "given"} == set(FLAGS) - withheld
-    assert {name for name, said in listed if said == "withheld"} >= withheld
+    said = {name: words.partition(",")[0] for name, words in listed}
+    words = {"never": "given", "low": "withheld if low", "always": "withheld"}
+    assert {code: said[code] for code in FLAGS} == {c: words[f.withholds] for c, f in FLAGS.items()}
+    assert {name for name in said if said[name] == "given"} <= set(FLAGS)

@@ -6,6 +6,7 @@ from scipy import signal, stats
 from pciml import measures, reporting
 from pciml.errors import InputError, InputWarning
 from pciml.features import SegmentMarkers, SpectralMarkers, load_feature_set
+from pciml.io import Request, open_object
 from pciml.io.recordings.channels import TEMPLATE
 from pciml.recordings import fit_sphere
 from tests.features.recordings import SCALP, raw_of, rest
@@ -73,8 +74,9 @@ def test_without_scalp_positions_wsmi_says_what_it_did_and_is_drawn_by_channel(k
 
 
 def test_a_channel_without_a_position_is_left_out_of_wsmi_alone():
+    raw = open_object(rest(names=[*SCALP, "extra"]), Request(eeg_channels=["extra"]))
     with pytest.warns(InputWarning, match="without a position: extra"):
-        table = SegmentMarkers().details(rest(names=[*SCALP, "extra"]))
+        table = SegmentMarkers().details(raw)
     assert list(table.loc["extra"].dropna().index) == [
         name for name in table if not name.startswith("wsmi") and not name.endswith("_m")
     ]

@@ -30,6 +30,7 @@ pytestmark = pytest.mark.filterwarnings(
     "ignore:Embeddedness is only",
     "ignore:Directionality rests",
     r"ignore:.*\((too_little_time|not_eeg|muscle)\)",
+    "ignore:.*a map too rough for a brain",
 )
 
 # Small options, and a parameter with another value that changes the features.

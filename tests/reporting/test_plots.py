@@ -20,7 +20,8 @@ from pciml.reporting.pages.recording import recording_page
 from tests.features.recordings import TIMES_MS, rest, trials
 from tests.measures.signals import power_law_noise
 
-pytestmark = pytest.mark.filterwarnings("error")
+# The waves here have random maps, which is rightly pointed out.
+pytestmark = pytest.mark.filterwarnings("error", "ignore:.*a map too rough for a brain")
 
 
 def images(figure):
@@ -135,9 +136,9 @@ def test_the_page_of_trials_has_values_intervals_quality_and_pictures():
     shown = f"PCI-ST {value:#.3g} {low:#.3g} to {high:#.3g} {floor:#.3g}"
     assert shown.replace(". ", " ") in text
     assert f"PCI-LZ {row['pcilz']:.3f}" in text
-    assert "trials 16 at least 80 failed" in text and "Flags: few_trials." in text
+    assert "trials 16 at least 80 failed" in text and "Flags: few_trials, residual_artefact" in text
     assert row["message"] in text and "Simulated data" in text
-    assert page.count("<img") == 4  # response, components, trial curve, sources
+    assert page.count("<img") == 5  # response, evidence, components, trial curve, sources
     assert "<b>" not in page and not re.search(r"https?://", page)
 
 

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from pciml.errors import InputError, InputWarning, collect_notices
+from pciml.io import Request, open_object
 from pciml.io.recordings.channels import SETUPS
 from pciml.recordings import fit_head
 from pciml.sources import SignificantSources, significant_estimates, significant_sources
@@ -99,6 +100,11 @@ def with_samples(epochs, where, value):
     return rebuilt(epochs, data)
 
 
+def with_odd_channel(epochs):
+    odd = rebuilt(epochs, names=["Odd", *epochs.ch_names[1:]])
+    return open_object(odd, Request(eeg_channels=["Odd"]))
+
+
 def with_positions(epochs, factors):
     epochs = epochs.copy()
     for channel in epochs.info["chs"]:
@@ -124,7 +130,7 @@ def test_positions_in_millimetres_give_the_same_sources(planted):
         (lambda e: e[:9], "too_few_trials", "not 9"),
         (lambda e: e.copy().pick(list(SETUPS["comolatti8"])), "too_few_channels", "has 8"),
         (lambda e: rebuilt(e, names=[f"ch{i}" for i in range(60)]), "needs_positions", "60 have"),
-        (lambda e: rebuilt(e, names=["Odd", *e.ch_names[1:]]), "needs_positions", "Odd"),
+        (lambda e: with_odd_channel(e), "needs_positions", "Odd"),
         (lambda e: with_positions(e, [1, 1, 0]), "needs_positions", "one plane"),
         (lambda e: rebuilt(e, kind="seeg"), "needs_scalp_eeg", "seeg"),
         (lambda e: with_samples(e, np.s_[3, 4, 50], np.nan), "not_finite", "NaN"),
