@@ -44,8 +44,9 @@ def change_margin(values: pd.Series, subjects: pd.Series, states: pd.Series) -> 
     squares = ((values - own.transform("mean")) ** 2).groupby(states).sum()
     degrees = (own.count() - 1).groupby(level=0).sum()
     overall = SDC_PER_SEM * np.sqrt(squares.sum() / special.chdtri(degrees.sum(), CONFIDENCE))
-    degrees = degrees[degrees >= FEWEST_IN_A_STATE]
-    by_state = special.stdtrit(degrees, 0.975) * np.sqrt(2 * squares[degrees.index] / degrees)
+    enough = degrees >= FEWEST_IN_A_STATE
+    degrees, squares = degrees[enough], squares[enough]
+    by_state = special.stdtrit(degrees, 0.975) * np.sqrt(2 * squares / degrees)
     return float(max([overall, *by_state]))
 
 
