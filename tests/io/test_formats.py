@@ -131,7 +131,8 @@ def test_a_condition_keeps_one_kind_of_event_in_continuous_data(tmp_path):
     assert not by_name.get_data("TRIG").any()
     by_code, _ = read(tmp_path / "rec_raw.fif", condition="1")
     assert np.flatnonzero(by_code.get_data("TRIG")).tolist() == [100, 300]
-    assert "TMS, cough, 1, 2" in str(refusal(tmp_path / "rec_raw.fif", condition="9"))
+    # A note that was typed once may name the patient.
+    assert "choices are: 1, 2." in str(refusal(tmp_path / "rec_raw.fif", condition="9"))
 
 
 def joins(raw):
