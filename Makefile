@@ -7,11 +7,11 @@ QUICK := tests/io/test_cohort.py tests/io/test_spreadsheets.py \
 	tests/studies/test_labels_and_patterns.py tests/test_stored_formats.py
 PYTEST = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(1)/pytest -q -n auto --dist worksteal
 
-.PHONY: install demo docs test lint pytest test-oldest test-oldest-quick
+.PHONY: install demo docs test test-long lint pytest test-oldest test-oldest-quick
 
 # glibc then keeps freed arrays' memory, which is quicker than asking the system for it again.
-pytest test-oldest test-oldest-quick: export MALLOC_MMAP_THRESHOLD_ = 300000000
-pytest test-oldest test-oldest-quick: export MALLOC_TRIM_THRESHOLD_ = 300000000
+pytest test-long test-oldest test-oldest-quick: export MALLOC_MMAP_THRESHOLD_ = 300000000
+pytest test-long test-oldest test-oldest-quick: export MALLOC_TRIM_THRESHOLD_ = 300000000
 
 install: .venv/installed
 
@@ -43,7 +43,11 @@ lint: install
 # Compiled first, as the tests start many processes and Python may be set not to keep bytecode.
 pytest: install
 	$(BIN)/python -m compileall -q pciml
-	$(call PYTEST,$(BIN))
+	$(call PYTEST,$(BIN)) -m "not long"
+
+test-long: install
+	$(BIN)/python -m compileall -q pciml
+	$(call PYTEST,$(BIN)) -m long
 
 # The lowest bounds, which have wheels for Python 3.11 and 3.12. What those packages need in turn is
 # taken as it was on one day: their later releases break old MLflow. These are younger:

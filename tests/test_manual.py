@@ -66,6 +66,7 @@ def follow(tmp_path, monkeypatch, capsys, pytestconfig):
 
 
 @pytest.mark.filterwarnings("ignore::pciml.InputWarning")
+@pytest.mark.long
 def test_the_tutorial_goes_through_a_review_to_a_three_class_report(follow, browser):
     before, after = TUTORIAL.read_text("utf-8").split("## 3. Review")
     follow(before, patients=9)

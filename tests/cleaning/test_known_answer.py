@@ -11,6 +11,7 @@ from tests.testbed import make_case
 
 
 @pytest.mark.parametrize(("person", "triggers", "clip_mv"), [(2, True, None), (3, False, 3.2)])
+@pytest.mark.long
 def test_the_response_is_recovered(shared, person, triggers, clip_mv):
     planted = planted_raw(shared, person=person, sfreq=1000, triggers=triggers, clip_mv=clip_mv)
     cleaned = run(planted.raw)
@@ -23,6 +24,7 @@ def test_the_response_is_recovered(shared, person, triggers, clip_mv):
     assert len(dropped(cleaned, "channel")) <= 3
 
 
+@pytest.mark.long
 def test_an_artefact_free_recording_keeps_its_response(shared):
     # This person's jaw is tense: the slope rule alone takes a third of the response.
     cleaned = run(planted_raw(shared, person=2, sfreq=1000, artefacts=False).raw)

@@ -105,6 +105,7 @@ def test_no_recipe_returns_an_average_that_has_grown(monkeypatch):
 @pytest.mark.parametrize(
     ("response", "seed", "lost"), [("slow wave", 52, True), ("awake", 53, False)]
 )
+@pytest.mark.long
 def test_ica_is_flagged_where_it_took_the_response(shared, response, seed, lost):
     session = make_session(shared, seed, response, artefacts=["pulse"])
     epochs = run(session.raw).epochs

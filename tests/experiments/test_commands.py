@@ -70,6 +70,7 @@ def stimulated(tmp_path_factory):
     return write_cohort(tmp_path_factory.mktemp("stimulated"), rows)
 
 
+@pytest.mark.long
 def test_schartner(run, shared):
     figures = ["duplicates", "kuramoto", "states", "discrimination"]
     claims = run("schartner2015", figures=figures)
@@ -92,6 +93,7 @@ def test_tajima_without_real_data(run, tmp_path):
     assert set(claims["data"]) == {"simulated", "none"}
 
 
+@pytest.mark.long
 def test_tajima_on_a_users_cohort(run, resting):
     claims = run("tajima2015", "--cohort", resting, *STATES, figures=["states"])
     assert claims.loc["Channels are less correlated awake", "ours"].startswith("AUC: 0;")
@@ -113,6 +115,7 @@ def test_casali_on_a_users_cohort(run, stimulated, tmp_path):
     assert (claims["ours"] == "not run").sum() == 3
 
 
+@pytest.mark.long
 def test_comolatti(run, shared, tmp_path):
     figures = ["beside_pcilz", "stability", "parameters", "cutoffs", "intracranial"]
     claims = run("comolatti2019", figures=[*figures, "real_responses"])
@@ -122,6 +125,7 @@ def test_comolatti(run, shared, tmp_path):
     assert real.loc[("as stored", "comolatti_sample.mat"), "pcist"] == pytest.approx(44.9, abs=0.05)
 
 
+@pytest.mark.long
 def test_comolatti_on_a_users_cohorts(run, stimulated, tmp_path):
     rows = [
         (person.subject, simulate_intracranial(person, n_trials=count), {"Stage": stage})
@@ -136,6 +140,7 @@ def test_comolatti_on_a_users_cohorts(run, stimulated, tmp_path):
     assert (claims["ours"] == "not run").sum() == 4
 
 
+@pytest.mark.long
 def test_wang(run, tmp_path):
     claims = run("wang2022", figures=["groups", "grid", "correlations", "table_2", "selection"])
     assert not claims["ours"].str.contains("no value|not run").any()
@@ -148,6 +153,7 @@ def test_wang(run, tmp_path):
     assert (row["paper_auc"], trained["simulated"]) == (0.624, True)
 
 
+@pytest.mark.long
 def test_wang_on_a_users_averages_without_outcomes(run, tmp_path):
     person, rows = plan_cohort(1)[0], []
     for number in range(9):

@@ -105,6 +105,7 @@ def test_a_tuned_model_names_its_plug_in_and_loads_without_importing_it(lab, fol
         load_model("model").predict(files)
 
 
+@pytest.mark.long
 def test_workers_give_the_same_values(lab):
     gain = 2
     features = ["late_size", FunctionMeasure(lambda evoked: {"top": gain * evoked.data.max()})]

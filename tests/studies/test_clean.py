@@ -64,6 +64,7 @@ def test_a_cohort_is_cleaned_past_a_bad_file_and_a_rerun_redoes_only_what_change
         clean("cohort.csv", overrule="mine.toml")
 
 
+@pytest.mark.long
 def test_a_model_remembers_its_recipe_and_every_route_gives_one_value(raw, capsys):
     file = raw / "sim001_raw.fif"
     status, table, _ = command(capsys, "measure", file)

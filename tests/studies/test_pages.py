@@ -115,6 +115,7 @@ def test_the_pages_of_ordered_classes_lead_with_the_finding(browser):
     assert n_sheets == 1 and "resembles the MCS group." in text and "of EMCS is" in text
 
 
+@pytest.mark.long
 def test_the_pages_of_recordings(browser, averages, trials):
     options = {
         "target": "diagnosis",

@@ -204,6 +204,7 @@ def test_a_flag_names_only_the_values_that_it_is_about(table):
         assert page.count(sentence) == page.count("far outside") == 1
 
 
+@pytest.mark.long
 def test_a_patients_recordings_are_pooled_as_in_training(trials, epochs):
     options = {"target": "diagnosis", "positive": "MCS,healthy", "features": "pcist", **QUICK}
     studies.train(trials, aggregate="max", out="model", **options)

@@ -45,6 +45,7 @@ def test_a_data_frame_trains_as_its_file_does_and_the_run_repeats(averages, fram
     assert studies.run("frame/experiment.toml", out="again").metrics["auc"] == expected
 
 
+@pytest.mark.long
 def test_every_study_takes_a_cohort_of_objects(averages, of_objects):
     def run(cohort, out):
         search = {"space": {"pcist": {"k": [1, 1.2]}}, "trials": 2, "inner_folds": 2}

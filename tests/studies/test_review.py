@@ -183,6 +183,7 @@ def test_a_clinical_review_by_keyboard_in_two_tabs_outlasts_later_cleanings(brow
         assert np.array_equal(samples("Ann", folder), samples("Ann", "direct"))
 
 
+@pytest.mark.long
 def test_a_failed_recording_is_mended_a_bad_choice_taken_back_and_one_rejected(browser, ward):
     with served("clean") as address, Reviewer(browser, address) as reader:
         page = reader.page
@@ -315,6 +316,7 @@ def test_the_index_of_measures_makes_way_for_a_cleanings_and_shows_suppression(b
 
 
 @pytest.mark.parametrize("sample", ["folders-0.1.0", "folders-0.2.0"])
+@pytest.mark.long
 def test_a_released_folder_is_reviewed_and_loses_nothing(browser, sample):
     shutil.unpack_archive(Path(__file__).parents[1] / "samples" / f"{sample}.tar.xz")
     before = {path.name: path.read_bytes() for path in Path("clean").glob("*-epo.fif")}
@@ -333,6 +335,7 @@ def test_a_released_folder_is_reviewed_and_loses_nothing(browser, sample):
     assert earlier.read_bytes() == before["p1-epo.fif"]
 
 
+@pytest.mark.long
 def test_a_folder_without_a_review_takes_its_choices_from_the_records(browser, ward):
     clean_again(overrule={"Ann": {"drop_trials": [1]}})
     for file in Path("clean").glob(".pciml-review-*"):

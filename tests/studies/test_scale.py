@@ -20,6 +20,7 @@ OPTIONS = {
 }
 
 
+@pytest.mark.long
 def test_one_process_several_and_a_cluster_that_loses_a_worker_give_the_same(trials):
     studies.tune(trials, out="one", cache="one/cache", **OPTIONS)
     studies.tune(trials, out="two", cache="two/cache", **OPTIONS | {"jobs": 2})

@@ -43,6 +43,7 @@ def runs(mlflow):
     return client.search_runs([client.get_experiment_by_name("pciml").experiment_id])
 
 
+@pytest.mark.long
 def test_a_search_is_one_parent_run_whose_model_predicts_like_the_file_and_the_pipeline(
     mlflow, averages, common_cache
 ):
@@ -81,6 +82,7 @@ def test_a_search_is_one_parent_run_whose_model_predicts_like_the_file_and_the_p
     assert not mlflow.get_run(callers.info.run_id).data.metrics
 
 
+@pytest.mark.long
 def test_two_runs_at_once_share_a_new_store_and_cache(mlflow, averages):
     flags = [word for key, value in OPTIONS.items() for word in (f"--{key}", value)]
     processes = [
@@ -183,6 +185,7 @@ def server(uri):
         process.wait()
 
 
+@pytest.mark.long
 def test_tracking_outlasts_a_move_a_copy_and_a_deletion_and_the_hint_shows_the_run(
     mlflow, table, browser, monkeypatch
 ):

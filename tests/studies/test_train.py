@@ -17,6 +17,7 @@ def train(table, **options):
     return studies.train(table, **settings)
 
 
+@pytest.mark.long
 def test_wake_is_told_from_sleep_and_a_new_process_labels_the_recordings(shared, capsys):
     cohort = shared / "data/wake_sleep/cohort.csv"
     options = ["--target", "state", "--positive", "wake", "--features", "resting", "--out", "out"]
