@@ -13,6 +13,7 @@ from pciml.cleaning.removal.locked_fit import ArtefactReadout, ShapeSelection
 from pciml.cleaning.steps.filter import Filter
 from pciml.errors import InputError
 from pciml.features import PCIst
+from pciml.io import SETUPS
 from pciml.models import load_model
 from pciml.quality import check_quality
 from pciml.simulation import plan_cohort, simulate_recording
@@ -134,3 +135,18 @@ def test_runs_on_the_defaults_recommend_tms_and_its_recipe_adds_its_columns(tmp_
     result = studies.measure(raw, recipe="tms")
     assert {"pcist", "pcist_denoised", "pcilz_whitened"} <= set(result.table)
     assert not result.summary
+
+
+def test_a_response_with_sharp_maps_is_not_fitted_as_shaken_electrodes():
+    rng, times = np.random.default_rng(99), np.arange(200) / 500
+    fading = np.sin(np.pi * times / 0.4) ** 2 * np.exp(-times / 0.2)
+    waves = np.sin(2 * np.pi * np.outer([6, 11, 19, 28], times)) * fading
+    response = 1.2e-5 * rng.normal(size=(19, 4)) @ waves
+    volts, onsets = rng.normal(0, 5e-6, (19, 30_000)), 1000 + 1150 * np.arange(24)
+    for onset in onsets:
+        volts[:, onset : onset + 200] += response
+        volts[:, onset] += 1e-3 * np.linspace(0.5, 2, 19)
+    raw = mne.io.RawArray(volts, mne.create_info(list(SETUPS["10-20"]), 500, "eeg"))
+    raw.set_annotations(mne.Annotations(onsets / 500, 0, "TMS"))
+    released = peak_uv(run(raw, *QUICK, RELEASED_KINDS, recipe="tms"))
+    assert peak_uv(run(raw, *QUICK, recipe="tms")) == pytest.approx(released, rel=0.1)

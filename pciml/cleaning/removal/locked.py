@@ -32,6 +32,10 @@ def remove_locked(state: TrialSet, kinds: tuple[Kind, ...], key: str, title: str
     bursts = find_bursts(state) if "burst" in kinds else []
     try:
         readout, bins = _fit(state, average, kinds, bursts)
+        if "shaking" in kinds and _shaking_adds(average, readout, state.axis):
+            kinds = tuple(kind for kind in kinds if kind != "shaking")
+            readout, bins = _fit(state, average, kinds, bursts)
+            notify("Shaken electrodes could not be told from the response, and were not fitted.")
     except np.linalg.LinAlgError as error:
         raise InputError(
             f"[{key}] could not tell the artefacts from the response. Look for an artefact in the "
@@ -61,6 +65,15 @@ def remove_locked(state: TrialSet, kinds: tuple[Kind, ...], key: str, title: str
     shaken = np.abs(removed["shaking"]).max(axis=1) > LEAST_SHAKEN_UV
     found["shaken"] = list(compress(state.montage.names, shaken))
     return state.logged(section, record={key: found}, facts={"shaken": found["shaken"]})
+
+
+def _shaking_adds(average_uv: np.ndarray, readout: ArtefactReadout, axis: TimeAxis) -> bool:
+    """Whether removing the fitted swings raises the power, as it cannot if they were there."""
+    swings = readout.artefact(average_uv, "shaking")
+    left = average_uv - readout.artefact(average_uv)
+    later = (axis.times_ms > 0) & ~axis.cut
+    without, kept = (uv[:, later].var(axis=0).sum() for uv in (left, left + swings))
+    return bool(swings.any() and without > min(kept, average_uv[:, later].var(axis=0).sum()))
 
 
 def _check_not_added(given_uv: np.ndarray, left_uv: np.ndarray, axis: TimeAxis, key: str) -> None:
