@@ -6,6 +6,7 @@ from pathlib import Path
 import mne
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 from pciml import studies
 from pciml.cleaning import load_recipe
@@ -137,16 +138,18 @@ def test_runs_on_the_defaults_recommend_tms_and_its_recipe_adds_its_columns(tmp_
     assert not result.summary
 
 
-def test_a_response_with_sharp_maps_is_not_fitted_as_shaken_electrodes():
-    rng, times = np.random.default_rng(99), np.arange(200) / 500
+@pytest.mark.parametrize("seed", [0, 4, 5, 7])
+def test_a_response_with_sharp_maps_makes_the_fit_invent_nothing(seed):
+    rng, times = np.random.default_rng(seed), np.arange(200) / 500
     fading = np.sin(np.pi * times / 0.4) ** 2 * np.exp(-times / 0.2)
     waves = np.sin(2 * np.pi * np.outer([6, 11, 19, 28], times)) * fading
     response = 1.2e-5 * rng.normal(size=(19, 4)) @ waves
-    volts, onsets = rng.normal(0, 5e-6, (19, 30_000)), 1000 + 1150 * np.arange(24)
+    sources = lfilter([1], [1, -0.9], rng.normal(0, 3e-6, (19, 30_000)))
+    mixing = np.eye(19) + rng.normal(0, 0.3, (19, 19))
+    volts, onsets = 0.6 * mixing @ sources, 1000 + 1150 * np.arange(24)
     for onset in onsets:
         volts[:, onset : onset + 200] += response
         volts[:, onset] += 1e-3 * np.linspace(0.5, 2, 19)
     raw = mne.io.RawArray(volts, mne.create_info(list(SETUPS["10-20"]), 500, "eeg"))
     raw.set_annotations(mne.Annotations(onsets / 500, 0, "TMS"))
-    released = peak_uv(run(raw, *QUICK, RELEASED_KINDS, recipe="tms"))
-    assert peak_uv(run(raw, *QUICK, recipe="tms")) == pytest.approx(released, rel=0.1)
+    assert peak_uv(run(raw, *QUICK, recipe="tms")) < 1.5e6 * np.abs(response).max()

@@ -24,6 +24,8 @@ MOST_SHOWN = 4
 LETTERS = {"burst": "u"}  # of components on the page, where the first is taken
 # A rarer artefact is fitted from the first size on. From the second, an electrode counts as shaken.
 LEAST_RARE_UV, LEAST_SHAKEN_UV = 2.5, 8
+# Noise lets a sound fit raise the average's power a little.
+MOST_ADDED = 1.2
 
 
 def remove_locked(state: TrialSet, kinds: tuple[Kind, ...], key: str, title: str) -> TrialSet:
@@ -32,10 +34,11 @@ def remove_locked(state: TrialSet, kinds: tuple[Kind, ...], key: str, title: str
     bursts = find_bursts(state) if "burst" in kinds else []
     try:
         readout, bins = _fit(state, average, kinds, bursts)
-        if "shaking" in kinds and _shaking_adds(average, readout, state.axis):
-            kinds = tuple(kind for kind in kinds if kind != "shaking")
+        while len(kinds) > 1 and (invented := _invented(average, readout, kinds, state.axis)):
+            notify(f"[{key}] left out {invented}, which it could not tell from the response.")
+            kinds = tuple(kind for kind in kinds if kind != invented)
+            bursts = bursts if "burst" in kinds else []
             readout, bins = _fit(state, average, kinds, bursts)
-            notify("Shaken electrodes could not be told from the response, and were not fitted.")
     except np.linalg.LinAlgError as error:
         raise InputError(
             f"[{key}] could not tell the artefacts from the response. Look for an artefact in the "
@@ -67,13 +70,22 @@ def remove_locked(state: TrialSet, kinds: tuple[Kind, ...], key: str, title: str
     return state.logged(section, record={key: found}, facts={"shaken": found["shaken"]})
 
 
-def _shaking_adds(average_uv: np.ndarray, readout: ArtefactReadout, axis: TimeAxis) -> bool:
-    """Whether removing the fitted swings raises the power, as it cannot if they were there."""
-    swings = readout.artefact(average_uv, "shaking")
+def _invented(
+    average_uv: np.ndarray, readout: ArtefactReadout, kinds: tuple[Kind, ...], axis: TimeAxis
+) -> Kind | None:
+    """The kind whose removal raises the power, as it cannot if that artefact was there."""
+
+    def power(uv: np.ndarray) -> float:
+        return float(uv[:, (axis.times_ms > 0) & ~axis.cut].var(axis=0).sum())
+
     left = average_uv - readout.artefact(average_uv)
-    later = (axis.times_ms > 0) & ~axis.cut
-    without, kept = (uv[:, later].var(axis=0).sum() for uv in (left, left + swings))
-    return bool(swings.any() and without > min(kept, average_uv[:, later].var(axis=0).sum()))
+    if_kept = {kind: power(left + readout.artefact(average_uv, kind)) for kind in kinds}
+    worst = min(kinds, key=if_kept.__getitem__)
+    # A decay or a muscle that grows has met an artefact that no kind fits, and that is refused.
+    if worst in ("blink", "gaze", "shaking") and power(left) > MOST_ADDED * power(average_uv):
+        return worst
+    # Single electrodes' swings can take any shape, so they must help even beside a large artefact.
+    return "shaking" if if_kept.get("shaking", np.inf) < power(left) else None
 
 
 def _check_not_added(given_uv: np.ndarray, left_uv: np.ndarray, axis: TimeAxis, key: str) -> None:
