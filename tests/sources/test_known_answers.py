@@ -25,6 +25,7 @@ def trials(shared, seed, response_uv=0):
 
 
 @pytest.mark.parametrize("options", TESTS)
+@pytest.mark.long
 def test_sham_triggers_score_zero_nine_times_in_ten(shared, options):
     matrices = [significant_sources(trials(shared, seed), **options).matrix for seed in range(10)]
     assert sum(pcilz(matrix).value == 0 for matrix in matrices) >= 9

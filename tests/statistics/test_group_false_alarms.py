@@ -22,6 +22,7 @@ MOST_ALARMS = stats.binom.ppf(0.995, N_COHORTS, 0.05)
     ],
     ids=["independent", "paired", "partly paired"],
 )
+@pytest.mark.long
 def test_repeated_recordings_do_not_inflate_false_alarms(members):
     rng = np.random.default_rng(0)
     cells = pd.DataFrame(

@@ -119,6 +119,7 @@ def test_a_review_of_tms_eeg_equals_clean_with_the_same_overrule(browser, recipe
         assert dropped(ODD, "trial") == [2, 7]
 
 
+@pytest.mark.long
 def test_a_clinical_review_by_keyboard_in_two_tabs_outlasts_later_cleanings(browser, ward):
     with (
         served("clean") as address,

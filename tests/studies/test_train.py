@@ -194,6 +194,7 @@ def test_a_code_for_a_missing_value_is_pointed_out(table):
         )
 
 
+@pytest.mark.long
 def test_the_length_of_real_recordings_is_found_to_predict_their_label(shared):
     folder, features = (
         shared / "data/children",

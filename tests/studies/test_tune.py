@@ -19,6 +19,7 @@ def tune(cohort, **options):
     return studies.tune(cohort, **settings | options)
 
 
+@pytest.mark.long
 def test_the_exported_model_measures_what_the_last_study_chose(averages):
     result = tune(averages, permutations=3)
     search, model = result.metrics["search"], load_model("out")
@@ -52,6 +53,7 @@ def test_a_search_is_refused_only_if_all_of_its_candidates_are_constant(averages
     assert result.metrics["search"]["best_parameters"] == {"pcist.min_snr": 1.1}
 
 
+@pytest.mark.long
 def test_a_killed_search_resumes_to_the_result_of_an_unbroken_one(averages):
     flags = [word for key, value in OPTIONS.items() for word in (f"--{key}", value)]
     process = start("tune", averages, *flags, *QUICK_FLAGS, "--trials", 30, "--out", "broken")
