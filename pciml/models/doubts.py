@@ -7,6 +7,7 @@ import pandas as pd
 
 from pciml.cohorts import FeatureTable
 from pciml.features import Column
+from pciml.models.proof import numbers_in
 from pciml.models.schema import ModelFile
 from pciml.quality import FLAGS, Finding
 
@@ -48,19 +49,14 @@ def of_noise(
     model: ModelFile, values: pd.DataFrame, table: pd.DataFrame, columns: Mapping[str, Column]
 ) -> dict[str, Any]:
     """The doubts that the noise floors and intervals in ``table`` raise about each value."""
-
-    def beside(name: str) -> pd.Series:
-        cells = table[name] if name in table else pd.Series(None, table.index, dtype=float)
-        return pd.to_numeric(cells, errors="coerce").astype(float)
-
     below = {}
     for name in (term.name for term in model.terms if term.level is None):
-        below[name] = values[name] <= beside(columns[name].floor)
+        below[name] = values[name] <= numbers_in(table, columns[name].floor)
         if columns[name].zero_is_noise:
             below[name] |= values[name] == 0
     found = {"below_noise_floor": pd.DataFrame(below, table.index)}
     if cutoff := model.cutoff:
-        low, high = map(beside, columns[cutoff.feature].interval)
+        low, high = (numbers_in(table, end) for end in columns[cutoff.feature].interval)
         spans: Any = sum((low <= each.value) & (each.value <= high) for each in model.cutoffs)
         found["interval_spans_cutoff"] = (spans > 0).to_frame(cutoff.feature)
     return found

@@ -39,7 +39,7 @@ def with_proof(
     hidden = low & ~is_low(model, scores(model, _without_loss(model, values, table)))
     cleared = pd.DataFrame(
         {
-            "no_local_response": _numbers(table, "local_in_average").notna(),
+            "no_local_response": numbers_in(table, "local_in_average").notna(),
             "unsteady_response": _parts_are_low(model, values, table),
         }
     )
@@ -51,7 +51,8 @@ def with_proof(
     return proven
 
 
-def _numbers(table: pd.DataFrame, name: str) -> pd.Series:
+def numbers_in(table: pd.DataFrame, name: str) -> pd.Series:
+    """A column as numbers: NaN where a cell is none, or the table lacks the column."""
     cells = table[name] if name in table else pd.Series(None, table.index, dtype=float)
     return pd.to_numeric(cells, errors="coerce").astype(float)
 
@@ -61,7 +62,7 @@ def _parts_are_low(model: ModelFile, values: pd.DataFrame, table: pd.DataFrame) 
     names = [name for name in values if Column(name).parts[0] in table]
     all_low = pd.Series(bool(names), values.index)
     for at in (0, 1):
-        part = values.assign(**{name: _numbers(table, Column(name).parts[at]) for name in names})
+        part = values.assign(**{name: numbers_in(table, Column(name).parts[at]) for name in names})
         score = scores(model, part)
         all_low &= score.notna() & is_low(model, score)
     return all_low
@@ -72,7 +73,7 @@ def _without_loss(model: ModelFile, values: pd.DataFrame, table: pd.DataFrame) -
     limits = (model.features or {}).get("quality", {})
     if limits.get("max_noise_hiding", QualityLimits().max_noise_hiding) in (None, "none"):
         return values
-    kept = (1 - _numbers(table, "noise_loss").fillna(0)).clip(1e-3, 1)
+    kept = (1 - numbers_in(table, "noise_loss").fillna(0)).clip(1e-3, 1)
     names = [
         name
         for name in values
@@ -82,7 +83,7 @@ def _without_loss(model: ModelFile, values: pd.DataFrame, table: pd.DataFrame) -
 
 
 def _hidden_by_noise(row: pd.DataFrame) -> Finding:
-    loss, more = (_numbers(row, name).iloc[0] for name in ("noise_loss", "more_pulses"))
+    loss, more = (numbers_in(row, name).iloc[0] for name in ("noise_loss", "more_pulses"))
     return Finding(
         "noise_could_hide",
         f"This much noise takes {loss:.0%} of a complex response's value, so one like those of the "
